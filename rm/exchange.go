@@ -1,0 +1,148 @@
+package rm
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"cardbridge/internal/pcscrule"
+	"cardbridge/pcsc"
+)
+
+// Attributes that the resource manager answers where the driver does not
+// (PC/SC Part 3, with pcsc-lite's tags).
+const (
+	attrATR          = 0x00090303
+	attrFriendlyName = 0x7FFF0003
+	attrSystemName   = 0x7FFF0004
+)
+
+func (h *handle) Transmit(ctx context.Context, protocol pcsc.Protocol, command []byte) ([]byte, error) {
+	if err := pcscrule.CheckCommand(command); err != nil {
+		return nil, err
+	}
+	var response []byte
+	err := h.inTurn(ctx, func() error {
+		c, err := h.cardSpeaking(protocol)
+		if err != nil {
+			return err
+		}
+		if response, err = h.slot.hardware.Transmit(c.life, command); err != nil {
+			return h.slot.explain(c, err)
+		}
+		return pcscrule.CheckPayload(response)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return response, nil
+}
+
+// cardSpeaking returns the handle's card, ready for a command. It needs io.
+func (h *handle) cardSpeaking(protocol pcsc.Protocol) (c *card, err error) {
+	s := h.slot
+	var active pcsc.Protocol
+	s.locked(func() {
+		if c, err = s.present(), h.checkCard(); c != nil {
+			active = c.protocol
+		}
+	})
+	switch {
+	case err != nil:
+	case c == nil:
+		err = pcsc.ErrNoSmartcard
+	case protocol == pcsc.ProtocolRaw:
+		_, err = s.negotiate(c, protocol)
+	case protocol == 0 || protocol != active:
+		err = pcsc.ErrProtoMismatch
+	}
+	return c, err
+}
+
+func (h *handle) Status(ctx context.Context) (pcsc.Status, error) {
+	ticket, err := h.awaitTurn(ctx)
+	if err != nil {
+		return pcsc.Status{}, err
+	}
+	defer ticket.Leave()
+	s := h.slot
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := h.checkCard(); err != nil {
+		return pcsc.Status{}, err
+	}
+	c := s.present()
+	if c == nil {
+		return pcsc.Status{Reader: s.name, State: pcsc.CardAbsent}, nil
+	}
+	status := pcsc.Status{Reader: s.name, State: pcsc.CardSpecific, Protocol: c.protocol, ATR: slices.Clone(c.atr)}
+	switch {
+	case c.power != powered:
+		status.State = pcsc.CardSwallowed
+	case h.raw:
+		status.Protocol = pcsc.ProtocolRaw
+	case c.protocol == 0:
+		status.State = pcsc.CardNegotiable
+	}
+	return status, nil
+}
+
+// withReader runs a call that is for the reader, not the card. Such calls do not
+// queue; they are refused during another's transaction, as by pcscd.
+func (h *handle) withReader(payload []byte, check func() error, do func() ([]byte, error)) (answer []byte, err error) {
+	if err := pcscrule.CheckPayload(payload); err != nil {
+		return nil, err
+	}
+	s := h.slot
+	permit := func() {
+		if err = h.check(); err == nil && s.holder != nil && s.holder != h {
+			err = pcsc.ErrSharingViolation
+		} else {
+			err = check()
+		}
+	}
+	// Asked twice: a refusal must not wait for the holder's exchange.
+	if s.locked(permit); err != nil {
+		return nil, err
+	}
+	s.io.Lock()
+	defer s.io.Unlock()
+	if s.locked(permit); err != nil {
+		return nil, err
+	}
+	if answer, err = do(); err != nil {
+		return nil, s.explain(nil, err)
+	}
+	return answer, nil
+}
+
+func (h *handle) Control(_ context.Context, code uint32, data []byte) ([]byte, error) {
+	return h.withReader(data, h.check, func() ([]byte, error) {
+		return h.slot.hardware.Control(h.slot.life, code, data)
+	})
+}
+
+func (h *handle) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
+	s := h.slot
+	return h.withReader(nil, h.checkCard, func() ([]byte, error) {
+		value, err := s.hardware.GetAttribute(s.life, tag)
+		if !errors.Is(err, pcsc.ErrUnsupportedFeature) {
+			return value, err
+		}
+		switch tag {
+		case attrATR:
+			_, atr := s.state()
+			return slices.Clone(atr), nil
+		case attrFriendlyName, attrSystemName:
+			return append([]byte(s.name), 0), nil
+		}
+		return nil, err
+	})
+}
+
+func (h *handle) SetAttribute(_ context.Context, tag uint32, value []byte) error {
+	_, err := h.withReader(value, h.checkCard, func() ([]byte, error) {
+		return nil, h.slot.hardware.SetAttribute(h.slot.life, tag, value)
+	})
+	return err
+}

@@ -1,0 +1,97 @@
+// Package rm is a PC/SC Part 5 resource manager. Drivers attach readers to a
+// [Manager] and report what happens to them; nothing is polled.
+//
+// Locks, outermost first: a slot's turn, its io, Manager.mu, the slot's mu. Only
+// the first two are held across a driver call, so a stuck reader stalls only
+// its own users.
+package rm
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"unicode/utf8"
+
+	"cardbridge/internal/pcscrule"
+	"cardbridge/pcsc"
+	"cardbridge/rm/driver"
+)
+
+// maxReaderName is what a pcsc-lite client can hold, in bytes.
+const maxReaderName = 127
+
+// Manager shares readers among contexts. It is a [pcsc.ResourceManager] and a
+// [driver.Host].
+type Manager struct {
+	life context.Context
+	stop context.CancelFunc
+
+	mu       sync.Mutex
+	slots    map[string]*slot
+	names    []string // in the order attached
+	pnpCount uint16
+	watchers watchers // of the pseudo-reader
+}
+
+// New returns a manager with no readers.
+func New() *Manager {
+	life, stop := context.WithCancel(context.Background())
+	return &Manager{life: life, stop: stop, slots: map[string]*slot{}, pnpCount: 1, watchers: watchers{}}
+}
+
+// Close ends every wait and exchange. From then on calls fail with
+// [pcsc.ErrNoService]. Release contexts first, so that cards are reset.
+func (m *Manager) Close() error {
+	m.stop()
+	return nil
+}
+
+// EstablishContext returns a new context.
+func (m *Manager) EstablishContext(context.Context) (pcsc.Context, error) {
+	if m.life.Err() != nil {
+		return nil, pcsc.ErrNoService
+	}
+	return &client{manager: m, released: make(chan struct{}), handles: map[*handle]struct{}{}}, nil
+}
+
+// Attach lists an empty slot under name.
+func (m *Manager) Attach(name string, hardware driver.Slot) (driver.Port, error) {
+	if name == "" || len(name) > maxReaderName || !utf8.ValidString(name) || strings.Contains(name, "\x00") || pcscrule.IsPnP(name) {
+		return nil, fmt.Errorf("reader name %q is not 1 to %d bytes of text: %w", name, maxReaderName, pcsc.ErrInvalidValue)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.slots[name] != nil {
+		return nil, fmt.Errorf("attaching %q: %w", name, pcsc.ErrDuplicateReader)
+	}
+	s := newSlot(m, name, hardware)
+	m.slots[name] = s
+	m.names = append(m.names, name)
+	m.announceReaders()
+	return s, nil
+}
+
+func (m *Manager) detach(s *slot) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.slots[s.name] != s {
+		return
+	}
+	delete(m.slots, s.name)
+	m.names = slices.DeleteFunc(m.names, func(name string) bool { return name == s.name })
+	s.unplug()
+	m.announceReaders()
+}
+
+func (m *Manager) announceReaders() {
+	m.pnpCount = pcscrule.NextPnPCount(m.pnpCount)
+	m.watchers.wake()
+}
+
+func (m *Manager) find(name string) *slot {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.slots[name]
+}

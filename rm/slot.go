@@ -1,0 +1,171 @@
+package rm
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"cardbridge/internal/turn"
+	"cardbridge/pcsc"
+	"cardbridge/rm/driver"
+)
+
+// slot is a listed reader: its card, its connections and its queue.
+type slot struct {
+	manager  *Manager
+	name     string
+	hardware driver.Slot
+	life     context.Context // ends when the reader goes
+	end      context.CancelFunc
+
+	turns turn.Queue
+	io    sync.Mutex // held across driver calls and the checks that permit them
+
+	mu          sync.Mutex
+	card        *card // nil when empty
+	events      uint16
+	handles     map[*handle]struct{}
+	exclusive   bool
+	holder      *handle        // of the transaction
+	transaction []*turn.Ticket // one for each level
+	watchers    watchers
+	idle        *time.Timer
+}
+
+// card is one stay of a card in a slot. The slot's mu guards it.
+//
+//	starting ──► powered ◄──► unpowered
+//	    └──────► mute ◄─┴─────────┘
+type card struct {
+	life     context.Context // ends when the card goes
+	end      context.CancelFunc
+	power    power
+	atr      []byte
+	protocol pcsc.Protocol
+}
+
+type power int
+
+const (
+	starting power = iota // not announced yet: a present card always has its ATR
+	powered
+	unpowered
+	mute
+)
+
+func newSlot(m *Manager, name string, hardware driver.Slot) *slot {
+	life, end := context.WithCancel(m.life)
+	return &slot{
+		manager: m, name: name, hardware: hardware, life: life, end: end,
+		handles: map[*handle]struct{}{}, watchers: watchers{},
+	}
+}
+
+// Report makes a slot the driver.Port of its hardware.
+func (s *slot) Report(event driver.Event) {
+	switch event {
+	case driver.CardInserted:
+		s.insert()
+	case driver.CardRemoved:
+		s.locked(s.remove)
+	case driver.CardLostPower:
+		s.locked(func() {
+			if c := s.present(); c != nil {
+				s.forgetSession(c, unpowered)
+			}
+		})
+	case driver.Detached:
+		s.manager.detach(s)
+	}
+}
+
+func (s *slot) locked(do func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	do()
+}
+
+// present returns the card that clients know of, if any. It needs mu.
+func (s *slot) present() *card {
+	if s.card == nil || s.card.power == starting {
+		return nil
+	}
+	return s.card
+}
+
+func (s *slot) insert() {
+	c := &card{}
+	c.life, c.end = context.WithCancel(s.life)
+	s.locked(func() {
+		s.remove()
+		s.card = c
+	})
+	s.io.Lock()
+	defer s.io.Unlock()
+	atr, err := s.hardware.PowerOn(c.life)
+	s.locked(func() {
+		if c.life.Err() == nil {
+			s.events++
+			s.recordStart(c, atr, err)
+		}
+	})
+}
+
+// remove needs mu. A removal ends the transaction: its holder may never notice.
+func (s *slot) remove() {
+	if s.card == nil {
+		return
+	}
+	announced := s.present() != nil
+	s.card.end()
+	s.card = nil
+	if !announced {
+		return
+	}
+	s.events++
+	for h := range s.handles {
+		h.news = pcsc.ErrRemovedCard
+	}
+	s.endTransaction()
+	s.watchers.wake()
+}
+
+func (s *slot) unplug() {
+	s.locked(func() {
+		s.end()
+		s.remove()
+		s.endTransaction()
+		s.watchers.wake()
+	})
+}
+
+// endTransaction ends every level. It needs mu.
+func (s *slot) endTransaction() {
+	for _, ticket := range s.transaction {
+		ticket.Leave()
+	}
+	s.holder, s.transaction = nil, nil
+}
+
+// state returns the flags and the ATR that a status wait reports.
+func (s *slot) state() (pcsc.State, []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.life.Err() != nil {
+		return pcsc.StateUnknown | pcsc.StateUnavailable, nil
+	}
+	state, atr := pcsc.StateEmpty, []byte(nil)
+	if c := s.present(); c != nil {
+		state, atr = pcsc.StatePresent, c.atr
+		if c.power == mute {
+			state |= pcsc.StateMute
+		}
+		if len(s.handles) > 0 && !s.exclusive {
+			state |= pcsc.StateInUse
+		}
+	}
+	if s.exclusive {
+		state |= pcsc.StateExclusive
+	}
+	return state.WithCount(s.events), atr
+}

@@ -1,0 +1,98 @@
+package vpcd
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"io"
+	"net"
+	"sync/atomic"
+	"time"
+
+	"cardbridge/pcsc"
+)
+
+// How long a card may take. The protocol has no way to ask for more time, and a
+// command may generate a key.
+const (
+	atrPatience     = 10 * time.Second
+	commandPatience = 3 * time.Minute
+)
+
+// link carries messages of a two-byte big-endian length and that many bytes.
+// Any fault drops the card: a late answer must not pass for the next one.
+type link struct {
+	conn    net.Conn
+	asked   atomic.Bool
+	answers chan []byte
+	gone    chan struct{}
+}
+
+// newLink calls onGone, and then closes gone, when the card leaves.
+func newLink(conn net.Conn, onGone func()) *link {
+	l := &link{conn: conn, answers: make(chan []byte, 1), gone: make(chan struct{})}
+	go func() {
+		l.receive()
+		l.hangUp()
+		onGone()
+		close(l.gone)
+	}()
+	return l
+}
+
+// receive always has a read pending, which is how a removal is seen at once.
+func (l *link) receive() {
+	in := bufio.NewReader(l.conn)
+	for {
+		var size [2]byte
+		if _, err := io.ReadFull(in, size[:]); err != nil || size == [2]byte{} || !l.asked.Swap(false) {
+			return
+		}
+		answer := make([]byte, binary.BigEndian.Uint16(size[:]))
+		if _, err := io.ReadFull(in, answer); err != nil {
+			return
+		}
+		l.answers <- answer
+	}
+}
+
+func (l *link) hangUp() { _ = l.conn.Close() }
+
+func (l *link) drop() error {
+	l.hangUp()
+	<-l.gone
+	return pcsc.ErrRemovedCard
+}
+
+func (l *link) send(message []byte) error {
+	// One write, or a card that delays its ACKs waits 40 ms for the body.
+	frame := binary.BigEndian.AppendUint16(make([]byte, 0, 2+len(message)), uint16(len(message)))
+	_ = l.conn.SetWriteDeadline(time.Now().Add(atrPatience))
+	if _, err := l.conn.Write(append(frame, message...)); err != nil {
+		return l.drop()
+	}
+	return nil
+}
+
+func (l *link) exchange(ctx context.Context, message []byte, patience time.Duration) ([]byte, error) {
+	l.asked.Store(true)
+	if err := l.send(message); err != nil {
+		return nil, err
+	}
+	deadline := time.NewTimer(patience)
+	defer deadline.Stop()
+	select {
+	case answer := <-l.answers:
+		return answer, nil
+	case <-l.gone:
+	case <-ctx.Done():
+	case <-deadline.C:
+	}
+	err := l.drop()
+	select {
+	case answer := <-l.answers: // it answered and then left
+		return answer, nil
+	default:
+		return nil, err
+	}
+}

@@ -1,0 +1,134 @@
+package rm
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"cardbridge/internal/pcscrule"
+	"cardbridge/pcsc"
+)
+
+// watchers are the status waits on one slot or on the pseudo-reader, so that an
+// event wakes only those who wait for it. The lock of their owner guards them.
+type watchers map[chan struct{}]struct{}
+
+func (w watchers) wake() {
+	for watcher := range w {
+		select {
+		case watcher <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// watch is one entry of a status wait.
+type watch struct {
+	state   *pcsc.ReaderState
+	slot    *slot  // nil for the pseudo-reader
+	atStart uint16 // its event count when the wait began
+}
+
+func (c *client) GetStatusChange(ctx context.Context, states []pcsc.ReaderState, timeout time.Duration) error {
+	if err := c.check(); err != nil {
+		return err
+	}
+	wake := make(chan struct{}, 1)
+	watches, err := c.manager.watch(states, wake)
+	defer c.manager.unwatch(watches, wake)
+	if err != nil || len(watches) == 0 {
+		return err
+	}
+	var expired <-chan time.Time
+	if timeout >= 0 {
+		timer := time.NewTimer(timeout)
+		defer timer.Stop()
+		expired = timer.C
+	}
+	for !c.manager.refresh(watches) {
+		select {
+		case <-wake:
+		case <-expired:
+			return pcsc.ErrTimeout
+		case <-ctx.Done():
+			return pcsc.ErrCancelled
+		case <-c.released:
+			return pcsc.ErrCancelled
+		case <-c.manager.life.Done():
+		}
+		if c.manager.life.Err() != nil {
+			return pcsc.ErrNoService
+		}
+	}
+	return nil
+}
+
+func (m *Manager) watch(states []pcsc.ReaderState, wake chan struct{}) (watches []watch, err error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for i := range states {
+		state := &states[i]
+		switch s := m.slots[state.Reader]; {
+		case state.Current.Has(pcsc.StateIgnore):
+			state.Event, state.ATR = pcsc.StateIgnore, nil
+		case pcscrule.IsPnP(state.Reader):
+			m.watchers[wake] = struct{}{}
+			watches = append(watches, watch{state, nil, m.pnpCount})
+		case s == nil:
+			return watches, pcsc.ErrUnknownReader
+		default:
+			s.locked(func() {
+				s.watchers[wake] = struct{}{}
+				watches = append(watches, watch{state, s, s.events})
+			})
+		}
+	}
+	return watches, nil
+}
+
+func (m *Manager) unwatch(watches []watch, wake chan struct{}) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	delete(m.watchers, wake)
+	for _, w := range watches {
+		if w.slot != nil {
+			w.slot.locked(func() { delete(w.slot.watchers, wake) })
+		}
+	}
+}
+
+// refresh fills in the states and reports whether any is news to the caller.
+func (m *Manager) refresh(watches []watch) (changed bool) {
+	for _, w := range watches {
+		if w.slot == nil {
+			m.mu.Lock()
+			w.state.Event, w.state.ATR = pcscrule.PnPEvent(w.state.Current, w.atStart, m.pnpCount), nil
+			m.mu.Unlock()
+		} else {
+			actual, atr := w.slot.state()
+			// A swap can leave the flags as they were; the count gives it away.
+			if differs(w.state.Current, actual) || actual.Count() != w.atStart {
+				actual |= pcsc.StateChanged
+			}
+			w.state.Event, w.state.ATR = actual, slices.Clone(atr)
+		}
+		changed = changed || w.state.Event.Has(pcsc.StateChanged)
+	}
+	return changed
+}
+
+// differs follows libpcsclite: a change is a belief that is no longer true, or a
+// mute card. Others starting to use a card do not end a wait for its removal.
+func differs(believed, actual pcsc.State) bool {
+	const beliefs = pcsc.StateUnknown | pcsc.StateUnavailable | pcsc.StateEmpty | pcsc.StatePresent |
+		pcsc.StateExclusive | pcsc.StateInUse
+	switch {
+	case believed == pcsc.StateUnaware, actual.Has(pcsc.StateUnknown):
+		return true
+	case believed.Count() != 0 && believed.Count() != actual.Count():
+		return true
+	case actual.Has(pcsc.StatePresent) && (believed ^ actual).Has(pcsc.StateMute):
+		return true
+	}
+	return (believed &^ actual).Has(beliefs)
+}

@@ -1,0 +1,77 @@
+// Package sim has simulated readers and cards. They attach to the real resource
+// manager like any other driver.
+package sim
+
+import (
+	"context"
+	"sync"
+
+	"cardbridge/rm/driver"
+)
+
+// Card is a simulated card. A reader makes one call at a time.
+type Card interface {
+	// Reset forgets what a card holds only while it has power, and returns the
+	// ATR. A mute card returns none.
+	Reset() []byte
+	// Transmit answers a command with data and a status word. ctx ends when the
+	// card is pulled; an error stands for a failed exchange.
+	Transmit(ctx context.Context, command []byte) ([]byte, error)
+}
+
+// Reader is a simulated reader with one slot.
+type Reader struct {
+	slot *slot
+
+	mu   sync.Mutex  // orders insertions, removals and plugging
+	port driver.Port // nil while unplugged
+}
+
+// NewReader returns an empty, unplugged reader that takes any card.
+func NewReader(name string) *Reader {
+	return &Reader{slot: &slot{name: name}}
+}
+
+// Plug attaches the reader to host, with the card that it holds.
+func (r *Reader) Plug(host driver.Host) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.report(driver.Detached)
+	port, err := host.Attach(r.slot.name, r.slot)
+	r.port = port
+	if r.slot.card.Load() != nil {
+		r.report(driver.CardInserted)
+	}
+	return err
+}
+
+// Unplug detaches the reader. It keeps its card.
+func (r *Reader) Unplug() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.report(driver.Detached)
+	r.port = nil
+}
+
+// Insert replaces the reader's card, and returns once clients can see it.
+func (r *Reader) Insert(card Card) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.report(driver.CardRemoved)
+	r.slot.card.Store(&card)
+	r.report(driver.CardInserted)
+}
+
+// Remove pulls the card, even in the middle of a command.
+func (r *Reader) Remove() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.report(driver.CardRemoved)
+	r.slot.card.Store(nil)
+}
+
+func (r *Reader) report(event driver.Event) {
+	if r.port != nil {
+		r.port.Report(event)
+	}
+}

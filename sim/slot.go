@@ -1,0 +1,88 @@
+package sim
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"cardbridge/pcsc"
+)
+
+const (
+	// The feature request of PC/SC Part 10, as pcsc-lite and Windows encode it.
+	controlFeatures        = 0x42000000 + 3400
+	controlFeaturesWindows = 0x00310000 + 4*3400
+
+	attrVendorName = 0x00010100
+	// attrScratch is a vendor-defined tag that keeps whatever is written to it.
+	attrScratch = 0x0007A000
+)
+
+// slot is the driver.Slot of a Reader.
+type slot struct {
+	name string
+	card atomic.Pointer[Card]
+
+	// mu keeps to one call at a time even across a replug, when the calls of the
+	// old attachment and the new one can overlap.
+	mu      sync.Mutex
+	scratch []byte
+}
+
+// withCard loads the card before it checks ctx: the next card is stored only
+// after the removal that ends ctx.
+func (s *slot) withCard(ctx context.Context, do func(Card) ([]byte, error)) ([]byte, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	card := s.card.Load()
+	if card == nil || ctx.Err() != nil {
+		return nil, pcsc.ErrRemovedCard
+	}
+	return do(*card)
+}
+
+func (s *slot) Reset(ctx context.Context) ([]byte, error) {
+	return s.withCard(ctx, func(card Card) ([]byte, error) { return card.Reset(), nil })
+}
+
+func (s *slot) PowerOn(ctx context.Context) ([]byte, error) { return s.Reset(ctx) }
+
+// PowerOff has nothing to do: the card is reset before its next command.
+func (s *slot) PowerOff(context.Context) error { return nil }
+
+func (s *slot) SetProtocol(context.Context, pcsc.Protocol) error { return nil }
+
+func (s *slot) Transmit(ctx context.Context, command []byte) ([]byte, error) {
+	return s.withCard(ctx, func(card Card) ([]byte, error) { return card.Transmit(ctx, slices.Clone(command)) })
+}
+
+// Control lists no features: the reader has no PIN pad.
+func (s *slot) Control(_ context.Context, code uint32, _ []byte) ([]byte, error) {
+	if code != controlFeatures && code != controlFeaturesWindows {
+		return nil, pcsc.ErrUnsupportedFeature
+	}
+	return []byte{}, nil
+}
+
+func (s *slot) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch tag {
+	case attrVendorName:
+		return []byte("cardbridge\x00"), nil
+	case attrScratch:
+		return slices.Clone(s.scratch), nil
+	}
+	return nil, pcsc.ErrUnsupportedFeature
+}
+
+func (s *slot) SetAttribute(_ context.Context, tag uint32, value []byte) error {
+	if tag != attrScratch {
+		return pcsc.ErrUnsupportedFeature
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.scratch = slices.Clone(value)
+	return nil
+}
