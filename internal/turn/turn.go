@@ -91,3 +91,11 @@ func (q *Queue) serveNextOwner() {
 		place = next
 	}
 }
+
+// Disown makes the owner's later tickets wait for this served one, as anyone
+// else's would.
+func (t *Ticket) Disown() {
+	t.queue.mu.Lock()
+	defer t.queue.mu.Unlock()
+	t.queue.owner = t
+}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package testcard
+
+import "net"
+
+func acknowledgeNow(*net.TCPConn) {}

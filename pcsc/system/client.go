@@ -1,0 +1,121 @@
+package system
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"sync"
+
+	"cardbridge/internal/plain"
+	"cardbridge/pcsc"
+)
+
+// maxReaderName is the longest name that libpcsclite does not cut short.
+const maxReaderName = 127
+
+// client is a pcsc.Context.
+type client struct {
+	manager  *Manager
+	lib      library
+	released chan struct{}
+
+	mu    sync.Mutex
+	cards map[*card]struct{} // nil once released
+}
+
+func (c *client) borrow() (contextHandle, error) {
+	select {
+	case <-c.released:
+		return 0, pcsc.ErrInvalidHandle
+	default:
+		return c.manager.pool.borrow(c.lib)
+	}
+}
+
+func (c *client) giveBack(native contextHandle, result error) {
+	c.manager.pool.giveBack(c.lib, native, result)
+}
+
+func isAny(err error, codes ...pcsc.Code) bool {
+	for _, code := range codes {
+		if errors.Is(err, code) {
+			return true
+		}
+	}
+	return false
+}
+
+func (c *client) list() (names []string, pnpCount uint16, err error) {
+	native, err := c.borrow()
+	if err != nil {
+		return nil, 0, err
+	}
+	names, pnpCount, err = c.manager.list(c.lib, native)
+	c.giveBack(native, err)
+	return names, pnpCount, err
+}
+
+func (c *client) ListReaders(context.Context) ([]string, error) {
+	names, _, err := c.list()
+	if err != nil {
+		return nil, err
+	}
+	listed := make([]string, len(names))
+	for i, name := range names {
+		listed[i] = plain.UTF8(name)
+	}
+	return listed, nil
+}
+
+// nativeName undoes ListReaders' spelling of stray bytes. It refuses a name that
+// C would cut short, since that could reach a reader under a second name.
+func (c *client) nativeName(listed string) (string, error) {
+	if strings.Contains(listed, `\x`) {
+		names, _, err := c.list()
+		if err != nil {
+			return "", err
+		}
+		for _, name := range names {
+			if plain.UTF8(name) == listed {
+				return name, nil
+			}
+		}
+	}
+	if listed == "" || len(listed) > maxReaderName || strings.Contains(listed, "\x00") {
+		return "", pcsc.ErrUnknownReader
+	}
+	return listed, nil
+}
+
+func (c *client) Release() error {
+	c.mu.Lock()
+	cards := c.cards
+	c.cards = nil
+	c.mu.Unlock()
+	if cards == nil {
+		return pcsc.ErrInvalidHandle
+	}
+	close(c.released)
+	defer c.manager.pool.leave(c.lib)
+	var closing sync.WaitGroup
+	for card := range cards {
+		closing.Go(func() { _ = card.close(pcsc.ResetCard) })
+	}
+	closing.Wait()
+	return nil
+}
+
+func (c *client) adopt(card *card) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.cards != nil {
+		c.cards[card] = struct{}{}
+	}
+	return c.cards != nil
+}
+
+func (c *client) forget(card *card) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.cards, card)
+}

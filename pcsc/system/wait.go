@@ -1,0 +1,147 @@
+package system
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"cardbridge/internal/pcscrule"
+	"cardbridge/pcsc"
+)
+
+const (
+	// A cancel that arrives just as a wait starts is lost, so it is repeated.
+	cancelInterval = 2 * time.Millisecond
+	// libpcsclite misses a reader that comes between our listing and the start of
+	// its wait, so the list is looked at once more.
+	secondLookAfter = 100 * time.Millisecond
+)
+
+var errReadersChanged = errors.New("the readers changed")
+
+func (c *client) GetStatusChange(ctx context.Context, states []pcsc.ReaderState, timeout time.Duration) (err error) {
+	w := statusWait{client: c}
+	if err := w.prepare(states); err != nil || len(w.native) == 0 {
+		return err
+	}
+	if w.pnpChanged(w.atStart) {
+		timeout = 0
+	}
+	if err = w.run(ctx, timeout); errors.Is(err, errReadersChanged) {
+		err = w.run(ctx, 0)
+	}
+	if err != nil && !errors.Is(err, pcsc.ErrTimeout) {
+		return err
+	}
+	for i, target := range w.targets {
+		target.Event, target.ATR = w.native[i].Event, w.native[i].ATR
+		if target.Event.Has(pcsc.StateUnknown) {
+			target.ATR = nil // the library leaves the last one in place
+		}
+	}
+	if len(w.pnp) == 0 {
+		return err
+	}
+	_, now, listErr := c.list()
+	if listErr != nil {
+		return listErr
+	}
+	for _, state := range w.pnp {
+		// The library also sees a reader that came and went between two listings.
+		state.Event = state.Event&pcsc.StateChanged | pcscrule.PnPEvent(state.Current, w.atStart, now)
+	}
+	if w.pnpChanged(now) {
+		return nil
+	}
+	return err
+}
+
+// statusWait is one GetStatusChange.
+type statusWait struct {
+	client  *client
+	native  []pcsc.ReaderState  // what the library is asked
+	targets []*pcsc.ReaderState // the caller's entry for each of those
+	pnp     []*pcsc.ReaderState // those that name the pseudo-reader
+	atStart uint16
+}
+
+func (w *statusWait) prepare(states []pcsc.ReaderState) (err error) {
+	select {
+	case <-w.client.released:
+		return pcsc.ErrInvalidHandle
+	default:
+	}
+	for i := range states {
+		state := &states[i]
+		native := pcsc.ReaderState{Reader: pcsc.PnPNotification}
+		switch {
+		case state.Current.Has(pcsc.StateIgnore): // libpcsclite forgets to say so
+			state.Event, state.ATR = pcsc.StateIgnore, nil
+			continue
+		case pcscrule.IsPnP(state.Reader):
+			w.pnp = append(w.pnp, state)
+		default:
+			native.Current = state.Current
+			if native.Reader, err = w.client.nativeName(state.Reader); err != nil {
+				return err
+			}
+		}
+		w.native, w.targets = append(w.native, native), append(w.targets, state)
+	}
+	if len(w.pnp) > 0 {
+		_, w.atStart, err = w.client.list()
+	}
+	return err
+}
+
+func (w *statusWait) pnpChanged(now uint16) bool {
+	return slices.ContainsFunc(w.pnp, func(state *pcsc.ReaderState) bool {
+		return pcscrule.PnPEvent(state.Current, w.atStart, now).Has(pcsc.StateChanged)
+	})
+}
+
+// run returns only once the library has, so that nothing is left waiting.
+func (w *statusWait) run(ctx context.Context, timeout time.Duration) (err error) {
+	c := w.client
+	native, err := c.borrow()
+	if err != nil {
+		return err
+	}
+	defer func() { c.giveBack(native, err) }()
+	done := make(chan error, 1)
+	go func() { done <- c.lib.getStatusChange(native, w.native, timeout) }()
+	if timeout == 0 {
+		return <-done
+	}
+	var secondLook <-chan time.Time
+	if len(w.pnp) > 0 {
+		secondLook = time.After(secondLookAfter)
+	}
+	var reason error
+	for reason == nil {
+		select {
+		case err := <-done:
+			return err
+		case <-ctx.Done():
+			reason = pcsc.ErrCancelled
+		case <-c.released:
+			reason = pcsc.ErrCancelled
+		case <-secondLook:
+			if _, now, err := c.list(); err == nil && now != w.atStart {
+				reason = errReadersChanged
+			}
+		}
+	}
+	for {
+		c.lib.cancel(native)
+		select {
+		case err := <-done:
+			if errors.Is(err, pcsc.ErrCancelled) {
+				return reason
+			}
+			return err
+		case <-time.After(cancelInterval):
+		}
+	}
+}
