@@ -1,0 +1,132 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"cardbridge/internal/loopback"
+	"cardbridge/pcsc"
+	"cardbridge/pcsc/system"
+	"cardbridge/rm"
+	"cardbridge/rm/vpcd"
+	"cardbridge/sim"
+)
+
+const defaultVPCD = "127.0.0.1:35963"
+
+// backendFlags say where the readers are.
+type backendFlags struct {
+	name string
+	sims []string
+	vpcd string
+}
+
+type backend struct {
+	pcsc.ResourceManager
+	description string
+	closers     []io.Closer
+}
+
+func (b *backend) close() {
+	for _, closer := range slices.Backward(b.closers) {
+		_ = closer.Close()
+	}
+}
+
+// resolve returns the backend that the flags name or imply.
+func (f backendFlags) resolve() (string, error) {
+	name := f.name
+	for _, implied := range []struct {
+		name  string
+		given bool
+	}{{"sim", len(f.sims) > 0}, {"vpcd", f.vpcd != ""}} {
+		if implied.given && name != "" && name != implied.name {
+			return "", fmt.Errorf("--%s needs the %[1]s backend, not %s; give only one of them", implied.name, name)
+		}
+		if implied.given {
+			name = implied.name
+		}
+	}
+	return name, nil
+}
+
+func (f backendFlags) open() (*backend, error) {
+	name, err := f.resolve()
+	if err != nil {
+		return nil, err
+	}
+	switch name {
+	case "", "auto", "system":
+		return &backend{ResourceManager: system.New(), description: "the system's PC/SC"}, nil
+	case "sim":
+		return withOwnManager(f.attachSims)
+	case "vpcd":
+		return withOwnManager(f.attachVPCD)
+	case "usb":
+		return nil, errors.New("this release has no USB driver of its own; install pcscd and use --backend system")
+	}
+	return nil, fmt.Errorf("there is no backend %q; choose auto, system, usb, sim or vpcd", name)
+}
+
+func withOwnManager(attach func(*rm.Manager, *backend) error) (*backend, error) {
+	manager := rm.New()
+	b := &backend{ResourceManager: manager, closers: []io.Closer{manager}}
+	if err := attach(manager, b); err != nil {
+		b.close()
+		return nil, err
+	}
+	return b, nil
+}
+
+func (f backendFlags) attachVPCD(manager *rm.Manager, b *backend) error {
+	if f.vpcd == "" {
+		f.vpcd = defaultVPCD
+	}
+	reader, err := vpcd.Listen(manager, f.vpcd)
+	if errors.Is(err, loopback.ErrPortTaken) {
+		return fmt.Errorf("%w with --vpcd (pcscd's own vpcd driver takes 35963)", err)
+	} else if err != nil {
+		return fmt.Errorf("--vpcd: %w", err)
+	}
+	b.description, b.closers = "virtual cards that connect to "+reader.Addr().String(), append(b.closers, reader)
+	return nil
+}
+
+func (f backendFlags) attachSims(manager *rm.Manager, b *backend) error {
+	if len(f.sims) == 0 {
+		f.sims = []string{"generic:piv"}
+	}
+	b.description = "simulated " + strings.Join(f.sims, ", ")
+	for index, pair := range f.sims {
+		if _, _, err := plugSim(manager, index, pair); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+var simCards = map[string]func() (sim.Card, error){"piv": sim.NewPIV}
+
+// plugSim plugs in READER:CARD, or an empty READER.
+func plugSim(manager *rm.Manager, index int, pair string) (reader *sim.Reader, card sim.Card, err error) {
+	model, cardName, _ := strings.Cut(strings.ToLower(pair), ":")
+	if model != "generic" {
+		return nil, nil, fmt.Errorf("--sim %q: there is no reader %q; write READER:CARD, such as generic:piv", pair, model)
+	}
+	reader = sim.NewReader(fmt.Sprintf("cardbridge Simulated Reader %02X 00", index))
+	if cardName != "" {
+		newCard := simCards[cardName]
+		if newCard == nil {
+			return nil, nil, fmt.Errorf("--sim %q: there is no card %q; choose from %s", pair, cardName, strings.Join(slices.Sorted(maps.Keys(simCards)), ", "))
+		}
+		if card, err = newCard(); err != nil {
+			return nil, nil, err
+		}
+		reader.Insert(card)
+	}
+	return reader, card, reader.Plug(manager)
+}

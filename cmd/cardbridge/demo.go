@@ -1,0 +1,50 @@
+package main
+
+import (
+	"fmt"
+	"io/fs"
+
+	"github.com/spf13/cobra"
+
+	"cardbridge/internal/browse"
+	"cardbridge/internal/demo"
+	"cardbridge/internal/loopback"
+	"cardbridge/js"
+	"cardbridge/permissions"
+	"cardbridge/rm"
+)
+
+func demoCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "demo",
+		Short: "Open a page that signs with a simulated PIV card",
+		Args:  cobra.NoArgs,
+		RunE:  func(cmd *cobra.Command, _ []string) error { return runDemo(cmd) },
+	}
+}
+
+// runDemo takes a free port and stores nothing, so it can run beside a real cardbridge.
+func runDemo(cmd *cobra.Command) error {
+	manager := rm.New()
+	defer manager.Close()
+	reader, card, err := plugSim(manager, 0, "generic:piv")
+	if err != nil {
+		return err
+	}
+	files, err := fs.Sub(js.Built, "dist/demo")
+	if err != nil {
+		return err
+	}
+	listener, err := loopback.Listen("127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	origin := "http://" + listener.Addr().String()
+	fmt.Fprintf(cmd.OutOrStdout(), "The demo is at %s/\nThe card's PIN is 123456. Ctrl+C stops it.\n", origin)
+	go func() {
+		if err := <-browse.Open(origin + "/"); err != nil {
+			fmt.Fprintf(cmd.ErrOrStderr(), "No browser opened (%v); open that address yourself.\n", err)
+		}
+	}()
+	return servePages(cmd, listener, manager, []permissions.Origin{permissions.Origin(origin)}, demo.Handler(files, reader, card))
+}

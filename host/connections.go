@@ -1,0 +1,78 @@
+package host
+
+import (
+	"context"
+	"errors"
+
+	"cardbridge/pcsc"
+)
+
+func (p *page) disconnect(ctx context.Context, c *connection, r *request) (reply, error) {
+	disposition, err := enum("disposition", dispositions, r.Disposition)
+	if err != nil {
+		return reply{}, err
+	}
+	if err := c.Disconnect(ctx, disposition); err != nil {
+		return reply{}, err
+	}
+	p.locked(func() {
+		delete(p.connections, c.id)
+		delete(c.context.transactions, c.reader)
+	})
+	return reply{}, nil
+}
+
+func (p *page) beginTransaction(ctx context.Context, c *connection, _ *request) (reply, error) {
+	if err := c.BeginTransaction(ctx); err != nil {
+		return reply{}, err
+	}
+	p.locked(func() { c.context.transactions[c.reader] = c })
+	return reply{}, nil
+}
+
+func (p *page) endTransaction(ctx context.Context, c *connection, r *request) (reply, error) {
+	disposition, err := enum("disposition", dispositions, r.Disposition)
+	if err != nil {
+		return reply{}, err
+	}
+	defer p.locked(func() { delete(c.context.transactions, c.reader) })
+	return reply{}, c.EndTransaction(ctx, disposition)
+}
+
+func (p *page) transmit(ctx context.Context, c *connection, r *request) (reply, error) {
+	protocol, err := enum("protocol", protocols, r.Protocol)
+	if err != nil {
+		return reply{}, err
+	}
+	response, err := c.Transmit(ctx, protocol, r.Data)
+	return reply{Data: response}, err
+}
+
+func (p *page) status(ctx context.Context, c *connection, _ *request) (reply, error) {
+	status, err := c.Status(ctx)
+	if err != nil {
+		return reply{}, err
+	}
+	state := stateNames[status.State]
+	if status.State == pcsc.CardSpecific {
+		state = protocolNames[status.Protocol]
+	}
+	if state == "" {
+		return reply{}, errors.New("the reader does not know the card's state")
+	}
+	return reply{Reader: status.Reader, State: state, Data: status.ATR}, nil
+}
+
+func (p *page) control(ctx context.Context, c *connection, r *request) (reply, error) {
+	answer, err := c.Control(ctx, r.Code, r.Data)
+	return reply{Data: answer}, err
+}
+
+func (p *page) getAttribute(ctx context.Context, c *connection, r *request) (reply, error) {
+	value, err := c.GetAttribute(ctx, r.Code)
+	return reply{Data: value}, err
+}
+
+func (p *page) setAttribute(ctx context.Context, c *connection, r *request) (reply, error) {
+	return reply{}, c.SetAttribute(ctx, r.Code, r.Data)
+}

@@ -1,0 +1,48 @@
+// Package host serves pages: it speaks the wire protocol, and enforces the Web
+// Smart Card rules on a PC/SC resource manager. It trusts no page.
+package host
+
+import (
+	"context"
+	"log/slog"
+
+	"cardbridge/pcsc"
+	"cardbridge/permissions"
+)
+
+// MaxMessage is the longest message that a page may send, in bytes. The longest
+// APDU takes about a third of it.
+const MaxMessage = 256 << 10
+
+// Transport carries one page's messages, whole and in order.
+type Transport interface {
+	// Read returns the next message, cut off one byte past [MaxMessage].
+	Read() ([]byte, error)
+	// Write is called by one goroutine at a time.
+	Write(message []byte) error
+	// Close ends a pending Read or Write. It may be called again.
+	Close() error
+}
+
+// Config is what a host needs.
+type Config struct {
+	Backend pcsc.ResourceManager
+	Allow   []permissions.Origin
+	// Log never gets APDU data.
+	Log *slog.Logger
+}
+
+// Host serves any number of pages.
+type Host struct {
+	config Config
+}
+
+// New returns a host.
+func New(config Config) *Host { return &Host{config: config} }
+
+// Serve serves one page until it leaves or ctx ends, and returns once all that
+// the page held is given up. The transport vouches for origin.
+func (h *Host) Serve(ctx context.Context, origin permissions.Origin, transport Transport) {
+	p := &page{host: h, origin: origin, transport: transport, log: h.config.Log.With("site", origin), contexts: map[string]*pageContext{}, connections: map[string]*connection{}}
+	p.serve(ctx)
+}

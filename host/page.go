@@ -1,0 +1,166 @@
+package host
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"sync"
+
+	"cardbridge/permissions"
+)
+
+// page is the conversation with one document or worker. Its handles mean nothing
+// to any other page.
+type page struct {
+	host      *Host
+	origin    permissions.Origin
+	transport Transport
+	log       *slog.Logger
+
+	// Only the reading goroutine uses these.
+	greeted bool
+	lastID  uint64
+
+	calls   sync.WaitGroup
+	writing sync.Mutex // taken before mu
+
+	mu          sync.Mutex
+	running     map[uint64]context.CancelFunc
+	inTransit   int                     // contexts being established or released
+	contexts    map[string]*pageContext // nil once the page has left
+	connections map[string]*connection
+}
+
+// call is an accepted request. run may block; done follows it, under the page's mu.
+type call struct {
+	run  func(context.Context) (reply, error)
+	done func()
+}
+
+func (p *page) serve(ctx context.Context) {
+	ctx, leave := context.WithCancel(ctx)
+	context.AfterFunc(ctx, func() { _ = p.transport.Close() })
+	p.running = map[uint64]context.CancelFunc{}
+	for {
+		message, err := p.transport.Read()
+		if err != nil {
+			break
+		}
+		if fatal := p.receive(ctx, message); fatal != nil {
+			p.log.Warn("closed a page's connection", "reason", fatal.Message)
+			p.send(reply{Error: fatal}, nil)
+			break
+		}
+	}
+	leave()
+	p.releaseAll()
+	p.calls.Wait()
+}
+
+// receive returns the failures after which the conversation cannot go on.
+func (p *page) receive(ctx context.Context, message []byte) *failure {
+	if len(message) > MaxMessage {
+		return fail(codeBadRequest, "a message may have at most %d bytes", MaxMessage)
+	}
+	// After a member of the wrong type the decoder goes on, so the id is known.
+	var r request
+	malformed := json.Unmarshal(message, &r)
+	switch {
+	case malformed != nil && (r.ID == 0 || !p.greeted):
+		return fail(codeBadRequest, "a message must be a JSON object with an op and a whole, positive id")
+	case !p.greeted:
+		return p.greet(&r)
+	case r.Op == "cancel":
+		p.cancel(r.Target)
+		return nil
+	case r.ID <= p.lastID:
+		// This is also what keeps a repeated message from reaching the card.
+		return fail(codeBadRequest, "ids must rise, and %d follows %d", r.ID, p.lastID)
+	}
+	p.lastID = r.ID
+	err := describeMalformed(malformed)
+	if err == nil {
+		err = p.start(ctx, &r)
+	}
+	if err != nil {
+		p.send(reply{ID: r.ID, Error: asFailure(err)}, nil)
+	}
+	return nil
+}
+
+// describeMalformed quotes nothing from the message, which may hold a PIN.
+func describeMalformed(err error) error {
+	if err == nil {
+		return nil
+	}
+	if wrongType, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fail(codeBadRequest, "%s has the wrong type or is out of range", wrongType.Field)
+	}
+	return fail(codeBadRequest, "data is not base64")
+}
+
+func (p *page) greet(r *request) *failure {
+	switch {
+	case r.Op != "hello" || r.Version < 1:
+		return fail(codeBadRequest, "the first message must be a hello with a version")
+	case r.Version > protocolVersion:
+		return fail(codeVersionMismatch, "the page speaks protocol %d and the cardbridge program only %d; update the program", r.Version, protocolVersion)
+	}
+	p.greeted = true
+	p.send(reply{Version: r.Version}, nil)
+	return nil
+}
+
+func (p *page) start(ctx context.Context, r *request) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	c, err := p.accept(r)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	p.running[r.ID] = cancel
+	p.calls.Go(func() {
+		defer cancel()
+		answer, err := c.run(ctx)
+		if err != nil {
+			answer = reply{Error: asFailure(err)}
+		}
+		answer.ID = r.ID
+		p.send(answer, func() {
+			delete(p.running, r.ID)
+			c.done()
+		})
+	})
+	return nil
+}
+
+func (p *page) cancel(id uint64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if cancel := p.running[id]; cancel != nil {
+		cancel()
+	}
+}
+
+// send runs before only once it is this reply's turn to be written. A call so
+// stays in progress while earlier replies are stuck, and a page that never reads
+// cannot pile them up.
+func (p *page) send(answer reply, before func()) {
+	message, _ := json.Marshal(answer) // plain data
+	p.writing.Lock()
+	defer p.writing.Unlock()
+	if before != nil {
+		p.locked(before)
+	}
+	if p.transport.Write(message) != nil {
+		_ = p.transport.Close()
+	}
+}
+
+func (p *page) locked(do func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	do()
+}

@@ -1,0 +1,95 @@
+package host
+
+import (
+	"context"
+
+	"cardbridge/pcsc"
+)
+
+// Limits for one page, far above real use.
+const (
+	maxContexts    = 1024
+	maxConnections = 128
+	maxStates      = 256
+)
+
+// pageContext is a SmartCardContext. The page's mu guards it.
+type pageContext struct {
+	pcsc.Context
+	released     bool
+	busy         bool                   // the specification's [[operationInProgress]]
+	transactions map[string]*connection // its [[activeReaderTransactions]]
+}
+
+// connection is a SmartCardConnection.
+type connection struct {
+	pcsc.Card
+	id      string
+	context *pageContext
+	reader  string
+}
+
+type (
+	contextOperation    func(*page, context.Context, *pageContext, *request) (reply, error)
+	connectionOperation func(*page, context.Context, *connection, *request) (reply, error)
+)
+
+var (
+	contextOperations = map[string]contextOperation{
+		"listReaders":     (*page).listReaders,
+		"getStatusChange": (*page).getStatusChange,
+		"connect":         (*page).connect,
+	}
+	connectionOperations = map[string]connectionOperation{
+		"disconnect":       (*page).disconnect,
+		"beginTransaction": (*page).beginTransaction,
+		"endTransaction":   (*page).endTransaction,
+		"transmit":         (*page).transmit,
+		"status":           (*page).status,
+		"control":          (*page).control,
+		"getAttribute":     (*page).getAttribute,
+		"setAttribute":     (*page).setAttribute,
+	}
+)
+
+// accept applies the specification's checks, which the polyfill makes too and a
+// hostile page does not. It needs mu.
+func (p *page) accept(r *request) (call, error) {
+	if operation := connectionOperations[r.Op]; operation != nil {
+		c := p.connections[r.Connection]
+		if c == nil {
+			return call{}, pcsc.ErrInvalidHandle
+		}
+		holder := c.context.transactions[c.reader]
+		if holder != nil && (holder != c || r.Op == "beginTransaction") {
+			return call{}, errOwnTransaction
+		}
+		return c.context.occupy(func(ctx context.Context) (reply, error) { return operation(p, ctx, c, r) })
+	}
+	if r.Op == "establishContext" {
+		return p.acceptEstablish()
+	}
+	operation, c := contextOperations[r.Op], p.contexts[r.Context]
+	switch {
+	case operation == nil && r.Op != "releaseContext":
+		return call{}, fail(codeBadRequest, "this cardbridge has no operation %.40q; a newer one may", r.Op)
+	case c == nil:
+		return call{}, pcsc.ErrInvalidHandle
+	case r.Op == "releaseContext":
+		return p.acceptRelease(r.Context), nil
+	case r.Op == "connect" && c.transactions[r.Reader] != nil:
+		return call{}, errOwnTransaction
+	}
+	return c.occupy(func(ctx context.Context) (reply, error) { return operation(p, ctx, c, r) })
+}
+
+// errOwnTransaction refuses a call that would wait for its own context for ever.
+var errOwnTransaction = fail(codeInvalidState, "this context already holds a transaction on that reader")
+
+func (c *pageContext) occupy(run func(context.Context) (reply, error)) (call, error) {
+	if c.busy {
+		return call{}, fail(codeInvalidState, "an operation is already in progress in this context")
+	}
+	c.busy = true
+	return call{run, func() { c.busy = false }}, nil
+}

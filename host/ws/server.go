@@ -1,0 +1,86 @@
+// Package ws carries the wire protocol over a loopback WebSocket, and serves the
+// polyfill that connects to it.
+package ws
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"sync"
+	"time"
+
+	"cardbridge/host"
+	"cardbridge/internal/loopback"
+)
+
+const (
+	socketPath   = "/ws"
+	polyfillPath = "/cardbridge.js"
+
+	headerPatience = 10 * time.Second
+	maxHeaderBytes = 64 << 10 // cookies ignore ports, so those of every local server come here too
+)
+
+// Config is what the server needs.
+type Config struct {
+	Host *host.Host
+	// Polyfill is the classic script. It finds its socket in CARDBRIDGE_ENDPOINT.
+	Polyfill []byte
+	// Pages, if set, serves every other path, behind the same checks.
+	Pages http.Handler
+	Log   *slog.Logger
+}
+
+type server struct {
+	Config
+	sameUser func(local, remote netip.AddrPort) (bool, error)
+	pages    sync.RWMutex // read-locked by each page being served
+}
+
+// Serve serves this user's browsers on a loopback listener until ctx ends, and
+// returns once their pages have given up all they held.
+func Serve(ctx context.Context, listener net.Listener, config Config) error {
+	return (&server{Config: config, sameUser: loopback.SameUser}).serve(ctx, listener)
+}
+
+func (s *server) serve(ctx context.Context, listener net.Listener) error {
+	routes := http.NewServeMux()
+	routes.HandleFunc("GET "+socketPath, s.serveSocket)
+	routes.HandleFunc("GET "+polyfillPath, s.servePolyfill)
+	if s.Pages != nil {
+		routes.Handle("/", s.Pages)
+	}
+	ctx, stop := context.WithCancel(ctx)
+	web := &http.Server{
+		Handler:           s.guard(routes),
+		BaseContext:       func(net.Listener) context.Context { return ctx },
+		ReadHeaderTimeout: headerPatience,
+		IdleTimeout:       headerPatience,
+		MaxHeaderBytes:    maxHeaderBytes,
+		ErrorLog:          slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
+	}
+	context.AfterFunc(ctx, func() { _ = web.Close() })
+	err := web.Serve(listener)
+	stop()
+	s.pages.Lock()
+	defer s.pages.Unlock()
+	if errors.Is(err, http.ErrServerClosed) {
+		return nil
+	}
+	return err
+}
+
+func (s *server) servePolyfill(w http.ResponseWriter, r *http.Request) {
+	endpoint, _ := json.Marshal("ws://" + r.Host + socketPath) // a string
+	header := w.Header()
+	header.Set("Content-Type", "text/javascript; charset=utf-8")
+	header.Set("Cache-Control", "no-cache")
+	header.Set("Access-Control-Allow-Origin", "*")
+	header.Set("Cross-Origin-Resource-Policy", "cross-origin")
+	fmt.Fprintf(w, "((CARDBRIDGE_ENDPOINT) => {\n%s})(%s);\n", s.Polyfill, endpoint)
+}

@@ -1,0 +1,25 @@
+// Package demo serves the demo page, and the one thing that the standard API
+// cannot do for it: moving the card.
+package demo
+
+import (
+	"io/fs"
+	"net/http"
+
+	"cardbridge/sim"
+)
+
+const policy = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
+
+// Handler serves files, and lets those pages alone put card in reader and pull it.
+func Handler(files fs.FS, reader *sim.Reader, card sim.Card) http.Handler {
+	routes := http.NewServeMux()
+	static := http.FileServerFS(files)
+	routes.HandleFunc("GET /", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Security-Policy", policy)
+		static.ServeHTTP(w, r)
+	})
+	routes.HandleFunc("PUT /card", func(http.ResponseWriter, *http.Request) { reader.Insert(card) })
+	routes.HandleFunc("DELETE /card", func(http.ResponseWriter, *http.Request) { reader.Remove() })
+	return http.NewCrossOriginProtection().Handler(routes)
+}

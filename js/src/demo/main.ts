@@ -1,0 +1,124 @@
+// The demo page.
+
+import { byId, element, messageOf } from "../dom.ts";
+import { type Certificate, readCertificate } from "./certificate.ts";
+import { toHex } from "./der.ts";
+import { authenticationKey, type Key, signatureKey, verify } from "./keys.ts";
+import { getCertificate, sign, verifyPin, withPiv } from "./piv.ts";
+import { watchReaders } from "./readers.ts";
+
+const keyChoice = byId("key", HTMLSelectElement);
+const pinField = byId("pin", HTMLInputElement);
+const signButton = byId("sign", HTMLButtonElement);
+const moveButton = byId("move", HTMLButtonElement);
+const readerList = byId("readers", HTMLElement);
+const result = byId("result", HTMLElement);
+
+let readerWithCard: string | undefined;
+let loaded: { key: Key; certificate: Certificate } | undefined;
+let context: SmartCardContext | undefined;
+let queue = Promise.resolve();
+
+/** A context runs one operation at a time, so the page's jobs take turns. */
+function enqueue(job: (context: SmartCardContext) => Promise<void>, onError: (message: string) => void): void {
+  queue = queue
+    .then(async () => {
+      context ??= await navigator.smartCard.establishContext();
+      await job(context);
+    })
+    .catch((error) => onError(messageOf(error)));
+}
+
+function showReaders(readers: SmartCardReaderStateOut[]): void {
+  readerList.replaceChildren(
+    ...readers.map(({ readerName, eventState: { present }, answerToReset = new ArrayBuffer(0) }) =>
+      element(
+        "li",
+        "",
+        element("strong", "", readerName),
+        element("span", present ? "good" : "quiet", present ? "Card present" : "No card"),
+        element("code", "quiet", toHex(new Uint8Array(answerToReset))),
+      ),
+    ),
+  );
+  readerWithCard = readers.find(({ eventState }) => eventState.present)?.readerName;
+  byId("picture", HTMLElement).classList.toggle("inserted", readerWithCard !== undefined);
+  moveButton.textContent = readerWithCard ? "Pull the card" : "Insert the card";
+  moveButton.disabled = false;
+  loadCertificate();
+}
+
+function showCertificate(rows: [string, string][], otherwise = ""): void {
+  const cells = rows.flatMap(([term, value]) => [element("dt", "", term), element("dd", "", value)]);
+  byId("certificate", HTMLElement).replaceChildren(...cells);
+  byId("no-certificate", HTMLElement).textContent = otherwise;
+  signButton.disabled = rows.length === 0;
+}
+
+function loadCertificate(): void {
+  signButton.disabled = true;
+  enqueue(
+    async (context) => {
+      result.replaceChildren();
+      if (!readerWithCard) return showCertificate([], "Insert the card to read its certificate.");
+      const key = keyChoice.value === "signature" ? signatureKey : authenticationKey;
+      const certificate = readCertificate(
+        await withPiv(context, readerWithCard, "leave", (card) => getCertificate(card, key)),
+      );
+      const fingerprint = new Uint8Array(await crypto.subtle.digest("SHA-256", certificate.der));
+      loaded = { key, certificate };
+      showCertificate([
+        ["Subject", certificate.subject],
+        ["Issuer", certificate.issuer === certificate.subject ? "Self-signed" : certificate.issuer],
+        ["Key", key.name],
+        ["Expires", certificate.expires],
+        ["SHA-256", `${toHex(fingerprint.subarray(0, 8))} …`],
+      ]);
+    },
+    (message) => showCertificate([], message),
+  );
+}
+
+function signMessage(event: Event): void {
+  event.preventDefault();
+  const message = new TextEncoder().encode(byId("message", HTMLInputElement).value);
+  const pin = pinField.value;
+  pinField.value = "";
+  result.replaceChildren();
+  enqueue(
+    async (context) => {
+      if (!readerWithCard || !loaded) throw new Error("Insert the card first.");
+      const { key, certificate } = loaded;
+      const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", message));
+      // The reset makes the card forget the PIN before anyone else gets a turn.
+      const signature = await withPiv(context, readerWithCard, "reset", async (card) => {
+        await verifyPin(card, pin);
+        return sign(card, key, digest);
+      });
+      if (!(await verify(key, certificate.publicKey, message, signature))) {
+        throw new Error("The signature does not match the certificate.");
+      }
+      result.replaceChildren(
+        element("strong", "good", "✓ Signature verified with WebCrypto"),
+        element("code", "quiet", `${toHex(signature.subarray(0, 10))} … (${signature.length} bytes)`),
+      );
+    },
+    (message) => result.replaceChildren(element("strong", "bad", message)),
+  );
+}
+
+function showStopped(error: unknown): void {
+  readerList.replaceChildren(element("li", "bad", messageOf(error)));
+  moveButton.disabled = true;
+  showCertificate([], "Start the demo again, and open the address that it prints.");
+}
+
+keyChoice.addEventListener("change", loadCertificate);
+byId("form", HTMLFormElement).addEventListener("submit", signMessage);
+// The one thing here that is not the standard API: it stands in for your hand.
+moveButton.addEventListener("click", () => {
+  fetch("card", { method: readerWithCard ? "DELETE" : "PUT" }).catch(showStopped);
+});
+// A page that comes back from the back/forward cache has lost its contexts.
+addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
+watchReaders(showReaders).catch(showStopped);

@@ -1,0 +1,94 @@
+// One conversation with the host: it matches replies to requests, and fails them all when it ends.
+
+import { toException } from "./errors.ts";
+import {
+  type Channel,
+  type Failure,
+  MAX_MESSAGE_BYTES,
+  PROTOCOL_VERSION,
+  type Reply,
+  type Request,
+  type Route,
+} from "./wire.ts";
+
+type Outcome = Partial<Reply>;
+
+const noService = (message: string): Failure => ({ code: "SCARD_E_NO_SERVICE", message });
+
+/** UTF-8 takes at most three bytes for each code unit, so most messages need no measuring. */
+const isTooLong = (message: string): boolean =>
+  message.length * 3 > MAX_MESSAGE_BYTES && new TextEncoder().encode(message).length > MAX_MESSAGE_BYTES;
+
+/** A link is never reopened and sends nothing again: a command may already have reached the card. */
+export class Link {
+  /** Why the link has ended. */
+  failure: Failure | undefined;
+  readonly #channel: Channel;
+  readonly #pending = new Map<number, (outcome: Outcome) => void>();
+  #lastId = 0;
+
+  constructor(route: Route) {
+    this.#channel = route(
+      (message) => this.#receive(message),
+      (why) => this.close(noService(why)),
+    );
+    this.#send({ op: "hello", version: PROTOCOL_VERSION });
+  }
+
+  /** Rejects with the exception for the host's error, or with the signal's reason if that cancelled it. */
+  async call(request: Request, signal?: AbortSignal): Promise<Reply> {
+    const id = ++this.#lastId;
+    const message = JSON.stringify({ id, ...request });
+    if (this.failure) throw toException(this.failure);
+    if (isTooLong(message))
+      throw toException({ code: "SCARD_E_INSUFFICIENT_BUFFER", message: "The data is too long." });
+    // The page's own listeners cannot stop or fake the event on a dependent signal.
+    const abort = signal && AbortSignal.any([signal]);
+    if (abort) abort.onabort = () => this.#send({ op: "cancel", target: id });
+    const outcome = await new Promise<Outcome>((resolve) => {
+      this.#pending.set(id, resolve);
+      this.#channel.send(message);
+    });
+    if (abort) abort.onabort = null;
+    if (outcome.error?.code === "SCARD_E_CANCELLED" && abort?.aborted) throw abort.reason;
+    if (outcome.error) throw toException(outcome.error);
+    return outcome as Reply;
+  }
+
+  /** Settles as work does, unless the link ends first. */
+  guard<T>(work: Promise<T>): Promise<T> {
+    const id = ++this.#lastId;
+    return new Promise<T>((resolve, reject) => {
+      const fail = () => this.failure && reject(toException(this.failure));
+      this.#pending.set(id, fail);
+      work.then(resolve, reject).then(() => this.#pending.delete(id));
+      fail();
+    });
+  }
+
+  close(error: Failure): void {
+    if (this.failure) return;
+    this.failure = error;
+    this.#channel.close();
+    for (const settle of this.#pending.values()) settle({ error });
+    this.#pending.clear();
+  }
+
+  #send(request: Request): void {
+    if (!this.failure) this.#channel.send(JSON.stringify(request));
+  }
+
+  #receive(message: string): void {
+    try {
+      const outcome: Outcome = JSON.parse(message);
+      if (outcome.id) {
+        this.#pending.get(outcome.id)?.(outcome);
+        this.#pending.delete(outcome.id);
+      } else if (outcome.error) {
+        this.close(outcome.error);
+      }
+    } catch {
+      this.close(noService("Another program answers on cardbridge's port."));
+    }
+  }
+}

@@ -1,0 +1,54 @@
+// The messages of docs/protocol.md.
+
+export const PROTOCOL_VERSION = 1;
+
+/** The host closes the connection on a longer message. */
+export const MAX_MESSAGE_BYTES = 256 * 1024;
+
+export interface Failure {
+  code: string;
+  message: string;
+}
+
+export interface WireState {
+  reader: string;
+  state: number;
+  atr?: string;
+}
+
+export interface Request {
+  op: string;
+  [member: string]: unknown;
+}
+
+/** Which members a reply has depends on its request; empty ones are left out. */
+export interface Reply {
+  id?: number;
+  error?: Failure;
+  context: string;
+  connection: string;
+  readers?: string[];
+  states?: WireState[];
+  reader: string;
+  state: SmartCardConnectionState;
+  protocol?: SmartCardProtocol;
+  data?: string;
+}
+
+/** A way to the host. It keeps what is sent before it is open, and calls nothing back at once. */
+export type Route = (onMessage: (message: string) => void, onClose: (why: string) => void) => Channel;
+
+export interface Channel {
+  send(message: string): void;
+  close(): void;
+}
+
+export function encodeBytes(bytes: Uint8Array): string {
+  if (bytes.toBase64) return bytes.toBase64();
+  return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+}
+
+export function decodeBytes(text = ""): ArrayBuffer {
+  const bytes = Uint8Array.fromBase64?.(text) ?? Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  return bytes.buffer.slice(0, bytes.length);
+}
