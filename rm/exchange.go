@@ -9,14 +9,6 @@ import (
 	"cardbridge/pcsc"
 )
 
-// Attributes that the resource manager answers where the driver does not
-// (PC/SC Part 3, with pcsc-lite's tags).
-const (
-	attrATR          = 0x00090303
-	attrFriendlyName = 0x7FFF0003
-	attrSystemName   = 0x7FFF0004
-)
-
 func (h *handle) Transmit(ctx context.Context, protocol pcsc.Protocol, command []byte) ([]byte, error) {
 	if err := pcscrule.CheckCommand(command); err != nil {
 		return nil, err
@@ -130,10 +122,10 @@ func (h *handle) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
 			return value, err
 		}
 		switch tag {
-		case attrATR:
+		case pcscrule.AttrATR:
 			_, atr := s.state()
 			return slices.Clone(atr), nil
-		case attrFriendlyName, attrSystemName:
+		case pcscrule.AttrFriendlyName, pcscrule.AttrSystemName:
 			return append([]byte(s.name), 0), nil
 		}
 		return nil, err

@@ -8,7 +8,7 @@ import (
 	"cardbridge/pcsc"
 )
 
-const attrFriendlyName = 0x7FFF0003
+const attrFriendlyName = 0x7FFF0003 // SCARD_ATTR_DEVICE_FRIENDLY_NAME
 
 var connectionBehaviours = []behaviour{
 	{"T=1 is preferred", func(f *fixture) {

@@ -54,7 +54,7 @@ var transactionBehaviours = []behaviour{
 			assert.ErrorIs(f, err, pcsc.ErrSharingViolation)
 		}
 		require.NoError(f, other.Disconnect(f.ctx, pcsc.LeaveCard))
-		require.NoError(f, holder.EndTransaction(f.ctx, pcsc.LeaveCard))
+		require.NoError(f, holder.EndTransaction(f.ctx, pcsc.EjectCard))
 		assert.True(f, f.loggedIn())
 	}},
 	{"whatever waits for a transaction can be cancelled", func(f *fixture) {

@@ -97,6 +97,11 @@ func (c *card) GetAttribute(_ context.Context, tag uint32) (value []byte, err er
 		value, err = c.lib.getAttribute(c.handle, tag)
 		return err
 	}))
+	// pcscd supplies the name itself, but not after a driver that has zeroed the
+	// buffer's length, as vpcd's does.
+	if errors.Is(err, pcsc.ErrInsufficientBuffer) && (tag == pcscrule.AttrFriendlyName || tag == pcscrule.AttrSystemName) {
+		return append([]byte(c.reader.name), 0), nil
+	}
 	return value, err
 }
 

@@ -86,15 +86,25 @@ func loadLibrary() (library, error) {
 	return l, nil
 }
 
+// check takes a broken socket for the end of pcscd. libpcsclite reports one that
+// was reset as a security violation, since that is also how pcscd refuses.
 func check(result uint) error {
 	switch code := pcsc.Code(result); code {
 	case 0:
 		return nil
-	case pcsc.ErrCommError: // the socket broke: pcscd is gone
+	case pcsc.ErrCommError, pcsc.ErrSecurityViolation:
 		return pcsc.ErrNoService
 	default:
 		return code
 	}
+}
+
+// checkAdmission is for the two calls that polkit can refuse.
+func checkAdmission(result uint) error {
+	if pcsc.Code(result) == pcsc.ErrSecurityViolation {
+		return pcsc.ErrSecurityViolation
+	}
+	return check(result)
 }
 
 var buffers = sync.Pool{New: func() any { return new([pcsc.MaxPayload]byte) }}
@@ -112,7 +122,13 @@ func receive(size uint, call func(buffer []byte, size *uint) uint) ([]byte, erro
 }
 
 func (l *pcsclite) establish() (h contextHandle, err error) {
-	err = check(l.EstablishContext(scopeSystem, 0, 0, &h))
+	// A pcscd that is dying resets the connection and then its listener, and each
+	// looks like a refusal. Only a real one repeats a third time.
+	for range 3 {
+		if err = checkAdmission(l.EstablishContext(scopeSystem, 0, 0, &h)); !errors.Is(err, pcsc.ErrSecurityViolation) {
+			break
+		}
+	}
 	switch {
 	case errors.Is(err, pcsc.ErrNoService):
 		err = fmt.Errorf("%w: start pcscd (sudo systemctl start pcscd.socket), after installing it if need be (on Debian: sudo apt install pcscd)", err)
@@ -149,7 +165,7 @@ func (l *pcsclite) getStatusChange(h contextHandle, states []pcsc.ReaderState, t
 func (l *pcsclite) connect(h contextHandle, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (cardHandle, pcsc.Protocol, error) {
 	var card cardHandle
 	var active uint
-	err := check(l.Connect(h, reader, uint(mode), uint(preferred), &card, &active))
+	err := checkAdmission(l.Connect(h, reader, uint(mode), uint(preferred), &card, &active))
 	if errors.Is(err, pcsc.ErrUnpoweredCard) {
 		err = pcsc.ErrUnresponsiveCard // pcscd has just tried to power it
 	}

@@ -75,6 +75,8 @@ func (c *card) EndTransaction(_ context.Context, disposition pcsc.Disposition) e
 			c.news, err = result, result
 		case errors.Is(result, pcsc.ErrNotTransacted) && c.mode == pcsc.ShareExclusive:
 			// After a removal pcscd miscounts an exclusive handle's locks.
+		case errors.Is(result, pcsc.ErrUnsupportedFeature) && disposition == pcsc.EjectCard:
+			// The reader has no motor; the transaction has ended all the same.
 		case result != nil:
 			err = result
 		}

@@ -1,0 +1,47 @@
+version: "2"
+run:
+  build-tags: [e2e]
+linters:
+  enable: [depguard, errorlint, misspell, revive, unconvert, unparam, usetesting]
+  exclusions:
+    presets: [std-error-handling]
+  settings:
+    usetesting:
+      context-background: false # cleanups outlast t.Context()
+    revive:
+      rules:
+        - name: exported
+        - name: package-comments
+        - name: var-naming
+        - name: unused-parameter
+        - name: error-strings
+    # Who may import whom; docs/architecture.md has the table. Anyone may use internal helpers.
+    depguard:
+      rules:
+        leaves:
+          files: ["**/pcsc/*.go", "**/iso7816/**", "**/permissions/**", "**/manifest/**", "**/js/*.go", "!$test"]
+          list-mode: lax
+          deny: &project
+            - pkg: cardbridge/
+              desc: see the table in docs/architecture.md
+          allow: [cardbridge/internal/]
+        pcsc:
+          files: ["**/pcsc/*/*.go", "${base-path}/internal/**", "!**/internal/demo/**", "!$test"]
+          list-mode: lax
+          deny: *project
+          allow: [cardbridge/internal/, cardbridge/pcsc$]
+        rm:
+          files: ["${base-path}/rm/**", "!$test"]
+          list-mode: lax
+          deny: *project
+          allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/rm]
+        drivers:
+          files: ["${base-path}/sim/**", "!$test"]
+          list-mode: lax
+          deny: *project
+          allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/rm/driver, cardbridge/sim/]
+        host:
+          files: ["${base-path}/host/**", "!$test"]
+          list-mode: lax
+          deny: *project
+          allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/permissions, cardbridge/host]

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"encoding/json"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/pcsc"
+)
+
+func execute(t *testing.T, arguments ...string) (string, error) {
+	var out strings.Builder
+	root := rootCommand()
+	root.SetArgs(arguments)
+	root.SetOut(&out)
+	root.SetErr(&out)
+	err := root.ExecuteContext(t.Context())
+	return out.String(), err
+}
+
+func TestVersionIsThePackages(t *testing.T) {
+	text, err := os.ReadFile("../../package.json")
+	require.NoError(t, err)
+	var npm struct{ Version string }
+	require.NoError(t, json.Unmarshal(text, &npm))
+	out, err := execute(t, "version")
+	require.NoError(t, err)
+	assert.Equal(t, "cardbridge "+npm.Version+"\n", out)
+}
+
+func TestSendPrintsOneLineForEachAPDU(t *testing.T) {
+	out, err := execute(t, "send", "--sim", "generic:piv", "00 a4 04 00 05 A0:00:00:03:08 00", "0x00200080", "00FF0000")
+	require.NoError(t, err)
+	assert.Equal(t, "61114F0600001000010079074F05A0000003089000\n63C3\n6D00\n", out)
+}
+
+func TestMistakesNameTheirRemedy(t *testing.T) {
+	for line, want := range map[string]string{
+		"send --sim generic:piv":                                  "at least one APDU",
+		"send --sim generic:piv 00200080 00G4":                    "APDU 2: column 3",
+		"send --sim generic:piv 00 A4 04 00":                      "in quotes",
+		"send --sim generic 00200080":                             "no reader holds a card",
+		"send --sim piv 00200080":                                 "such as generic:piv",
+		"send --sim generic:visa 00200080":                        "choose from",
+		"serve --sim generic --allow example.com":                 "like https://example.com",
+		"serve --sim generic --allow http://a.test":               "use https",
+		"serve --sim generic --listen 0.0.0.0:1":                  "loopback only",
+		"serve --listen 127.0.0.1:0 --backend nfc":                "choose auto",
+		"serve --listen 127.0.0.1:0 --vpcd :1":                    "loopback only",
+		"serve --listen 127.0.0.1:0 --backend vpcd --sim generic": "only one",
+		"serve --port 1":                                          "see cardbridge serve --help",
+	} {
+		out, err := execute(t, strings.Fields(line)...)
+		require.ErrorContains(t, err, want, line)
+		assert.Empty(t, out, line)
+	}
+}
+
+func TestSendNeverGuessesBetweenCards(t *testing.T) {
+	states := []pcsc.ReaderState{{Reader: "A 0", Event: pcsc.StatePresent}, {Reader: "A 01", Event: pcsc.StateEmpty}, {Reader: "B\x1b", Event: pcsc.StatePresent}}
+	for wanted, want := range map[string]string{"A 0": "A 0", "01": "A 01", "b": "B\x1b"} {
+		name, err := chooseReader(states, wanted)
+		require.NoError(t, err)
+		assert.Equal(t, want, name)
+	}
+	name, err := chooseReader(states[:2], "")
+	require.NoError(t, err)
+	assert.Equal(t, "A 0", name)
+	_, err = chooseReader(states, "")
+	assert.ErrorContains(t, err, "--reader:\n  A 0\n  B\\x1b")
+}
+
+func TestAReadersNameStaysText(t *testing.T) {
+	var out strings.Builder
+	require.NoError(t, printReaders(&out, []pcsc.ReaderState{{Reader: "é\x1b[2J", Event: pcsc.StateEmpty}}, false))
+	assert.Equal(t, "é\\x1b[2J\n  no card\n", out.String())
+}

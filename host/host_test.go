@@ -1,0 +1,306 @@
+package host_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log/slog"
+	"runtime"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/host"
+	"cardbridge/internal/testcard"
+	"cardbridge/permissions"
+	"cardbridge/rm"
+	"cardbridge/sim"
+)
+
+const (
+	allowed = "https://allowed.example"
+	// A VERIFY with the PIN 123456, and the question whether it still holds.
+	logIn = "ACAAgAYxMjM0NTY="
+	ask   = "ACIAAA=="
+)
+
+type rig struct {
+	*testing.T
+	host   *host.Host
+	reader *sim.Reader
+	card   *testcard.Card
+	log    bytes.Buffer
+}
+
+// inBubble also fails if a goroutine outlives the pages.
+func inBubble(t *testing.T, test func(*rig)) {
+	synctest.Test(t, func(t *testing.T) {
+		r := &rig{T: t, reader: sim.NewReader("r"), card: testcard.New(testcard.BothProtocols)}
+		manager := rm.New()
+		r.reader.Insert(r.card)
+		require.NoError(t, r.reader.Plug(manager))
+		r.host = host.New(host.Config{Backend: manager, Allow: []permissions.Origin{allowed}, Log: slog.New(slog.NewTextHandler(&r.log, nil))})
+		test(r)
+	})
+}
+
+// page speaks the wire protocol with no polyfill to keep it honest.
+type page struct {
+	*rig
+	toHost, fromHost chan []byte
+	closed           chan struct{}
+	close            func()
+	lastID           int
+}
+
+type answer struct {
+	ID                        int
+	Error                     struct{ Code, Message string }
+	Context, Connection, Data string
+}
+
+func (p *page) Read() ([]byte, error) {
+	select {
+	case message := <-p.toHost:
+		return message, nil
+	case <-p.closed:
+		return nil, io.EOF
+	}
+}
+
+func (p *page) Write(message []byte) error {
+	select {
+	case p.fromHost <- message:
+		return nil
+	case <-p.closed:
+		return io.ErrClosedPipe
+	}
+}
+
+func (p *page) Close() error {
+	p.close()
+	return nil
+}
+
+func (r *rig) dial(origin permissions.Origin) *page {
+	p := &page{rig: r, toHost: make(chan []byte), fromHost: make(chan []byte), closed: make(chan struct{})}
+	p.close = sync.OnceFunc(func() { close(p.closed) })
+	go r.host.Serve(r.Context(), origin, p)
+	return p
+}
+
+func (r *rig) greet(origin permissions.Origin) *page {
+	p := r.dial(origin)
+	p.toHost <- []byte(`{"op":"hello","version":1}`)
+	require.JSONEq(r, `{"version":1}`, string(<-p.fromHost))
+	return p
+}
+
+func (p *page) post(op, members string, arguments ...any) {
+	p.lastID++
+	p.toHost <- fmt.Appendf(nil, `{%s"id":%d,"op":%q}`, fmt.Sprintf(members, arguments...), p.lastID, op)
+}
+
+func (p *page) receive() (a answer) {
+	require.NoError(p, json.Unmarshal(<-p.fromHost, &a))
+	return a
+}
+
+func (p *page) call(op, members string, arguments ...any) answer {
+	p.post(op, members, arguments...)
+	a := p.receive()
+	require.Equal(p, p.lastID, a.ID)
+	return a
+}
+
+func (p *page) succeed(op, members string, arguments ...any) answer {
+	a := p.call(op, members, arguments...)
+	require.Empty(p, a.Error, op)
+	return a
+}
+
+const (
+	connectMembers = `"context":%q,"reader":"r","mode":%q,"protocols":["t1"],`
+	waitMembers    = `"context":%q,"states":[{"reader":"r","state":32}],`
+	// useMembers fit every operation on a connection.
+	useMembers = `"connection":%q,"protocol":"t1","disposition":"leave","data":%q,`
+)
+
+func (p *page) connect(mode string) (context, connection string) {
+	context = p.succeed("establishContext", "").Context
+	return context, p.succeed("connect", connectMembers, context, mode).Connection
+}
+
+var connectionOps = []string{"disconnect", "beginTransaction", "endTransaction", "transmit", "status", "control", "getAttribute", "setAttribute"}
+
+func TestBrokenConversationsEndWithAReasonAndDisturbNobody(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		bystander := r.greet(allowed)
+		_, connection := bystander.connect("shared")
+		check := func(p *page, message, code, reason string) {
+			p.toHost <- []byte(message)
+			last := p.receive()
+			assert.Equal(r, code, last.Error.Code, "%.60s", message)
+			assert.Contains(r, last.Error.Message, reason)
+			assert.Zero(r, last.ID)
+			<-p.closed
+			bystander.succeed("transmit", useMembers, connection, ask)
+		}
+		check(r.dial(allowed), `{"id":1,"op":"establishContext"}`, "BAD_REQUEST", "must be a hello")
+		check(r.dial(allowed), `{"op":"hello","version":2}`, "VERSION_MISMATCH", "update the program")
+		for message, reason := range map[string]string{
+			``: "JSON object", `[]`: "JSON object", `{"id":1`: "JSON object", `{"id":-1}`: "JSON object", `{"id":"1"}`: "JSON object",
+			`null`: "ids must rise", `{"op":"hello","version":1}`: "ids must rise",
+			strings.Repeat("[", 100_000):           "JSON object",
+			strings.Repeat(" ", host.MaxMessage+1): "at most",
+		} {
+			check(r.greet(allowed), message, "BAD_REQUEST", reason)
+		}
+	})
+}
+
+func TestABadRequestFailsAlone(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		p := r.greet(allowed)
+		context, connection := p.connect("shared")
+		for reason, a := range map[string]answer{
+			"no operation":            p.call("format", ""),
+			"not base64":              p.call("transmit", useMembers, connection, "!"),
+			"code has the wrong type": p.call("control", `"connection":%q,"code":-1,`, connection),
+			"not a valid protocol":    p.call("transmit", `"connection":%q,"data":%q,`, connection, ask),
+			"not a valid mode":        p.call("connect", connectMembers, context, "mine"),
+			"not a valid disposition": p.call("disconnect", `"connection":%q,`, connection),
+		} {
+			assert.Equal(r, "BAD_REQUEST", a.Error.Code, reason)
+			assert.Contains(r, a.Error.Message, reason)
+		}
+		assert.Empty(r, r.card.Seen())
+		p.succeed("transmit", useMembers+`"fromTheFuture":true,`, connection, ask)
+	})
+}
+
+func TestARepeatedMessageNeverReachesTheCardOrTheLog(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		p := r.greet(allowed)
+		_, connection := p.connect("shared")
+		p.succeed("transmit", useMembers, connection, logIn)
+		p.lastID--
+		p.post("transmit", useMembers, connection, logIn)
+		assert.Equal(r, "BAD_REQUEST", p.receive().Error.Code)
+		assert.Len(r, r.card.Seen(), 1)
+		assert.Contains(r, r.log.String(), "ids must rise")
+		assert.NotRegexp(r, logIn+"|123456|313233", r.log.String())
+	})
+}
+
+func TestAnotherPagesHandlesAreInvalid(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		owner, thief := r.greet(allowed), r.greet(allowed)
+		context, connection := owner.connect("shared")
+		for _, op := range append([]string{"listReaders", "getStatusChange", "connect", "releaseContext"}, connectionOps...) {
+			assert.Equal(r, "SCARD_E_INVALID_HANDLE", thief.call(op, connectMembers+useMembers, context, "shared", connection, ask).Error.Code, op)
+		}
+		owner.succeed("transmit", useMembers, connection, ask)
+	})
+}
+
+func TestTheHostKeepsTheSpecificationsRules(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		p := r.greet(allowed)
+		context, holder := p.connect("shared")
+		sibling := p.succeed("connect", connectMembers, context, "shared").Connection
+		refused := func(connection string, ops ...string) {
+			for _, op := range ops {
+				assert.Equal(r, "INVALID_STATE", p.call(op, connectMembers+useMembers, context, "shared", connection, ask).Error.Code, op)
+			}
+		}
+		p.post("getStatusChange", waitMembers, context)
+		wait := p.lastID
+		refused(holder, append([]string{"listReaders", "connect"}, connectionOps...)...)
+		p.toHost <- fmt.Appendf(nil, `{"op":"cancel","target":%d}`, wait)
+		assert.Equal(r, "SCARD_E_CANCELLED", p.receive().Error.Code)
+
+		p.succeed("beginTransaction", useMembers, holder, "")
+		refused(sibling, connectionOps...)
+		refused(holder, "beginTransaction", "connect")
+		p.succeed("endTransaction", useMembers, holder, "")
+		assert.Equal(r, "SCARD_E_NOT_TRANSACTED", p.call("endTransaction", useMembers, holder, "").Error.Code)
+		assert.Empty(r, r.card.Seen())
+	})
+}
+
+func TestF21ADepartedPageFreesItsCardAtOnce(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		p := r.greet(allowed)
+		context, connection := p.connect("exclusive")
+		p.succeed("beginTransaction", useMembers, connection, "")
+		p.succeed("transmit", useMembers, connection, logIn)
+		p.post("getStatusChange", waitMembers, context)
+		p.close()
+		synctest.Wait()
+
+		next := r.greet(allowed)
+		_, connection = next.connect("exclusive")
+		assert.Equal(r, "aYI=", next.succeed("transmit", useMembers, connection, ask).Data, "6982: the card was reset")
+	})
+}
+
+func TestReleasingABusyContextEndsItsWaitAndItsConnections(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		p := r.greet(allowed)
+		context, connection := p.connect("exclusive")
+		p.post("getStatusChange", waitMembers, context)
+		synctest.Wait()
+		p.post("releaseContext", `"context":%q,`, context)
+		assert.ElementsMatch(r, []string{"", "SCARD_E_CANCELLED"}, []string{p.receive().Error.Code, p.receive().Error.Code})
+		assert.Equal(r, "SCARD_E_INVALID_HANDLE", p.call("status", useMembers, connection, "").Error.Code)
+		p.connect("exclusive")
+	})
+}
+
+func TestASiteThatIsNotAllowedLearnsNothing(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		assert.Equal(r, "NOT_ALLOWED", r.greet("https://other.example").call("establishContext", "").Error.Code)
+		assert.Contains(r, r.log.String(), "--allow https://other.example")
+	})
+}
+
+func TestLimitsRefuseOnlyThePageThatReachesThem(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		greedy := r.greet(allowed)
+		context, _ := greedy.connect("shared")
+		for op, more := range map[string]int{"establishContext": 1023, "connect": 127} {
+			for range more {
+				greedy.succeed(op, connectMembers, context, "shared")
+			}
+			assert.Equal(r, "SCARD_E_SERVER_TOO_BUSY", greedy.call(op, connectMembers, context, "shared").Error.Code)
+		}
+		r.greet(allowed).connect("shared")
+	})
+}
+
+func TestAPageThatNeverReadsCannotPileUpReplies(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		p := r.greet(allowed)
+		context, _ := p.connect("shared")
+		p.post("listReaders", `"context":%q,`, context)
+		synctest.Wait()
+		before := runtime.NumGoroutine()
+		go func() {
+			for id := 100; ; id++ {
+				select {
+				case p.toHost <- fmt.Appendf(nil, `{"id":%d,"op":"listReaders","context":%q}`, id, context):
+				case <-p.closed:
+					return
+				}
+			}
+		}()
+		r.greet(allowed).connect("shared")
+		assert.Less(r, runtime.NumGoroutine(), before+10)
+	})
+}
