@@ -12,7 +12,7 @@ lint: needs
 	GOOS=windows go vet ./...
 	GOOS=darwin go vet ./...
 	go tool -modfile=tools/go.mod golangci-lint run
-	npx biome ci --error-on-warnings .
+	npx biome ci --colors=off --error-on-warnings .
 	npx tsc
 	node js/build.js --check
 
