@@ -3,23 +3,11 @@
 package e2e
 
 import (
-	"os"
-	"path/filepath"
 	"testing"
 
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 )
-
-// browserStandIn returns a BROWSER setting, and a process that prints each address opened with it.
-func browserStandIn(t testing.TB) (string, *process) {
-	folder := t.TempDir()
-	script, opened := filepath.Join(folder, "browser"), filepath.Join(folder, "opened")
-	require.NoError(t, os.WriteFile(script, []byte("#!/bin/sh\necho \"$1\" >>"+opened+"\n"), 0o700))
-	require.NoError(t, os.WriteFile(opened, nil, 0o600))
-	return "BROWSER=" + script, start(t, command(nil, "tail", "-n+1", "-f", opened))
-}
 
 func TestDemo(t *testing.T) {
 	browser, opened := browserStandIn(t)
@@ -37,7 +25,7 @@ func TestDemo(t *testing.T) {
 	page.awaitText("#certificate", "Test card: authentication[^]*Self-signed[^]*P-256")
 	sign("654321", "Wrong PIN. 2 tries left")
 	sign("123456", "Signature verified")
-	page.screenshot("demo")
+	page.checkAccessible("demo")
 
 	assert.Equal(t, "TypeError", page.open(newSite(t).URL).eval(`return outcome(fetch(given[0] + "card", { method: "DELETE" }))`, url))
 	page.visit(url).do(chromedp.WaitEnabled("#move"), chromedp.Click("#move"))

@@ -84,7 +84,7 @@ func furnishNamespaces() error {
 	if err := errors.Join(
 		unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""),
 		unix.Mount("proc", "/proc", "proc", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, ""),
-		hide("/run"), hide("/dev/bus/usb"), raiseLoopback(),
+		hide("/run"), hide("/dev/bus/usb"), freePolicyFolder(), raiseLoopback(),
 	); err != nil {
 		return err
 	}
@@ -109,6 +109,33 @@ func hide(folder string) error {
 		return fmt.Errorf("hiding %s: %w", folder, err)
 	}
 	return nil
+}
+
+const policyFolder = "/etc/cardbridge"
+
+// freePolicyFolder rebuilds /etc from its own entries, without the machine's
+// policy and with room for the tests'.
+func freePolicyFolder() error {
+	const original = "/run/etc"
+	entries, err := os.ReadDir("/etc")
+	err = errors.Join(err, os.Mkdir(original, 0o755), unix.Mount("/etc", original, "", unix.MS_BIND|unix.MS_REC, ""), hide("/etc"))
+	for _, entry := range entries {
+		from, to := filepath.Join(original, entry.Name()), filepath.Join("/etc", entry.Name())
+		if err != nil || to == policyFolder {
+			continue
+		}
+		if link, notALink := os.Readlink(from); notALink == nil {
+			err = os.Symlink(link, to)
+			continue
+		}
+		if entry.IsDir() {
+			err = os.Mkdir(to, 0o755)
+		} else {
+			err = os.WriteFile(to, nil, 0o644)
+		}
+		err = errors.Join(err, unix.Mount(from, to, "", unix.MS_BIND|unix.MS_REC, ""))
+	}
+	return err
 }
 
 func raiseLoopback() error {

@@ -15,10 +15,7 @@ func (p *page) disconnect(ctx context.Context, c *connection, r *request) (reply
 	if err := c.Disconnect(ctx, disposition); err != nil {
 		return reply{}, err
 	}
-	p.locked(func() {
-		delete(p.connections, c.id)
-		delete(c.context.transactions, c.reader)
-	})
+	p.locked(func() { p.forget(c) })
 	return reply{}, nil
 }
 
@@ -26,7 +23,11 @@ func (p *page) beginTransaction(ctx context.Context, c *connection, _ *request) 
 	if err := c.BeginTransaction(ctx); err != nil {
 		return reply{}, err
 	}
-	p.locked(func() { c.context.transactions[c.reader] = c })
+	p.locked(func() {
+		if p.connections[c.id] == c { // it may have been cut meanwhile
+			c.context.transactions[c.reader] = c
+		}
+	})
 	return reply{}, nil
 }
 
@@ -43,6 +44,9 @@ func (p *page) transmit(ctx context.Context, c *connection, r *request) (reply, 
 	protocol, err := enum("protocol", protocols, r.Protocol)
 	if err != nil {
 		return reply{}, err
+	}
+	if commandSelectsFIDO(r.Data) {
+		return reply{}, refuseFIDO(c)
 	}
 	response, err := c.Transmit(ctx, protocol, r.Data)
 	return reply{Data: response}, err
@@ -64,6 +68,9 @@ func (p *page) status(ctx context.Context, c *connection, _ *request) (reply, er
 }
 
 func (p *page) control(ctx context.Context, c *connection, r *request) (reply, error) {
+	if carriesFIDOSelect(r.Data) {
+		return reply{}, refuseFIDO(c)
+	}
 	answer, err := c.Control(ctx, r.Code, r.Data)
 	return reply{Data: answer}, err
 }

@@ -4,9 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"maps"
 	"math"
-	"slices"
 	"time"
 
 	"cardbridge/pcsc"
@@ -22,9 +20,8 @@ func (p *page) acceptEstablish() (call, error) {
 }
 
 func (p *page) establishContext(ctx context.Context) (reply, error) {
-	if !slices.Contains(p.host.config.Allow, p.origin) {
-		p.log.Warn("refused a site; to let it in, start cardbridge serve with --allow " + string(p.origin))
-		return reply{}, fail(codeNotAllowed, "this site may not use smart cards")
+	if err := p.admitSite(ctx); err != nil {
+		return reply{}, err
 	}
 	established, err := p.host.config.Backend.EstablishContext(ctx)
 	if err != nil {
@@ -49,7 +46,11 @@ func (p *page) acceptRelease(id string) call {
 	c := p.contexts[id]
 	c.released = true
 	delete(p.contexts, id)
-	maps.DeleteFunc(p.connections, func(_ string, open *connection) bool { return open.context == c })
+	for _, open := range p.connections {
+		if open.context == c {
+			p.forget(open)
+		}
+	}
 	p.inTransit++
 	return call{func(context.Context) (reply, error) { return reply{}, c.Release() }, func() { p.inTransit-- }}
 }
@@ -62,6 +63,9 @@ func (p *page) releaseAll() {
 		p.calls.Go(func() { _, _ = release.run(context.Background()) })
 	}
 	p.contexts = nil
+	if p.pass != nil {
+		p.pass.Return()
+	}
 }
 
 func (p *page) listReaders(ctx context.Context, c *pageContext, _ *request) (reply, error) {
@@ -104,15 +108,23 @@ func (p *page) connect(ctx context.Context, c *pageContext, r *request) (reply, 
 		}
 		preferred |= protocol
 	}
-	card, active, err := c.Connect(ctx, r.Reader, mode, preferred)
+	pass, err := p.admitReader(ctx, c, r.Reader)
 	if err != nil {
 		return reply{}, err
 	}
-	opened := &connection{Card: card, id: rand.Text(), context: c, reader: r.Reader}
+	card, active, err := c.Connect(ctx, r.Reader, mode, preferred)
+	if err != nil {
+		pass.Return()
+		return reply{}, err
+	}
+	opened := &connection{Card: card, id: rand.Text(), context: c, reader: r.Reader, pass: pass}
 	if err := p.adopt(opened); err != nil {
+		pass.Return()
 		_ = card.Disconnect(ctx, pcsc.LeaveCard)
 		return reply{}, err
 	}
+	pass.Audit("connected")
+	p.cutWhenRevoked(opened)
 	return reply{Connection: opened.id, Protocol: protocolNames[active]}, nil
 }
 

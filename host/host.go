@@ -5,6 +5,7 @@ package host
 import (
 	"context"
 	"log/slog"
+	"sync"
 
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -26,8 +27,8 @@ type Transport interface {
 
 // Config is what a host needs.
 type Config struct {
-	Backend pcsc.ResourceManager
-	Allow   []permissions.Origin
+	Backend   pcsc.ResourceManager
+	Authority *permissions.Authority
 	// Log never gets APDU data.
 	Log *slog.Logger
 }
@@ -35,14 +36,23 @@ type Config struct {
 // Host serves any number of pages.
 type Host struct {
 	config Config
+
+	mu    sync.Mutex
+	pages int
+	stays map[string]*stay // by reader
 }
 
 // New returns a host.
-func New(config Config) *Host { return &Host{config: config} }
+func New(config Config) *Host { return &Host{config: config, stays: map[string]*stay{}} }
 
 // Serve serves one page until it leaves or ctx ends, and returns once all that
 // the page held is given up. The transport vouches for origin.
 func (h *Host) Serve(ctx context.Context, origin permissions.Origin, transport Transport) {
-	p := &page{host: h, origin: origin, transport: transport, log: h.config.Log.With("site", origin), contexts: map[string]*pageContext{}, connections: map[string]*connection{}}
+	h.countPage(+1)
+	defer h.countPage(-1)
+	p := &page{
+		host: h, visit: h.config.Authority.Visit(origin), transport: transport, log: h.config.Log.With("site", origin),
+		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{},
+	}
 	p.serve(ctx)
 }

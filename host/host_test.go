@@ -2,6 +2,7 @@ package host_test
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -31,10 +32,25 @@ const (
 
 type rig struct {
 	*testing.T
-	host   *host.Host
-	reader *sim.Reader
-	card   *testcard.Card
-	log    bytes.Buffer
+	host      *host.Host
+	reader    *sim.Reader
+	card      *testcard.Card
+	log       bytes.Buffer
+	manager   *rm.Manager
+	authority *permissions.Authority
+	ctx       context.Context
+
+	// The user gives answer to every question. With none, no prompt can be opened.
+	answer permissions.Decision
+	asked  []string
+}
+
+func (r *rig) ask(_ context.Context, question permissions.Question) (permissions.Decision, error) {
+	if r.answer == "" {
+		return "", io.ErrClosedPipe
+	}
+	r.asked = append(r.asked, question.Reader)
+	return r.answer, nil
 }
 
 // inBubble also fails if a goroutine outlives the pages.
@@ -44,7 +60,14 @@ func inBubble(t *testing.T, test func(*rig)) {
 		manager := rm.New()
 		r.reader.Insert(r.card)
 		require.NoError(t, r.reader.Plug(manager))
-		r.host = host.New(host.Config{Backend: manager, Allow: []permissions.Origin{allowed}, Log: slog.New(slog.NewTextHandler(&r.log, nil))})
+		log := slog.New(slog.NewTextHandler(&r.log, nil))
+		r.manager = manager
+		r.authority = permissions.New(permissions.Config{Folder: t.TempDir(), Allow: []permissions.Origin{allowed}, Ask: r.ask, Log: log})
+		r.host = host.New(host.Config{Backend: manager, Authority: r.authority, Log: log})
+		ctx, stop := context.WithCancel(t.Context())
+		r.ctx = ctx
+		defer synctest.Wait() // the pages leave before their folder does
+		defer stop()
 		test(r)
 	})
 }
@@ -88,9 +111,9 @@ func (p *page) Close() error {
 }
 
 func (r *rig) dial(origin permissions.Origin) *page {
-	p := &page{rig: r, toHost: make(chan []byte), fromHost: make(chan []byte), closed: make(chan struct{})}
+	p := &page{rig: r, toHost: make(chan []byte), fromHost: make(chan []byte, 4), closed: make(chan struct{})}
 	p.close = sync.OnceFunc(func() { close(p.closed) })
-	go r.host.Serve(r.Context(), origin, p)
+	go r.host.Serve(r.ctx, origin, p)
 	return p
 }
 
@@ -288,8 +311,10 @@ func TestAPageThatNeverReadsCannotPileUpReplies(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		p := r.greet(allowed)
 		context, _ := p.connect("shared")
-		p.post("listReaders", `"context":%q,`, context)
-		synctest.Wait()
+		for range cap(p.fromHost) + 1 {
+			p.post("listReaders", `"context":%q,`, context)
+			synctest.Wait()
+		}
 		before := runtime.NumGoroutine()
 		go func() {
 			for id := 100; ; id++ {

@@ -1,6 +1,7 @@
 package host
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -14,7 +15,7 @@ import (
 // to any other page.
 type page struct {
 	host      *Host
-	origin    permissions.Origin
+	visit     *permissions.Visit
 	transport Transport
 	log       *slog.Logger
 
@@ -26,6 +27,7 @@ type page struct {
 	writing sync.Mutex // taken before mu
 
 	mu          sync.Mutex
+	pass        *permissions.Pass // the site's, from its first context on
 	running     map[uint64]context.CancelFunc
 	inTransit   int                     // contexts being established or released
 	contexts    map[string]*pageContext // nil once the page has left
@@ -41,7 +43,6 @@ type call struct {
 func (p *page) serve(ctx context.Context) {
 	ctx, leave := context.WithCancel(ctx)
 	context.AfterFunc(ctx, func() { _ = p.transport.Close() })
-	p.running = map[uint64]context.CancelFunc{}
 	for {
 		message, err := p.transport.Read()
 		if err != nil {
@@ -55,6 +56,7 @@ func (p *page) serve(ctx context.Context) {
 	}
 	leave()
 	p.releaseAll()
+	p.visit.End() // now: a card that is slow to answer must not prolong a one-time grant
 	p.calls.Wait()
 }
 
@@ -148,13 +150,17 @@ func (p *page) cancel(id uint64) {
 // stays in progress while earlier replies are stuck, and a page that never reads
 // cannot pile them up.
 func (p *page) send(answer reply, before func()) {
-	message, _ := json.Marshal(answer) // plain data
+	// Escaping would let a request that is echoed grow past native messaging's 1 MiB.
+	var message bytes.Buffer
+	encoder := json.NewEncoder(&message)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(answer) // plain data
 	p.writing.Lock()
 	defer p.writing.Unlock()
 	if before != nil {
 		p.locked(before)
 	}
-	if p.transport.Write(message) != nil {
+	if p.transport.Write(message.Bytes()) != nil {
 		_ = p.transport.Close()
 	}
 }

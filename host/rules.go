@@ -2,8 +2,10 @@ package host
 
 import (
 	"context"
+	"errors"
 
 	"cardbridge/pcsc"
+	"cardbridge/permissions"
 )
 
 // Limits for one page, far above real use.
@@ -27,6 +29,7 @@ type connection struct {
 	id      string
 	context *pageContext
 	reader  string
+	pass    *permissions.Pass
 }
 
 type (
@@ -64,7 +67,7 @@ func (p *page) accept(r *request) (call, error) {
 		if holder != nil && (holder != c || r.Op == "beginTransaction") {
 			return call{}, errOwnTransaction
 		}
-		return c.context.occupy(func(ctx context.Context) (reply, error) { return operation(p, ctx, c, r) })
+		return c.context.occupy(c.passFor(r.Op, p.pass), func(ctx context.Context) (reply, error) { return operation(p, ctx, c, r) })
 	}
 	if r.Op == "establishContext" {
 		return p.acceptEstablish()
@@ -80,16 +83,28 @@ func (p *page) accept(r *request) (call, error) {
 	case r.Op == "connect" && c.transactions[r.Reader] != nil:
 		return call{}, errOwnTransaction
 	}
-	return c.occupy(func(ctx context.Context) (reply, error) { return operation(p, ctx, c, r) })
+	return c.occupy(p.pass, func(ctx context.Context) (reply, error) { return operation(p, ctx, c, r) })
 }
 
 // errOwnTransaction refuses a call that would wait for its own context for ever.
 var errOwnTransaction = fail(codeInvalidState, "this context already holds a transaction on that reader")
 
-func (c *pageContext) occupy(run func(context.Context) (reply, error)) (call, error) {
+func (c *pageContext) occupy(pass *permissions.Pass, run func(context.Context) (reply, error)) (call, error) {
 	if c.busy {
 		return call{}, fail(codeInvalidState, "an operation is already in progress in this context")
 	}
 	c.busy = true
-	return call{run, func() { c.busy = false }}, nil
+	permitted := func(ctx context.Context) (reply, error) {
+		return withPass(pass, func() (reply, error) { return run(ctx) })
+	}
+	return call{permitted, func() { c.busy = false }}, nil
+}
+
+// passFor lets a page tidy up after a one-time grant has ended with its card.
+// Neither call can touch the next card.
+func (c *connection) passFor(op string, site *permissions.Pass) *permissions.Pass {
+	if (op == "disconnect" || op == "endTransaction") && errors.Is(c.pass.Check(), permissions.ErrCardLeft) {
+		return site
+	}
+	return c.pass
 }

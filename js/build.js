@@ -1,6 +1,6 @@
 // Builds js/dist from js/src. With --check it changes nothing, and fails if js/dist is stale.
 import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
-import { dirname, join, relative } from "node:path";
+import { dirname, join, parse, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
@@ -14,8 +14,14 @@ const { outputFiles } = await build({
     { in: "src/demo/main.ts", out: "demo/demo" },
     { in: "src/demo/demo.css", out: "demo/demo" },
     { in: "src/demo/index.html", out: "demo/index" },
+    { in: "src/prompt/main.ts", out: "prompt/prompt" },
+    { in: "src/prompt/prompt.css", out: "prompt/prompt" },
+    ...["page.ts", "content.ts", "background.ts", "popup.ts", "popup.css", "popup.html", "icon.png"].map((file) => ({
+      in: `src/extension/${file}`,
+      out: `extension/${parse(file).name}`,
+    })),
   ],
-  loader: { ".html": "copy" },
+  loader: { ".html": "copy", ".png": "copy" },
   outdir: dist,
   bundle: true,
   minify: true,

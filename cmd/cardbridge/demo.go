@@ -2,14 +2,14 @@ package main
 
 import (
 	"fmt"
-	"io/fs"
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/host"
+	"cardbridge/host/ws"
 	"cardbridge/internal/browse"
 	"cardbridge/internal/demo"
 	"cardbridge/internal/loopback"
-	"cardbridge/js"
 	"cardbridge/permissions"
 	"cardbridge/rm"
 )
@@ -31,10 +31,6 @@ func runDemo(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	files, err := fs.Sub(js.Built, "dist/demo")
-	if err != nil {
-		return err
-	}
 	listener, err := loopback.Listen("127.0.0.1:0")
 	if err != nil {
 		return err
@@ -46,5 +42,9 @@ func runDemo(cmd *cobra.Command) error {
 			fmt.Fprintf(cmd.ErrOrStderr(), "No browser opened (%v); open that address yourself.\n", err)
 		}
 	}()
-	return servePages(cmd, listener, manager, []permissions.Origin{permissions.Origin(origin)}, demo.Handler(files, reader, card))
+	log := newLog(cmd.ErrOrStderr())
+	authority := permissions.New(permissions.Config{Allow: []permissions.Origin{permissions.Origin(origin)}, Log: log})
+	web := webConfig(host.Config{Backend: manager, Authority: authority, Log: log})
+	web.Pages = demo.Handler(built("demo"), reader, card)
+	return ws.Serve(cmd.Context(), listener, web)
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -11,6 +12,14 @@ import (
 
 	"cardbridge/pcsc"
 )
+
+// isolate keeps a test from the user's own state and the machine's policy.
+func isolate(t *testing.T) (home string) {
+	home = t.TempDir()
+	t.Setenv("CARDBRIDGE_HOME", home)
+	policyFile = filepath.Join(home, "policy.json")
+	return home
+}
 
 func execute(t *testing.T, arguments ...string) (string, error) {
 	var out strings.Builder
@@ -39,6 +48,7 @@ func TestSendPrintsOneLineForEachAPDU(t *testing.T) {
 }
 
 func TestMistakesNameTheirRemedy(t *testing.T) {
+	isolate(t)
 	for line, want := range map[string]string{
 		"send --sim generic:piv":                                  "at least one APDU",
 		"send --sim generic:piv 00200080 00G4":                    "APDU 2: column 3",
@@ -52,7 +62,12 @@ func TestMistakesNameTheirRemedy(t *testing.T) {
 		"serve --listen 127.0.0.1:0 --backend nfc":                "choose auto",
 		"serve --listen 127.0.0.1:0 --vpcd :1":                    "loopback only",
 		"serve --listen 127.0.0.1:0 --backend vpcd --sim generic": "only one",
-		"serve --port 1":                                          "see cardbridge serve --help",
+		"extension": "--out DIR",
+		"extension --out unused --browser safari": "choose from chrome",
+		"permissions grant":                       "name one site",
+		"permissions grant example.com":           "like https://example.com",
+		"permissions revoke https://example.com":  "no such grant",
+		"serve --port 1":                          "see cardbridge serve --help",
 	} {
 		out, err := execute(t, strings.Fields(line)...)
 		require.ErrorContains(t, err, want, line)

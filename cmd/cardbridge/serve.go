@@ -1,27 +1,38 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"io"
+	"log/slog"
 	"net"
-	"net/http"
+	"path/filepath"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"cardbridge/host"
+	"cardbridge/host/native"
+	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
 	"cardbridge/internal/loopback"
+	"cardbridge/internal/store"
 	"cardbridge/js"
-	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
 
-const defaultListen = "127.0.0.1:27816"
+const (
+	defaultListen = "127.0.0.1:27816"
+	daemonLogSize = 256 << 10
+)
 
 type serveFlags struct {
 	backend backendFlags
 	listen  string
 	allow   []string
+	// idleExit is set by a relay, for a daemon that has no terminal and no WebSocket.
+	idleExit time.Duration
 }
 
 func serveCommand() *cobra.Command {
@@ -29,56 +40,135 @@ func serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "serve",
 		Short:   "Let web pages use this machine's readers",
-		Example: "  cardbridge serve --allow https://example.com\n  cardbridge serve --allow http://localhost:8000 --sim generic:piv",
+		Example: "  cardbridge serve\n  cardbridge serve --allow http://localhost:8000 --sim generic:piv",
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&f.backend.name, "backend", "", "where the readers are: auto (the default), system, usb, sim or vpcd")
 	flags.StringVar(&f.listen, "listen", defaultListen, "loopback `HOST:PORT` for pages; port 0 picks one")
-	flags.StringArrayVar(&f.allow, "allow", nil, "let this `ORIGIN` use every reader, for this run (repeatable)")
+	flags.StringArrayVar(&f.allow, "allow", nil, "let this `ORIGIN` use every reader with no prompt, for this run (repeatable)")
 	flags.StringArrayVar(&f.backend.sims, "sim", nil, "simulate `READER:CARD`, such as generic:piv (repeatable)")
 	flags.StringVar(&f.backend.vpcd, "vpcd", "", "loopback `HOST:PORT` for virtual cards (default "+defaultVPCD+")")
+	flags.DurationVar(&f.idleExit, "idle-exit", 0, "")
+	_ = flags.MarkHidden("idle-exit")
 	return cmd
 }
 
+// service is everything that `serve` has opened.
+type service struct {
+	listener net.Listener
+	readers  *backend
+	daemon   *native.Daemon
+	web      ws.Config
+}
+
 func (f serveFlags) run(cmd *cobra.Command) error {
-	var allow []permissions.Origin
-	for _, text := range f.allow {
-		origin, err := permissions.ParseOrigin(text)
-		if err != nil {
-			return fmt.Errorf("--allow: %w", err)
-		}
-		allow = append(allow, origin)
+	var s service
+	defer s.close()
+	err := f.open(cmd, &s)
+	switch {
+	case err != nil && f.idleExit > 0:
+		fmt.Fprintln(cmd.OutOrStdout(), err) // for the relay
+		return err
+	case err != nil:
+		return err
+	case f.idleExit > 0:
+		s.web.Host = nil
+		fmt.Fprintln(cmd.OutOrStdout(), native.Ready)
+	default:
+		s.greet(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
 	}
-	listener, err := loopback.Listen(f.listen)
-	if errors.Is(err, loopback.ErrPortTaken) {
-		return fmt.Errorf("%w with --listen", err)
-	} else if err != nil {
-		return fmt.Errorf("--listen: %w", err)
-	}
-	defer listener.Close()
-	readers, err := f.backend.open()
+	ctx, stop := context.WithCancel(cmd.Context())
+	served := make(chan error)
+	go func() {
+		err := ws.Serve(ctx, s.listener, s.web)
+		stop()
+		served <- err
+	}()
+	s.daemon.Serve(ctx)
+	stop()
+	return <-served
+}
+
+func (f serveFlags) open(cmd *cobra.Command, s *service) error {
+	allow, err := parseAllowed(f.allow)
 	if err != nil {
 		return err
 	}
-	defer readers.close()
+	home, err := homeFolder()
+	if err != nil {
+		return err
+	}
+	if s.listener, err = listenForPages(f.listen); err != nil {
+		return err
+	}
+	if s.readers, err = f.backend.open(); err != nil {
+		return err
+	}
+	log := newLog(cmd.ErrOrStderr())
+	if f.idleExit > 0 {
+		log = newLog(store.Log{Path: filepath.Join(home, "daemon.log"), Limit: daemonLogSize})
+	}
+	prompter := prompt.New("http://"+s.listener.Addr().String(), built("prompt"))
+	authority := permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile, Allow: allow, Ask: prompter.Ask, Log: log})
+	authority.Reload() // so that a damaged file is reported now
+	s.web = webConfig(host.Config{Backend: s.readers, Authority: authority, Log: log})
+	s.web.Pages = prompter
+	s.daemon, err = native.Listen(cmd.Context(), native.Config{
+		Home: home, Release: version, IdleExit: f.idleExit,
+		Host: s.web.Host, Backend: s.readers, Authority: authority, Log: log,
+	})
+	return err
+}
+
+func (s *service) close() {
+	if s.listener != nil {
+		_ = s.listener.Close()
+	}
+	if s.readers != nil {
+		s.readers.close()
+	}
+}
+
+func (s *service) greet(ctx context.Context, out, warnings io.Writer) {
 	// The service may yet be started, so its absence is no reason to stop.
-	if c, err := readers.EstablishContext(cmd.Context()); err != nil {
-		fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge: pages will find no readers:", err)
+	if c, err := s.readers.EstablishContext(ctx); err != nil {
+		fmt.Fprintln(warnings, "cardbridge: pages will find no readers:", err)
 	} else {
 		_ = c.Release()
 	}
-	fmt.Fprintf(cmd.OutOrStdout(), "Listening on http://%s\nReaders: %s\nIn your page: <script src=\"http://%[1]s/cardbridge.js\"></script>\n", listener.Addr(), readers.description)
-	return servePages(cmd, listener, readers, allow, nil)
+	if !s.daemon.IsMain() {
+		fmt.Fprintln(warnings, "cardbridge: the extension goes on using the cardbridge serve that was already running; stop that one first to change this")
+	}
+	fmt.Fprintf(out, "Listening on http://%s\nReaders: %s\nWithout the extension, a page needs: <script src=\"http://%[1]s/cardbridge.js\"></script>\n", s.listener.Addr(), s.readers.description)
 }
 
-func servePages(cmd *cobra.Command, listener net.Listener, readers pcsc.ResourceManager, allow []permissions.Origin, pages http.Handler) error {
-	polyfill, err := js.Built.ReadFile("dist/cardbridge.js")
-	if err != nil {
-		return err
+func parseAllowed(texts []string) (allow []permissions.Origin, err error) {
+	for _, text := range texts {
+		origin, err := permissions.ParseOrigin(text)
+		if err != nil {
+			return nil, fmt.Errorf("--allow: %w", err)
+		}
+		allow = append(allow, origin)
 	}
-	log := newLog(cmd)
-	h := host.New(host.Config{Backend: readers, Allow: allow, Log: log})
-	return ws.Serve(cmd.Context(), listener, ws.Config{Host: h, Polyfill: polyfill, Pages: pages, Log: log})
+	return allow, nil
 }
+
+func listenForPages(address string) (net.Listener, error) {
+	listener, err := loopback.Listen(address)
+	if errors.Is(err, loopback.ErrPortTaken) {
+		return nil, fmt.Errorf("%w with --listen", err)
+	} else if err != nil {
+		return nil, fmt.Errorf("--listen: %w", err)
+	}
+	return listener, nil
+}
+
+func webConfig(config host.Config) ws.Config {
+	polyfill, _ := js.Built.ReadFile("dist/cardbridge.js") // embedded
+	return ws.Config{Host: host.New(config), Polyfill: polyfill, Log: config.Log}
+}
+
+// newLog quotes whatever in a value is not plain text.
+func newLog(to io.Writer) *slog.Logger { return slog.New(slog.NewTextHandler(to, nil)) }

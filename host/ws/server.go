@@ -28,6 +28,7 @@ const (
 
 // Config is what the server needs.
 type Config struct {
+	// Host, if nil, leaves only Pages to be served.
 	Host *host.Host
 	// Polyfill is the classic script. It finds its socket in CARDBRIDGE_ENDPOINT.
 	Polyfill []byte
@@ -50,8 +51,10 @@ func Serve(ctx context.Context, listener net.Listener, config Config) error {
 
 func (s *server) serve(ctx context.Context, listener net.Listener) error {
 	routes := http.NewServeMux()
-	routes.HandleFunc("GET "+socketPath, s.serveSocket)
-	routes.HandleFunc("GET "+polyfillPath, s.servePolyfill)
+	if s.Host != nil {
+		routes.HandleFunc("GET "+socketPath, s.serveSocket)
+		routes.HandleFunc("GET "+polyfillPath, s.servePolyfill)
+	}
 	if s.Pages != nil {
 		routes.Handle("/", s.Pages)
 	}

@@ -16,6 +16,7 @@ import (
 
 	"cardbridge/host"
 	"cardbridge/internal/loopback"
+	"cardbridge/permissions"
 	"cardbridge/rm"
 )
 
@@ -26,7 +27,7 @@ func start(t *testing.T, sameUser bool, lookup error) string {
 	require.NoError(t, err)
 	log := slog.New(slog.DiscardHandler)
 	s := &server{
-		Config:   Config{Host: host.New(host.Config{Backend: rm.New(), Log: log}), Polyfill: []byte("use(CARDBRIDGE_ENDPOINT);"), Log: log},
+		Config:   Config{Host: host.New(host.Config{Backend: rm.New(), Authority: permissions.New(permissions.Config{Log: log}), Log: log}), Polyfill: []byte("use(CARDBRIDGE_ENDPOINT);"), Log: log},
 		sameUser: func(_, _ netip.AddrPort) (bool, error) { return sameUser, lookup },
 	}
 	stopped := make(chan error)

@@ -47,6 +47,7 @@ const exceptionNames = new Map([
   ["SCARD_E_TIMEOUT", "TimeoutError"], // as Chromium; the specification has UnknownError
   ["INVALID_STATE", "InvalidStateError"],
   ["NOT_ALLOWED", "NotAllowedError"],
+  ["SECURITY", "SecurityError"],
 ]);
 
 export const invalidState = (message: string): DOMException => new DOMException(message, "InvalidStateError");

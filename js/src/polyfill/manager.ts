@@ -1,5 +1,6 @@
 // SmartCardResourceManager, and the life of a document's link to the host.
 
+import { isAllowedToUse } from "./allowed.ts";
 import { contextInterface } from "./context.ts";
 import { defineInterface } from "./interface.ts";
 import { Link } from "./link.ts";
@@ -15,19 +16,6 @@ export interface ManagerSlots {
 const unreachableContexts = new FinalizationRegistry(({ link, context }: { link: Link; context: string }) => {
   link.call({ op: "releaseContext", context }).catch(() => undefined);
 });
-
-/** True for a document with an origin of its own, under ancestors that all share it. */
-function isAllowedToUse(): boolean {
-  if (origin === "null" || location.protocol === "file:") return false;
-  try {
-    for (let frame: Window = self; frame.parent && frame.parent !== frame; frame = frame.parent) {
-      if (frame.parent.origin !== origin) return false;
-    }
-    return true;
-  } catch {
-    return false;
-  }
-}
 
 function openLink(route: Route): Link {
   const link = new Link(route);
@@ -46,6 +34,10 @@ async function establishContext(manager: ManagerSlots): Promise<SmartCardContext
       "Smart cards are closed to cross-origin frames, sandboxed frames and files.",
       "SecurityError",
     );
+  }
+  // A page that is only being prepared must not ask the user anything.
+  if (globalThis.document && Reflect.get(document, "prerendering")) {
+    await new Promise((shown) => document.addEventListener("prerenderingchange", shown, { once: true }));
   }
   if (!manager.link || manager.link.failure) manager.link = openLink(manager.route);
   const { link } = manager;

@@ -1,0 +1,39 @@
+package main
+
+import (
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"cardbridge/js"
+	"cardbridge/permissions"
+)
+
+// policyFile has no flag and no variable: it is the administrator's.
+var policyFile = "/etc/cardbridge/policy.json"
+
+// homeFolder returns the folder for the user's state, which may not exist yet.
+func homeFolder() (string, error) {
+	if home := os.Getenv("CARDBRIDGE_HOME"); home != "" {
+		return filepath.Abs(home)
+	}
+	config, err := os.UserConfigDir()
+	if err != nil {
+		return "", fmt.Errorf("%w; set CARDBRIDGE_HOME to a folder for cardbridge's files", err)
+	}
+	return filepath.Join(config, "cardbridge"), nil
+}
+
+// storedAuthority is for commands that report its errors themselves.
+func storedAuthority() (_ *permissions.Authority, home string, err error) {
+	home, err = homeFolder()
+	return permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile, Log: slog.New(slog.DiscardHandler)}), home, err
+}
+
+// built returns one folder of the embedded browser code.
+func built(folder string) fs.FS {
+	files, _ := fs.Sub(js.Built, "dist/"+folder) // fails only for a malformed name
+	return files
+}

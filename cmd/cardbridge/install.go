@@ -1,0 +1,84 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"cardbridge/host/native"
+	"cardbridge/manifest"
+)
+
+const browserUsage = "only this browser: `NAME` is chrome, chromium, edge, brave, vivaldi or firefox"
+
+func extension() manifest.Extension {
+	return manifest.Extension{Files: built("extension"), Version: version}
+}
+
+func extensionCommand() *cobra.Command {
+	var out, browser string
+	cmd := &cobra.Command{
+		Use:   "extension --out DIR",
+		Short: "Write the browser extension into a folder",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if out == "" {
+				return errors.New("say where to write the extension, with --out DIR")
+			}
+			if err := extension().Write(out, browser); err != nil {
+				return err
+			}
+			fmt.Fprintf(cmd.OutOrStdout(), "Wrote the extension to %s\nIt also needs the program: run cardbridge install.\n", out)
+			return nil
+		},
+	}
+	cmd.Flags().StringVar(&out, "out", "", "the folder, `DIR`, to write into")
+	cmd.Flags().StringVar(&browser, "browser", "", browserUsage)
+	return cmd
+}
+
+func installCommands() []*cobra.Command {
+	return []*cobra.Command{
+		installationCommand("install", "Let your browsers start cardbridge", manifest.Installation.Install),
+		installationCommand("uninstall", "Undo install, and keep your grants", manifest.Installation.Uninstall),
+	}
+}
+
+func installationCommand(name, short string, do func(manifest.Installation, io.Writer) error) *cobra.Command {
+	in := manifest.Installation{Extension: extension()}
+	cmd := &cobra.Command{
+		Use:   name,
+		Short: short,
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if in.Folder, err = homeFolder(); err != nil {
+				return err
+			}
+			if in.Program, err = os.Executable(); err != nil {
+				return err
+			}
+			return do(in, cmd.OutOrStdout())
+		},
+	}
+	cmd.Flags().StringVar(&in.Browser, "browser", "", browserUsage)
+	cmd.Flags().StringVar(&in.UserDataDir, "user-data-dir", "", "only the Chromium-family browser that runs with this `DIR`")
+	return cmd
+}
+
+// relay is what runs when a browser starts the program.
+func relay(ctx context.Context) error {
+	home, err := homeFolder()
+	if err != nil {
+		return err
+	}
+	program, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	daemon := []string{program, "serve", "--listen", "127.0.0.1:0", "--idle-exit", "30s"}
+	return native.Relay{Home: home, Release: version, Daemon: daemon}.Run(ctx, os.Stdin, os.Stdout)
+}

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"text/tabwriter"
+	"time"
+
+	"cardbridge/host/native"
+	"cardbridge/internal/plain"
+	"cardbridge/permissions"
+)
+
+type grantsReport struct {
+	Grants []permissions.Grant `json:"grants"`
+	Policy permissions.Policy  `json:"policy,omitzero"`
+}
+
+// gatherGrants also makes any change take effect in the running daemons.
+func gatherGrants() (r grantsReport, storedErr, policyErr error) {
+	authority, home, err := storedAuthority()
+	if err != nil {
+		return r, err, nil
+	}
+	once, liveErr := native.Sync(home)
+	stored, storedErr := authority.Grants()
+	r.Policy, policyErr = authority.Policy()
+	r.Grants = append(append([]permissions.Grant{}, stored...), once...)
+	slices.SortStableFunc(r.Grants, func(a, b permissions.Grant) int {
+		return cmp.Or(cmp.Compare(a.Origin, b.Origin), cmp.Compare(a.Reader, b.Reader))
+	})
+	return r, errors.Join(storedErr, liveErr), policyErr
+}
+
+func listGrants(out io.Writer, asJSON bool) error {
+	r, storedErr, policyErr := gatherGrants()
+	return errors.Join(r.print(out, asJSON), storedErr, policyErr)
+}
+
+func listSite(out io.Writer, origin permissions.Origin, asJSON bool) error {
+	r, err, _ := gatherGrants()
+	grants := slices.DeleteFunc(r.Grants, func(g permissions.Grant) bool { return g.Origin != origin })
+	return errors.Join(grantsReport{Grants: grants}.print(out, asJSON), err)
+}
+
+func (r grantsReport) print(out io.Writer, asJSON bool) error {
+	if asJSON {
+		return json.NewEncoder(out).Encode(r)
+	}
+	table := newTable(out, len(r.Grants), "SITE\tACCESS TO\tDECISION\tSINCE", "No grants.")
+	for _, g := range r.Grants {
+		subject, decision := cmp.Or(plain.Text(g.Reader), "the list of readers"), string(g.Decision)
+		if g.AllReaders {
+			subject = "all readers"
+		}
+		if g.Decision == permissions.Embargo {
+			subject, decision = "prompts", "embargo until "+g.Until.Local().Format(time.TimeOnly)
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", g.Origin, subject, decision, g.Since.Local().Format(time.DateTime))
+	}
+	if policy, _ := json.MarshalIndent(r.Policy, "", "  "); string(policy) != "{}" {
+		fmt.Fprintf(table, "\nThe administrator's policy outranks grants (%s):\n%s\n", policyFile, policy)
+	}
+	return table.Flush()
+}
+
+func listAudit(out io.Writer, asJSON bool) error {
+	authority, _, err := storedAuthority()
+	if err != nil {
+		return err
+	}
+	records, err := authority.AuditLog()
+	if asJSON {
+		return errors.Join(json.NewEncoder(out).Encode(append([]permissions.Record{}, records...)), err)
+	}
+	table := newTable(out, len(records), "TIME\tSITE\tEVENT\tREADER", "Nothing is on record.")
+	for _, r := range records {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", r.Time.Local().Format(time.DateTime), plain.Text(string(r.Origin)), plain.Text(r.Event), plain.Text(r.Reader))
+	}
+	return errors.Join(table.Flush(), err)
+}
+
+func newTable(out io.Writer, rows int, header, whenEmpty string) *tabwriter.Writer {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	if rows == 0 {
+		header = whenEmpty
+	}
+	fmt.Fprintln(table, header)
+	return table
+}

@@ -1,0 +1,1 @@
+globalThis.sawAPI = "smartCard" in navigator;

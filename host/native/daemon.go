@@ -1,0 +1,180 @@
+package native
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"cardbridge/host"
+	"cardbridge/internal/localsocket"
+	"cardbridge/pcsc"
+	"cardbridge/permissions"
+)
+
+const (
+	// patience bounds each wait for another cardbridge process.
+	patience = 10 * time.Second
+	// lockInterval paces the wait for a lock, which cannot be both blocking and bounded.
+	lockInterval = 5 * time.Millisecond
+
+	mainSocket = "daemon.sock"
+)
+
+func runFolder(home string) string { return filepath.Join(home, "run") }
+
+// Config is what a daemon needs.
+type Config struct {
+	// Home is the state folder. Relays with the same one reach this daemon.
+	Home string
+	// Release is the program's version.
+	Release string
+	// IdleExit, if set, marks a daemon that a relay started. It exits after that long
+	// with no client, and gives way to one that the user starts.
+	IdleExit time.Duration
+
+	Host      *host.Host
+	Backend   pcsc.ResourceManager
+	Authority *permissions.Authority
+	Log       *slog.Logger
+}
+
+// Daemon is the end of the socket that serves.
+type Daemon struct {
+	config   Config
+	listener net.Listener
+	lock     *flock.Flock // held for life by the main daemon
+	stop     context.CancelFunc
+
+	mu      sync.Mutex
+	clients int
+	idle    *time.Timer
+}
+
+// Listen makes this process the user's daemon. If the user has started one already,
+// this one stands beside it: relays do not reach it, and `permissions` does.
+func Listen(ctx context.Context, config Config) (*Daemon, error) {
+	folder := runFolder(config.Home)
+	if err := makePrivate(folder); err != nil {
+		return nil, err
+	}
+	d := &Daemon{config: config, lock: flock.New(filepath.Join(folder, "daemon.lock"))}
+	if err := d.claim(ctx); err != nil {
+		return nil, err
+	}
+	path := filepath.Join(folder, mainSocket)
+	if !d.IsMain() {
+		path = filepath.Join(folder, fmt.Sprintf("beside-%d.sock", os.Getpid()))
+	}
+	// The lock, or the process id, shows that any socket there is stale.
+	err := os.Remove(path)
+	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		d.listener, err = localsocket.Listen(path, 0o600)
+	}
+	if err != nil {
+		return nil, errors.Join(err, d.lock.Close())
+	}
+	return d, nil
+}
+
+func makePrivate(folder string) error {
+	err := os.MkdirAll(folder, 0o700)
+	if err == nil {
+		err = os.Chmod(folder, 0o700)
+	}
+	if err != nil {
+		return fmt.Errorf("%w; make that folder yours, or set CARDBRIDGE_HOME to one that is", err)
+	}
+	return nil
+}
+
+// claim returns with the lock, or once it is clear that its holder stays.
+func (d *Daemon) claim(ctx context.Context) error {
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline) && ctx.Err() == nil; time.Sleep(lockInterval) {
+		if locked, err := d.lock.TryLock(); locked || err != nil {
+			return err
+		}
+		conn, running, err := dial(filepath.Join(runFolder(d.config.Home), mainSocket))
+		if err != nil {
+			continue // it is starting or stopping
+		}
+		if !running.OnDemand || d.config.IdleExit > 0 {
+			return conn.Close()
+		}
+		_, _ = ask(conn, opening{Kind: kindReplace})
+	}
+	return fmt.Errorf("another cardbridge holds %s and does not answer; end that process", d.lock.Path())
+}
+
+// IsMain reports whether relays reach this daemon.
+func (d *Daemon) IsMain() bool { return d.lock.Locked() }
+
+// Serve serves until ctx ends or the daemon's time is up, and returns once every
+// page has given up what it held.
+func (d *Daemon) Serve(ctx context.Context) {
+	defer d.lock.Close()
+	ctx, d.stop = context.WithCancel(ctx)
+	defer d.stop()
+	d.countClient(0)
+	localsocket.Serve(ctx, d.listener, func(conn net.Conn) {
+		if err := localsocket.CheckSameUser(conn); err != nil {
+			d.config.Log.Warn("refused a connection to the daemon", "reason", err)
+			return
+		}
+		d.countClient(+1)
+		defer d.countClient(-1)
+		// A relay that gets no banner tries again; one that gets it must be served.
+		if ctx.Err() == nil {
+			d.handle(ctx, conn)
+		}
+	})
+}
+
+func (d *Daemon) countClient(change int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.idle != nil {
+		d.idle.Stop()
+	}
+	if d.clients += change; d.clients == 0 && d.config.IdleExit > 0 {
+		d.idle = time.AfterFunc(d.config.IdleExit, func() { d.stopIfAtMost(0) })
+	}
+}
+
+func (d *Daemon) stopIfAtMost(clients int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.clients <= clients {
+		d.stop()
+	}
+}
+
+func (d *Daemon) handle(ctx context.Context, conn net.Conn) {
+	in := bufio.NewReader(conn)
+	_ = conn.SetReadDeadline(time.Now().Add(patience))
+	var o opening
+	if writeJSON(conn, banner{d.config.Release, d.config.IdleExit > 0}) != nil || readJSON(in, &o) != nil {
+		return
+	}
+	_ = conn.SetReadDeadline(time.Time{})
+	origin, err := permissions.ParseOrigin(o.Origin)
+	switch {
+	case o.Version > openingVersion:
+		_ = writeJSON(conn, failed("VERSION_MISMATCH", "the extension is newer than the cardbridge program that is running; update and restart the program"))
+	case o.Kind != kindPage:
+		_ = writeJSON(conn, d.manage(ctx, o, origin))
+	case err != nil:
+		_ = writeJSON(conn, failed("SECURITY", "cardbridge serves only pages with a secure origin"))
+	default:
+		d.config.Host.Serve(ctx, origin, transport{conn, in})
+	}
+}

@@ -1,0 +1,64 @@
+package native
+
+import (
+	"context"
+	"slices"
+
+	"cardbridge/internal/plain"
+	"cardbridge/internal/survey"
+	"cardbridge/pcsc"
+	"cardbridge/permissions"
+)
+
+// manage answers the popup, the command line and other cardbridge processes.
+func (d *Daemon) manage(ctx context.Context, o opening, origin permissions.Origin) report {
+	r, authority := report{Release: d.config.Release}, d.config.Authority
+	var err error
+	switch onDemand := d.config.IdleExit > 0; {
+	case o.Kind == kindStatus:
+		d.describeSite(&r, origin)
+		err = d.listReaders(ctx, &r)
+	case o.Kind == kindGrants:
+		r.Grants, err = authority.Grants()
+	case o.Kind == kindRevoke:
+		r.Revoked, err = authority.Revoke(origin, o.Reader)
+	case o.Kind == kindRetire && onDemand:
+		d.stopIfAtMost(1)
+	case o.Kind == kindReplace && onDemand:
+		d.stop()
+	default:
+		return failed("BAD_REQUEST", "this cardbridge does not take that request")
+	}
+	r.note(err)
+	return r
+}
+
+func (r *report) note(problem error) {
+	if problem != nil {
+		r.Problems = append(r.Problems, problem.Error())
+	}
+}
+
+func (d *Daemon) describeSite(r *report, origin permissions.Origin) {
+	grants, err := d.config.Authority.Grants()
+	r.note(err)
+	r.Grants = slices.DeleteFunc(grants, func(g permissions.Grant) bool { return g.Origin != origin })
+	_, err = d.config.Authority.Policy()
+	r.note(err)
+	if origin != "" {
+		r.Overrule = d.config.Authority.Overrule(origin)
+	}
+}
+
+func (d *Daemon) listReaders(ctx context.Context, r *report) error {
+	c, err := d.config.Backend.EstablishContext(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = c.Release() }()
+	states, err := survey.Readers(ctx, c)
+	for _, state := range states {
+		r.Readers = append(r.Readers, reader{plain.Text(state.Reader), state.Event.Has(pcsc.StatePresent)})
+	}
+	return err
+}

@@ -1,0 +1,126 @@
+package native
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/gofrs/flock"
+	"golang.org/x/mod/semver"
+)
+
+// Ready is the line that a daemon prints once it listens. Any other says why it does not.
+const Ready = "ready"
+
+// Relay is the program that a browser starts.
+type Relay struct {
+	Home    string
+	Release string
+	// Daemon is the command line that starts an on-demand daemon.
+	Daemon []string
+}
+
+// Run joins the browser to the daemon until either hangs up. It writes only whole
+// frames to out.
+func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
+	conn, err := r.connect(ctx)
+	if err != nil {
+		explain(in, out, err)
+		return err
+	}
+	defer conn.Close()
+	_ = conn.SetDeadline(time.Time{})
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	go func() {
+		// A failed write leaves the daemon's last message to be read.
+		if _, err := io.Copy(conn, in); err == nil {
+			_ = conn.Close()
+		}
+	}()
+	for replies := bufio.NewReader(conn); ; {
+		message, err := readFrame(replies, maxToBrowser+1)
+		if err != nil {
+			return nil
+		}
+		if err := writeFrame(out, message); err != nil {
+			return err
+		}
+	}
+}
+
+// explain keeps the cause, with its paths, from a site that has not been let in.
+func explain(in io.Reader, out io.Writer, cause error) {
+	message := "the cardbridge program could not start; the extension's popup says why"
+	var o opening
+	if first, err := readFrame(in, maxToBrowser); err == nil && json.Unmarshal(first, &o) == nil && o.Kind != kindPage {
+		message = cause.Error()
+	}
+	_ = writeJSON(out, failed("SCARD_E_NO_SERVICE", message))
+}
+
+func (r Relay) connect(ctx context.Context) (net.Conn, error) {
+	path := filepath.Join(runFolder(r.Home), mainSocket)
+	conn, running, err := dial(path)
+	if err == nil {
+		if !running.OnDemand || semver.Compare("v"+running.Release, "v"+r.Release) >= 0 {
+			return conn, nil
+		}
+		// An older daemon goes if it is idle. A busy one is used: cutting its pages
+		// off would do more harm than waiting for the update.
+		_, _ = ask(conn, opening{Kind: kindRetire})
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return nil, fmt.Errorf("the cardbridge at %s does not answer; end that process", path)
+	}
+
+	// Relays that start together take turns, and all but the first find the daemon there.
+	if err := makePrivate(runFolder(r.Home)); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*patience)
+	defer cancel()
+	lock := flock.New(filepath.Join(runFolder(r.Home), "start.lock"))
+	if _, err := lock.TryLockContext(ctx, lockInterval); err != nil {
+		return nil, fmt.Errorf("waiting for %s: %w", lock.Path(), err)
+	}
+	defer lock.Close()
+	if conn, _, err = dial(path); err == nil {
+		return conn, nil
+	}
+	if err := r.startDaemon(ctx); err != nil {
+		return nil, fmt.Errorf("%s did not start: %w", r.Daemon[0], err)
+	}
+	conn, _, err = dial(path)
+	return conn, err
+}
+
+func (r Relay) startDaemon(ctx context.Context) error {
+	daemon := exec.Command(r.Daemon[0], r.Daemon[1:]...)
+	detach(daemon)
+	status, err := daemon.StdoutPipe()
+	if err != nil {
+		return err
+	}
+	if err := daemon.Start(); err != nil {
+		return err
+	}
+	defer context.AfterFunc(ctx, func() { _ = daemon.Process.Kill() })()
+	line, _ := bufio.NewReader(status).ReadString('\n')
+	go func() { _ = daemon.Wait() }()
+	switch line = strings.TrimSpace(line); line {
+	case Ready:
+		return nil
+	case "":
+		return errors.New("it exited without a word; run cardbridge serve in a terminal to see why")
+	}
+	return errors.New(line)
+}

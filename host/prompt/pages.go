@@ -1,0 +1,102 @@
+package prompt
+
+import (
+	_ "embed"
+	"html/template"
+	"io/fs"
+	"net/http"
+
+	"cardbridge/internal/plain"
+	"cardbridge/permissions"
+)
+
+const promptPath = "/prompt/"
+
+var (
+	//go:embed page.tmpl
+	pageSource string
+	page       = template.Must(template.New("").Parse(pageSource))
+
+	guards = map[string]string{
+		"Content-Security-Policy":      "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
+		"X-Frame-Options":              "DENY",
+		"Cross-Origin-Opener-Policy":   "same-origin",
+		"Cross-Origin-Resource-Policy": "same-origin",
+		"Referrer-Policy":              "same-origin",
+		"Cache-Control":                "no-store",
+	}
+
+	answers = map[string]struct {
+		decision permissions.Decision
+		outcome  string
+	}{
+		"once": {permissions.Once, "Allowed this time"}, "always": {permissions.Always, "Always allowed"},
+		"block": {permissions.Block, "Blocked"}, "refuse": {"", "Not allowed"},
+	}
+)
+
+// view has an Outcome once there is nothing left to ask.
+type view struct{ Origin, Reader, Outcome string }
+
+func (p *Prompter) newRoutes(assets fs.FS) http.Handler {
+	routes := http.NewServeMux()
+	routes.Handle("GET /assets/{file}", http.StripPrefix("/assets", http.FileServerFS(assets)))
+	routes.HandleFunc("GET "+promptPath+"{token}", p.show)
+	routes.HandleFunc("POST "+promptPath+"{token}", p.takeAnswer)
+	routes.HandleFunc("GET "+promptPath+"{token}/wait", p.wait)
+	return http.NewCrossOriginProtection().Handler(routes)
+}
+
+func (p *Prompter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	for name, value := range guards {
+		w.Header().Set(name, value)
+	}
+	p.routes.ServeHTTP(w, r)
+}
+
+func (p *Prompter) show(w http.ResponseWriter, r *http.Request) {
+	pr := p.find(r)
+	if pr == nil {
+		showOver(w)
+		return
+	}
+	select {
+	case pr.fetched <- struct{}{}:
+	default:
+	}
+	render(w, http.StatusOK, view{Origin: string(pr.question.Origin), Reader: plain.Text(pr.question.Reader)})
+}
+
+func (p *Prompter) takeAnswer(w http.ResponseWriter, r *http.Request) {
+	answer, known := answers[r.PostFormValue("answer")]
+	switch pr := p.find(r); {
+	case !known:
+		http.Error(w, "the answer must be once, always, block or refuse", http.StatusBadRequest)
+	case pr == nil || !deliver(pr, pr.answer, answer.decision):
+		showOver(w)
+	default:
+		render(w, http.StatusOK, view{Outcome: answer.outcome})
+	}
+}
+
+// wait lasts as long as the prompt and its window both do, so each learns of the other's end.
+func (p *Prompter) wait(w http.ResponseWriter, r *http.Request) {
+	if pr := p.find(r); pr != nil && deliver(pr, pr.windows, +1) {
+		_ = http.NewResponseController(w).Flush()
+		select {
+		case <-pr.over:
+		case <-r.Context().Done():
+			deliver(pr, pr.windows, -1)
+		}
+	}
+}
+
+func showOver(w http.ResponseWriter) {
+	render(w, http.StatusGone, view{Outcome: "This request is over"})
+}
+
+func render(w http.ResponseWriter, status int, v view) {
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.WriteHeader(status)
+	_ = page.Execute(w, v) // fails only when the window has gone
+}

@@ -1,0 +1,102 @@
+// Package prompt asks the user on pages that the host serves. Whoever has a
+// prompt's address may answer it, and only the user's browser is ever given one.
+package prompt
+
+import (
+	"context"
+	"crypto/rand"
+	"io/fs"
+	"net/http"
+	"sync"
+	"time"
+
+	"cardbridge/internal/browse"
+	"cardbridge/permissions"
+)
+
+const (
+	// patience ends a prompt that nobody answers.
+	patience = 5 * time.Minute
+	// reloadGrace tells a reloaded prompt from a closed one.
+	reloadGrace = 2 * time.Second
+)
+
+// Prompter shows prompts. It is the http.Handler for their pages.
+type Prompter struct {
+	routes  http.Handler
+	address string
+	open    func(url string) <-chan error
+
+	mu      sync.Mutex
+	prompts map[string]*prompt // by token; not a cookie, which any local port would get
+}
+
+type prompt struct {
+	question permissions.Question
+	answer   chan permissions.Decision
+	windows  chan int // +1 as a window shows the prompt, -1 as it goes
+	fetched  chan struct{}
+	over     chan struct{}
+}
+
+// New returns a prompter that is served at address, such as http://127.0.0.1:27816.
+// assets has prompt.js and prompt.css.
+func New(address string, assets fs.FS) *Prompter {
+	p := &Prompter{address: address, open: browse.Open, prompts: map[string]*prompt{}}
+	p.routes = p.newRoutes(assets)
+	return p
+}
+
+// Ask is a permissions.Config.Ask. Closing the prompt, or ignoring it, refuses.
+func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (permissions.Decision, error) {
+	token := rand.Text()
+	pr := &prompt{question, make(chan permissions.Decision), make(chan int), make(chan struct{}, 1), make(chan struct{})}
+	p.mu.Lock()
+	p.prompts[token] = pr
+	p.mu.Unlock()
+	defer func() {
+		p.mu.Lock()
+		delete(p.prompts, token)
+		p.mu.Unlock()
+		close(pr.over)
+	}()
+
+	opener, ignored := p.open(p.address+promptPath+token), time.After(patience)
+	var closed <-chan time.Time
+	for windows := 0; ; {
+		select {
+		case answer := <-pr.answer:
+			return answer, nil
+		case err := <-opener:
+			if opener = nil; err != nil && len(pr.fetched) == 0 {
+				return "", err
+			}
+		case change := <-pr.windows:
+			if windows, closed = windows+change, nil; windows == 0 {
+				closed = time.After(reloadGrace)
+			}
+		case <-closed:
+			return "", nil
+		case <-ignored:
+			return "", nil
+		case <-ctx.Done():
+			return "", ctx.Err()
+		}
+	}
+}
+
+func (p *Prompter) find(r *http.Request) *prompt {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.prompts[r.PathValue("token")]
+}
+
+// deliver reports whether Ask was still there to take value.
+func deliver[T any](pr *prompt, to chan<- T, value T) bool {
+	select {
+	case to <- value:
+		return true
+	case <-pr.over:
+		return false
+	}
+}

@@ -1,0 +1,109 @@
+// Package store keeps versioned files that several processes share.
+package store
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/gofrs/flock"
+	"github.com/natefinch/atomic"
+
+	"cardbridge/internal/textfile"
+)
+
+// File is a JSON object with a "version" beside the members of T. A file that is
+// damaged or newer is never written over.
+type File[T any] struct {
+	Path    string
+	Version int
+	// Check refuses contents that decode and still make no sense. It may tidy them.
+	Check func(*T) error
+}
+
+// Read returns the zero T when there is no file, and with any error.
+func (f File[T]) Read() (contents T, err error) {
+	var zero T
+	data, err := os.ReadFile(f.Path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return zero, nil
+	} else if err != nil {
+		return zero, fmt.Errorf("%w; make it readable, or move it away to start afresh", err)
+	}
+	data = textfile.Decode(data)
+	var header struct{ Version int }
+	if err = json.Unmarshal(data, &header); err == nil && header.Version > f.Version {
+		return zero, fmt.Errorf("%s is in format %d, from a newer cardbridge, and is left as it is; update cardbridge", f.Path, header.Version)
+	} else if err == nil && header.Version < 1 {
+		err = errors.New("it has no version")
+	}
+	if err == nil {
+		err = json.Unmarshal(data, &contents)
+	}
+	if err == nil {
+		err = f.Check(&contents)
+	}
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		err = fmt.Errorf("line %d: %w", textfile.Line(data, syntax.Offset-1), err)
+	}
+	if err != nil {
+		return zero, fmt.Errorf("%s is damaged (%w) and is left as it is; repair it, or move it away to start afresh", f.Path, err)
+	}
+	return contents, nil
+}
+
+// Update changes the file under a lock, and replaces it in one step.
+func (f File[T]) Update(change func(*T) error) error {
+	return withLock(f.Path, func() error {
+		contents, err := f.Read()
+		if err != nil {
+			return err
+		}
+		if err := change(&contents); err != nil {
+			return err
+		}
+		members, err := json.Marshal(contents)
+		if err != nil {
+			return err
+		}
+		var text bytes.Buffer
+		if err := json.Indent(&text, fmt.Appendf(nil, `{"version":%d,%s`+"\n", f.Version, members[1:]), "", "  "); err != nil {
+			return err
+		}
+		return atomic.WriteFile(f.Path, &text)
+	})
+}
+
+func withLock(path string, do func() error) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	lock := flock.New(path + ".lock")
+	if err := lock.Lock(); err != nil {
+		return err
+	}
+	defer lock.Close()
+	return do()
+}
+
+// Stamp tells whether a file has changed, for the price of a stat.
+type Stamp struct {
+	taken bool
+	info  fs.FileInfo // nil for a file that is not there
+}
+
+// Changed compares the file with how it was at the last call.
+func (s *Stamp) Changed(path string) bool {
+	before := *s
+	info, _ := os.Stat(path)
+	*s = Stamp{true, info}
+	if before.info == nil || info == nil {
+		return !before.taken || before.info != nil || info != nil
+	}
+	return !os.SameFile(before.info, info) || !before.info.ModTime().Equal(info.ModTime()) ||
+		before.info.Size() != info.Size() || before.info.Mode() != info.Mode()
+}

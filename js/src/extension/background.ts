@@ -1,0 +1,72 @@
+// Joins each page to a relay of its own, so that whichever of the two goes takes the other along.
+// An open native port also keeps this worker alive through a long wait.
+
+import { HOST_NAME, opening, unreachable } from "./native.ts";
+
+/** Each costs a process, and needs no consent yet. */
+const MAX_RELAYS_FOR_A_TAB = 16;
+
+const relays = new Map<number | undefined, number>();
+
+/** The origin comes from the browser's record, never from the page. */
+function originOf({ origin, frameId, tab }: chrome.runtime.MessageSender): string | undefined {
+  // The content script has checked every ancestor. The top one is checked again where the browser tells it.
+  const embedded = frameId !== 0 && tab?.url !== undefined && new URL(tab.url).origin !== origin;
+  return embedded ? undefined : origin;
+}
+
+/** Firefox puts the cause on the port, and Chromium in lastError. */
+const causeOf = (port: chrome.runtime.Port & { error?: Error }): string | undefined =>
+  port.error?.message ?? chrome.runtime.lastError?.message;
+
+// The page's polyfill closes the port when it has read this.
+const dismiss = (page: chrome.runtime.Port, code: string, message: string): void =>
+  page.postMessage({ error: { code, message } });
+
+function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): void {
+  const program = chrome.runtime.connectNative(HOST_NAME);
+  let answered = false;
+  let open = true;
+  const end = (afterwards: () => void) => {
+    if (!open) return;
+    open = false;
+    onEnd();
+    afterwards();
+  };
+  program.onMessage.addListener((reply) => {
+    answered = true;
+    if (open) page.postMessage(reply);
+  });
+  program.onDisconnect.addListener(() => {
+    const cause = causeOf(program);
+    end(() =>
+      dismiss(page, "SCARD_E_NO_SERVICE", answered ? "The cardbridge program has stopped." : unreachable(cause)),
+    );
+  });
+  page.onMessage.addListener((request) => open && program.postMessage(request));
+  page.onDisconnect.addListener(() => {
+    causeOf(page);
+    end(() => program.disconnect());
+  });
+  program.postMessage(opening("page", origin));
+}
+
+chrome.runtime.onConnect.addListener((page) => {
+  const origin = page.sender && originOf(page.sender);
+  const tab = page.sender?.tab?.id;
+  const count = (change: number) => {
+    const now = (relays.get(tab) ?? 0) + change;
+    if (now > 0) relays.set(tab, now);
+    else relays.delete(tab);
+  };
+  if (!origin) return dismiss(page, "SECURITY", "Smart cards are closed to cross-origin frames.");
+  if (relays.get(tab) === MAX_RELAYS_FOR_A_TAB) {
+    return dismiss(
+      page,
+      "SCARD_E_SERVER_TOO_BUSY",
+      `Only ${MAX_RELAYS_FOR_A_TAB} frames of a tab may use smart cards.`,
+    );
+  }
+  count(+1);
+  relay(page, origin, () => count(-1));
+});

@@ -1,0 +1,52 @@
+// Runs beside the page, out of its reach, and passes its messages to the background.
+
+import { isAllowedToUse } from "../polyfill/allowed.ts";
+import { detailOf, EXTENSION_GONE, emit, eventName, OPEN, type Signal } from "./events.ts";
+
+// A content script that an update has left behind has no id.
+const isCurrent = (): boolean => chrome.runtime?.id !== undefined;
+
+function open(channel: string): void {
+  const port = chrome.runtime.connect();
+  const listeners = new AbortController();
+  const release = () => {
+    listeners.abort();
+    if (isCurrent()) port.disconnect();
+  };
+  const close = (why: string) => {
+    release();
+    emit(eventName(channel, "closed"), why);
+  };
+  const on = (signal: Signal, handle: (detail: string) => void) =>
+    addEventListener(
+      eventName(channel, signal),
+      (event) => {
+        if (!isCurrent()) return;
+        handle(detailOf(event));
+        event.preventDefault();
+      },
+      listeners,
+    );
+  on("request", (message) => port.postMessage(JSON.parse(message)));
+  on("ping", () => undefined);
+  on("close", release);
+  port.onMessage.addListener((reply) => emit(eventName(channel, "reply"), JSON.stringify(reply)));
+  port.onDisconnect.addListener(() => {
+    void chrome.runtime?.lastError; // read, so that the browser does not report it
+    close(isCurrent() ? "The cardbridge extension was stopped. Establish a new context." : EXTENSION_GONE);
+  });
+  // The polyfill does this too, but a page in the back/forward cache must hold nothing whatever its scripts do.
+  addEventListener("pagehide", ({ isTrusted }) => isTrusted && release(), listeners);
+}
+
+// The polyfill's own check runs where the page can tamper with it. This one does not.
+if (isSecureContext) {
+  addEventListener(OPEN, (event) => {
+    if (!isCurrent() || !isAllowedToUse()) return;
+    open(detailOf(event));
+    event.preventDefault();
+  });
+}
+
+// The popup asks, so that the extension needs no permission to read tabs.
+chrome.runtime.onMessage.addListener((_request, _sender, respond) => respond(isSecureContext ? origin : undefined));

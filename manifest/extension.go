@@ -1,0 +1,140 @@
+// Package manifest writes the browser extension, and tells browsers where to find
+// the program that it talks to.
+package manifest
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/natefinch/atomic"
+)
+
+const (
+	// hostName is also in the extension's source.
+	hostName  = "cardbridge"
+	firefoxID = "extension@cardbridge"
+	// chromiumID is the start of the SHA-256 of chromiumKey, in the letters a to p.
+	chromiumID = "ajbpbgklcfgplpbiapdlpplfocopmaba"
+	// chromiumKey is a public key that only fixes the id. It signs nothing.
+	chromiumKey = "MIIBIjANBgkqhkiG9w0BAQEFAAOCAQ8AMIIBCgKCAQEAp9/XZ/vvsOytlNVrm4bP3MYqyEaGrErFaAETjTh7O5JPqgPYTB14lBxzPIj6nHMMRcek7JMDSZDNDTcLoO6+K2hySQoxBILjdy6JBXriYhTP1Pl2Hmoz4hsoUUbTD2UDwLcIAKwrYRZbcFtEc2t9qF4+grYKC7SxLM+lHjqH3k7aAo24rQFDDFVTO+re9XKByjsrG/uD+Nm4RQMVqEqEl6SH27zrlcXdwFMlslv+Bwswr17cwgz7rS7V5Id3aiSJF7p+OF97u6EtlrLV5IJ918uVLeRhVG5LspDLy5hkI/ixAIxNzP3cMFlc4iL8Tkmw6ngc3DRSRqMHoZqWhlX41QIDAQAB"
+)
+
+// Extension is the browser extension.
+type Extension struct {
+	// Files are its built scripts and pages.
+	Files   fs.FS
+	Version string
+}
+
+// Write puts the extension into folder, for the named browser or, given "", for
+// any. It writes over an earlier copy, and over nothing else.
+func (e Extension) Write(folder, browserName string) error {
+	families := []family{chromium, firefox}
+	if browserName != "" {
+		b, err := findBrowser(browserName)
+		if err != nil {
+			return err
+		}
+		families = []family{b.family}
+	}
+	return e.write(folder, families...)
+}
+
+func (e Extension) write(folder string, families ...family) error {
+	if err := checkOurs(folder); err != nil {
+		return err
+	}
+	// The manifest comes first, so that a half-written folder is known for ours.
+	if err := writeJSON(filepath.Join(folder, "manifest.json"), e.manifest(families)); err != nil {
+		return err
+	}
+	return fs.WalkDir(e.Files, ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		data, err := fs.ReadFile(e.Files, name)
+		if err != nil {
+			return err
+		}
+		return writeFile(filepath.Join(folder, name), data, 0o644)
+	})
+}
+
+func checkOurs(folder string) error {
+	entries, err := os.ReadDir(folder)
+	if errors.Is(err, fs.ErrNotExist) || err == nil && len(entries) == 0 {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	var existing struct{ Name string }
+	if text, err := os.ReadFile(filepath.Join(folder, "manifest.json")); err != nil || json.Unmarshal(text, &existing) != nil || existing.Name != hostName {
+		return fmt.Errorf("%s holds other files; choose a new or empty folder", folder)
+	}
+	return nil
+}
+
+type object = map[string]any
+
+func (e Extension) manifest(families []family) object {
+	script := func(file, world string) object {
+		return object{
+			"js": []string{file}, "world": world, "matches": []string{"*://*/*"},
+			"run_at": "document_start", "all_frames": true, "match_origin_as_fallback": true,
+		}
+	}
+	background := object{}
+	m := object{
+		"manifest_version": 3,
+		"name":             hostName,
+		"version":          e.Version,
+		"description":      "Lets the sites that you choose use your smart cards, through the standard navigator.smartCard.",
+		"icons":            object{"128": "icon.png"},
+		"action":           object{"default_popup": "popup.html", "default_title": "cardbridge"},
+		"permissions":      []string{"nativeMessaging"},
+		"background":       background,
+		"content_scripts":  []object{script("content.js", "ISOLATED"), script("page.js", "MAIN")},
+	}
+	for _, f := range families {
+		if f == chromium {
+			m["key"], m["minimum_chrome_version"] = chromiumKey, "121"
+			// Left unsaid, this would be open to every other extension.
+			m["externally_connectable"] = object{"ids": []string{chromiumID}}
+			background["service_worker"] = "background.js"
+			continue
+		}
+		m["browser_specific_settings"] = object{
+			"gecko": object{"id": firefoxID, "strict_min_version": "142.0", "data_collection_permissions": object{"required": []string{"none"}}},
+		}
+		background["scripts"] = []string{"background.js"}
+	}
+	return m
+}
+
+// writeJSON writes UTF-8 with no byte order mark, which is all that browsers read.
+func writeJSON(path string, value any) error {
+	text, err := json.MarshalIndent(value, "", "  ")
+	if err != nil {
+		return err
+	}
+	return writeFile(path, append(text, '\n'), 0o644)
+}
+
+func writeFile(path string, data []byte, mode fs.FileMode) error {
+	err := os.MkdirAll(filepath.Dir(path), 0o755)
+	if err == nil {
+		err = atomic.WriteFile(path, bytes.NewReader(data))
+	}
+	if err == nil {
+		err = os.Chmod(path, mode)
+	}
+	if err != nil {
+		return fmt.Errorf("%w; make %s a folder that you can write to, and try again", err, filepath.Dir(path))
+	}
+	return nil
+}

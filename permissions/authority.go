@@ -1,0 +1,175 @@
+package permissions
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"cardbridge/internal/store"
+)
+
+// Config is what an authority needs. Only Log is required.
+type Config struct {
+	// Folder holds the grants and the audit log. Without it nothing is stored.
+	Folder     string
+	PolicyFile string
+	// Allow lets sites use every reader, unless the policy blocks them.
+	Allow []Origin
+	// Ask puts a question to the user, and withdraws it when ctx ends. It returns
+	// Once, Always or Block; "" for a refusal; or why it could not ask.
+	Ask func(ctx context.Context, question Question) (Decision, error)
+	Log *slog.Logger
+}
+
+// Authority decides. In order of rank it heeds the policy, Config.Allow, the
+// user's grants, and then the user.
+//
+// It has no watcher and no timer: each check looks whether the files have changed.
+type Authority struct {
+	config Config
+	slots  chan struct{} // one for each open prompt
+
+	mu                       sync.Mutex
+	policyStamp, storedStamp store.Stamp
+	policy                   Policy
+	policyErr                error
+	stored                   []Grant
+	storedErr                error
+	once                     []Grant
+	sites                    map[Origin]*site
+	refusals                 map[Origin]int
+	changed                  chan struct{}   // closed and replaced at each review
+	audited                  map[Record]bool // in auditedMinute
+	auditedMinute            time.Time
+}
+
+// site is an origin that has pages open.
+type site struct {
+	pages  int
+	passes map[*Pass]struct{}
+	prompt *prompt
+}
+
+// New returns an authority. It reads its files when it first needs them.
+func New(config Config) *Authority {
+	return &Authority{
+		config: config, slots: make(chan struct{}, maxOpenPrompts),
+		sites: map[Origin]*site{}, refusals: map[Origin]int{}, changed: make(chan struct{}),
+	}
+}
+
+// Reload reads the policy and the grants now, and cuts whatever they no longer allow.
+func (a *Authority) Reload() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.load(true)
+}
+
+// load needs mu.
+func (a *Authority) load(force bool) {
+	if path := a.config.PolicyFile; path != "" && (a.policyStamp.Changed(path) || force) {
+		before := a.policyErr
+		a.policy, a.policyErr = readPolicy(path)
+		a.report(before, a.policyErr)
+		force = true
+	}
+	if file := grantsFile(a.config.Folder); a.config.Folder != "" && (a.storedStamp.Changed(file.Path) || force) {
+		stored, err := file.Read()
+		a.report(a.storedErr, err)
+		a.stored, a.storedErr, force = stored.Grants, err, true
+	}
+	if force {
+		a.review(errRevoked)
+	}
+}
+
+func (a *Authority) report(before, now error) {
+	if now != nil && (before == nil || before.Error() != now.Error()) {
+		a.config.Log.Error(now.Error())
+	}
+}
+
+// review ends the passes that have lost their ground. It needs mu.
+func (a *Authority) review(reason error) {
+	for origin, s := range a.sites {
+		for pass := range s.passes {
+			if decision, _ := a.decide(Question{origin, pass.reader}); decision != Always && decision != Once {
+				delete(s.passes, pass)
+				pass.end(reason)
+			}
+		}
+	}
+	close(a.changed)
+	a.changed = make(chan struct{})
+}
+
+// Overrule says what outranks the user's grants for origin, or "" if nothing does.
+func (a *Authority) Overrule(origin Origin) string {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.load(false)
+	_, reason := a.overrule(origin)
+	return reason
+}
+
+// overrule needs mu.
+func (a *Authority) overrule(origin Origin) (Decision, string) {
+	policy := "the administrator's policy " + a.config.PolicyFile
+	switch {
+	case a.policyErr != nil:
+		return Block, policy + " cannot be read, which blocks every site"
+	case a.policy.blocks(origin):
+		return Block, policy + " blocks this site"
+	case slices.Contains(a.policy.Allow, origin):
+		return Always, policy + " allows this site"
+	case slices.Contains(a.config.Allow, origin):
+		return Always, "cardbridge was started with --allow for this site"
+	}
+	return "", ""
+}
+
+// decide returns Always or Once; Block and the reason, for the terminal; or ""
+// when only the user can say. It needs mu.
+func (a *Authority) decide(q Question) (Decision, string) {
+	if decision, reason := a.overrule(q.Origin); decision != "" {
+		return decision, reason
+	}
+	undo := "; to undo that, run: cardbridge permissions revoke " + string(q.Origin)
+	has := func(grants []Grant, decision Decision, reader string) bool {
+		return slices.ContainsFunc(grants, func(g Grant) bool {
+			covers := g.AllReaders && reader != "" || !g.AllReaders && g.Reader == reader
+			return g.Origin == q.Origin && g.Decision == decision && covers && !g.expired()
+		})
+	}
+	switch {
+	case has(a.stored, Block, ""), has(a.stored, Block, q.Reader):
+		return Block, "you blocked it" + undo
+	case q.Reader != "" && !has(a.stored, Always, "") && !has(a.once, Once, ""):
+		return Block, "the site itself is not let in"
+	case has(a.stored, Always, q.Reader):
+		return Always, ""
+	case has(a.once, Once, q.Reader):
+		return Once, ""
+	case a.policy.NoPrompts:
+		return Block, "the administrator's policy " + a.config.PolicyFile + " switches prompts off"
+	case has(a.stored, Embargo, ""), has(a.once, Embargo, ""):
+		return Block, "you refused it three times, so it may not ask for a while" + undo
+	}
+	return "", ""
+}
+
+// CardLeft ends the one-time grants for a reader whose card, or itself, has gone.
+func (a *Authority) CardLeft(reader string) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.once = slices.DeleteFunc(a.once, func(g Grant) bool { return g.Reader == reader })
+	a.review(ErrCardLeft)
+}
+
+// ErrCardLeft is the end of a pass that was for one card.
+var ErrCardLeft = errors.New("the card that access was given for has left")
+
+var errRevoked = errors.New("access was revoked")

@@ -1,0 +1,90 @@
+package permissions
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding/unicode"
+
+	"cardbridge/internal/textfile"
+)
+
+func TestAPolicyMeansTheSameHoweverItIsSaved(t *testing.T) {
+	sample, err := os.ReadFile("testdata/policy.json")
+	require.NoError(t, err)
+	clean := string(sample)
+	variants := []string{
+		clean, "\ufeff" + clean, strings.ReplaceAll(clean, "\n", "\r\n"),
+		strings.NewReplacer("https://", "HTTPS://", "bücher", "BÜCHER", ".example", ".Example:443/").Replace(clean),
+	}
+	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
+		for _, mark := range []unicode.BOMPolicy{unicode.UseBOM, unicode.IgnoreBOM} {
+			text, err := unicode.UTF16(order, mark).NewEncoder().String(clean)
+			require.NoError(t, err)
+			variants = append(variants, text)
+		}
+	}
+	for i, text := range variants {
+		policy, err := parsePolicy(textfile.Decode([]byte(text)))
+		require.NoError(t, err, i)
+		assert.Equal(t, Policy{
+			Allow: []Origin{"https://portal.example", "https://both.example"}, NoPrompts: true,
+			Block: []Origin{"https://xn--bcher-kva.example", "https://both.example"},
+		}, policy, i)
+	}
+}
+
+func TestAPolicyThatCannotBeReadBlocksAndNamesTheLine(t *testing.T) {
+	for text, want := range map[string]string{
+		"":                                      "line 1",
+		"[]":                                    "line 1: a policy is an object",
+		"{\r\n\"noPrompts\": true,\r\n}":        "line 3: invalid character",
+		"{\n\"blok\": []\n}":                    `line 2: there is no setting "blok"`,
+		"{\n\"block\": [],\n\"block\": []}":     `line 3: "block" comes twice`,
+		"{\"block\": [\n\"example.com\"\n]}":    `line 2: "example.com" is not an origin`,
+		"{\"block\": [\n\"https://b\xfc.de\"]}": "line 2",
+		"{\"block\":\n\"https://a.example\"}":   `line 2: "block" must be a list`,
+		"{\n\"noPrompts\": \"yes\"}":            `line 2: "noPrompts" must be true or false`,
+		"{\n\"version\": 2}":                    "line 2: this cardbridge reads",
+		"{}\n{}":                                "line 2",
+	} {
+		withUser(t, func(u *user) {
+			u.config.Allow = []Origin{siteA}
+			u.write("policy.json", []byte(text))
+			_, err := u.Policy()
+			require.ErrorContains(u, err, u.config.PolicyFile+": "+want)
+			assert.Equal(u, "refused", u.standing(siteA, ""))
+		})
+	}
+	withUser(t, func(u *user) {
+		require.NoError(u, os.Symlink("nowhere", u.config.PolicyFile))
+		assert.Equal(u, "refused", u.standing(siteA, ""))
+	})
+}
+
+func TestThePolicyOutranksGrantsAndTheAllowFlag(t *testing.T) {
+	const flagged, granted, blocked, stranger, app = "https://flagged.example", "https://granted.example", "https://blocked.example", "https://stranger.example", "isolated-app://abc"
+	for policy, want := range map[string]string{
+		`{}`: "allowed allowed refused asked asked",
+		`{"block":["` + flagged + `","` + granted + `"]}`:             "refused refused refused asked asked",
+		`{"allow":["` + blocked + `"]}`:                               "allowed allowed allowed asked asked",
+		`{"allow":["` + stranger + `"],"block":["` + stranger + `"]}`: "allowed allowed refused refused asked",
+		`{"allow":["` + stranger + `"],"blockOthers":true}`:           "refused refused refused allowed refused",
+		`{"noPrompts":true}`:                                          "allowed allowed refused refused refused",
+		`{"allow":["` + stranger + `"],"isolatedAppsOnly":true}`:      "refused refused refused refused asked",
+	} {
+		withUser(t, func(u *user) {
+			u.config.Allow = []Origin{flagged}
+			require.NoError(u, u.Put(Grant{Origin: granted, Decision: Always}, Grant{Origin: blocked, Decision: Block}))
+			u.write("policy.json", []byte(policy))
+			var got []string
+			for _, origin := range []Origin{flagged, granted, blocked, stranger, app} {
+				got = append(got, u.standing(origin, ""))
+			}
+			assert.Equal(u, want, strings.Join(got, " "), policy)
+		})
+	}
+}
