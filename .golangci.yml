@@ -8,6 +8,7 @@ linters:
   settings:
     usetesting:
       context-background: false # cleanups outlast t.Context()
+      os-mkdir-temp: false # so does a daemon that a browser started
     revive:
       rules:
         - name: exported

@@ -137,7 +137,9 @@ func TestASiteCannotAnswerItsOwnPromptEvenWithItsAddress(t *testing.T) {
 		form.append(Object.assign(document.createElement("input"), { name: "answer", value: "always" }));
 		await new Promise((loaded) => { frame.onload = loaded; form.submit(); });
 		return outcome(fetch(given[0]));`, address))
-	r.browser.open(address).answer("refuse")
+	prompt := r.browser.open(address)
+	prompt.answer("refuse")
+	prompt.awaitText("main", "Not allowed")
 	assert.Equal(t, "NotAllowedError", r.page.eval(pendingOutcome))
 }
 

@@ -10,6 +10,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"cardbridge/internal/textfile"
 )
@@ -61,6 +62,9 @@ func readPolicy(path string) (Policy, error) {
 
 // parsePolicy is strict: a misspelt or repeated name must not quietly undo a block.
 func parsePolicy(text []byte) (policy Policy, err error) {
+	if at := bytes.IndexRune(text, utf8.RuneError); at >= 0 {
+		return policy, fmt.Errorf("line %d: the file is in a legacy code page; save it as UTF-8", textfile.Line(text, int64(at)))
+	}
 	// A first pass, since only Unmarshal counts its offsets from the top.
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
 		return policy, fmt.Errorf("line %d: %w; a policy is JSON, with straight quotes, no comments and no comma before ] or }", textfile.Line(text, syntax.Offset-1), syntax)

@@ -45,7 +45,7 @@ func TestAPolicyThatCannotBeReadBlocksAndNamesTheLine(t *testing.T) {
 		"{\n\"blok\": []\n}":                    `line 2: there is no setting "blok"`,
 		"{\n\"block\": [],\n\"block\": []}":     `line 3: "block" comes twice`,
 		"{\"block\": [\n\"example.com\"\n]}":    `line 2: "example.com" is not an origin`,
-		"{\"block\": [\n\"https://b\xfc.de\"]}": "line 2",
+		"{\"block\": [\n\"https://b\xfc.de\"]}": "line 2: the file is in a legacy code page",
 		"{\"block\":\n\"https://a.example\"}":   `line 2: "block" must be a list`,
 		"{\n\"noPrompts\": \"yes\"}":            `line 2: "noPrompts" must be true or false`,
 		"{\n\"version\": 2}":                    "line 2: this cardbridge reads",

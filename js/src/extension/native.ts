@@ -10,5 +10,5 @@ export const opening = (kind: "page" | "status" | "revoke", origin?: string, rea
 });
 
 export const unreachable = (cause: string | undefined): string =>
-  `The browser could not run the cardbridge program, which its native host manifest "${HOST_NAME}.json" names ` +
-  `(${cause ?? "it exited"}). The extension needs it: run "cardbridge install".`;
+  `The extension cannot start the cardbridge program that ${HOST_NAME}.json names. Run "cardbridge install". ` +
+  `The browser says: ${cause ?? "it exited."}`;

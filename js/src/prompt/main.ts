@@ -1,5 +1,9 @@
 // The prompt page. It works without this script, which guards the buttons and closes the tab.
 
+import { element } from "../dom.ts";
+
+const OVER = "This request is over";
+
 /** A site can make its prompt appear under a double click or a held key. Browsers wait as long. */
 const ARMING_MS = 500;
 
@@ -27,29 +31,35 @@ function guard(form: HTMLFormElement): void {
   rearm();
 }
 
-/** The response lasts as long as the question does. */
-async function closeWhenOver(form: HTMLFormElement): Promise<void> {
-  let leaving = false;
-  for (const [target, event] of [
-    [form, "submit"],
-    [window, "beforeunload"],
-  ] as const) {
-    target.addEventListener(event, () => {
-      leaving = true;
-    });
-  }
-  await fetch(`${location.pathname}/wait`)
-    .then((response) => response.text())
-    .catch(() => undefined);
-  if (leaving) return;
-  form.replaceWith("This request is over. You can close this tab.");
+/** A tab may close itself only while it has no history, so the answer goes without a navigation. */
+function finish(form: HTMLFormElement, outcome: string): void {
+  form.replaceWith(element("p", "", element("strong", "", `${outcome}. You can close this tab.`)));
   close();
 }
 
-const form = document.querySelector("form");
-if (form) {
-  guard(form);
-  closeWhenOver(form);
-} else {
-  close();
+async function sendAnswer(answer: string): Promise<string> {
+  const response = await fetch("", { method: "POST", body: new URLSearchParams({ answer }) });
+  return new DOMParser().parseFromString(await response.text(), "text/html").querySelector("h1")?.textContent ?? OVER;
 }
+
+async function run(form: HTMLFormElement): Promise<void> {
+  let outcome: Promise<string> | undefined;
+  let leaving = false;
+  addEventListener("beforeunload", () => {
+    leaving = true;
+  });
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    if (event.submitter instanceof HTMLButtonElement) outcome ??= sendAnswer(event.submitter.value).catch(() => OVER);
+  });
+  guard(form);
+  // This response lasts as long as the question does.
+  await fetch(`${location.pathname}/wait`)
+    .then((response) => response.text())
+    .catch(() => undefined);
+  if (!leaving) finish(form, (await outcome) ?? OVER);
+}
+
+const form = document.querySelector("form");
+if (form) run(form);
+else close();
