@@ -17,7 +17,7 @@ import (
 )
 
 // patience only turns a hang into a failure; no test waits it out.
-const patience = 2 * time.Minute
+const patience = 30 * time.Second
 
 // pollInterval is for the few conditions that raise no event.
 const pollInterval = 10 * time.Millisecond
@@ -137,4 +137,14 @@ func receive[T any](t testing.TB, from <-chan T) (value T) {
 		require.FailNow(t, "nothing arrived")
 	}
 	return value
+}
+
+// prints reports whether the output matches within a second, for an event that a peer may miss.
+func (p *process) prints(pattern string) bool {
+	for deadline := time.Now().Add(time.Second); time.Now().Before(deadline); time.Sleep(pollInterval) {
+		if regexp.MustCompile(pattern).MatchString(p.text()) {
+			return true
+		}
+	}
+	return false
 }

@@ -64,7 +64,7 @@ func (p *page) status(ctx context.Context, c *connection, _ *request) (reply, er
 	if state == "" {
 		return reply{}, errors.New("the reader does not know the card's state")
 	}
-	return reply{Reader: status.Reader, State: state, Data: status.ATR}, nil
+	return reply{Reader: c.alias, State: state, Data: status.ATR}, nil
 }
 
 func (p *page) control(ctx context.Context, c *connection, r *request) (reply, error) {

@@ -44,12 +44,24 @@ func (p *page) admitSite(ctx context.Context) error {
 	return nil
 }
 
-// admitReader gets a reader's consent. A name that is not listed gets no prompt,
-// so a site cannot put its own words into one.
-func (p *page) admitReader(ctx context.Context, c *pageContext, reader string) (*permissions.Pass, error) {
-	if _, err := p.host.look(ctx, c, reader); err != nil {
-		return nil, err
+// identify returns the reader's own name, so that an alias gets round neither a
+// block nor the context's own transaction. A name that is not listed fails here,
+// before any prompt, so a site cannot put its own words into one.
+func (p *page) identify(ctx context.Context, c *pageContext, name string) (string, error) {
+	state, err := p.host.look(ctx, c, name)
+	if err == nil && state.Device != "" {
+		name = state.Device
+		_, err = p.host.look(ctx, c, name)
 	}
+	p.locked(func() {
+		if c.transactions[name] != nil {
+			err = errOwnTransaction
+		}
+	})
+	return name, err
+}
+
+func (p *page) admitReader(ctx context.Context, reader string) (*permissions.Pass, error) {
 	pass, err := p.request(ctx, reader)
 	if err != nil || !pass.Once() {
 		return pass, err

@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -14,6 +15,7 @@ import (
 
 	"cardbridge/host"
 	"cardbridge/permissions"
+	"cardbridge/rm/db"
 )
 
 const visitor = "https://visitor.example"
@@ -158,5 +160,25 @@ func TestNoReplyOutgrowsNativeMessaging(t *testing.T) {
 			assert.Contains(r, fmt.Sprintf("%.30s", reply), "states")
 			assert.Less(r, len(reply), 1<<20)
 		}
+	})
+}
+
+func TestAnAliasGetsRoundNeitherABlockNorATransaction(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		database := db.Open(filepath.Join(r.TempDir(), "resources.json"), "")
+		require.NoError(r, database.IntroduceReader("desk", "r"))
+		require.NoError(r, r.manager.UseDatabase(database))
+		const byAlias = `"context":%q,"reader":"desk","mode":"shared","protocols":["t1"],`
+		r.answer = permissions.Always
+		p := r.greet(visitor)
+		context, connection := p.connect("shared")
+		p.succeed("connect", byAlias, context)
+		assert.Equal(r, []string{"", "r"}, r.asked)
+
+		p.succeed("beginTransaction", useMembers, connection, "")
+		assert.Equal(r, "INVALID_STATE", p.call("connect", byAlias, context).Error.Code)
+		require.NoError(r, r.authority.Put(permissions.Grant{Origin: visitor, Reader: "r", Decision: permissions.Block}))
+		synctest.Wait()
+		assert.Equal(r, "NOT_ALLOWED", p.call("connect", byAlias, context).Error.Code)
 	})
 }

@@ -108,16 +108,20 @@ func (p *page) connect(ctx context.Context, c *pageContext, r *request) (reply, 
 		}
 		preferred |= protocol
 	}
-	pass, err := p.admitReader(ctx, c, r.Reader)
+	reader, err := p.identify(ctx, c, r.Reader)
 	if err != nil {
 		return reply{}, err
 	}
-	card, active, err := c.Connect(ctx, r.Reader, mode, preferred)
+	pass, err := p.admitReader(ctx, reader)
+	if err != nil {
+		return reply{}, err
+	}
+	card, active, err := c.Connect(ctx, reader, mode, preferred)
 	if err != nil {
 		pass.Return()
 		return reply{}, err
 	}
-	opened := &connection{Card: card, id: rand.Text(), context: c, reader: r.Reader, pass: pass}
+	opened := &connection{Card: card, id: rand.Text(), context: c, reader: reader, alias: r.Reader, pass: pass}
 	if err := p.adopt(opened); err != nil {
 		pass.Return()
 		_ = card.Disconnect(ctx, pcsc.LeaveCard)

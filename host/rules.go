@@ -28,7 +28,8 @@ type connection struct {
 	pcsc.Card
 	id      string
 	context *pageContext
-	reader  string
+	reader  string // its own name
+	alias   string // what the page called it
 	pass    *permissions.Pass
 }
 
@@ -80,8 +81,6 @@ func (p *page) accept(r *request) (call, error) {
 		return call{}, pcsc.ErrInvalidHandle
 	case r.Op == "releaseContext":
 		return p.acceptRelease(r.Context), nil
-	case r.Op == "connect" && c.transactions[r.Reader] != nil:
-		return call{}, errOwnTransaction
 	}
 	return c.occupy(p.pass, func(ctx context.Context) (reply, error) { return operation(p, ctx, c, r) })
 }

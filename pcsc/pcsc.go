@@ -85,6 +85,8 @@ type ReaderState struct {
 	Current State // what the caller believes
 	Event   State // what is so
 	ATR     []byte
+	// Device is set when Reader turns out to be an alias: it is the reader's own name.
+	Device string
 }
 
 // Status describes a connection.

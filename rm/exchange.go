@@ -3,7 +3,6 @@ package rm
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"cardbridge/internal/pcscrule"
 	"cardbridge/pcsc"
@@ -51,30 +50,26 @@ func (h *handle) cardSpeaking(protocol pcsc.Protocol) (c *card, err error) {
 	return c, err
 }
 
+// Status needs no turn: it waits only for another's transaction.
 func (h *handle) Status(ctx context.Context) (pcsc.Status, error) {
-	ticket, err := h.awaitTurn(ctx)
-	if err != nil {
-		return pcsc.Status{}, err
-	}
-	defer ticket.Leave()
 	s := h.slot
 	s.mu.Lock()
+	if s.holder != nil && s.holder != h {
+		s.mu.Unlock()
+		ticket, err := h.awaitTurn(ctx)
+		if err != nil {
+			return pcsc.Status{}, err
+		}
+		defer ticket.Leave()
+		s.mu.Lock()
+	}
 	defer s.mu.Unlock()
 	if err := h.checkCard(); err != nil {
 		return pcsc.Status{}, err
 	}
-	c := s.present()
-	if c == nil {
-		return pcsc.Status{Reader: s.name, State: pcsc.CardAbsent}, nil
-	}
-	status := pcsc.Status{Reader: s.name, State: pcsc.CardSpecific, Protocol: c.protocol, ATR: slices.Clone(c.atr)}
-	switch {
-	case c.power != powered:
-		status.State = pcsc.CardSwallowed
-	case h.raw:
-		status.Protocol = pcsc.ProtocolRaw
-	case c.protocol == 0:
-		status.State = pcsc.CardNegotiable
+	status := s.status(h.name)
+	if h.raw && status.State >= pcsc.CardNegotiable {
+		status.State, status.Protocol = pcsc.CardSpecific, pcsc.ProtocolRaw
 	}
 	return status, nil
 }
@@ -124,8 +119,10 @@ func (h *handle) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
 		switch tag {
 		case pcscrule.AttrATR:
 			_, atr := s.state()
-			return slices.Clone(atr), nil
-		case pcscrule.AttrFriendlyName, pcscrule.AttrSystemName:
+			return atr, nil
+		case pcscrule.AttrFriendlyName:
+			return append([]byte(h.name), 0), nil
+		case pcscrule.AttrSystemName:
 			return append([]byte(s.name), 0), nil
 		}
 		return nil, err

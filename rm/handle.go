@@ -11,8 +11,9 @@ import (
 
 // handle is a pcsc.Card.
 type handle struct {
-	client *client
+	client *Context
 	slot   *slot
+	name   string        // the one it was opened by
 	closed chan struct{} // closed under the slot's mu
 
 	// The slot's mu guards the rest.
@@ -38,9 +39,13 @@ func (h *handle) checkCard() error {
 	return h.news
 }
 
+// JoinQueue takes a place that the handle's calls then share. The pcsc-lite socket
+// keeps one for a client that has been told to try again.
+func (h *handle) JoinQueue() *turn.Ticket { return h.slot.turns.Join(h) }
+
 // awaitTurn returns a served ticket.
 func (h *handle) awaitTurn(ctx context.Context) (*turn.Ticket, error) {
-	ticket := h.slot.turns.Join(h)
+	ticket := h.JoinQueue()
 	if !ticket.Served() {
 		select {
 		case <-ticket.Ready():
@@ -127,6 +132,9 @@ func (h *handle) open(mode pcsc.ShareMode, preferred pcsc.Protocol, initializati
 	if err == nil && mode != pcsc.ShareDirect {
 		protocol, err = s.negotiate(c, preferred)
 	}
+	if errors.Is(err, pcsc.ErrRemovedCard) { // it left before there was a connection to lose it
+		return 0, pcsc.ErrNoSmartcard
+	}
 	if err != nil {
 		return 0, err
 	}
@@ -140,7 +148,7 @@ func (h *handle) open(mode pcsc.ShareMode, preferred pcsc.Protocol, initializati
 	case mode == pcsc.ShareDirect && s.present() != nil:
 		protocol = s.card.protocol
 	case mode != pcsc.ShareDirect && s.card != c:
-		return 0, pcsc.ErrRemovedCard
+		return 0, pcsc.ErrNoSmartcard
 	case mode != pcsc.ShareDirect && c.power != powered:
 		return 0, pcsc.ErrResetCard
 	}
@@ -148,7 +156,7 @@ func (h *handle) open(mode pcsc.ShareMode, preferred pcsc.Protocol, initializati
 	s.handles[h] = struct{}{}
 	s.exclusive = mode == pcsc.ShareExclusive
 	s.scheduleIdle()
-	s.watchers.wake()
+	s.manager.announce(s.watchers)
 	return protocol, nil
 }
 
@@ -157,8 +165,12 @@ func (h *handle) Disconnect(ctx context.Context, disposition pcsc.Disposition) e
 		return err
 	}
 	if disposition == pcsc.ResetCard || disposition == pcsc.UnpowerCard {
-		// Any other failure leaves a card that is mute or gone: as good as reset.
-		if err := h.inTurn(ctx, func() error { h.dispose(disposition); return nil }); errors.Is(err, pcsc.ErrCancelled) {
+		err := h.inTurn(ctx, func() error {
+			h.dispose(disposition)
+			return h.close(pcsc.LeaveCard)
+		})
+		// With the reader gone, so is the card's state.
+		if !errors.Is(err, pcsc.ErrReaderUnavailable) && !errors.Is(err, pcsc.ErrNoService) {
 			return err
 		}
 	}
@@ -213,7 +225,7 @@ func (h *handle) close(ifHolding pcsc.Disposition) error {
 			s.endTransaction()
 		}
 		s.scheduleIdle()
-		s.watchers.wake()
+		s.manager.announce(s.watchers)
 	})
 	h.client.forget(h)
 	return nil

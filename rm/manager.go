@@ -10,17 +10,13 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
-	"unicode/utf8"
 
 	"cardbridge/internal/pcscrule"
 	"cardbridge/pcsc"
+	"cardbridge/rm/db"
 	"cardbridge/rm/driver"
 )
-
-// maxReaderName is what a pcsc-lite client can hold, in bytes.
-const maxReaderName = 127
 
 // Manager shares readers among contexts. It is a [pcsc.ResourceManager] and a
 // [driver.Host].
@@ -28,17 +24,24 @@ type Manager struct {
 	life context.Context
 	stop context.CancelFunc
 
-	mu       sync.Mutex
-	slots    map[string]*slot
-	names    []string // in the order attached
-	pnpCount uint16
-	watchers watchers // of the pseudo-reader
+	database *db.DB
+	reading  sync.Mutex // taken before mu, so that an old reading cannot undo a newer
+
+	mu         sync.Mutex
+	slots      map[string]*slot
+	names      []string // in the order attached
+	pnpCount   uint16
+	watchers   watchers    // of the pseudo-reader
+	introduced []db.Reader // in user scope, when last read
+
+	observing sync.Mutex // taken last
+	observers watchers   // of everything
 }
 
 // New returns a manager with no readers.
 func New() *Manager {
 	life, stop := context.WithCancel(context.Background())
-	return &Manager{life: life, stop: stop, slots: map[string]*slot{}, pnpCount: 1, watchers: watchers{}}
+	return &Manager{life: life, stop: stop, slots: map[string]*slot{}, pnpCount: 1, watchers: watchers{}, observers: watchers{}, database: db.Open("", "")}
 }
 
 // Close ends every wait and exchange. From then on calls fail with
@@ -48,18 +51,31 @@ func (m *Manager) Close() error {
 	return nil
 }
 
-// EstablishContext returns a new context.
+// EstablishContext returns a new [Context] in user scope.
 func (m *Manager) EstablishContext(context.Context) (pcsc.Context, error) {
+	c, err := m.Establish(db.User)
+	if err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// Establish returns a new context, which sees the database in the given scope.
+func (m *Manager) Establish(scope db.Scope) (*Context, error) {
 	if m.life.Err() != nil {
 		return nil, pcsc.ErrNoService
 	}
-	return &client{manager: m, released: make(chan struct{}), handles: map[*handle]struct{}{}}, nil
+	database, err := m.database.In(scope)
+	if err != nil {
+		return nil, err
+	}
+	return &Context{manager: m, database: database, released: make(chan struct{}), handles: map[*handle]struct{}{}}, nil
 }
 
 // Attach lists an empty slot under name.
 func (m *Manager) Attach(name string, hardware driver.Slot) (driver.Port, error) {
-	if name == "" || len(name) > maxReaderName || !utf8.ValidString(name) || strings.Contains(name, "\x00") || pcscrule.IsPnP(name) {
-		return nil, fmt.Errorf("reader name %q is not 1 to %d bytes of text: %w", name, maxReaderName, pcsc.ErrInvalidValue)
+	if err := pcscrule.CheckName(name); err != nil {
+		return nil, err
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -87,11 +103,5 @@ func (m *Manager) detach(s *slot) {
 
 func (m *Manager) announceReaders() {
 	m.pnpCount = pcscrule.NextPnPCount(m.pnpCount)
-	m.watchers.wake()
-}
-
-func (m *Manager) find(name string) *slot {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.slots[name]
+	m.announce(m.watchers)
 }

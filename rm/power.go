@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"cardbridge/internal/pcscrule"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )
@@ -11,9 +12,6 @@ import (
 // idleGrace is how long a card keeps its power, and so a verified PIN, after
 // its last connection closes. pcscd waits about as long.
 const idleGrace = 5 * time.Second
-
-// maxATR is the limit of ISO/IEC 7816-3, 8.2.1.
-const maxATR = 33
 
 // The methods in this file that call the driver need io, and not mu.
 
@@ -43,10 +41,10 @@ func (s *slot) start(c *card) error {
 // recordStart needs mu.
 func (s *slot) recordStart(c *card, atr []byte, err error) {
 	c.power, c.atr, c.protocol = powered, slices.Clone(atr), 0
-	if err != nil || len(atr) == 0 || len(atr) > maxATR {
+	if err != nil || len(atr) == 0 || len(atr) > pcscrule.MaxATR {
 		c.power, c.atr = mute, nil
 	}
-	s.watchers.wake()
+	s.manager.announce(s.watchers)
 }
 
 // forgetSession tells every connection that the card's state is gone. It needs mu.

@@ -127,7 +127,7 @@ func (s *slot) remove() {
 		h.news = pcsc.ErrRemovedCard
 	}
 	s.endTransaction()
-	s.watchers.wake()
+	s.manager.announce(s.watchers)
 }
 
 func (s *slot) unplug() {
@@ -135,7 +135,7 @@ func (s *slot) unplug() {
 		s.end()
 		s.remove()
 		s.endTransaction()
-		s.watchers.wake()
+		s.manager.announce(s.watchers)
 	})
 }
 
@@ -145,27 +145,4 @@ func (s *slot) endTransaction() {
 		ticket.Leave()
 	}
 	s.holder, s.transaction = nil, nil
-}
-
-// state returns the flags and the ATR that a status wait reports.
-func (s *slot) state() (pcsc.State, []byte) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.life.Err() != nil {
-		return pcsc.StateUnknown | pcsc.StateUnavailable, nil
-	}
-	state, atr := pcsc.StateEmpty, []byte(nil)
-	if c := s.present(); c != nil {
-		state, atr = pcsc.StatePresent, c.atr
-		if c.power == mute {
-			state |= pcsc.StateMute
-		}
-		if len(s.handles) > 0 && !s.exclusive {
-			state |= pcsc.StateInUse
-		}
-	}
-	if s.exclusive {
-		state |= pcsc.StateExclusive
-	}
-	return state.WithCount(s.events), atr
 }

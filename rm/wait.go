@@ -2,11 +2,11 @@ package rm
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"cardbridge/internal/pcscrule"
 	"cardbridge/pcsc"
+	"cardbridge/rm/db"
 )
 
 // watchers are the status waits on one slot or on the pseudo-reader, so that an
@@ -29,12 +29,13 @@ type watch struct {
 	atStart uint16 // its event count when the wait began
 }
 
-func (c *client) GetStatusChange(ctx context.Context, states []pcsc.ReaderState, timeout time.Duration) error {
+// GetStatusChange waits for a change in any of the readers.
+func (c *Context) GetStatusChange(ctx context.Context, states []pcsc.ReaderState, timeout time.Duration) error {
 	if err := c.check(); err != nil {
 		return err
 	}
 	wake := make(chan struct{}, 1)
-	watches, err := c.manager.watch(states, wake)
+	watches, err := c.manager.watch(states, c.resources(), wake)
 	defer c.manager.unwatch(watches, wake)
 	if err != nil || len(watches) == 0 {
 		return err
@@ -63,12 +64,12 @@ func (c *client) GetStatusChange(ctx context.Context, states []pcsc.ReaderState,
 	return nil
 }
 
-func (m *Manager) watch(states []pcsc.ReaderState, wake chan struct{}) (watches []watch, err error) {
+func (m *Manager) watch(states []pcsc.ReaderState, resources db.Resources, wake chan struct{}) (watches []watch, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for i := range states {
 		state := &states[i]
-		switch s := m.slots[state.Reader]; {
+		switch s := m.find(state.Reader, resources); {
 		case state.Current.Has(pcsc.StateIgnore):
 			state.Event, state.ATR = pcsc.StateIgnore, nil
 		case pcscrule.IsPnP(state.Reader):
@@ -77,6 +78,9 @@ func (m *Manager) watch(states []pcsc.ReaderState, wake chan struct{}) (watches 
 		case s == nil:
 			return watches, pcsc.ErrUnknownReader
 		default:
+			if state.Device = ""; s.name != state.Reader {
+				state.Device = s.name
+			}
 			s.locked(func() {
 				s.watchers[wake] = struct{}{}
 				watches = append(watches, watch{state, s, s.events})
@@ -110,7 +114,7 @@ func (m *Manager) refresh(watches []watch) (changed bool) {
 			if differs(w.state.Current, actual) || actual.Count() != w.atStart {
 				actual |= pcsc.StateChanged
 			}
-			w.state.Event, w.state.ATR = actual, slices.Clone(atr)
+			w.state.Event, w.state.ATR = actual, atr
 		}
 		changed = changed || w.state.Event.Has(pcsc.StateChanged)
 	}
@@ -122,6 +126,9 @@ func (m *Manager) refresh(watches []watch) (changed bool) {
 func differs(believed, actual pcsc.State) bool {
 	const beliefs = pcsc.StateUnknown | pcsc.StateUnavailable | pcsc.StateEmpty | pcsc.StatePresent |
 		pcsc.StateExclusive | pcsc.StateInUse
+	if believed.Has(pcsc.StateATRMatch) { // which implies a card (Part 5, 3.2.4)
+		believed |= pcsc.StatePresent
+	}
 	switch {
 	case believed == pcsc.StateUnaware, actual.Has(pcsc.StateUnknown):
 		return true

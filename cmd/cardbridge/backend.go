@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"maps"
 	"slices"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"cardbridge/pcsc"
 	"cardbridge/pcsc/system"
 	"cardbridge/rm"
+	"cardbridge/rm/db"
 	"cardbridge/rm/vpcd"
 	"cardbridge/sim"
 )
@@ -27,6 +29,7 @@ type backendFlags struct {
 
 type backend struct {
 	pcsc.ResourceManager
+	own         *rm.Manager // nil for the system's
 	description string
 	closers     []io.Closer
 }
@@ -35,6 +38,20 @@ func (b *backend) close() {
 	for _, closer := range slices.Backward(b.closers) {
 		_ = closer.Close()
 	}
+}
+
+// followDatabase gives our own resource manager its aliases, and returns a way to reload them.
+func (b *backend) followDatabase(database *db.DB, log *slog.Logger) (reload func()) {
+	if b.own == nil {
+		return nil
+	}
+	report := func(err error) {
+		if err != nil {
+			log.Error(err.Error())
+		}
+	}
+	report(b.own.UseDatabase(database))
+	return func() { report(b.own.Reload()) }
 }
 
 // resolve returns the backend that the flags name or imply.
@@ -74,7 +91,7 @@ func (f backendFlags) open() (*backend, error) {
 
 func withOwnManager(attach func(*rm.Manager, *backend) error) (*backend, error) {
 	manager := rm.New()
-	b := &backend{ResourceManager: manager, closers: []io.Closer{manager}}
+	b := &backend{ResourceManager: manager, own: manager, closers: []io.Closer{manager}}
 	if err := attach(manager, b); err != nil {
 		b.close()
 		return nil, err

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"io/fs"
 	"log/slog"
 	"os"
@@ -9,10 +10,30 @@ import (
 
 	"cardbridge/js"
 	"cardbridge/permissions"
+	"cardbridge/rm/db"
 )
 
-// policyFile has no flag and no variable: it is the administrator's.
-var policyFile = "/etc/cardbridge/policy.json"
+// systemFolder has no flag and no variable: it is the administrator's.
+var systemFolder = "/etc/cardbridge"
+
+func policyFile() string { return filepath.Join(systemFolder, "policy.json") }
+
+func openDatabase(home string) *db.DB {
+	return db.Open(filepath.Join(home, "resources.json"), filepath.Join(systemFolder, "resources.json"))
+}
+
+// knownResources warns of a damaged database, which is no reason to hide the readers.
+func knownResources(warnings io.Writer) db.Resources {
+	home, err := homeFolder()
+	if err != nil {
+		return db.Resources{}
+	}
+	resources, err := openDatabase(home).Read()
+	if err != nil {
+		fmt.Fprintln(warnings, "cardbridge:", err)
+	}
+	return resources
+}
 
 // homeFolder returns the folder for the user's state, which may not exist yet.
 func homeFolder() (string, error) {
@@ -29,7 +50,7 @@ func homeFolder() (string, error) {
 // storedAuthority is for commands that report its errors themselves.
 func storedAuthority() (_ *permissions.Authority, home string, err error) {
 	home, err = homeFolder()
-	return permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile, Log: slog.New(slog.DiscardHandler)}), home, err
+	return permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile(), Log: slog.New(slog.DiscardHandler)}), home, err
 }
 
 // built returns one folder of the embedded browser code.

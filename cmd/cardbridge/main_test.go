@@ -3,7 +3,6 @@ package main
 import (
 	"encoding/json"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -11,13 +10,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/pcsc"
+	"cardbridge/rm/db"
 )
 
 // isolate keeps a test from the user's own state and the machine's policy.
 func isolate(t *testing.T) (home string) {
 	home = t.TempDir()
 	t.Setenv("CARDBRIDGE_HOME", home)
-	policyFile = filepath.Join(home, "policy.json")
+	systemFolder = t.TempDir()
 	return home
 }
 
@@ -42,6 +42,7 @@ func TestVersionIsThePackages(t *testing.T) {
 }
 
 func TestSendPrintsOneLineForEachAPDU(t *testing.T) {
+	isolate(t)
 	out, err := execute(t, "send", "--sim", "generic:piv", "00 a4 04 00 05 A0:00:00:03:08 00", "0x00200080", "00FF0000")
 	require.NoError(t, err)
 	assert.Equal(t, "61114F0600001000010079074F05A0000003089000\n63C3\n6D00\n", out)
@@ -63,11 +64,20 @@ func TestMistakesNameTheirRemedy(t *testing.T) {
 		"serve --listen 127.0.0.1:0 --vpcd :1":                    "loopback only",
 		"serve --listen 127.0.0.1:0 --backend vpcd --sim generic": "only one",
 		"extension": "--out DIR",
-		"extension --out unused --browser safari": "choose from chrome",
-		"permissions grant":                       "name one site",
-		"permissions grant example.com":           "like https://example.com",
-		"permissions revoke https://example.com":  "no such grant",
-		"serve --port 1":                          "see cardbridge serve --help",
+		"extension --out unused --browser safari":         "choose from chrome",
+		"permissions grant":                               "name one site",
+		"permissions grant example.com":                   "like https://example.com",
+		"permissions revoke https://example.com":          "no such grant",
+		"serve --listen 127.0.0.1:0 --pcsc-socket unused": "--sim or --backend vpcd",
+		"serve --listen 127.0.0.1:0 --pcsc-any-user":      "needs --pcsc-socket",
+		"db --scope mine":                                 "use user or system",
+		"db introduce alias a":                            "reader, group, member or card",
+		"db introduce reader My Reader":                   "with quotes",
+		"db introduce card a":                             "--atr: there are no bytes",
+		"db introduce card a --atr 3B00 --mask FF":        "make them as long",
+		"db introduce card a --atr 3B00 --interface 1":    "not a GUID",
+		"db forget card a":                                "has not been introduced",
+		"serve --port 1":                                  "see cardbridge serve --help",
 	} {
 		out, err := execute(t, strings.Fields(line)...)
 		require.ErrorContains(t, err, want, line)
@@ -91,6 +101,6 @@ func TestSendNeverGuessesBetweenCards(t *testing.T) {
 
 func TestAReadersNameStaysText(t *testing.T) {
 	var out strings.Builder
-	require.NoError(t, printReaders(&out, []pcsc.ReaderState{{Reader: "é\x1b[2J", Event: pcsc.StateEmpty}}, false))
+	require.NoError(t, printReaders(&out, []pcsc.ReaderState{{Reader: "é\x1b[2J", Event: pcsc.StateEmpty}}, db.Resources{}, false))
 	assert.Equal(t, "é\\x1b[2J\n  no card\n", out.String())
 }

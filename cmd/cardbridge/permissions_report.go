@@ -63,7 +63,7 @@ func (r grantsReport) print(out io.Writer, asJSON bool) error {
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", g.Origin, subject, decision, g.Since.Local().Format(time.DateTime))
 	}
 	if policy, _ := json.MarshalIndent(r.Policy, "", "  "); string(policy) != "{}" {
-		fmt.Fprintf(table, "\nThe administrator's policy outranks grants (%s):\n%s\n", policyFile, policy)
+		fmt.Fprintf(table, "\nThe administrator's policy outranks grants (%s):\n%s\n", policyFile(), policy)
 	}
 	return table.Flush()
 }

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -12,6 +14,7 @@ import (
 	"cardbridge/internal/plain"
 	"cardbridge/internal/survey"
 	"cardbridge/pcsc"
+	"cardbridge/rm/db"
 )
 
 func readersCommand() *cobra.Command {
@@ -22,7 +25,9 @@ func readersCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			ctx := cmd.Context()
-			show := func(states []pcsc.ReaderState) error { return printReaders(cmd.OutOrStdout(), states, asJSON) }
+			show := func(states []pcsc.ReaderState) error {
+				return printReaders(cmd.OutOrStdout(), states, knownResources(cmd.ErrOrStderr()), asJSON)
+			}
 			return withContext(ctx, backendFlags{}, func(c pcsc.Context) error {
 				if watch {
 					if err := survey.Watch(ctx, c, show); ctx.Err() == nil {
@@ -58,14 +63,26 @@ func withContext(ctx context.Context, flags backendFlags, use func(pcsc.Context)
 }
 
 type readerReport struct {
-	Name       string `json:"name"`
-	State      string `json:"state"`
-	Sharing    string `json:"sharing,omitempty"`
-	ATR        string `json:"atr,omitempty"`
-	EventCount uint16 `json:"eventCount"`
+	Name       string   `json:"name"`
+	State      string   `json:"state"`
+	Sharing    string   `json:"sharing,omitempty"`
+	ATR        string   `json:"atr,omitempty"`
+	EventCount uint16   `json:"eventCount"`
+	CardTypes  []string `json:"cardTypes,omitempty"`
+	Aliases    []string `json:"aliases,omitempty"`
 }
 
-func report(state pcsc.ReaderState) readerReport {
+// withoutAliases keeps one state for each reader. Our own socket lists aliases too.
+func withoutAliases(states []pcsc.ReaderState, known db.Resources) []pcsc.ReaderState {
+	return slices.DeleteFunc(slices.Clone(states), func(state pcsc.ReaderState) bool {
+		device := known.Device(state.Reader)
+		return device != state.Reader && slices.ContainsFunc(states, func(other pcsc.ReaderState) bool {
+			return other.Reader == device && other.Event == state.Event && bytes.Equal(other.ATR, state.ATR)
+		})
+	})
+}
+
+func report(state pcsc.ReaderState, known db.Resources) readerReport {
 	r := readerReport{Name: state.Reader, State: "unavailable", ATR: fmt.Sprintf("%X", state.ATR), EventCount: state.Event.Count()}
 	switch {
 	case state.Event.Has(pcsc.StateMute):
@@ -81,6 +98,14 @@ func report(state pcsc.ReaderState) readerReport {
 	case state.Event.Has(pcsc.StateInUse):
 		r.Sharing = "shared"
 	}
+	if len(state.ATR) > 0 {
+		r.CardTypes = known.ListCardTypes(state.ATR)
+	}
+	for _, reader := range known.Readers {
+		if reader.Device == state.Reader && reader.Name != state.Reader {
+			r.Aliases = append(r.Aliases, reader.Name)
+		}
+	}
 	return r
 }
 
@@ -89,10 +114,11 @@ var (
 	sharingWords = map[string]string{"exclusive": ", held by another program", "shared": ", in use"}
 )
 
-func printReaders(out io.Writer, states []pcsc.ReaderState, asJSON bool) error {
+func printReaders(out io.Writer, states []pcsc.ReaderState, known db.Resources, asJSON bool) error {
+	states = withoutAliases(states, known)
 	reports := make([]readerReport, len(states))
 	for i, state := range states {
-		reports[i] = report(state)
+		reports[i] = report(state, known)
 	}
 	if asJSON {
 		return json.NewEncoder(out).Encode(reports)
@@ -103,8 +129,10 @@ func printReaders(out io.Writer, states []pcsc.ReaderState, asJSON bool) error {
 	}
 	for _, r := range reports {
 		fmt.Fprintf(&text, "%s\n  %s%s\n", plain.Text(r.Name), stateWords[r.State], sharingWords[r.Sharing])
-		if r.ATR != "" {
-			fmt.Fprintf(&text, "  ATR %s\n", r.ATR)
+		for _, line := range [][2]string{{"ATR", r.ATR}, {"type", strings.Join(r.CardTypes, ", ")}, {"also named", strings.Join(r.Aliases, ", ")}} {
+			if line[1] != "" {
+				fmt.Fprintf(&text, "  %s %s\n", line[0], plain.Text(line[1]))
+			}
 		}
 	}
 	_, err := io.WriteString(out, text.String())

@@ -38,6 +38,11 @@ func sendCommand() *cobra.Command {
 				if err != nil {
 					return err
 				}
+				known := knownResources(cmd.ErrOrStderr())
+				states = withoutAliases(states, known)
+				if !slices.ContainsFunc(states, func(state pcsc.ReaderState) bool { return state.Reader == reader }) {
+					reader = known.Device(reader)
+				}
 				name, err := chooseReader(states, reader)
 				if err != nil {
 					return err
@@ -46,7 +51,7 @@ func sendCommand() *cobra.Command {
 			})
 		},
 	}
-	cmd.Flags().StringVar(&reader, "reader", "", "the reader's `NAME`, or a part of it (default: the one that holds a card)")
+	cmd.Flags().StringVar(&reader, "reader", "", "the reader's `NAME`, a part of it, or an alias (default: the one that holds a card)")
 	cmd.Flags().StringVar(&sim, "sim", "", "simulate `READER:CARD`, such as generic:piv")
 	cmd.MarkFlagsMutuallyExclusive("reader", "sim")
 	return cmd

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -20,6 +21,7 @@ import (
 	"cardbridge/internal/store"
 	"cardbridge/js"
 	"cardbridge/permissions"
+	"cardbridge/rm/pcsclite"
 )
 
 const (
@@ -31,6 +33,7 @@ type serveFlags struct {
 	backend backendFlags
 	listen  string
 	allow   []string
+	socket  pcsclite.Config
 	// idleExit is set by a relay, for a daemon that has no terminal and no WebSocket.
 	idleExit time.Duration
 }
@@ -50,6 +53,8 @@ func serveCommand() *cobra.Command {
 	flags.StringArrayVar(&f.allow, "allow", nil, "let this `ORIGIN` use every reader with no prompt, for this run (repeatable)")
 	flags.StringArrayVar(&f.backend.sims, "sim", nil, "simulate `READER:CARD`, such as generic:piv (repeatable)")
 	flags.StringVar(&f.backend.vpcd, "vpcd", "", "loopback `HOST:PORT` for virtual cards (default "+defaultVPCD+")")
+	flags.StringVar(&f.socket.Path, "pcsc-socket", "", "also serve programs that use libpcsclite, on a socket at `PATH`")
+	flags.BoolVar(&f.socket.AnyUser, "pcsc-any-user", false, "let every user of this machine connect to that socket")
 	flags.DurationVar(&f.idleExit, "idle-exit", 0, "")
 	_ = flags.MarkHidden("idle-exit")
 	return cmd
@@ -60,6 +65,7 @@ type service struct {
 	listener net.Listener
 	readers  *backend
 	daemon   *native.Daemon
+	socket   *pcsclite.Server
 	web      ws.Config
 }
 
@@ -78,17 +84,28 @@ func (f serveFlags) run(cmd *cobra.Command) error {
 		fmt.Fprintln(cmd.OutOrStdout(), native.Ready)
 	default:
 		s.greet(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
+		if path, _ := filepath.Abs(f.socket.Path); s.socket != nil {
+			fmt.Fprintf(cmd.OutOrStdout(), "Other programs need: PCSCLITE_CSOCK_NAME=%s\n", path)
+		}
 	}
-	ctx, stop := context.WithCancel(cmd.Context())
-	served := make(chan error)
-	go func() {
-		err := ws.Serve(ctx, s.listener, s.web)
-		stop()
-		served <- err
-	}()
+	return s.serve(cmd.Context())
+}
+
+// serve runs every listener until one of them ends.
+func (s *service) serve(ctx context.Context) (err error) {
+	ctx, stop := context.WithCancel(ctx)
+	var others sync.WaitGroup
+	others.Go(func() {
+		defer stop()
+		err = ws.Serve(ctx, s.listener, s.web)
+	})
+	if s.socket != nil {
+		others.Go(func() { s.socket.Serve(ctx) })
+	}
 	s.daemon.Serve(ctx)
 	stop()
-	return <-served
+	others.Wait()
+	return err
 }
 
 func (f serveFlags) open(cmd *cobra.Command, s *service) error {
@@ -110,14 +127,18 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	if f.idleExit > 0 {
 		log = newLog(store.Log{Path: filepath.Join(home, "daemon.log"), Limit: daemonLogSize})
 	}
+	if s.socket, err = f.listenForPrograms(s.readers, log); err != nil {
+		return err
+	}
 	prompter := prompt.New("http://"+s.listener.Addr().String(), built("prompt"))
-	authority := permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile, Allow: allow, Ask: prompter.Ask, Log: log})
+	authority := permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile(), Allow: allow, Ask: prompter.Ask, Log: log})
 	authority.Reload() // so that a damaged file is reported now
 	s.web = webConfig(host.Config{Backend: s.readers, Authority: authority, Log: log})
 	s.web.Pages = prompter
 	s.daemon, err = native.Listen(cmd.Context(), native.Config{
 		Home: home, Release: version, IdleExit: f.idleExit,
 		Host: s.web.Host, Backend: s.readers, Authority: authority, Log: log,
+		OnSync: s.readers.followDatabase(openDatabase(home), log),
 	})
 	return err
 }
@@ -125,6 +146,9 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 func (s *service) close() {
 	if s.listener != nil {
 		_ = s.listener.Close()
+	}
+	if s.socket != nil {
+		_ = s.socket.Close()
 	}
 	if s.readers != nil {
 		s.readers.close()
@@ -163,6 +187,23 @@ func listenForPages(address string) (net.Listener, error) {
 		return nil, fmt.Errorf("--listen: %w", err)
 	}
 	return listener, nil
+}
+
+func (f serveFlags) listenForPrograms(readers *backend, log *slog.Logger) (*pcsclite.Server, error) {
+	switch {
+	case f.socket.Path == "" && f.socket.AnyUser:
+		return nil, errors.New("--pcsc-any-user needs --pcsc-socket PATH")
+	case f.socket.Path == "":
+		return nil, nil
+	case readers.own == nil:
+		return nil, errors.New("--pcsc-socket serves cardbridge's own readers, and programs reach the system's through pcscd; add --sim or --backend vpcd")
+	}
+	f.socket.Manager, f.socket.Log = readers.own, log
+	socket, err := pcsclite.Listen(f.socket)
+	if err != nil {
+		return nil, fmt.Errorf("--pcsc-socket: %w", err)
+	}
+	return socket, nil
 }
 
 func webConfig(config host.Config) ws.Config {

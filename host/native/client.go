@@ -62,7 +62,7 @@ func askAll(home string, o opening) (reports []report, err error) {
 	return reports, err
 }
 
-// Sync has the running daemons read the grants again, and returns their one-time ones.
+// Sync has the running daemons read their files again, and returns their one-time grants.
 func Sync(home string) (once []permissions.Grant, err error) {
 	reports, err := askAll(home, opening{Kind: kindGrants})
 	for _, r := range reports {

@@ -46,6 +46,8 @@ type Config struct {
 	Backend   pcsc.ResourceManager
 	Authority *permissions.Authority
 	Log       *slog.Logger
+	// OnSync, if set, is called when a command has changed the user's files.
+	OnSync func()
 }
 
 // Daemon is the end of the socket that serves.

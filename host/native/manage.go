@@ -20,6 +20,9 @@ func (d *Daemon) manage(ctx context.Context, o opening, origin permissions.Origi
 		err = d.listReaders(ctx, &r)
 	case o.Kind == kindGrants:
 		r.Grants, err = authority.Grants()
+		if d.config.OnSync != nil {
+			d.config.OnSync()
+		}
 	case o.Kind == kindRevoke:
 		r.Revoked, err = authority.Revoke(origin, o.Reader)
 	case o.Kind == kindRetire && onDemand:

@@ -29,7 +29,13 @@ func Listen(path string, mode fs.FileMode) (net.Listener, error) {
 		return nil, err
 	}
 	socket.SetUnlinkOnClose(false) // it knows only the short path
-	l := listener{socket, sync.OnceValue(func() error { return errors.Join(os.Remove(path), socket.Close()) })}
+	ours, _ := os.Lstat(path)
+	l := listener{socket, sync.OnceValue(func() (err error) {
+		if now, _ := os.Lstat(path); os.SameFile(ours, now) { // another program may have replaced it
+			err = os.Remove(path)
+		}
+		return errors.Join(err, socket.Close())
+	})}
 	if err := os.Chmod(path, mode); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}

@@ -21,6 +21,8 @@ import (
 type File[T any] struct {
 	Path    string
 	Version int
+	// Shared lets every user read the file.
+	Shared bool
 	// Check refuses contents that decode and still make no sense. It may tidy them.
 	Check func(*T) error
 }
@@ -58,6 +60,11 @@ func (f File[T]) Read() (contents T, err error) {
 
 // Update changes the file under a lock, and replaces it in one step.
 func (f File[T]) Update(change func(*T) error) error {
+	if f.Shared {
+		if err := os.MkdirAll(filepath.Dir(f.Path), 0o755); err != nil {
+			return err
+		}
+	}
 	return withLock(f.Path, func() error {
 		contents, err := f.Read()
 		if err != nil {
@@ -74,7 +81,10 @@ func (f File[T]) Update(change func(*T) error) error {
 		if err := json.Indent(&text, fmt.Appendf(nil, `{"version":%d,%s`+"\n", f.Version, members[1:]), "", "  "); err != nil {
 			return err
 		}
-		return atomic.WriteFile(f.Path, &text)
+		if err := atomic.WriteFile(f.Path, &text); err != nil || !f.Shared {
+			return err
+		}
+		return os.Chmod(f.Path, 0o644)
 	})
 }
 

@@ -6,12 +6,10 @@ import (
 	"strings"
 	"sync"
 
+	"cardbridge/internal/pcscrule"
 	"cardbridge/internal/plain"
 	"cardbridge/pcsc"
 )
-
-// maxReaderName is the longest name that libpcsclite does not cut short.
-const maxReaderName = 127
 
 // client is a pcsc.Context.
 type client struct {
@@ -81,7 +79,7 @@ func (c *client) nativeName(listed string) (string, error) {
 			}
 		}
 	}
-	if listed == "" || len(listed) > maxReaderName || strings.Contains(listed, "\x00") {
+	if listed == "" || len(listed) > pcscrule.MaxName || strings.Contains(listed, "\x00") {
 		return "", pcsc.ErrUnknownReader
 	}
 	return listed, nil

@@ -38,6 +38,8 @@ const (
 	insSelect       = 0xA4
 	insGetResponse  = 0xC0
 	insGetData      = 0xCB
+	// insVersion is Yubico's. piv-go opens no card that lacks it.
+	insVersion = 0xFD
 
 	claChained = 0x10
 
@@ -141,6 +143,8 @@ func (c *Card) run(command iso7816.Command) ([]byte, statusWord) {
 		return selectApplication(command)
 	case insGetData:
 		return c.getData(command)
+	case insVersion:
+		return []byte{1, 0, 0}, swOK // too old to have any other extension
 	case insVerify:
 		return nil, c.verify(command)
 	case insChangePIN:

@@ -1,0 +1,118 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/google/uuid"
+	"github.com/spf13/cobra"
+
+	"cardbridge/host/native"
+	"cardbridge/internal/hextext"
+	"cardbridge/rm/db"
+)
+
+type dbFlags struct {
+	asJSON bool
+	scope  string
+}
+
+func dbCommand() *cobra.Command {
+	var f dbFlags
+	list := func(cmd *cobra.Command, _ []string) error { return f.list(cmd.OutOrStdout()) }
+	cmd := &cobra.Command{Use: "db", Short: "List, introduce and forget reader names, groups and card types", Args: cobra.NoArgs, RunE: list}
+	cmd.PersistentFlags().BoolVar(&f.asJSON, "json", false, "print JSON")
+	cmd.PersistentFlags().StringVar(&f.scope, "scope", string(db.User), "whose entries: user, or system for all users'")
+	cmd.AddCommand(
+		&cobra.Command{Use: "list", Short: "List the entries", Args: cobra.NoArgs, RunE: list},
+		group("introduce", "Add an entry",
+			f.introduceReader(),
+			f.change("group NAME", "Add a group of readers", func(d *db.DB, a []string) error { return d.IntroduceReaderGroup(a[0]) }),
+			f.change("member READER GROUP", "Put a reader in a group", func(d *db.DB, a []string) error { return d.AddReaderToGroup(a[0], a[1]) }),
+			f.introduceCard(),
+		),
+		group("forget", "Remove an entry",
+			f.change("reader NAME", "Forget a reader's name", func(d *db.DB, a []string) error { return d.ForgetReader(a[0]) }),
+			f.change("group NAME", "Forget a group", func(d *db.DB, a []string) error { return d.ForgetReaderGroup(a[0]) }),
+			f.change("member READER GROUP", "Take a reader out of a group", func(d *db.DB, a []string) error { return d.RemoveReaderFromGroup(a[0], a[1]) }),
+			f.change("card NAME", "Forget a card type", func(d *db.DB, a []string) error { return d.ForgetCardType(a[0]) }),
+		),
+	)
+	return cmd
+}
+
+func group(name, short string, kinds ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short, RunE: func(*cobra.Command, []string) error {
+		return fmt.Errorf("say what to %s: reader, group, member or card", name)
+	}}
+	cmd.AddCommand(kinds...)
+	return cmd
+}
+
+func (f *dbFlags) open() (_ *db.DB, home string, err error) {
+	if home, err = homeFolder(); err != nil {
+		return nil, "", err
+	}
+	database, err := openDatabase(home).In(db.Scope(f.scope))
+	return database, home, err
+}
+
+// change makes a command that takes the arguments that use names.
+func (f *dbFlags) change(use, short string, do func(*db.DB, []string) error) *cobra.Command {
+	return &cobra.Command{Use: use, Short: short, RunE: func(cmd *cobra.Command, arguments []string) error {
+		if len(arguments) != strings.Count(use, " ") {
+			return fmt.Errorf("write %s, with quotes round a name that has spaces", cmd.UseLine())
+		}
+		database, home, err := f.open()
+		if err == nil {
+			err = do(database, arguments)
+		}
+		if errors.Is(err, fs.ErrPermission) && f.scope == string(db.System) {
+			return fmt.Errorf("%w; only root can change the system scope, so use sudo", err)
+		} else if err != nil {
+			return err
+		}
+		_, err = native.Sync(home)
+		return errors.Join(f.list(cmd.OutOrStdout()), err)
+	}}
+}
+
+func (f *dbFlags) introduceReader() *cobra.Command {
+	var device string
+	cmd := f.change("reader NAME", "Introduce a reader, or with --device an alias for one", func(d *db.DB, a []string) error {
+		return d.IntroduceReader(a[0], cmp.Or(device, a[0]))
+	})
+	cmd.Flags().StringVar(&device, "device", "", "the reader's own `NAME`, as cardbridge readers prints it")
+	return cmd
+}
+
+func (f *dbFlags) introduceCard() *cobra.Command {
+	var card db.CardType
+	var atr, mask string
+	var interfaces []string
+	cmd := f.change("card NAME", "Name a type of card", func(d *db.DB, a []string) (err error) {
+		card.Name = a[0]
+		if card.ATR, err = hextext.Parse(atr); err != nil {
+			return fmt.Errorf("--atr: %w", err)
+		}
+		if card.Mask, err = hextext.Parse(mask); err != nil && mask != "" {
+			return fmt.Errorf("--mask: %w", err)
+		}
+		for _, text := range interfaces {
+			id, err := uuid.Parse(strings.TrimSpace(text))
+			if err != nil {
+				return fmt.Errorf("--interface: %q is not a GUID; write it like %s", text, uuid.Nil)
+			}
+			card.Interfaces = append(card.Interfaces, id)
+		}
+		return d.IntroduceCardType(card)
+	})
+	cmd.Flags().StringVar(&atr, "atr", "", "the type's ATR, in `HEX`")
+	cmd.Flags().StringVar(&mask, "mask", "", "the bits of the ATR that count, in `HEX` (default: all)")
+	cmd.Flags().StringVar(&card.Provider, "provider", "", "the `ID` of the software that serves such cards")
+	cmd.Flags().StringArrayVar(&interfaces, "interface", nil, "the `GUID` of an interface that they have (repeatable)")
+	return cmd
+}

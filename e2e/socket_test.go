@@ -1,0 +1,222 @@
+//go:build e2e && linux
+
+package e2e
+
+import (
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/sha256"
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"syscall"
+	"testing"
+
+	"github.com/go-piv/piv-go/v2/piv"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/internal/testcard"
+	"cardbridge/pcsc"
+	"cardbridge/pcsc/system"
+	"cardbridge/rm"
+	"cardbridge/rm/pcsclite"
+	"cardbridge/sim"
+)
+
+const (
+	simReader = "cardbridge Simulated Reader 00 00"
+	// atUsualPath needs no variable in the client.
+	atUsualPath = "--pcsc-socket=" + pcscdSocket
+)
+
+func TestSystemBehaviourOnOurSocket(t *testing.T) {
+	serve(t, "--backend=vpcd", atUsualPath)
+	runBehaviourSuiteOnSystem(t)
+}
+
+func TestOpenSCOnOurSocket(t *testing.T) {
+	socket := filepath.Join(t.TempDir(), "s")
+	t.Setenv("PCSCLITE_CSOCK_NAME", socket)
+	serve(t, "--sim=generic:piv", "--pcsc-socket", socket)
+	checkOpenSC(t)
+}
+
+func TestPyscardOnOurSocket(t *testing.T) {
+	serve(t, "--sim=generic:piv", atUsualPath)
+	assert.Equal(t, simReader+" 17 144 0\n", succeed(t, command(nil, "/usr/bin/python3", "-c", `
+from smartcard.System import readers
+reader, = readers()
+connection = reader.createConnection()
+connection.connect()
+data, sw1, sw2 = connection.transmit([0, 0xA4, 4, 0, 5, 0xA0, 0, 0, 3, 8, 0])
+print(reader, data[1], sw1, sw2)`)))
+}
+
+func TestPIVGoOnOurSocket(t *testing.T) {
+	// In a process of its own: libpcsclite takes its settings from its first user.
+	if os.Getenv("AS_PIV_GO") == "" {
+		serve(t, "--sim=generic:piv", atUsualPath)
+		assert.Contains(t, succeed(t, command([]string{"AS_PIV_GO=1"}, "/proc/self/exe", "-test.v", "-test.run="+t.Name())), "--- PASS")
+		return
+	}
+	readers, err := piv.Cards()
+	require.NoError(t, err)
+	card, err := piv.Open(readers[0])
+	require.NoError(t, err)
+	defer card.Close()
+	digest := sha256.Sum256([]byte("text"))
+	sign := func(slot piv.Slot) (crypto.PublicKey, []byte) {
+		certificate, err := card.Certificate(slot)
+		require.NoError(t, err)
+		key, err := card.PrivateKey(slot, certificate.PublicKey, piv.KeyAuth{PIN: "123456"})
+		require.NoError(t, err)
+		signature, err := key.(crypto.Signer).Sign(rand.Reader, digest[:], crypto.SHA256)
+		require.NoError(t, err)
+		return certificate.PublicKey, signature
+	}
+	key, signature := sign(piv.SlotAuthentication)
+	assert.True(t, ecdsa.VerifyASN1(key.(*ecdsa.PublicKey), digest[:], signature))
+	key, signature = sign(piv.SlotSignature)
+	assert.NoError(t, rsa.VerifyPKCS1v15(key.(*rsa.PublicKey), crypto.SHA256, digest[:], signature))
+}
+
+// socketInProcess is for readers that come and go.
+func socketInProcess(t *testing.T) (plug func(name string) *sim.Reader) {
+	manager, stopped := rm.New(), make(chan struct{})
+	server, err := pcsclite.Listen(pcsclite.Config{Manager: manager, Path: pcscdSocket, Log: slog.New(slog.DiscardHandler)})
+	require.NoError(t, err)
+	go func() {
+		defer close(stopped)
+		server.Serve(t.Context())
+	}()
+	t.Cleanup(func() { receive(t, stopped) })
+	return func(name string) *sim.Reader {
+		reader := sim.NewReader(name)
+		require.NoError(t, reader.Plug(manager))
+		return reader
+	}
+}
+
+func TestPCSCScanSeesCardsAndReadersComeAndGo(t *testing.T) {
+	plug := socketInProcess(t)
+	first := plug("First 00 00")
+	scan := start(t, command(nil, "stdbuf", "-oL", "pcsc_scan", "-n"))
+	scan.await(`(?s)First 00 00.*Card removed`)
+	first.Insert(testcard.New(testcard.OnlyT0))
+	scan.await(`(?s)Card inserted.*ATR: 3B 02 14 50`)
+	first.Remove()
+	scan.await(`Card removed`)
+	// libpcsclite 1.9 misses a reader that comes while pcsc_scan is between two waits.
+	second := plug("Second 00 00")
+	for attempt := 0; !scan.prints(`1: Second 00 00`); attempt++ {
+		require.Less(t, attempt, 100)
+		second.Unplug()
+		second = plug("Second 00 00")
+	}
+	scan.await(`(?s)Reader 1: Second 00 00.*Card removed`)
+	first.Unplug()
+	scan.await(`(?s)Scanning present readers.*0: Second 00 00`)
+}
+
+func TestF20ThroughLibpcscliteNoReaderIsLostBetweenTwoWaits(t *testing.T) {
+	plug := socketInProcess(t)
+	c, states := establish(t, system.New()), []pcsc.ReaderState{{Reader: pcsc.PnPNotification}}
+	require.ErrorIs(t, c.GetStatusChange(t.Context(), states, 0), pcsc.ErrTimeout)
+	wait := func() error {
+		states[0].Current = states[0].Event
+		return c.GetStatusChange(bounded(t), states, pcsc.Infinite)
+	}
+	first := make(chan error)
+	go func() { first <- wait() }()
+	plug("First")
+	require.NoError(t, receive(t, first))
+	plug("Second")
+	require.NoError(t, wait())
+	names, err := c.ListReaders(t.Context())
+	require.NoError(t, err)
+	assert.Equal(t, []string{"First", "Second"}, names)
+}
+
+func TestAPageAndOpenSCShareOneCard(t *testing.T) {
+	site := newSite(t)
+	page := startChromium(t).visit(site.page(serve(t, "--sim=generic:piv", atUsualPath, "--allow", site.URL).url))
+	// The certificate takes several commands, and one of OpenSC's among them would cut it short.
+	page.eval(`
+		const read = async (connection) => {
+			let text;
+			await connection.startTransaction(async () => {
+				text = await send(connection, 0, 0xcb, 0x3f, 0xff, 5, 0x5c, 3, 0x5f, 0xc1, 0x0a, 0);
+				while (text.at(-4) + text.at(-3) === "61") text = text.slice(0, -4) + await send(connection, 0, 0xc0, 0, 0, 0);
+				return "leave";
+			});
+			return text;
+		};
+		const connection = await connect();
+		answers = [await read(connection)];
+		reading = (async () => { while (!globalThis.enough) answers.push(await read(connection)); })();`)
+	checkOpenSC(t)
+	assert.Equal(t, "[1,true,true]", page.eval(`
+		enough = true;
+		await reading;
+		return [new Set(answers).size, /^5382.{1400,}9000$/.test(answers[0]), answers.length > 1];`))
+}
+
+func TestARunningDaemonSeesTheDatabaseChange(t *testing.T) {
+	a := newAccount(t)
+	a.serve("--sim=generic:piv", atUsualPath)
+	watch := start(t, command(a.environment, binary, "readers", "--watch", "--json"))
+	watch.await(simReader)
+	a.cardbridge("db", "introduce", "card", "Test PIV", "--atr", "3B8A8131FE45 0000000000 0000000000 00", "--mask", "FFFFFFFFFFFF 0000000000 0000000000 00", "--scope=system")
+	defer os.RemoveAll(policyFolder)
+	a.cardbridge("db", "introduce", "reader", "Désk", "--device", simReader)
+	watch.await(`"cardTypes":\["Test PIV"\],"aliases":\["Désk"\]}\]`)
+	assert.Contains(t, a.cardbridge("readers"), "  type Test PIV\n  also named Désk\n")
+	assert.Equal(t, "63C3\n", a.cardbridge("send", "00200080"))
+	assert.Equal(t, "63C3\n", a.cardbridge("send", "--reader", "Désk", "00200080"))
+
+	client := startPyscard(t)
+	require.Zero(t, client.call(0, "Connect", "Désk", pcsc.ShareShared, anyProtocol).Code)
+	a.cardbridge("db", "forget", "reader", "Désk")
+	assert.Equal(t, pcsc.ErrUnknownReader, client.call(1, "Connect", "Désk", pcsc.ShareShared, anyProtocol).Code)
+}
+
+func TestAKilledProgramsCardIsReset(t *testing.T) {
+	serve(t, "--sim=generic:piv", atUsualPath)
+	dying := startPyscard(t)
+	dying.call(0, "Connect", simReader, pcsc.ShareShared, anyProtocol)
+	dying.call(0, "BeginTransaction")
+	require.Equal(t, "[[144, 0]]", dying.call(0, "Transmit", pcsc.ProtocolT1, []int{0, 0x20, 0, 0x80, 8, '1', '2', '3', '4', '5', '6', 0xFF, 0xFF}).Outputs)
+	dying.driver.signal(syscall.SIGKILL)
+	assert.Equal(t, "63C3\n", succeed(t, command(nil, binary, "send", "00200080")))
+}
+
+func TestALivePCSCDKeepsItsSocket(t *testing.T) {
+	startPCSCD(t)
+	_, stderr, status := run(t, command(nil, binary, "serve", "--listen=127.0.0.1:0", "--sim=generic", atUsualPath))
+	assert.Equal(t, 1, status)
+	assert.Contains(t, stderr, "running pcscd")
+	assert.Contains(t, succeed(t, command(nil, binary, "readers")), vpcdReader)
+}
+
+func TestAnotherUserNeedsTheFlag(t *testing.T) {
+	greet := func() (answered int) {
+		require.NoError(t, os.Chmod(pcscdSocket, 0o666)) // the mode is not the only guard
+		conn, err := asAnotherUser(t, func() (net.Conn, error) { return net.Dial("unix", pcscdSocket) })
+		require.NoError(t, err)
+		defer conn.Close()
+		_, _ = conn.Write([]byte{0, 0, 0, 0, 0x15, 0, 0, 0})
+		answered, _ = io.ReadFull(conn, make([]byte, 8))
+		return answered
+	}
+	private := serve(t, "--sim=generic", atUsualPath)
+	assert.Zero(t, greet())
+	private.await("--pcsc-any-user")
+	private.signal(syscall.SIGTERM)
+	serve(t, "--sim=generic", atUsualPath, "--pcsc-any-user")
+	assert.Equal(t, 8, greet())
+}

@@ -1,0 +1,121 @@
+package rm
+
+import (
+	"context"
+	"sync"
+
+	"cardbridge/internal/pcscrule"
+	"cardbridge/pcsc"
+	"cardbridge/rm/db"
+)
+
+// Context is a [pcsc.Context], with the rest of Part 5 besides.
+type Context struct {
+	database *db.DB
+	manager  *Manager
+	released chan struct{}
+
+	mu      sync.Mutex
+	handles map[*handle]struct{} // nil once released
+}
+
+func (c *Context) check() error {
+	select {
+	case <-c.released:
+		return pcsc.ErrInvalidHandle
+	case <-c.manager.life.Done():
+		return pcsc.ErrNoService
+	default:
+		return nil
+	}
+}
+
+// Database returns the resource database in the context's scope.
+func (c *Context) Database() *db.DB { return c.database }
+
+// resources leaves a damaged file for Reload to report.
+func (c *Context) resources() db.Resources {
+	resources, _ := c.manager.resources(c.database)
+	return resources
+}
+
+// ListReaders returns the attached readers, and then their aliases.
+func (c *Context) ListReaders(ctx context.Context) ([]string, error) { return c.ListReadersIn(ctx) }
+
+// ListReadersIn returns those that are in any of the groups. No group means all.
+func (c *Context) ListReadersIn(_ context.Context, groups ...string) ([]string, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
+	resources, names := c.resources(), []string{}
+	c.manager.mu.Lock()
+	defer c.manager.mu.Unlock()
+	for _, l := range c.manager.list(resources.Readers) {
+		if resources.InGroups(l.name, groups...) {
+			names = append(names, l.name)
+		}
+	}
+	return names, nil
+}
+
+// Connect takes a reader's own name or an alias.
+func (c *Context) Connect(ctx context.Context, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
+	if err := c.check(); err != nil {
+		return nil, 0, err
+	}
+	if err := pcscrule.CheckConnect(mode, preferred); err != nil {
+		return nil, 0, err
+	}
+	resources := c.resources()
+	c.manager.mu.Lock()
+	s := c.manager.find(reader, resources)
+	c.manager.mu.Unlock()
+	if s == nil {
+		return nil, 0, pcsc.ErrUnknownReader
+	}
+	// The handle is on record before it waits, so that Release ends the wait.
+	h := &handle{client: c, slot: s, name: reader, closed: make(chan struct{})}
+	if !c.adopt(h) {
+		return nil, 0, pcsc.ErrInvalidHandle
+	}
+	protocol, err := h.connect(ctx, mode, preferred)
+	if err != nil {
+		c.forget(h)
+		return nil, 0, err
+	}
+	return h, protocol, nil
+}
+
+// Release ends the context.
+func (c *Context) Release() error {
+	c.mu.Lock()
+	handles := c.handles
+	c.handles = nil
+	c.mu.Unlock()
+	if handles == nil {
+		return pcsc.ErrInvalidHandle
+	}
+	close(c.released)
+	// Side by side, so that a stuck reader keeps no other card locked.
+	var closing sync.WaitGroup
+	for h := range handles {
+		closing.Go(func() { _ = h.close(pcsc.ResetCard) })
+	}
+	closing.Wait()
+	return nil
+}
+
+func (c *Context) adopt(h *handle) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.handles != nil {
+		c.handles[h] = struct{}{}
+	}
+	return c.handles != nil
+}
+
+func (c *Context) forget(h *handle) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.handles, h)
+}

@@ -1,0 +1,110 @@
+package db
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"cardbridge/pcsc"
+)
+
+// IntroduceReader gives a name to a device, which need not be attached.
+func (d *DB) IntroduceReader(name, device string) error {
+	return d.update(func(own *Resources, all Resources) error {
+		if other := all.Device(device); other != device {
+			return fmt.Errorf("%q is itself an alias; name its device, %q: %w", device, other, pcsc.ErrInvalidValue)
+		}
+		return introduce(&own.Readers, all.Readers, Reader{Name: name, Device: device}, pcsc.ErrDuplicateReader)
+	})
+}
+
+// ForgetReader also takes the reader out of its groups.
+func (d *DB) ForgetReader(name string) error {
+	return d.update(func(own *Resources, all Resources) error {
+		own.Members = slices.DeleteFunc(own.Members, func(m Member) bool { return m.Reader == name })
+		return forget(&own.Readers, all.Readers, Reader{Name: name}, pcsc.ErrUnknownReader)
+	})
+}
+
+// IntroduceReaderGroup adds an empty group.
+func (d *DB) IntroduceReaderGroup(name string) error {
+	return d.update(func(own *Resources, all Resources) error {
+		return introduce(&own.Groups, all.Groups, Group{Name: name}, pcsc.ErrInvalidValue)
+	})
+}
+
+// ForgetReaderGroup keeps the group's readers.
+func (d *DB) ForgetReaderGroup(name string) error {
+	return d.update(func(own *Resources, all Resources) error {
+		own.Members = slices.DeleteFunc(own.Members, func(m Member) bool { return m.Group == name })
+		return forget(&own.Groups, all.Groups, Group{Name: name}, pcsc.ErrInvalidValue)
+	})
+}
+
+// AddReaderToGroup needs both to have been introduced. It may be repeated.
+func (d *DB) AddReaderToGroup(reader, group string) error {
+	return d.update(func(own *Resources, all Resources) error {
+		member := Member{Reader: reader, Group: group}
+		if index(all.Members, member) < 0 {
+			own.Members = append(own.Members, member)
+		}
+		return all.checkKnown(member)
+	})
+}
+
+// RemoveReaderFromGroup undoes AddReaderToGroup.
+func (d *DB) RemoveReaderFromGroup(reader, group string) error {
+	return d.update(func(own *Resources, all Resources) error {
+		member := Member{Reader: reader, Group: group}
+		// One whose reader or group the system has since forgotten can still be removed.
+		if err := all.checkKnown(member); err != nil && index(own.Members, member) < 0 {
+			return err
+		}
+		return forget(&own.Members, all.Members, member, pcsc.ErrInvalidValue)
+	})
+}
+
+// IntroduceCardType adds a card type.
+func (d *DB) IntroduceCardType(card CardType) error {
+	return d.update(func(own *Resources, all Resources) error {
+		return introduce(&own.CardTypes, all.CardTypes, card, pcsc.ErrInvalidValue)
+	})
+}
+
+// ForgetCardType removes a card type.
+func (d *DB) ForgetCardType(name string) error {
+	return d.update(func(own *Resources, all Resources) error {
+		return forget(&own.CardTypes, all.CardTypes, CardType{Name: name}, pcsc.ErrUnknownCard)
+	})
+}
+
+func (r Resources) checkKnown(m Member) error {
+	return errors.Join(known(r.Readers, Reader{Name: m.Reader}, pcsc.ErrUnknownReader), known(r.Groups, Group{Name: m.Group}, pcsc.ErrInvalidValue))
+}
+
+func known[T entry[T]](all []T, like T, code pcsc.Code) error {
+	if index(all, like) < 0 {
+		return fmt.Errorf("%s has not been introduced: %w", like.describe(), code)
+	}
+	return nil
+}
+
+func introduce[T entry[T]](own *[]T, all []T, added T, duplicate pcsc.Code) error {
+	if index(all, added) >= 0 {
+		return fmt.Errorf("%s exists; forget it first, or choose another name: %w", added.describe(), duplicate)
+	}
+	*own = append(*own, added)
+	return nil
+}
+
+func forget[T entry[T]](own *[]T, all []T, like T, unknown pcsc.Code) error {
+	if err := known(all, like, unknown); err != nil {
+		return err
+	}
+	at := index(*own, like)
+	if at < 0 {
+		return fmt.Errorf("%s is the system's; forget it in the system scope: %w", like.describe(), pcsc.ErrSecurityViolation)
+	}
+	*own = slices.Delete(*own, at, at+1)
+	return nil
+}

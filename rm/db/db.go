@@ -1,0 +1,107 @@
+// Package db is the resource database of PC/SC Part 5: names for readers, groups
+// of readers, and card types. [DB] is its RESOURCEDB and [Resources] its RESOURCEQUERY.
+package db
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"cardbridge/internal/store"
+	"cardbridge/pcsc"
+)
+
+// Scope says whose database is meant.
+type Scope string
+
+const (
+	// User sees the system's entries under the user's own, and changes the user's.
+	// It also stands for Part 5's terminal scope.
+	User Scope = "user"
+	// System sees and changes the entries that all users share.
+	System Scope = "system"
+)
+
+const formatVersion = 1
+
+// DB is the database in one scope. Any number of processes may share its files.
+type DB struct {
+	scope  Scope
+	layers []*layer // the one that is changed, then those beneath it
+}
+
+// layer is one file, read again whenever it has changed.
+type layer struct {
+	scope Scope
+	file  store.File[Resources]
+
+	mu        sync.Mutex
+	stamp     store.Stamp
+	resources Resources
+	err       error
+}
+
+// Open returns the database in user scope. Neither file has to exist yet, and an
+// empty name stands for one that never will.
+func Open(userFile, systemFile string) *DB {
+	open := func(scope Scope, path string) *layer {
+		return &layer{scope: scope, file: store.File[Resources]{Path: path, Version: formatVersion, Shared: scope == System, Check: (*Resources).check}}
+	}
+	return &DB{User, []*layer{open(User, userFile), open(System, systemFile)}}
+}
+
+// In returns the database in a scope. The system's never leads back to the user's.
+func (d *DB) In(scope Scope) (*DB, error) {
+	at := slices.IndexFunc(d.layers, func(l *layer) bool { return l.scope == scope })
+	if at < 0 {
+		return nil, fmt.Errorf("there is no scope %q here; use user or system: %w", scope, pcsc.ErrInvalidValue)
+	}
+	if at == 0 {
+		return d, nil
+	}
+	return &DB{scope, d.layers[at:]}, nil
+}
+
+// Read returns the entries as they are now. With an error that names a damaged
+// file, it still returns those of the other.
+func (d *DB) Read() (Resources, error) { return read(d.layers) }
+
+func read(layers []*layer) (all Resources, err error) {
+	for _, l := range layers {
+		resources, failure := l.read()
+		all, err = all.over(resources, l.scope), errors.Join(err, failure)
+	}
+	return all, err
+}
+
+func (l *layer) read() (Resources, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.file.Path != "" && l.stamp.Changed(l.file.Path) {
+		l.resources, l.err = l.file.Read()
+	}
+	return l.resources, l.err
+}
+
+// update calls change with this scope's own entries, and with all that it sees.
+func (d *DB) update(change func(own *Resources, all Resources) error) error {
+	top := d.layers[0]
+	if top.file.Path == "" {
+		return fmt.Errorf("the %s scope has no file: %w", d.scope, pcsc.ErrUnsupportedFeature)
+	}
+	beneath, err := read(d.layers[1:])
+	if err != nil {
+		return err
+	}
+	err = top.file.Update(func(own *Resources) error {
+		if err := change(own, Resources{}.over(*own, d.scope).over(beneath, System)); err != nil {
+			return err
+		}
+		return own.check()
+	})
+	top.mu.Lock()
+	defer top.mu.Unlock()
+	top.stamp = store.Stamp{} // our own change shows, however coarse the file's clock
+	return err
+}

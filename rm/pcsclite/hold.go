@@ -1,0 +1,84 @@
+package pcsclite
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"cardbridge/internal/turn"
+	"cardbridge/pcsc"
+)
+
+// libpcsclite retries a refused call every 100 ms, which is slow and unfair. So a
+// reply is held, and sent the moment its turn comes. Not for long, though: meanwhile
+// the client keeps a lock that the transaction's holder may need, if it is in the
+// same process.
+const (
+	longestHold = time.Second
+	// retryPatience is how long a place waits for its client to try again.
+	retryPatience = 500 * time.Millisecond
+)
+
+// queued is a connection of package rm.
+type queued interface {
+	pcsc.Card
+	JoinQueue() *turn.Ticket
+}
+
+// impatient makes a call return pcsc.ErrCancelled where it would wait for its turn.
+var impatient = func() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	return ctx
+}()
+
+// place is a card's place in its reader's queue, kept from one try to the next.
+type place struct {
+	ticket *turn.Ticket
+	lapse  *time.Timer // set while the client is away
+}
+
+// claim takes the kept place, or else the last.
+func (p *place) claim(c queued) *turn.Ticket {
+	if p.lapse == nil || !p.lapse.Stop() {
+		p.leave()
+		p.ticket = c.JoinQueue()
+	}
+	p.lapse = nil
+	return p.ticket
+}
+
+// keepForRetry returns the result that makes a client try again.
+func (p *place) keepForRetry() error {
+	p.lapse = time.AfterFunc(retryPatience, p.ticket.Leave)
+	return pcsc.ErrSharingViolation
+}
+
+func (p *place) leave() {
+	if p.lapse != nil {
+		p.lapse.Stop()
+	}
+	if p.ticket != nil {
+		p.ticket.Leave()
+	}
+	*p = place{}
+}
+
+// inTurn runs a call that the client would retry. The call starts only while the
+// client is there to get its answer, so a command is never sent twice.
+func (s *session) inTurn(c *card, call func() error) error {
+	for ticket := c.place.claim(c); !ticket.Served(); {
+		select {
+		case <-ticket.Ready():
+		case <-s.life.Done():
+			return pcsc.ErrCancelled
+		case <-time.After(longestHold):
+			// Another's slow command is no transaction, and pcscd refuses nobody for it.
+			if _, err := c.Status(impatient); errors.Is(err, pcsc.ErrCancelled) {
+				return c.place.keepForRetry()
+			}
+		}
+	}
+	defer c.place.leave()
+	return call()
+}

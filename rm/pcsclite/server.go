@@ -1,0 +1,130 @@
+// Package pcsclite lets programs that use libpcsclite use our resource manager:
+// it speaks pcscd's socket protocol, versions 4.4 to 4.6.
+package pcsclite
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"runtime"
+	"sync"
+	"syscall"
+
+	"cardbridge/internal/localsocket"
+	"cardbridge/rm"
+)
+
+// maxPath is what libpcsclite can connect to: sun_path, less its NUL.
+const maxPath = 107
+
+// Config is what the server needs.
+type Config struct {
+	Manager *rm.Manager
+	Path    string
+	// AnyUser lets every user of the machine connect, as pcscd does.
+	AnyUser bool
+	Log     *slog.Logger
+}
+
+// Server is a listening socket.
+type Server struct {
+	config   Config
+	listener net.Listener
+
+	mu sync.Mutex
+	// handles are unique across connections, since a client looks its own up
+	// process-wide. A context's leads to its session, for CANCEL; a card's to nil.
+	handles   map[uint32]*session
+	tableSize int
+}
+
+// Listen replaces a socket that was left behind, and nothing else.
+func Listen(config Config) (*Server, error) {
+	if runtime.GOOS != "linux" {
+		return nil, fmt.Errorf("the pcsc-lite socket is for Linux; programs on %s do not use it", runtime.GOOS)
+	}
+	if len(config.Path) > maxPath {
+		return nil, fmt.Errorf("libpcsclite cannot reach a path of more than %d bytes; choose a shorter one", maxPath)
+	}
+	mode := fs.FileMode(0o600)
+	if config.AnyUser {
+		mode = 0o666
+	}
+	s := &Server{config: config, handles: map[uint32]*session{}}
+	err := makeRoom(config.Path)
+	if err == nil {
+		s.listener, err = localsocket.Listen(config.Path, mode)
+	}
+	if errors.Is(err, fs.ErrPermission) {
+		err = fmt.Errorf("%w; choose a path in a folder of yours, and give it to programs in PCSCLITE_CSOCK_NAME", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func makeRoom(path string) error {
+	info, err := os.Lstat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return os.MkdirAll(filepath.Dir(path), 0o755)
+	} else if err != nil {
+		return err
+	}
+	if info.Mode()&fs.ModeSocket == 0 {
+		return fmt.Errorf("%s exists and is not a socket; choose another path", path)
+	}
+	conn, err := localsocket.Dial(path)
+	if errors.Is(err, syscall.ECONNREFUSED) {
+		return os.Remove(path)
+	} else if err == nil {
+		_ = conn.Close()
+	}
+	return fmt.Errorf("%s belongs to a running pcscd or cardbridge; stop that (sudo systemctl stop pcscd.socket pcscd), or choose another path", path)
+}
+
+// Close removes the socket. Serve does that itself.
+func (s *Server) Close() error { return s.listener.Close() }
+
+// Serve serves until ctx ends, and returns once every client's holdings are given up.
+func (s *Server) Serve(ctx context.Context) {
+	localsocket.Serve(ctx, s.listener, func(conn net.Conn) {
+		if err := localsocket.CheckSameUser(conn); err != nil && !s.config.AnyUser {
+			s.config.Log.Warn("refused a PC/SC client; --pcsc-any-user would let it in", "reason", err)
+			return
+		}
+		s.serveClient(ctx, conn)
+	})
+}
+
+// newHandle returns a random, positive 31-bit number, as pcscd does.
+func (s *Server) newHandle(owner *session) uint32 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for random := make(fields, 4); ; {
+		rand.Read(random)
+		handle := random.get(0) >> 1
+		if _, taken := s.handles[handle]; handle != 0 && !taken {
+			s.handles[handle] = owner
+			return handle
+		}
+	}
+}
+
+func (s *Server) freeHandle(handle uint32) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.handles, handle)
+}
+
+func (s *Server) sessionOf(context uint32) *session {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.handles[context]
+}

@@ -1,0 +1,91 @@
+package pcsclite
+
+import (
+	"cardbridge/pcsc"
+	"cardbridge/rm"
+)
+
+// A client works out its listings, statuses and changes from a table of all readers.
+const (
+	recordSize = 184
+	// fixedRecords is the table's size before 4.6. Further readers are not seen.
+	fixedRecords = 16
+
+	bitAbsent     = 0x02
+	bitPresent    = 0x04
+	bitSwallowed  = 0x08
+	bitPowered    = 0x10
+	bitNegotiable = 0x20
+
+	sharedExclusively = 0xFFFFFFFF // -1
+)
+
+func encodeTable(readers []rm.Reader, records int) []byte {
+	table := make([]byte, records*recordSize)
+	for i, reader := range readers[:min(len(readers), records)] {
+		record := fields(table[i*recordSize:][:recordSize])
+		copy(record, reader.Reader)
+		copy(record[128:], words(uint32(reader.Flags.Count()), stateBits(reader), sharing(reader.Flags)))
+		copy(record[140:], reader.ATR)
+		copy(record[176:], words(uint32(len(reader.ATR)), uint32(reader.Protocol)))
+	}
+	return table
+}
+
+// stateBits are pcscd's, which go on saying "negotiable" once a protocol is chosen.
+func stateBits(reader rm.Reader) uint32 {
+	switch {
+	case reader.State == pcsc.CardAbsent:
+		return bitAbsent
+	case reader.Flags.Has(pcsc.StateMute):
+		return bitPresent | bitSwallowed
+	case reader.State == pcsc.CardSwallowed:
+		return bitPresent
+	}
+	return bitPresent | bitPowered | bitNegotiable
+}
+
+// sharing is a count to pcscd, but clients tell only none, some and exclusive apart.
+func sharing(flags pcsc.State) uint32 {
+	switch {
+	case flags.Has(pcsc.StateExclusive):
+		return sharedExclusively
+	case flags.Has(pcsc.StateInUse):
+		return 1
+	}
+	return 0
+}
+
+func (s *session) sendTable(*request) error {
+	readers, _ := s.server.config.Manager.Readers()
+	return s.write(encodeTable(readers, fixedRecords))
+}
+
+// sendTableSize takes the table too, so that the two agree. The size never shrinks,
+// which clients cannot cope with.
+func (s *session) sendTableSize(*request) error {
+	readers, _ := s.server.config.Manager.Readers()
+	s.server.mu.Lock()
+	s.server.tableSize = max(s.server.tableSize, fixedRecords, len(readers))
+	records := s.server.tableSize
+	s.server.mu.Unlock()
+	s.sizedTable = encodeTable(readers, records)
+	return s.write(words(uint32(records)))
+}
+
+func (s *session) sendSizedTable(*request) error {
+	table := s.sizedTable
+	if table == nil {
+		return violated("it asked for the table without asking for its size")
+	}
+	s.sizedTable = nil
+	if w := s.wait.Load(); w != nil {
+		w.hasTable = true
+	}
+	return s.write(table)
+}
+
+func (s *session) sendReaderEvents(*request) error {
+	_, count := s.server.config.Manager.Readers()
+	return s.write(words(uint32(count), 0))
+}
