@@ -252,7 +252,7 @@ func TestDeliberateDifferencesFromPCSCD(t *testing.T) {
 		for _, client := range []int{a, b, c} {
 			w.same(client, "ReleaseContext")
 		}
-		w.same(a, "Connect", vpcdReader, pcsc.ShareDirect, 0)
+		w.each(a, "Connect", vpcdReader, pcsc.ShareDirect, 0)
 		w.same(a, "Disconnect", reset)
 	}
 	differs("ending no transaction", pcsc.ErrResetCard, 0, func() [2]answer {

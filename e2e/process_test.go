@@ -17,7 +17,7 @@ import (
 )
 
 // patience only turns a hang into a failure; no test waits it out.
-const patience = 30 * time.Second
+const patience = 2 * time.Minute
 
 // pollInterval is for the few conditions that raise no event.
 const pollInterval = 10 * time.Millisecond

@@ -8,6 +8,7 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/sha256"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -111,12 +112,11 @@ func TestPCSCScanSeesCardsAndReadersComeAndGo(t *testing.T) {
 	scan.await(`(?s)Card inserted.*ATR: 3B 02 14 50`)
 	first.Remove()
 	scan.await(`Card removed`)
-	// libpcsclite 1.9 misses a reader that comes while pcsc_scan is between two waits.
-	second := plug("Second 00 00")
-	for attempt := 0; !scan.prints(`1: Second 00 00`); attempt++ {
-		require.Less(t, attempt, 100)
-		second.Unplug()
-		second = plug("Second 00 00")
+	// libpcsclite 1.9 misses a reader that comes between two waits, until a further one comes.
+	plug("Second 00 00")
+	for further := 0; !scan.prints(`1: Second 00 00`); further++ {
+		require.Less(t, further, 14, "its table has room for 16")
+		plug(fmt.Sprint("Further ", further))
 	}
 	scan.await(`(?s)Reader 1: Second 00 00.*Card removed`)
 	first.Unplug()

@@ -2,6 +2,7 @@ package rm
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 
 	"cardbridge/internal/pcscrule"
@@ -116,17 +117,36 @@ func (h *handle) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
 		if !errors.Is(err, pcsc.ErrUnsupportedFeature) {
 			return value, err
 		}
-		switch tag {
-		case pcscrule.AttrATR:
-			_, atr := s.state()
-			return atr, nil
-		case pcscrule.AttrFriendlyName:
-			return append([]byte(h.name), 0), nil
-		case pcscrule.AttrSystemName:
-			return append([]byte(s.name), 0), nil
-		}
-		return nil, err
+		return h.ownAttribute(tag)
 	})
+}
+
+// ownAttribute answers what the manager knows as well as any driver.
+func (h *handle) ownAttribute(tag uint32) ([]byte, error) {
+	var status pcsc.Status
+	h.slot.locked(func() { status = h.slot.status(h.name) })
+	flag := func(set bool, value byte) ([]byte, error) {
+		if !set {
+			value = 0
+		}
+		return []byte{value}, nil
+	}
+	switch tag {
+	case pcscrule.AttrATR:
+		return status.ATR, nil
+	case pcscrule.AttrProtocol:
+		return binary.LittleEndian.AppendUint32(nil, uint32(status.Protocol)), nil
+	case pcscrule.AttrCardPresence:
+		const inPosition = 2
+		return flag(status.State != pcsc.CardAbsent, inPosition)
+	case pcscrule.AttrContactsActive:
+		return flag(status.State >= pcsc.CardPowered, 1)
+	case pcscrule.AttrFriendlyName:
+		return append([]byte(h.name), 0), nil
+	case pcscrule.AttrSystemName:
+		return append([]byte(h.slot.name), 0), nil
+	}
+	return nil, pcsc.ErrUnsupportedFeature
 }
 
 func (h *handle) SetAttribute(_ context.Context, tag uint32, value []byte) error {

@@ -207,7 +207,7 @@ func TestControlAndAttributesReachTheDriver(t *testing.T) {
 	require.NoError(t, err)
 	assert.Empty(t, features)
 	require.NoError(t, card.SetAttribute(t.Context(), 0x0007A000, []byte("kept")))
-	for tag, want := range map[uint32][]byte{0x0007A000: []byte("kept"), 0x00090303: testcard.BothProtocols} {
+	for tag, want := range map[uint32][]byte{0x0007A000: []byte("kept"), 0x00090303: testcard.BothProtocols, 0x00080201: {2, 0, 0, 0}, 0x00090300: {2}, 0x00090301: {1}} {
 		value, err := card.GetAttribute(t.Context(), tag)
 		require.NoError(t, err)
 		assert.Equal(t, want, value)
