@@ -5,6 +5,11 @@ linters:
   enable: [depguard, errorlint, misspell, revive, unconvert, unparam, usetesting]
   exclusions:
     presets: [std-error-handling]
+    rules:
+      # These test helpers assert for themselves, and return a response code besides.
+      - path: _test\.go
+        linters: [errcheck]
+        source: \.same\(|\.transmit\(|cancel\(c\.context\)
   settings:
     usetesting:
       context-background: false # cleanups outlast t.Context()
@@ -41,6 +46,11 @@ linters:
           list-mode: lax
           deny: *project
           allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/rm/driver, cardbridge/sim/]
+        ccid:
+          files: ["${base-path}/ccid/**", "!$test"]
+          list-mode: lax
+          deny: *project
+          allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/rm/driver, cardbridge/ccid]
         host:
           files: ["${base-path}/host/**", "!$test"]
           list-mode: lax
