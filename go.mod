@@ -2,7 +2,10 @@ module cardbridge
 
 go 1.26.0
 
-ignore ./node_modules
+ignore (
+	./build
+	./node_modules
+)
 
 require (
 	github.com/anishathalye/porcupine v1.3.1

@@ -49,10 +49,15 @@ func runIsolated() error {
 		return err
 	}
 	defer os.RemoveAll(scratch)
-	build := exec.Command("go", "build", "-o", scratch, "../cmd/cardbridge")
-	build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
-	if err := build.Run(); err != nil {
-		return err
+	for _, arguments := range [][]string{
+		{"build", "-o", scratch, "../cmd/cardbridge"},
+		{"test", "-c", "-tags", "guest", "-o", filepath.Join(scratch, "guest"), "./guest"},
+	} {
+		build := exec.Command("go", arguments...)
+		build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
+		if err := build.Run(); err != nil {
+			return err
+		}
 	}
 	for _, name := range []string{
 		"PCSCLITE_CSOCK_NAME", "CARDBRIDGE_HOME", "BROWSER", "DISPLAY", "WAYLAND_DISPLAY", "DBUS_SESSION_BUS_ADDRESS",

@@ -17,6 +17,51 @@ type ATR struct {
 	// Default is the protocol that the card speaks unless another is negotiated.
 	Default    int
 	Historical []byte
+	Parameters Parameters
+}
+
+// Parameters are what the interface bytes ask of a reader, with the standard's
+// defaults where they are silent.
+type Parameters struct {
+	Inverse bool // the convention
+	// Speed is TA1: the indices of the best F and D, four bits each.
+	Speed byte
+	// ImplicitSpeed is set when a specific mode does not use Speed.
+	ImplicitSpeed  bool
+	GuardTime      byte // N
+	WaitingInteger byte // WI, for T=0
+	// Classes has a bit each for 5 V, 3 V and 1.8 V, from the lowest; or none if the card does not say.
+	Classes byte
+
+	// For T=1.
+	IFSC, BWI, CWI byte
+	CRC            bool
+}
+
+// DefaultSpeed is F=372 and D=1, at which every card starts.
+const DefaultSpeed = 0x11
+
+// take notes one interface byte. t is the protocol that its group was announced with.
+func (p *Parameters) take(letter rune, group, t int, value byte) {
+	switch {
+	case group == 1 && letter == 'A':
+		p.Speed = value
+	case group == 1 && letter == 'C':
+		p.GuardTime = value
+	case group == 2 && letter == 'A':
+		p.ImplicitSpeed = value&0x10 != 0
+	case group == 2 && letter == 'C':
+		p.WaitingInteger = value
+	case group <= 2:
+	case t == globalIndicator && letter == 'A':
+		p.Classes = value & 0x07
+	case t == 1 && letter == 'A':
+		p.IFSC = value
+	case t == 1 && letter == 'B':
+		p.BWI, p.CWI = value>>4, value&0x0F
+	case t == 1 && letter == 'C':
+		p.CRC = value&1 != 0
+	}
 }
 
 // globalIndicator is the T number that announces global bytes, not a protocol.
@@ -25,7 +70,7 @@ const globalIndicator = 15
 // ParseATR decodes an answer to reset (7816-3, 8.2). With an error it still
 // returns what came before the fault, since many such cards work.
 func ParseATR(raw []byte) (ATR, error) {
-	var atr ATR
+	atr := ATR{Parameters: Parameters{Speed: DefaultSpeed, WaitingInteger: 10, IFSC: 32, BWI: 4, CWI: 13}}
 	err := atr.decode(raw)
 	if len(atr.Protocols) == 0 {
 		atr.Protocols = []int{0}
@@ -44,9 +89,11 @@ func (atr *ATR) decode(raw []byte) error {
 	if raw[0] != 0x3B && raw[0] != 0x3F {
 		return fmt.Errorf("an ATR starts with 3B or 3F, not %02X", raw[0])
 	}
+	atr.Parameters.Inverse = raw[0] == 0x3F
 	indicator, rest := raw[1], raw[2:]
+	taken := map[[2]int]bool{} // only a protocol's first TA, TB and TC have these meanings
 	for group := 1; indicator&0xF0 != 0; group++ {
-		present := indicator >> 4
+		present, announced := indicator>>4, int(indicator&0x0F)
 		indicator = 0
 		for bit, letter := range "ABCD" {
 			if present&(1<<bit) == 0 {
@@ -54,6 +101,10 @@ func (atr *ATR) decode(raw []byte) error {
 			}
 			if len(rest) == 0 {
 				return fmt.Errorf("the ATR ends before T%c%d", letter, group)
+			}
+			if key := [2]int{announced, bit}; group <= 2 || !taken[key] {
+				atr.Parameters.take(letter, group, announced, rest[0])
+				taken[key] = group > 2
 			}
 			t := int(rest[0] & 0x0F)
 			switch {

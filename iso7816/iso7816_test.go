@@ -24,7 +24,21 @@ func TestParseATR(t *testing.T) {
 	} {
 		atr, err := ParseATR(unhex(t, text))
 		require.NoError(t, err, text)
+		atr.Parameters = Parameters{}
 		assert.Equal(t, want, atr, text)
+	}
+}
+
+func TestParseATRParameters(t *testing.T) {
+	for text, want := range map[string]Parameters{
+		"3B00": {Speed: 0x11, WaitingInteger: 10, IFSC: 32, BWI: 4, CWI: 13},
+		"3FD096FFD01120F1FE4501911F1FC600": {
+			Inverse: true, Speed: 0x96, ImplicitSpeed: true, GuardTime: 0xFF, WaitingInteger: 0x20, Classes: 6, IFSC: 254, BWI: 4, CWI: 5, CRC: true,
+		},
+	} {
+		atr, err := ParseATR(unhex(t, text))
+		require.NoError(t, err, text)
+		assert.Equal(t, want, atr.Parameters, text)
 	}
 }
 

@@ -27,6 +27,8 @@ type Policy struct {
 	BlockOthers      bool `json:"blockOthers,omitempty"`
 	NoPrompts        bool `json:"noPrompts,omitempty"`
 	IsolatedAppsOnly bool `json:"isolatedAppsOnly,omitempty"`
+	// VendorEscapes lets our own USB driver pass vendor commands to readers.
+	VendorEscapes bool `json:"vendorEscapes,omitempty"`
 }
 
 // Policy returns the policy in force. While there is an error, every site is blocked.
@@ -120,12 +122,14 @@ func (p *policyParser) member(name json.Token) error {
 		return p.origins(name, &p.policy.Block)
 	case "blockOthers":
 		return p.flag(name, &p.policy.BlockOthers)
+	case "vendorEscapes":
+		return p.flag(name, &p.policy.VendorEscapes)
 	case "noPrompts":
 		return p.flag(name, &p.policy.NoPrompts)
 	case "isolatedAppsOnly":
 		return p.flag(name, &p.policy.IsolatedAppsOnly)
 	}
-	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts or isolatedAppsOnly", name)
+	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly or vendorEscapes", name)
 }
 
 func (p *policyParser) flag(name json.Token, into *bool) error {

@@ -1,6 +1,7 @@
 package rm
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -99,12 +100,13 @@ func (s *slot) negotiate(c *card, preferred pcsc.Protocol) (pcsc.Protocol, error
 		preferred = pcsc.ProtocolT0 | pcsc.ProtocolT1
 	}
 	protocol := now.protocol
-	if protocol == 0 {
-		if protocol = best(offered(now.atr) & preferred); protocol != 0 {
-			if err := s.hardware.SetProtocol(c.life, protocol); err != nil {
-				return 0, s.explain(c, err)
-			}
+	// The reader may lack the card's better protocol.
+	for left := offered(now.atr) & preferred; protocol == 0 && left != 0; left &^= best(left) {
+		if err := s.hardware.SetProtocol(c.life, best(left)); err == nil {
+			protocol = best(left)
 			s.locked(func() { c.protocol = protocol })
+		} else if !errors.Is(err, pcsc.ErrProtoMismatch) {
+			return 0, s.explain(c, err)
 		}
 	}
 	switch {

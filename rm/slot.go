@@ -19,7 +19,7 @@ type slot struct {
 	end      context.CancelFunc
 
 	turns turn.Queue
-	io    sync.Mutex // held across driver calls and the checks that permit them
+	io    slowLock // held across driver calls and the checks that permit them
 
 	mu          sync.Mutex
 	card        *card // nil when empty
@@ -31,6 +31,13 @@ type slot struct {
 	watchers    watchers
 	idle        *time.Timer
 }
+
+// slowLock is a mutex that may be held for minutes. Waiting for it counts as
+// sleeping, which lets tests run such minutes on a fake clock.
+type slowLock chan struct{}
+
+func (l slowLock) Lock()   { l <- struct{}{} }
+func (l slowLock) Unlock() { <-l }
 
 // card is one stay of a card in a slot. The slot's mu guards it.
 //
@@ -56,7 +63,7 @@ const (
 func newSlot(m *Manager, name string, hardware driver.Slot) *slot {
 	life, end := context.WithCancel(m.life)
 	return &slot{
-		manager: m, name: name, hardware: hardware, life: life, end: end,
+		manager: m, name: name, hardware: hardware, life: life, end: end, io: make(slowLock, 1),
 		handles: map[*handle]struct{}{}, watchers: watchers{},
 	}
 }

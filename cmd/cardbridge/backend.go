@@ -11,7 +11,6 @@ import (
 
 	"cardbridge/internal/loopback"
 	"cardbridge/pcsc"
-	"cardbridge/pcsc/system"
 	"cardbridge/rm"
 	"cardbridge/rm/db"
 	"cardbridge/rm/vpcd"
@@ -71,20 +70,23 @@ func (f backendFlags) resolve() (string, error) {
 	return name, nil
 }
 
-func (f backendFlags) open() (*backend, error) {
+// open tells warn of what the user can mend, such as a reader that cannot be opened.
+func (f backendFlags) open(warn func(error)) (*backend, error) {
 	name, err := f.resolve()
 	if err != nil {
 		return nil, err
 	}
 	switch name {
-	case "", "auto", "system":
-		return &backend{ResourceManager: system.New(), description: "the system's PC/SC"}, nil
+	case "", "auto":
+		return openAutomatically(warn)
+	case "system":
+		return systemBackend(), nil
 	case "sim":
 		return withOwnManager(f.attachSims)
 	case "vpcd":
 		return withOwnManager(f.attachVPCD)
 	case "usb":
-		return nil, errors.New("this release has no USB driver of its own; install pcscd and use --backend system")
+		return openUSB(warn)
 	}
 	return nil, fmt.Errorf("there is no backend %q; choose auto, system, usb, sim or vpcd", name)
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -28,7 +27,7 @@ func readersCommand() *cobra.Command {
 			show := func(states []pcsc.ReaderState) error {
 				return printReaders(cmd.OutOrStdout(), states, knownResources(cmd.ErrOrStderr()), asJSON)
 			}
-			return withContext(ctx, backendFlags{}, func(c pcsc.Context) error {
+			return withContext(cmd, backendFlags{}, func(c pcsc.Context) error {
 				if watch {
 					if err := survey.Watch(ctx, c, show); ctx.Err() == nil {
 						return err
@@ -48,13 +47,13 @@ func readersCommand() *cobra.Command {
 	return cmd
 }
 
-func withContext(ctx context.Context, flags backendFlags, use func(pcsc.Context) error) error {
-	readers, err := flags.open()
+func withContext(cmd *cobra.Command, flags backendFlags, use func(pcsc.Context) error) error {
+	readers, err := flags.open(func(problem error) { fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", problem) })
 	if err != nil {
 		return err
 	}
 	defer readers.close()
-	c, err := readers.EstablishContext(ctx)
+	c, err := readers.EstablishContext(cmd.Context())
 	if err != nil {
 		return err
 	}

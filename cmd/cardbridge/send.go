@@ -33,7 +33,7 @@ func sendCommand() *cobra.Command {
 			if sim != "" {
 				flags.sims = []string{sim}
 			}
-			return withContext(cmd.Context(), flags, func(c pcsc.Context) error {
+			return withContext(cmd, flags, func(c pcsc.Context) error {
 				states, err := survey.Readers(cmd.Context(), c)
 				if err != nil {
 					return err

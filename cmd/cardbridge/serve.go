@@ -120,12 +120,12 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	if s.listener, err = listenForPages(f.listen); err != nil {
 		return err
 	}
-	if s.readers, err = f.backend.open(); err != nil {
-		return err
-	}
 	log := newLog(cmd.ErrOrStderr())
 	if f.idleExit > 0 {
 		log = newLog(store.Log{Path: filepath.Join(home, "daemon.log"), Limit: daemonLogSize})
+	}
+	if s.readers, err = f.backend.open(func(problem error) { log.Warn(problem.Error()) }); err != nil {
+		return err
 	}
 	if s.socket, err = f.listenForPrograms(s.readers, log); err != nil {
 		return err
@@ -196,7 +196,7 @@ func (f serveFlags) listenForPrograms(readers *backend, log *slog.Logger) (*pcsc
 	case f.socket.Path == "":
 		return nil, nil
 	case readers.own == nil:
-		return nil, errors.New("--pcsc-socket serves cardbridge's own readers, and programs reach the system's through pcscd; add --sim or --backend vpcd")
+		return nil, errors.New("--pcsc-socket serves cardbridge's own readers, and programs reach the system's through pcscd; use --backend usb, sim or vpcd")
 	}
 	f.socket.Manager, f.socket.Log = readers.own, log
 	socket, err := pcsclite.Listen(f.socket)

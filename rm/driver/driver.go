@@ -21,7 +21,8 @@ type Slot interface {
 	// Reset restarts a powered card and returns its ATR.
 	Reset(ctx context.Context) ([]byte, error)
 	PowerOff(ctx context.Context) error
-	// SetProtocol selects T=0 or T=1, once after each start.
+	// SetProtocol selects T=0 or T=1, once after each start. After
+	// [pcsc.ErrProtoMismatch] the other may be tried.
 	SetProtocol(ctx context.Context, protocol pcsc.Protocol) error
 	Transmit(ctx context.Context, command []byte) ([]byte, error)
 

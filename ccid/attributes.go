@@ -1,0 +1,35 @@
+package ccid
+
+import (
+	"context"
+	"encoding/binary"
+
+	"cardbridge/pcsc"
+)
+
+// GetAttribute answers the common tags of PC/SC Part 3, as pcsc-lite numbers them.
+// The resource manager adds those about the card.
+func (s *slot) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
+	if text, ok := map[uint32]string{
+		0x00010100: s.strings.manufacturer, // VENDOR_NAME
+		0x00010101: s.strings.product,      // VENDOR_IFD_TYPE
+		0x00010103: s.strings.serial,       // VENDOR_IFD_SERIAL_NO
+	}[tag]; ok {
+		return append([]byte(text), 0), nil
+	}
+	if number, ok := map[uint32]uint32{
+		0x00010102: uint32(s.release) << 16, // VENDOR_IFD_VERSION
+		0x00030120: uint32(s.protocols),     // ASYNC_PROTOCOL_TYPES
+		0x00030121: s.clockKHz,              // DEFAULT_CLK
+		0x00030123: s.dataRate,              // DEFAULT_DATA_RATE
+		0x00030124: s.maxRate,               // MAX_DATA_RATE
+		0x00030125: uint32(s.maxIFSD),       // MAX_IFSD
+		0x0007A007: uint32(s.maxPayload),    // MAXINPUT
+	}[tag]; ok {
+		return binary.LittleEndian.AppendUint32(nil, number), nil
+	}
+	return nil, pcsc.ErrUnsupportedFeature
+}
+
+// SetAttribute refuses: CCID has none to set.
+func (s *slot) SetAttribute(context.Context, uint32, []byte) error { return pcsc.ErrUnsupportedFeature }

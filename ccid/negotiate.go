@@ -1,0 +1,167 @@
+package ccid
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"math/bits"
+	"time"
+
+	"cardbridge/iso7816"
+	"cardbridge/pcsc"
+)
+
+// F and D for each index (7816-3, tables 7 and 8). Zero is reserved.
+var (
+	clockDivisors = [16]int64{372, 372, 558, 744, 1116, 1488, 1860, 0, 0, 512, 768, 1024, 1536, 2048}
+	rateFactors   = [16]int64{0, 1, 2, 4, 8, 16, 32, 64, 12, 20}
+)
+
+// SetProtocol does as much of the negotiation as the reader leaves to its host.
+func (s *slot) SetProtocol(ctx context.Context, protocol pcsc.Protocol) error {
+	if s.protocols&protocol == 0 {
+		return pcsc.ErrProtoMismatch
+	}
+	t := byte(bits.TrailingZeros32(uint32(protocol)))
+	var err error
+	if s.has(autoNegotiation) {
+		err = s.confirm(ctx, t)
+	} else if speed := s.bestSpeed(ctx); s.negotiate(ctx, t, speed) != nil {
+		// A card takes one request after each reset, and not all keep their ATR's word.
+		if _, err = s.Reset(ctx); err == nil {
+			err = s.negotiate(ctx, t, iso7816.DefaultSpeed)
+		}
+	}
+	if errors.Is(err, pcsc.ErrProtoMismatch) {
+		return err
+	}
+	s.protocol, s.cardWait = protocol, s.longestSilence(t)
+	if err == nil && t == 1 && s.level <= tpduLevel && !s.usesControlPipe() {
+		s.t1 = newT1(s.atr.Parameters, s.maxPayload, s.exchangeBlock)
+		if !s.has(autoIFSD) {
+			err = s.t1.announceSize(ctx, s.maxIFSD)
+		}
+	}
+	if err != nil {
+		return s.giveUp(ctx, err)
+	}
+	return nil
+}
+
+// confirm finds out what a reader has chosen by itself, where that decides what we send.
+func (s *slot) confirm(ctx context.Context, t byte) error {
+	if s.level > tpduLevel || s.usesControlPipe() || len(s.atr.Protocols) < 2 {
+		return nil
+	}
+	chosen, err := s.toCard(ctx, message{kind: msgGetParameters})
+	if _, refused := errors.AsType[refusal](err); refused {
+		chosen.specific, err = byte(s.atr.Default), nil
+	}
+	if err == nil && chosen.specific != t {
+		return pcsc.ErrProtoMismatch
+	}
+	return err
+}
+
+func (s *slot) negotiate(ctx context.Context, t, speed byte) (err error) {
+	p := s.atr.Parameters
+	switch {
+	case s.atr.Specific && p.ImplicitSpeed:
+		speed = iso7816.DefaultSpeed
+	case s.atr.Specific:
+		speed = p.Speed
+	case !s.has(autoPPS) && s.level <= tpduLevel && (int(t) != s.atr.Default || speed != iso7816.DefaultSpeed):
+		if speed, err = s.exchangePPS(ctx, t, speed); err != nil {
+			return err
+		}
+	}
+	// CCID, 6.1.7.
+	parameters := []byte{speed, 0, p.GuardTime, p.WaitingInteger, 0}
+	if t == 1 {
+		parameters = []byte{speed, 0x10, p.GuardTime, p.BWI<<4 | p.CWI, 0, validIFS(p.IFSC), 0}
+	}
+	if t == 1 && p.CRC {
+		parameters[1] |= 1
+	}
+	if p.Inverse {
+		parameters[1] |= 2
+	}
+	_, err = s.toCard(ctx, message{kind: msgSetParameters, specific: [3]byte{t}, data: parameters})
+	if errors.Is(err, refusal(0)) && s.level > tpduLevel { // it has no such command, and needs none
+		return nil
+	}
+	return err
+}
+
+// exchangePPS returns the speed that the card agreed to (7816-3, 9).
+func (s *slot) exchangePPS(ctx context.Context, t, speed byte) (byte, error) {
+	const start, hasSpeed = 0xFF, 0x10
+	request, plain := []byte{start, hasSpeed | t, speed, start ^ (hasSpeed | t) ^ speed}, []byte{start, t, start ^ t}
+	if speed == iso7816.DefaultSpeed {
+		request = plain
+	}
+	response, err := s.exchangeFrame(ctx, request, 0, 2, func(head []byte) int { return bits.OnesCount8(head[1]&0x70) + 1 })
+	switch {
+	case err != nil:
+		return 0, err
+	case bytes.Equal(response, request):
+		return speed, nil
+	case bytes.Equal(response, plain):
+		return iso7816.DefaultSpeed, nil
+	}
+	return 0, exchangeFailed("the card refused the protocol")
+}
+
+// bestSpeed keeps the card's F, and takes the highest D that both sides can do.
+func (s *slot) bestSpeed(ctx context.Context) byte {
+	offered, best := s.atr.Parameters.Speed, byte(iso7816.DefaultSpeed)
+	if !s.has(autoBaudRate) || offered == best {
+		return best
+	}
+	listed := s.listedRates(ctx)
+	for d := range byte(len(rateFactors)) {
+		speed := offered&0xF0 | d
+		if rate := s.rateAt(speed); rateFactors[d] <= rateFactors[offered&0x0F] && rate > s.rateAt(best) && s.canDo(rate, listed) {
+			best = speed
+		}
+	}
+	return best
+}
+
+func (s *slot) rateAt(speed byte) int64 {
+	if clockDivisors[speed>>4] == 0 {
+		return 0
+	}
+	return int64(s.clockKHz) * 1000 * rateFactors[speed&0x0F] / clockDivisors[speed>>4]
+}
+
+// canDo allows for readers' rounding.
+func (s *slot) canDo(rate int64, listed []byte) bool {
+	const slack = 2
+	for at := 0; at+4 <= len(listed); at += 4 {
+		if difference := rate - int64(binary.LittleEndian.Uint32(listed[at:])); max(difference, -difference) <= slack {
+			return true
+		}
+	}
+	return len(listed) == 0 && rate <= int64(s.maxRate)+slack
+}
+
+func (s *slot) listedRates(ctx context.Context) []byte {
+	if s.rateCount == 0 {
+		return nil
+	}
+	listed, _ := controlPipe{s.device, s.descriptor}.fetch(ctx, requestDataRates, 4*s.rateCount)
+	return listed
+}
+
+// longestSilence is WT or BWT (7816-3, 10.2 and 11.4.3).
+func (s *slot) longestSilence(t byte) time.Duration {
+	const slowestKHz, highestBWI = 1000, 9
+	p := s.atr.Parameters
+	cycles := 960 * int64(p.WaitingInteger) * max(clockDivisors[p.Speed>>4], 372)
+	if t == 1 {
+		cycles = 960 * 372 << min(p.BWI, highestBWI)
+	}
+	return time.Duration(cycles/max(int64(s.clockKHz), slowestKHz)) * time.Millisecond
+}

@@ -1,0 +1,101 @@
+package ccid
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"cardbridge/iso7816"
+	"cardbridge/pcsc"
+)
+
+// bPowerSelect. Each value, less one, is also that voltage's bit in bVoltageSupport
+// and in an ATR's class indicator.
+const (
+	anyVoltage = iota
+	volts5
+	volts3
+	volts1point8
+)
+
+// offTime is the least rest between two activations (7816-3, 6.2.4).
+const offTime = 10 * time.Millisecond
+
+// PowerOn starts with the lowest voltage, since a higher one can harm a card, and
+// stays there only if the card names it. One that names none is taken for a 5 V card.
+func (s *slot) PowerOn(ctx context.Context) (atr []byte, err error) {
+	var answeredAt byte
+	for _, voltage := range s.candidateVoltages() {
+		atr, err = s.powerAt(ctx, voltage)
+		_, refused := errors.AsType[refusal](err)
+		switch {
+		case err != nil && !refused:
+			return nil, err
+		case err != nil:
+		case voltage <= volts5 || s.atr.Parameters.Classes&(1<<(voltage-1)) != 0:
+			return atr, nil
+		default:
+			answeredAt = voltage
+		}
+	}
+	if err != nil && answeredAt != 0 {
+		return s.powerAt(ctx, answeredAt)
+	}
+	return atr, err
+}
+
+func (s *slot) candidateVoltages() (voltages []byte) {
+	for voltage := byte(volts1point8); voltage >= volts5 && !s.has(autoVoltage|autoActivation); voltage-- {
+		if s.voltages&(1<<(voltage-1)) != 0 {
+			voltages = append(voltages, voltage)
+		}
+	}
+	if voltages == nil {
+		return []byte{anyVoltage}
+	}
+	return voltages
+}
+
+// Reset is a cold one: readers differ in what they make of powering an active card.
+func (s *slot) Reset(ctx context.Context) ([]byte, error) { return s.powerAt(ctx, s.voltage) }
+
+func (s *slot) powerAt(ctx context.Context, voltage byte) ([]byte, error) {
+	// Also for a card that an earlier program left on, perhaps with its PIN verified.
+	err := s.PowerOff(ctx)
+	if _, refused := errors.AsType[refusal](err); err != nil && !refused {
+		return nil, err
+	}
+	if err := pause(ctx, offTime); err != nil {
+		return nil, err
+	}
+	answer, err := s.toCard(ctx, message{kind: msgPowerOn, specific: [3]byte{voltage}})
+	if err != nil {
+		return nil, err
+	}
+	if len(answer.data) < 2 {
+		return nil, cardMute
+	}
+	s.atr, _ = iso7816.ParseATR(answer.data) // a card with a sloppy ATR may still work
+	s.voltage = voltage
+	s.setPowered(true)
+	return answer.data, nil
+}
+
+func (s *slot) PowerOff(ctx context.Context) error {
+	s.setPowered(false)
+	s.protocol, s.cardWait, s.t1 = 0, 0, nil
+	_, err := s.toCard(ctx, message{kind: msgPowerOff})
+	return err
+}
+
+// giveUp is for a card whose place in its protocol is no longer known. It loses its
+// power, so that nothing it says later passes for the next answer.
+func (s *slot) giveUp(ctx context.Context, cause error) error {
+	if ctx.Err() == nil && s.isPowered() && !errors.Is(cause, pcsc.ErrReaderUnavailable) {
+		s.lostPower()
+		ctx, cancel := context.WithTimeout(ctx, controlPatience)
+		defer cancel()
+		_ = s.PowerOff(ctx)
+	}
+	return cause
+}

@@ -1,0 +1,161 @@
+package ccid
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"time"
+
+	"cardbridge/iso7816"
+	"cardbridge/pcsc"
+)
+
+// maxAttempts is for one block, before resynchronising (7816-3, rule 7.4).
+const maxAttempts = 3
+
+var errResynchronised = exchangeFailed("the line to the card was too noisy, and the card may or may not have run the command")
+
+// blockExchange sends a block and returns the card's. extension multiplies the waiting time.
+type blockExchange func(ctx context.Context, block []byte, extension byte) ([]byte, error)
+
+// t1 is the reader's side of the block protocol (7816-3, 11.6).
+type t1 struct {
+	exchange       blockExchange
+	crc            bool
+	room           int // for data in one of the reader's messages
+	initialIFSC    int
+	ifsc           int
+	sent, expected bool // the sequence bits of our next I-block, and of the card's
+}
+
+func newT1(p iso7816.Parameters, maxPayload int, exchange blockExchange) *t1 {
+	t := &t1{exchange: exchange, crc: p.CRC, initialIFSC: int(validIFS(p.IFSC))}
+	t.ifsc, t.room = t.initialIFSC, min(maxPayload-prologueSize-t.checkSize(), maxBlockData)
+	return t
+}
+
+// send counts a silent card and a damaged character as a bad block.
+func (t *t1) send(ctx context.Context, exchange blockExchange, out block, extension byte) (in block, fault byte, err error) {
+	raw, err := exchange(ctx, t.encode(out), extension)
+	switch {
+	case errors.Is(err, cardMute):
+		return block{}, rOtherFault, nil
+	case errors.Is(err, parityError), errors.Is(err, overrun):
+		return block{}, rBadCheck, nil
+	case err != nil:
+		return block{}, 0, err
+	}
+	in, fault = t.decode(raw)
+	return in, fault, nil
+}
+
+// request makes an S-block exchange.
+func (t *t1) request(ctx context.Context, out block) error {
+	for range maxAttempts {
+		in, fault, err := t.send(ctx, t.exchange, out, 0)
+		if err != nil || fault == 0 && in.pcb == out.pcb|sResponse && bytes.Equal(in.data, out.data) {
+			return err
+		}
+	}
+	return exchangeFailed("the card does not keep to T=1")
+}
+
+func (t *t1) announceSize(ctx context.Context, readerIFSD int) error {
+	if size := min(readerIFSD, t.room); size > defaultIFS {
+		return t.request(ctx, block{sIFS, []byte{byte(size)}})
+	}
+	return nil
+}
+
+// resynchronise does not send the command again: the card may have run it.
+func (t *t1) resynchronise(ctx context.Context) error {
+	if err := t.request(ctx, block{pcb: sResynch}); err != nil {
+		return err
+	}
+	t.sent, t.expected, t.ifsc = false, false, t.initialIFSC
+	return errResynchronised
+}
+
+// dialogue is one command and its response.
+type dialogue struct {
+	*t1
+	unsent    []byte
+	pending   *block // our I-block, until the card acknowledges it
+	response  []byte
+	complete  bool
+	faults    int
+	extension byte
+}
+
+// transmit may be given another way to send the command's one block: a PIN pad's,
+// which adds the PIN and cannot be repeated.
+func (t *t1) transmit(ctx context.Context, command []byte, sendFirst blockExchange) ([]byte, error) {
+	d := &dialogue{t1: t, unsent: command}
+	out, exchange := d.nextPart(), t.exchange
+	if sendFirst != nil {
+		exchange = sendFirst
+	}
+	for started := time.Now(); time.Since(started) < longestCommand && len(d.response) <= pcsc.MaxPayload; exchange = t.exchange {
+		in, fault, err := t.send(ctx, exchange, out, d.extension)
+		if err != nil {
+			return nil, err
+		}
+		d.extension = 0
+		if fault == 0 {
+			out = d.answer(in)
+		} else {
+			out = d.complain(fault)
+		}
+		switch {
+		case d.complete:
+			return d.response, nil
+		case d.faults > maxAttempts, in.pcb == sAbort, sendFirst != nil && out.isI():
+			return nil, t.resynchronise(ctx)
+		}
+	}
+	return nil, exchangeFailed("the card's answer has no end")
+}
+
+func (d *dialogue) nextPart() block {
+	part := d.unsent[:min(len(d.unsent), d.ifsc, d.room)]
+	d.unsent = d.unsent[len(part):]
+	d.pending = &block{bitIf(d.sent, iSequence) | bitIf(len(d.unsent) > 0, iMore), part}
+	return *d.pending
+}
+
+func (d *dialogue) acknowledged() { d.sent, d.pending, d.faults = !d.sent, nil, 0 }
+
+// complain asks for the block that we expect. Our own goes again only when the card
+// asks for it, which shows that it has not taken it.
+func (d *dialogue) complain(fault byte) block {
+	d.faults++
+	return block{pcb: rBlock | bitIf(d.expected, rSequence) | fault}
+}
+
+func (d *dialogue) answer(in block) block {
+	switch {
+	case in.isI() && len(d.unsent) == 0 && in.pcb&iSequence == bitIf(d.expected, iSequence):
+		if d.pending != nil {
+			d.acknowledged()
+		}
+		d.expected, d.response, d.complete = !d.expected, append(d.response, in.data...), in.pcb&iMore == 0
+		if len(in.data) == 0 { // allowed, but no progress
+			return d.complain(0)
+		}
+		d.faults = 0
+		return block{pcb: rBlock | bitIf(d.expected, rSequence)}
+	case in.isR() && d.pending != nil && in.pcb&rSequence == bitIf(d.sent, rSequence):
+		d.faults++
+		return *d.pending
+	case in.isR() && len(d.unsent) > 0:
+		d.acknowledged()
+		return d.nextPart()
+	case in.pcb == sWTX && len(in.data) == 1:
+		d.extension = in.data[0]
+		return block{sWTX | sResponse, in.data}
+	case in.pcb == sIFS && len(in.data) == 1 && validIFS(in.data[0]) == in.data[0]:
+		d.ifsc = int(in.data[0])
+		return block{sIFS | sResponse, in.data}
+	}
+	return d.complain(rOtherFault)
+}

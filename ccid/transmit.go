@@ -1,0 +1,136 @@
+package ccid
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"cardbridge/pcsc"
+)
+
+// wLevelParameter and bChainParameter at the extended APDU level (CCID, 6.1.4).
+const (
+	chainWhole    = 0
+	chainFirst    = 1
+	chainLast     = 2
+	chainMiddle   = 3
+	chainContinue = 0x10
+)
+
+func (s *slot) Transmit(ctx context.Context, command []byte) (response []byte, err error) {
+	switch {
+	case s.level == extendedAPDULevel:
+		response, err = s.transmitChained(ctx, command)
+	case s.level == shortAPDULevel:
+		response, err = s.transmitWhole(ctx, command)
+	case s.t1 != nil:
+		response, err = s.transmitT1(ctx, command, nil)
+	case s.protocol == pcsc.ProtocolT0:
+		response, err = s.transmitT0(ctx, command)
+	default:
+		err = pcsc.ErrProtoMismatch
+	}
+	if err == nil && len(response) == 0 {
+		err = exchangeFailed("the reader's reply is empty")
+	}
+	// A token has no abort, and no sequence number to tell a late answer by.
+	if err != nil && s.usesControlPipe() && errors.Is(err, pcsc.ErrNotTransacted) {
+		err = s.giveUp(ctx, err)
+	}
+	return response, err
+}
+
+func (s *slot) checkFits(data []byte) error {
+	if len(data) > s.maxPayload {
+		return fmt.Errorf("this reader takes %d bytes at a time, not %d: %w", s.maxPayload, len(data), pcsc.ErrInsufficientBuffer)
+	}
+	return nil
+}
+
+// transmitWhole ignores the chain parameter, in which some readers leave junk.
+func (s *slot) transmitWhole(ctx context.Context, command []byte) ([]byte, error) {
+	if err := s.checkFits(command); err != nil {
+		return nil, err
+	}
+	answer, err := s.toCard(ctx, transfer(command, 0))
+	return answer.data, err
+}
+
+func (s *slot) transmitChained(ctx context.Context, command []byte) (response []byte, err error) {
+	last := chainWhole
+	for level := chainFirst; len(command) > s.maxPayload; level, last = chainMiddle, chainLast {
+		answer, err := s.toCard(ctx, transfer(command[:s.maxPayload], level))
+		if err != nil {
+			return nil, err
+		}
+		if len(answer.data) > 0 { // the card has refused it early
+			return s.collectChained(ctx, answer)
+		}
+		command = command[s.maxPayload:]
+	}
+	answer, err := s.toCard(ctx, transfer(command, last))
+	if err != nil {
+		return nil, err
+	}
+	return s.collectChained(ctx, answer)
+}
+
+func (s *slot) collectChained(ctx context.Context, answer reply) (response []byte, err error) {
+	for response = answer.data; answer.specific == chainFirst || answer.specific == chainMiddle; response = append(response, answer.data...) {
+		if len(answer.data) == 0 || len(response) > pcsc.MaxPayload {
+			return nil, exchangeFailed("the reader's reply has no end")
+		}
+		if answer, err = s.toCard(ctx, transfer(nil, chainContinue)); err != nil {
+			return nil, err
+		}
+	}
+	return response, nil
+}
+
+// exchangeCharacters sends bytes at the character level, and reads exactly count.
+func (s *slot) exchangeCharacters(ctx context.Context, send []byte, count int, extension byte) (received []byte, err error) {
+	for len(send) > 0 || len(received) < count {
+		part, wanted := send[:min(len(send), s.maxPayload)], 0
+		if send = send[len(part):]; len(send) == 0 {
+			wanted = min(count-len(received), s.maxPayload)
+		}
+		m := transfer(part, wanted)
+		m.specific[0] = extension
+		answer, err := s.toCard(ctx, m)
+		if err != nil {
+			return nil, err
+		}
+		if len(answer.data) > wanted || wanted > 0 && len(answer.data) == 0 {
+			return nil, exchangeFailed("the reader sent %d characters for %d", len(answer.data), wanted)
+		}
+		received = append(received, answer.data...)
+	}
+	return received, nil
+}
+
+// exchangeFrame sends a PPS request or a T=1 block, and returns the card's. At the
+// character level, restAfter says how much follows its first headSize bytes.
+func (s *slot) exchangeFrame(ctx context.Context, frame []byte, extension byte, headSize int, restAfter func(head []byte) int) ([]byte, error) {
+	if s.level == tpduLevel {
+		answer, err := s.toCard(ctx, message{kind: msgTransfer, specific: [3]byte{extension}, data: frame})
+		return answer.data, err
+	}
+	head, err := s.exchangeCharacters(ctx, frame, headSize, extension)
+	if err != nil {
+		return nil, err
+	}
+	rest, err := s.exchangeCharacters(ctx, nil, restAfter(head), 0)
+	return append(head, rest...), err
+}
+
+func (s *slot) exchangeBlock(ctx context.Context, block []byte, extension byte) ([]byte, error) {
+	return s.exchangeFrame(ctx, block, extension, prologueSize, func(head []byte) int { return int(head[2]) + s.t1.checkSize() })
+}
+
+func (s *slot) transmitT1(ctx context.Context, command []byte, sendFirst blockExchange) ([]byte, error) {
+	response, err := s.t1.transmit(ctx, command, sendFirst)
+	if err != nil && !errors.Is(err, errResynchronised) && !errors.Is(err, pinCancelled) && !errors.Is(err, pinTimeout) {
+		return nil, s.giveUp(ctx, err)
+	}
+	return response, err
+}

@@ -1,0 +1,16 @@
+//go:build !linux
+
+package usbfs
+
+import (
+	"fmt"
+	"io"
+	"runtime"
+
+	"cardbridge/ccid"
+)
+
+// Start fails: this system has PC/SC of its own.
+func Start(*ccid.Driver, func(error)) (io.Closer, error) {
+	return nil, fmt.Errorf("%w: its USB driver is for Linux; on %s use --backend system", ErrNoUSB, runtime.GOOS)
+}

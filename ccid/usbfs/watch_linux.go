@@ -1,0 +1,210 @@
+package usbfs
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"cardbridge/ccid"
+)
+
+const (
+	sysfs = "/sys/bus/usb/devices"
+	nodes = "/dev/bus/usb"
+
+	// The kernel announces a device, and udev again once it has set its permissions.
+	kernelEvents = 1
+	udevEvents   = 2
+
+	// startPatience keeps one stuck reader from delaying the rest.
+	startPatience = 3 * time.Second
+	// udevPatience is how long a new device may stay closed to us before that is worth a word.
+	udevPatience = time.Second
+)
+
+// watcher keeps one attachment for each reader that is plugged in.
+type watcher struct {
+	driver  *ccid.Driver
+	report  func(error)
+	events  *os.File
+	life    context.Context
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+// attachment is one device, known by its node, which the kernel does not soon reuse.
+type attachment struct {
+	stop  context.CancelFunc
+	retry chan struct{}
+}
+
+// Start attaches the readers that are plugged in, and those that come later, until
+// it is closed. report gets each reader that cannot be used, with the remedy.
+func Start(driver *ccid.Driver, report func(error)) (io.Closer, error) {
+	if buses, _ := os.ReadDir(nodes); len(buses) == 0 {
+		return nil, fmt.Errorf("%w: %s is missing or empty; in a container, pass it in", ErrNoUSB, nodes)
+	}
+	socket, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_KOBJECT_UEVENT)
+	if err != nil {
+		return nil, fmt.Errorf("%w: no socket for the kernel's events: %w", ErrNoUSB, err)
+	}
+	w := &watcher{driver: driver, report: report, events: os.NewFile(uintptr(socket), "uevents")}
+	if err := unix.Bind(socket, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: kernelEvents | udevEvents}); err != nil {
+		return nil, errors.Join(fmt.Errorf("%w: listening for the kernel's events: %w", ErrNoUSB, err), w.events.Close())
+	}
+	w.life, w.stop = context.WithCancel(context.Background())
+	attached, tried := map[string]attachment{}, make(chan struct{})
+	var first sync.WaitGroup
+	w.scan(attached, &first)
+	w.running.Go(func() { w.follow(attached) })
+	w.running.Go(func() {
+		first.Wait()
+		close(tried)
+	})
+	select {
+	case <-tried:
+	case <-time.After(startPatience):
+	}
+	return w, nil
+}
+
+func (w *watcher) Close() error {
+	w.stop()
+	err := w.events.Close()
+	w.running.Wait()
+	return err
+}
+
+// follow takes an event only as a reason to look, so a lost or forged one does no harm.
+func (w *watcher) follow(attached map[string]attachment) {
+	for event := make([]byte, 8192); ; {
+		size, err := w.events.Read(event)
+		if err != nil && !errors.Is(err, unix.ENOBUFS) {
+			return
+		}
+		if err != nil || bytes.Contains(event[:size], []byte("SUBSYSTEM=usb\x00")) {
+			w.scan(attached, nil)
+		}
+	}
+}
+
+// scan adds to tried, if given, for each device until its first attempt is over.
+func (w *watcher) scan(attached map[string]attachment, tried *sync.WaitGroup) {
+	present := findReaders()
+	for node, a := range attached {
+		if present[node] == nil {
+			a.stop()
+			delete(attached, node)
+			continue
+		}
+		select {
+		case a.retry <- struct{}{}:
+		default:
+		}
+	}
+	for node, descriptors := range present {
+		if _, known := attached[node]; known {
+			continue
+		}
+		life, stop := context.WithCancel(w.life)
+		attached[node] = attachment{stop, make(chan struct{}, 1)}
+		attempt := attempt{w, node, descriptors, attached[node].retry, func() {}, udevPatience}
+		if tried != nil {
+			tried.Add(1)
+			attempt.over, attempt.grace = sync.OnceFunc(tried.Done), 0
+		}
+		w.running.Go(func() { attempt.repeat(life) })
+	}
+}
+
+type attempt struct {
+	*watcher
+	node        string
+	descriptors []byte
+	retry       <-chan struct{}
+	over        func()
+	grace       time.Duration
+}
+
+// repeat tries again at each event, which may be a kernel driver letting go. It
+// reports each cause once.
+func (a attempt) repeat(life context.Context) {
+	var told string
+	tell := func(err error) {
+		if err != nil && err.Error() != told && life.Err() == nil {
+			told = err.Error()
+			a.report(err)
+		}
+		a.over()
+	}
+	for started := time.Now(); ; {
+		var graceOver <-chan time.Time
+		if d, err := open(a.node, a.descriptors); err == nil {
+			wait, err := a.driver.Attach(life, d)
+			tell(err)
+			wait()
+			d.close()
+		} else if left := a.grace - time.Since(started); left > 0 {
+			graceOver = time.After(left)
+		} else {
+			tell(a.explain(err))
+		}
+		select {
+		case <-a.retry:
+		case <-graceOver:
+		case <-life.Done():
+			return
+		}
+	}
+}
+
+func (a attempt) explain(err error) error {
+	if errors.Is(err, fs.ErrPermission) {
+		err = fmt.Errorf("%w; copy packaging/70-cardbridge.rules to /etc/udev/rules.d, and plug the reader in again", err)
+	}
+	return fmt.Errorf("reader %04x:%04x: %w", binary.LittleEndian.Uint16(a.descriptors[8:]), binary.LittleEndian.Uint16(a.descriptors[10:]), err)
+}
+
+// findReaders returns descriptors by node. It reads the kernel's copies, so no
+// other device is opened or woken.
+func findReaders() map[string][]byte {
+	found := map[string][]byte{}
+	entries, _ := os.ReadDir(sysfs)
+	for _, entry := range entries {
+		number := func(name string) int {
+			text, _ := os.ReadFile(filepath.Join(sysfs, entry.Name(), name))
+			value, _ := strconv.Atoi(strings.TrimSpace(string(text)))
+			return value
+		}
+		all, _ := os.ReadFile(filepath.Join(sysfs, entry.Name(), "descriptors")) // an interface has none
+		if descriptors := withConfiguration(all, number("bConfigurationValue")); ccid.IsReader(descriptors) {
+			found[fmt.Sprintf("%s/%03d/%03d", nodes, number("busnum"), number("devnum"))] = descriptors
+		}
+	}
+	return found
+}
+
+// withConfiguration keeps the device descriptor and one of the configurations after it.
+func withConfiguration(all []byte, value int) []byte {
+	const deviceSize, configurationSize = 18, 9
+	for rest := all[min(len(all), deviceSize):]; len(rest) >= configurationSize; {
+		size := min(max(int(binary.LittleEndian.Uint16(rest[2:])), configurationSize), len(rest))
+		if int(rest[5]) == value {
+			return append(all[:deviceSize:deviceSize], rest[:size]...)
+		}
+		rest = rest[size:]
+	}
+	return nil
+}

@@ -1,0 +1,205 @@
+package usbsim
+
+import (
+	"context"
+	"encoding/binary"
+	"slices"
+
+	"cardbridge/iso7816"
+	"cardbridge/sim"
+)
+
+// slot is the reader's side of one card.
+type slot struct {
+	*function
+	card sim.Card
+	stay context.Context
+	pull context.CancelFunc
+
+	chip            *chip  // nil without power
+	protocol, speed byte   // how the reader listens
+	command, unsent []byte // of an extended APDU, in and out
+	characters      []byte // from the card, not yet asked for
+}
+
+func (s *slot) insert(card sim.Card) {
+	if s.powerOff(); s.pull != nil {
+		s.pull()
+	}
+	s.card = card
+	s.stay, s.pull = context.WithCancel(context.Background())
+}
+
+func (s *slot) status() byte {
+	switch {
+	case s.card == nil:
+		return 2
+	case s.chip == nil:
+		return 1
+	}
+	return 0
+}
+
+func (s *slot) run(kind byte, specific, data []byte) result {
+	switch kind {
+	case 0x62:
+		return s.powerOn(specific[0])
+	case 0x63:
+		s.powerOff()
+		return result{}
+	case 0x65, 0x72: // status and abort
+		return result{}
+	case 0x6B: // an escape comes back reversed
+		slices.Reverse(data)
+		return result{data: data}
+	}
+	switch {
+	case s.chip == nil:
+		return failure(errMute)
+	case kind == 0x6C:
+		return result{specific: s.protocol}
+	case kind == 0x61:
+		return s.setParameters(specific[0], data)
+	case kind == 0x6F:
+		return s.transfer(int(binary.LittleEndian.Uint16(specific[1:])), data)
+	case kind == 0x69 && s.PINSupport != 0:
+		return s.secure(data)
+	}
+	return failure(errUnsupported)
+}
+
+func (s *slot) powerOff() { s.chip, s.command, s.unsent, s.characters = nil, nil, nil, nil }
+
+func (s *slot) powerOn(voltage byte) result {
+	automatic := s.has(featureAutoVoltage|featureAutoActivation) || s.VoltageSupport == 0 || !s.hasBulk()
+	if voltage == 0 && !automatic || voltage != 0 && s.VoltageSupport&(1<<(voltage-1)) == 0 {
+		s.device.violated("the reader has no voltage %d", voltage)
+		return failure(errBadParameter)
+	}
+	needs := s.device.faults.Voltage
+	if needs != 0 && voltage != 0 && voltage < needs {
+		s.device.violated("voltage %d is too high for the card", voltage)
+	}
+	if s.powerOff(); s.card == nil || needs != 0 && voltage != 0 && voltage != needs {
+		return failure(errMute)
+	}
+	raw := s.card.Reset()
+	if len(raw) == 0 {
+		return failure(errMute)
+	}
+	s.chip = newChip(s, raw)
+	s.protocol, s.speed = s.chip.protocol, s.chip.speed
+	if s.has(featureAutoIFSD) {
+		s.chip.ifsd = min(254, int(s.MaxMessage)-15)
+	}
+	return result{data: raw}
+}
+
+func (s *slot) setParameters(protocol byte, data []byte) result {
+	if len(data) != 5+2*int(protocol) || s.has(featureAutoNegotiation) {
+		s.device.violated("the reader does not take the parameters % X for T=%d", data, protocol)
+		return failure(errBadParameter)
+	}
+	p := s.chip.atr.Parameters
+	if protocol == 1 && (data[1]&1 != 0) != p.CRC || (data[1]&2 != 0) != p.Inverse || data[2] != p.GuardTime {
+		s.device.violated("the parameters % X are not the card's", data)
+	}
+	if s.protocol, s.speed = protocol, data[0]; s.has(featureAutoPPS) || s.exchangesAPDUs() {
+		if !s.chip.agree(protocol, data[0]) {
+			return failure(errMute)
+		}
+	}
+	return result{specific: protocol, data: data}
+}
+
+func (s *slot) transfer(level int, data []byte) result {
+	c := s.chip
+	var answer []byte
+	switch {
+	case s.has(featureExtendedAPDU):
+		return s.transferChained(level, data)
+	case s.exchangesAPDUs():
+		answer = c.run(data)
+	case len(data) > 0 && (s.protocol != c.protocol || s.speed != c.speed):
+		// The two do not understand each other.
+	case !s.has(featureTPDU):
+		s.characters = append(s.characters, c.hear(data)...)
+		return s.takeCharacters(level)
+	case c.protocol == 0 && !c.isPPS(data):
+		answer = c.answerTPDU(data)
+	default:
+		answer = c.hear(data)
+	}
+	if len(answer) == 0 {
+		return failure(errMute)
+	}
+	return result{data: answer}
+}
+
+func (s *slot) takeCharacters(count int) result {
+	if count > 0 && len(s.characters) == 0 {
+		return failure(errMute)
+	}
+	taken := s.characters[:min(count, len(s.characters))]
+	s.characters = s.characters[len(taken):]
+	return result{data: taken}
+}
+
+// transferChained follows wLevelParameter and bChainParameter (CCID, 6.1.4).
+func (s *slot) transferChained(level int, data []byte) result {
+	const begins, ends, more = 1, 2, 0x10
+	if continues := level&ends != 0; continues && s.command == nil || level == more && s.unsent == nil {
+		s.device.violated("level %#x continues nothing", level)
+		return failure(errBadParameter)
+	} else if !continues {
+		s.command = nil
+	}
+	var r result
+	switch s.command = append(s.command, data...); {
+	case level == more:
+		r.specific = ends
+	case level&begins != 0:
+		return result{specific: more}
+	default:
+		if s.unsent, s.command = s.chip.run(s.command), nil; s.unsent == nil {
+			return failure(errMute)
+		}
+	}
+	r.data = s.unsent[:min(len(s.unsent), int(s.MaxMessage)-10)]
+	if s.unsent = s.unsent[len(r.data):]; len(s.unsent) > 0 {
+		r.specific |= begins
+	} else {
+		s.unsent = nil
+	}
+	return r
+}
+
+// secure writes the typed PINs, in ASCII, over the command's data.
+func (s *slot) secure(data []byte) result {
+	const verifyHeader, modifyHeader, apduHeader = 12, 15, 5
+	offsets, prologueAt := []int{0}, verifyHeader
+	if data[0] == 1 {
+		offsets, prologueAt = []int{int(data[5]), int(data[6])}, modifyHeader
+		if messages := data[11]; messages >= 3 {
+			prologueAt += 2
+		} else if messages > 0 {
+			prologueAt++
+		}
+	}
+	prologue, apdu, faults := data[prologueAt:prologueAt+3], data[prologueAt+3:], &s.device.faults
+	if command, err := iso7816.ParseCommand(apdu); err != nil || len(command.Data) == 0 {
+		s.device.violated("% X holds no PIN command", data)
+		return failure(errBadLength)
+	}
+	if len(faults.PINs) < len(offsets) {
+		return failure(errPINCancelled)
+	}
+	for _, offset := range offsets {
+		copy(apdu[apduHeader+offset:], faults.PINs[0])
+		faults.PINs = faults.PINs[1:]
+	}
+	if !s.exchangesAPDUs() && s.protocol == 1 {
+		apdu = s.chip.seal(slices.Concat(prologue, apdu))
+	}
+	return s.transfer(0, apdu)
+}
