@@ -45,7 +45,7 @@ linters:
           files: ["${base-path}/sim/**", "!$test"]
           list-mode: lax
           deny: *project
-          allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/rm/driver, cardbridge/sim/]
+          allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/rm/driver, cardbridge/sim]
         ccid:
           files: ["${base-path}/ccid/**", "!$test"]
           list-mode: lax

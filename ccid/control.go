@@ -111,6 +111,6 @@ func (s *slot) escape(ctx context.Context, data []byte) ([]byte, error) {
 	if err := s.checkFits(data); err != nil {
 		return nil, err
 	}
-	answer, err := s.reader.exchange(ctx, message{kind: msgEscape, slot: s.number, data: data, patience: replyPatience})
+	answer, err := s.exchange(ctx, message{kind: msgEscape, slot: s.number, data: data, patience: replyPatience})
 	return answer.data, err
 }

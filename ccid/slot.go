@@ -95,7 +95,7 @@ func (s *slot) notify(present, changed bool) {
 
 func (s *slot) refresh() (failed bool) {
 	changed, power := s.changed.Swap(false), s.power.Load()
-	answer, err := s.reader.exchange(s.life, message{kind: msgSlotStatus, slot: s.number, patience: controlPatience})
+	answer, err := s.exchange(s.life, message{kind: msgSlotStatus, slot: s.number, patience: controlPatience})
 	if _, refused := errors.AsType[refusal](err); err != nil && !refused {
 		return true
 	}
@@ -126,7 +126,7 @@ func (s *slot) lostPower() {
 // toCard sends a message that needs the card, and heeds what the reply says of it.
 func (s *slot) toCard(ctx context.Context, m message) (reply, error) {
 	m.slot, m.patience = s.number, max(m.patience, replyPatience+2*s.cardWait*time.Duration(max(m.specific[0], 1)))
-	answer, err := s.reader.exchange(ctx, m)
+	answer, err := s.exchange(ctx, m)
 	switch {
 	case ctx.Err() != nil && err != nil:
 		return reply{}, err

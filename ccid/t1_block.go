@@ -18,7 +18,7 @@ const (
 
 	sBlock    = 0xC0
 	sResponse = 0x20
-	sResynch  = sBlock | 0
+	sResynch  = sBlock
 	sIFS      = sBlock | 1
 	sAbort    = sBlock | 2
 	sWTX      = sBlock | 3

@@ -61,11 +61,13 @@ func (k kind) exercise(d *daemon, device *usbsim.Device) {
 	name := d.awaitReader("(" + k.serial + ")")
 	d.awaitCard(name, true)
 	for i, atr := range k.atrs {
-		device.Insert(0, 0, nil)
-		d.awaitCard(name, false)
 		card := testcard.New(atr)
-		device.SetFaults(usbsim.Faults{SlowCard: i%2 == 1})
-		device.Insert(0, 0, card)
+		device.SetFaults(usbsim.Faults{SlowCard: i%2 == 1 || k.Endpoints == 0})
+		if k.Endpoints > 0 { // a token is its own card
+			device.Insert(0, 0, nil)
+			d.awaitCard(name, false)
+			device.Insert(0, 0, card)
+		}
 		c, size := d.connect(name), k.size
 		if c.protocol == pcsc.ProtocolT0 {
 			size = 255
@@ -132,6 +134,9 @@ func TestLibccidGetsTheSameAnswers(t *testing.T) {
 	}
 	d := startDaemon(t, "/usr/sbin/pcscd", "--foreground")
 	for i, k := range kinds {
+		if k.serial == "character" {
+			k.atrs = k.atrs[:3] // at this level libccid reads one check byte, so it cannot do CRC
+		}
 		k.exercise(d, devices[i])
 	}
 
@@ -186,8 +191,8 @@ func TestF22AKernelDriverIsNamedAndOtherReadersWork(t *testing.T) {
 		files, _ := filepath.Glob("/modules/" + module + ".ko*")
 		require.NoError(t, exec.Command("/bin/insmod", files...).Run(), module)
 	}
-	acr122 := usbsim.New(usbsim.Model{Vendor: 0x072F, Product: 0x2200, ProductName: "ACR122U", Serial: "nfc", Interfaces: []usbsim.Interface{reader(0x20040, 0, 3)}})
-	acr122.Insert(0, 0, nfcChip{})
+	acr122 := usbsim.New(usbsim.Model{Vendor: 0x072F, Product: 0x2200, ProductName: "ACR122U", Serial: "nfc", Interfaces: []usbsim.Interface{reader(0x20048, 0, 3)}})
+	acr122.SetFaults(usbsim.Faults{Reply: answerAsNFCChip})
 	plug(t, acr122)
 	_, folder := nodeOf(t, "nfc")
 	eventually(t, "the kernel's driver", func() bool { found, _ := filepath.Glob("/sys/class/nfc/*"); return len(found) > 0 })

@@ -50,6 +50,7 @@ func (s *slot) run(kind byte, specific, data []byte) result {
 	case 0x65, 0x72: // status and abort
 		return result{}
 	case 0x6B: // an escape comes back reversed
+		data = slices.Clone(data)
 		slices.Reverse(data)
 		return result{data: data}
 	}

@@ -78,6 +78,7 @@ func (t *token) versionB(s *slot, request uint8, value uint16, data []byte) ([]b
 		if len(data) > int(s.MaxMessage) {
 			s.device.violated("a block of %d bytes is over the limit of %d", len(data), s.MaxMessage)
 		}
+		t.startWork(s)
 		r = s.run(0x6F, []byte{0, byte(value >> 8), 0}, slices.Clone(data))
 	case 0x63:
 		s.powerOff()
@@ -93,7 +94,7 @@ func (t *token) versionB(s *slot, request uint8, value uint16, data []byte) ([]b
 	default:
 		return nil, false
 	}
-	if t.startWork(s); r.failed {
+	if r.failed {
 		t.blocks = [][]byte{{0x40, 0x40 | s.status(), r.code}}
 	} else {
 		t.blocks = [][]byte{append([]byte{r.specific}, r.data...)}
