@@ -66,6 +66,7 @@ func runIsolated() error {
 	} {
 		_ = os.Unsetenv(name)
 	}
+	_ = os.Setenv("LC_ALL", "C.UTF-8") // otherwise Chromium cannot open a home with a non-ASCII name
 	tests := exec.Command("/proc/self/exe", os.Args[1:]...)
 	tests.Env = append(os.Environ(), stageVariable+"=furnish", scratchVariable+"="+scratch, "HOME="+scratch, "TMPDIR="+scratch)
 	tests.Stdout, tests.Stderr = os.Stdout, os.Stderr

@@ -85,6 +85,16 @@ func retry(call func() pcsc.Code) (tries int) {
 	return tries
 }
 
+// endAfter ends the transaction later, and returns a way to wait for that.
+func (c *client) endAfter(delay time.Duration) (wait func()) {
+	var ending sync.WaitGroup
+	ending.Go(func() {
+		time.Sleep(delay)
+		c.end()
+	})
+	return ending.Wait
+}
+
 func TestAHeldCallIsAnsweredTheMomentItsTurnComes(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		holder, waiter := r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared)
@@ -92,7 +102,7 @@ func TestAHeldCallIsAnsweredTheMomentItsTurnComes(t *testing.T) {
 		started := time.Now()
 		assert.Equal(r, pcsc.ErrSharingViolation, waiter.call(0x0B, words(waiter.handle, 0)).result())
 		assert.Zero(r, time.Since(started), "STATUS is never held")
-		time.AfterFunc(730*time.Millisecond, holder.end)
+		defer holder.endAfter(730 * time.Millisecond)()
 		assert.Zero(r, waiter.begin())
 		assert.Equal(r, 730*time.Millisecond, time.Since(started))
 	})
@@ -104,7 +114,7 @@ func TestPlacesOutlastRetriesAndCommandsAreSentOnce(t *testing.T) {
 		inBubble(t, func(r *rig) {
 			holder, clients := r.connect(pcsc.ShareShared), []*client{r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared)}
 			require.Zero(r, holder.begin())
-			time.AfterFunc(held, holder.end)
+			defer holder.endAfter(held)()
 			var all sync.WaitGroup
 			var want [][]byte
 			for i, c := range clients {
