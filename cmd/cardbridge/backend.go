@@ -5,16 +5,15 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"maps"
 	"slices"
 	"strings"
 
+	"cardbridge/internal/desk"
 	"cardbridge/internal/loopback"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
 	"cardbridge/rm/db"
 	"cardbridge/rm/vpcd"
-	"cardbridge/sim"
 )
 
 const defaultVPCD = "127.0.0.1:35963"
@@ -29,6 +28,7 @@ type backendFlags struct {
 type backend struct {
 	pcsc.ResourceManager
 	own         *rm.Manager // nil for the system's
+	desk        *desk.Desk  // nil unless simulated
 	description string
 	closers     []io.Closer
 }
@@ -120,32 +120,11 @@ func (f backendFlags) attachSims(manager *rm.Manager, b *backend) error {
 		f.sims = []string{"generic:piv"}
 	}
 	b.description = "simulated " + strings.Join(f.sims, ", ")
-	for index, pair := range f.sims {
-		if _, _, err := plugSim(manager, index, pair); err != nil {
-			return err
+	b.desk = desk.New(manager)
+	for _, pair := range f.sims {
+		if _, err := b.desk.Add(pair); err != nil {
+			return fmt.Errorf("--sim %q: %w", pair, err)
 		}
 	}
 	return nil
-}
-
-var simCards = map[string]func() (sim.Card, error){"piv": sim.NewPIV}
-
-// plugSim plugs in READER:CARD, or an empty READER.
-func plugSim(manager *rm.Manager, index int, pair string) (reader *sim.Reader, card sim.Card, err error) {
-	model, cardName, _ := strings.Cut(strings.ToLower(pair), ":")
-	if model != "generic" {
-		return nil, nil, fmt.Errorf("--sim %q: there is no reader %q; write READER:CARD, such as generic:piv", pair, model)
-	}
-	reader = sim.NewReader(fmt.Sprintf("cardbridge Simulated Reader %02X 00", index))
-	if cardName != "" {
-		newCard := simCards[cardName]
-		if newCard == nil {
-			return nil, nil, fmt.Errorf("--sim %q: there is no card %q; choose from %s", pair, cardName, strings.Join(slices.Sorted(maps.Keys(simCards)), ", "))
-		}
-		if card, err = newCard(); err != nil {
-			return nil, nil, err
-		}
-		reader.Insert(card)
-	}
-	return reader, card, reader.Plug(manager)
 }

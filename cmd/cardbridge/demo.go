@@ -9,6 +9,7 @@ import (
 	"cardbridge/host/ws"
 	"cardbridge/internal/browse"
 	"cardbridge/internal/demo"
+	"cardbridge/internal/desk"
 	"cardbridge/internal/loopback"
 	"cardbridge/permissions"
 	"cardbridge/rm"
@@ -27,7 +28,8 @@ func demoCommand() *cobra.Command {
 func runDemo(cmd *cobra.Command) error {
 	manager := rm.New()
 	defer manager.Close()
-	reader, card, err := plugSim(manager, 0, "generic:piv")
+	readers := desk.New(manager)
+	id, err := readers.Add("generic:piv")
 	if err != nil {
 		return err
 	}
@@ -45,6 +47,6 @@ func runDemo(cmd *cobra.Command) error {
 	log := newLog(cmd.ErrOrStderr())
 	authority := permissions.New(permissions.Config{Allow: []permissions.Origin{permissions.Origin(origin)}, Log: log})
 	web := webConfig(host.Config{Backend: manager, Authority: authority, Log: log})
-	web.Pages = demo.Handler(built("demo"), reader, card)
+	web.Pages = demo.Handler(built("demo"), readers, id)
 	return ws.Serve(cmd.Context(), listener, web)
 }

@@ -6,20 +6,20 @@ import (
 	"io/fs"
 	"net/http"
 
-	"cardbridge/sim"
+	"cardbridge/internal/desk"
 )
 
 const policy = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
 
-// Handler serves files, and lets those pages alone put card in reader and pull it.
-func Handler(files fs.FS, reader *sim.Reader, card sim.Card) http.Handler {
+// Handler serves files, and lets those pages alone put the PIV card in reader id and pull it.
+func Handler(files fs.FS, readers *desk.Desk, id int) http.Handler {
 	routes := http.NewServeMux()
 	static := http.FileServerFS(files)
 	routes.HandleFunc("GET /", func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", policy)
 		static.ServeHTTP(w, r)
 	})
-	routes.HandleFunc("PUT /card", func(http.ResponseWriter, *http.Request) { reader.Insert(card) })
-	routes.HandleFunc("DELETE /card", func(http.ResponseWriter, *http.Request) { reader.Remove() })
+	routes.HandleFunc("PUT /card", func(http.ResponseWriter, *http.Request) { _ = readers.Insert(id, "piv") })
+	routes.HandleFunc("DELETE /card", func(http.ResponseWriter, *http.Request) { _ = readers.Pull(id, "") })
 	return http.NewCrossOriginProtection().Handler(routes)
 }

@@ -1,0 +1,56 @@
+package desk
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"cardbridge/sim"
+)
+
+type model struct {
+	name string
+	// build returns the reader that has the given place on the desk.
+	build func(id int) device
+}
+
+type cardKind struct {
+	name  string
+	build func() (sim.Card, error)
+}
+
+var models = []model{{"generic", newGeneric}}
+
+var cardKinds = []cardKind{{"piv", sim.NewPIV}}
+
+// Models lists the readers, by their names on the command line.
+func Models() []string {
+	var names []string
+	for _, m := range models {
+		names = append(names, m.name)
+	}
+	return names
+}
+
+// Cards lists the cards, by their names on the command line.
+func Cards() []string {
+	var names []string
+	for _, kind := range cardKinds {
+		names = append(names, kind.name)
+	}
+	return names
+}
+
+func findModel(name string) (model, error) {
+	if i := slices.Index(Models(), strings.ToLower(name)); i >= 0 {
+		return models[i], nil
+	}
+	return model{}, fmt.Errorf("there is no reader %q; write READER:CARD, such as generic:piv, with a reader from %s", name, strings.Join(Models(), ", "))
+}
+
+func findCard(name string) (cardKind, error) {
+	if i := slices.Index(Cards(), strings.ToLower(name)); i >= 0 {
+		return cardKinds[i], nil
+	}
+	return cardKind{}, fmt.Errorf("there is no card %q; choose from %s", name, strings.Join(Cards(), ", "))
+}
