@@ -1,5 +1,5 @@
 // Package iso7816 decodes what cards say and what is said to them: answers to
-// reset (ISO/IEC 7816-3) and command APDUs (ISO/IEC 7816-4).
+// reset (ISO/IEC 7816-3), command APDUs and status words (ISO/IEC 7816-4).
 package iso7816
 
 import (
