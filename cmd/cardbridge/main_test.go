@@ -25,6 +25,7 @@ func execute(t *testing.T, arguments ...string) (string, error) {
 	var out strings.Builder
 	root := rootCommand()
 	root.SetArgs(arguments)
+	root.SetIn(strings.NewReader(""))
 	root.SetOut(&out)
 	root.SetErr(&out)
 	err := root.ExecuteContext(t.Context())

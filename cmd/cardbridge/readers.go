@@ -12,6 +12,7 @@ import (
 
 	"cardbridge/internal/plain"
 	"cardbridge/internal/survey"
+	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 	"cardbridge/rm/db"
 )
@@ -66,6 +67,7 @@ type readerReport struct {
 	State      string   `json:"state"`
 	Sharing    string   `json:"sharing,omitempty"`
 	ATR        string   `json:"atr,omitempty"`
+	Card       string   `json:"card,omitempty"`
 	EventCount uint16   `json:"eventCount"`
 	CardTypes  []string `json:"cardTypes,omitempty"`
 	Aliases    []string `json:"aliases,omitempty"`
@@ -99,6 +101,8 @@ func report(state pcsc.ReaderState, known db.Resources) readerReport {
 	}
 	if len(state.ATR) > 0 {
 		r.CardTypes = known.ListCardTypes(state.ATR)
+		explained, _ := iso7816.ExplainATR(state.ATR) // a faulty ATR only has no name
+		r.Card = explained.Card
 	}
 	for _, reader := range known.Readers {
 		if reader.Device == state.Reader && reader.Name != state.Reader {
@@ -128,7 +132,7 @@ func printReaders(out io.Writer, states []pcsc.ReaderState, known db.Resources, 
 	}
 	for _, r := range reports {
 		fmt.Fprintf(&text, "%s\n  %s%s\n", plain.Text(r.Name), stateWords[r.State], sharingWords[r.Sharing])
-		for _, line := range [][2]string{{"ATR", r.ATR}, {"type", strings.Join(r.CardTypes, ", ")}, {"also named", strings.Join(r.Aliases, ", ")}} {
+		for _, line := range [][2]string{{"ATR", r.ATR}, {"card", r.Card}, {"type", strings.Join(r.CardTypes, ", ")}, {"also named", strings.Join(r.Aliases, ", ")}} {
 			if line[1] != "" {
 				fmt.Fprintf(&text, "  %s %s\n", line[0], plain.Text(line[1]))
 			}

@@ -5,27 +5,31 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
-	"cardbridge/internal/hextext"
 	"cardbridge/internal/plain"
+	"cardbridge/internal/script"
 	"cardbridge/internal/survey"
+	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )
 
 func sendCommand() *cobra.Command {
 	var reader, sim string
 	cmd := &cobra.Command{
-		Use:     "send APDU...",
-		Short:   "Send APDUs to a card, in one transaction",
-		Example: `  cardbridge send --sim generic:piv "00 A4 04 00 05 A0 00 00 03 08 00"`,
+		Use:   "send APDU... | FILE | -",
+		Short: "Send APDUs or a script to a card, in one transaction",
+		Long: `Send APDUs or a script to a card, in one transaction.
+
+A script is a file or standard input in the format of scriptor: one APDU a line,
+"reset", "exit", comments after #, and \ to continue on the next line.`,
+		Example: `  cardbridge send --sim generic:piv "00 A4 04 00 05 A0 00 00 03 08 00"
+  cardbridge send select.apdu`,
 		RunE: func(cmd *cobra.Command, arguments []string) error {
-			commands, err := parseCommands(arguments)
+			steps, err := readSteps(cmd, arguments)
 			if err != nil {
 				return err
 			}
@@ -47,7 +51,7 @@ func sendCommand() *cobra.Command {
 				if err != nil {
 					return err
 				}
-				return exchange(cmd.Context(), c, name, commands, cmd.OutOrStdout())
+				return runSteps(cmd.Context(), c, name, steps, cmd.OutOrStdout(), isTerminal(cmd.OutOrStdout()))
 			})
 		},
 	}
@@ -55,24 +59,6 @@ func sendCommand() *cobra.Command {
 	cmd.Flags().StringVar(&sim, "sim", "", "simulate `READER:CARD`, such as generic:piv")
 	cmd.MarkFlagsMutuallyExclusive("reader", "sim")
 	return cmd
-}
-
-func parseCommands(arguments []string) ([][]byte, error) {
-	if len(arguments) == 0 {
-		return nil, errors.New("send needs at least one APDU, such as 00A4040005A00000030800")
-	}
-	commands := make([][]byte, len(arguments))
-	for i, text := range arguments {
-		var err error
-		if commands[i], err = hextext.Parse(text); err != nil {
-			return nil, fmt.Errorf("APDU %d: %w", i+1, err)
-		}
-	}
-	const header = 4
-	if len(commands) >= header && !slices.ContainsFunc(commands[:header], func(command []byte) bool { return len(command) > 1 }) {
-		return nil, errors.New(`each argument is one APDU, and these are single bytes; put an APDU with spaces in quotes: "00 A4 04 00"`)
-	}
-	return commands, nil
 }
 
 // chooseReader never guesses between two cards: a PIN sent to the wrong one costs a try.
@@ -108,26 +94,25 @@ func indented(names []string) string {
 	return list.String()
 }
 
-func exchange(ctx context.Context, c pcsc.Context, reader string, commands [][]byte, out io.Writer) error {
-	card, protocol, err := c.Connect(ctx, reader, pcsc.ShareShared, pcsc.ProtocolT0|pcsc.ProtocolT1)
-	if err == nil {
-		err = card.BeginTransaction(ctx)
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", plain.Text(reader), err)
-	}
-	file, isFile := out.(*os.File)
-	forPerson := isFile && term.IsTerminal(int(file.Fd()))
-	for i, command := range commands {
-		response, err := card.Transmit(ctx, protocol, command)
-		if err != nil {
-			return fmt.Errorf("APDU %d: %w", i+1, err)
+// runSteps prints each answer as it comes: for a program, one line for each APDU.
+func runSteps(ctx context.Context, c pcsc.Context, reader string, steps []script.Step, out io.Writer, forPerson bool) error {
+	return script.Run(ctx, c, reader, steps, func(step script.Step, answer []byte) (err error) {
+		switch {
+		case forPerson && step.IsReset():
+			_, err = fmt.Fprintf(out, "> reset\n< % X  (the ATR)\n", answer)
+		case forPerson:
+			_, err = fmt.Fprintf(out, "> % X\n< % X%s\n", step.APDU, answer, statusInWords(step.APDU, answer))
+		case !step.IsReset():
+			_, err = fmt.Fprintf(out, "%X\n", answer)
 		}
-		if forPerson {
-			fmt.Fprintf(out, "> % X\n< % X\n", command, response)
-		} else {
-			fmt.Fprintf(out, "%X\n", response)
-		}
+		return err
+	})
+}
+
+func statusInWords(command, response []byte) string {
+	// What is shorter than an APDU is a card's native command, and gets no status word.
+	if len(command) < apduHeader || len(response) < 2 {
+		return ""
 	}
-	return card.Disconnect(ctx, pcsc.LeaveCard)
+	return "  (" + iso7816.ExplainStatus(response[len(response)-2], response[len(response)-1]) + ")"
 }

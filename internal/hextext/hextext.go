@@ -5,15 +5,25 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 )
 
-// Parse accepts either case, 0x or \x before any group, and spaces, colons,
-// commas or dashes between groups.
+// Mistake says where in the text it stops being hex.
+type Mistake struct {
+	Column  int // in characters, from 1
+	Problem string
+}
+
+func (m *Mistake) Error() string { return fmt.Sprintf("column %d: %s", m.Column, m.Problem) }
+
+// Parse accepts either case, 0x or \x before any group or h after it, spaces,
+// colons, commas or dashes between groups, and quotes or an array's brackets
+// around it all. The error is a *Mistake, unless there are no bytes at all.
 func Parse(text string) ([]byte, error) {
 	var data []byte
-	runes := []rune(text)
+	runes := unwrap(text)
 	for at := 0; at < len(runes); {
 		if isSeparator(runes[at]) {
 			at++
@@ -27,16 +37,19 @@ func Parse(text string) ([]byte, error) {
 		for at < len(runes) && unicode.Is(unicode.ASCII_Hex_Digit, runes[at]) && !hasPrefix(runes[at:]) {
 			at++
 		}
-		if at < len(runes) && !isSeparator(runes[at]) && !hasPrefix(runes[at:]) {
-			return nil, fmt.Errorf("column %d: %q is not a hex digit; use 0-9 and A-F", at+1, runes[at])
-		}
 		digits := string(runes[first:at])
+		if !prefixed && digits != "" && hasSuffix(runes[at:]) {
+			at++
+		}
+		if at < len(runes) && !isSeparator(runes[at]) && !hasPrefix(runes[at:]) {
+			return nil, notADigit(runes[at], at+1)
+		}
 		if prefixed && len(digits) == 1 {
 			digits = "0" + digits // 0x4 can only mean 04
 		}
 		group, err := hex.DecodeString(digits)
 		if err != nil || digits == "" {
-			return nil, fmt.Errorf("column %d: %q is not whole bytes; write two digits for each", start+1, string(runes[start:at]))
+			return nil, &Mistake{start + 1, fmt.Sprintf("%q is not whole bytes; write two digits for each", string(runes[start:at]))}
 		}
 		data = append(data, group...)
 	}
@@ -44,6 +57,37 @@ func Parse(text string) ([]byte, error) {
 		return nil, errors.New("there are no bytes; write them in hex, such as 00 A4 04 00")
 	}
 	return data, nil
+}
+
+// unwrap blanks out what encloses the hex, so that columns stay as they are.
+func unwrap(text string) []rune {
+	runes := []rune(text)
+	pairs := []string{`""`, "''", "“”", "‘’", "``"}
+	if strings.Contains(strings.ToLower(text), "0x") { // without it, an array may be decimal
+		pairs = append(pairs, "[]", "{}")
+	}
+	first, last := 0, len(runes)-1
+	for first < last && isSeparator(runes[first]) {
+		first++
+	}
+	for first < last && isSeparator(runes[last]) {
+		last--
+	}
+	if first < last && slices.Contains(pairs, string([]rune{runes[first], runes[last]})) {
+		runes[first], runes[last] = ' ', ' '
+	}
+	return runes
+}
+
+func notADigit(r rune, column int) *Mistake {
+	if r == unicode.ReplacementChar || r == 0 {
+		return &Mistake{column, "this is not text in UTF-8 or UTF-16; save it as UTF-8"}
+	}
+	return &Mistake{column, fmt.Sprintf("%q is not a hex digit; use 0-9 and A-F", r)}
+}
+
+func hasSuffix(runes []rune) bool {
+	return len(runes) > 0 && unicode.ToLower(runes[0]) == 'h' && (len(runes) == 1 || isSeparator(runes[1]))
 }
 
 func isSeparator(r rune) bool {

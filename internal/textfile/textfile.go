@@ -12,16 +12,20 @@ import (
 // Decode returns UTF-8 with no byte order mark and with LF line ends, from UTF-8
 // or UTF-16 with any line ends. Bytes that are neither stay as they are.
 func Decode(data []byte) []byte {
-	// Text here starts with ASCII, so a zero byte gives unmarked UTF-16 away.
-	unmarked := encoding.Nop
-	if len(data) >= 2 && (data[0] == 0) != (data[1] == 0) {
-		unmarked = unicode.UTF16(unicode.Endianness(data[1] == 0), unicode.IgnoreBOM)
-	}
-	if decoded, _, err := transform.Bytes(unicode.BOMOverride(unmarked.NewDecoder()), data); err == nil {
+	if decoded, _, err := transform.Bytes(decoder(data), data); err == nil {
 		data = decoded
 	}
 	data = bytes.TrimLeft(data, "\ufeff")
 	return bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
+}
+
+func decoder(start []byte) transform.Transformer {
+	// Text here starts with ASCII, so a zero byte gives unmarked UTF-16 away.
+	unmarked := encoding.Nop
+	if len(start) >= 2 && (start[0] == 0) != (start[1] == 0) {
+		unmarked = unicode.UTF16(unicode.Endianness(start[1] == 0), unicode.IgnoreBOM)
+	}
+	return unicode.BOMOverride(unmarked.NewDecoder())
 }
 
 // Line returns the number of the line that holds the byte at offset.

@@ -1,0 +1,56 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"cardbridge/iso7816"
+)
+
+type atrReport struct {
+	iso7816.Explanation
+	// Names come from pcsc-tools' list.
+	Names []string `json:"names,omitempty"`
+	fault error
+}
+
+// printATR leaves it to the caller to tell a person about the fault.
+func printATR(out io.Writer, r atrReport, asJSON bool) error {
+	if asJSON {
+		encoder := json.NewEncoder(out)
+		encoder.SetEscapeHTML(false)
+		if r.fault != nil {
+			return encoder.Encode(map[string]string{"atr": r.ATR, "error": r.fault.Error()})
+		}
+		return encoder.Encode(r)
+	}
+	if len(r.Parts) == 0 {
+		return nil
+	}
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, spaced(r.ATR))
+	if r.fault == nil {
+		fmt.Fprintln(table, r.Summary)
+	}
+	for _, part := range r.Parts {
+		fmt.Fprintf(table, "  %s\t%s\t%s\n", part.Name, spaced(part.Bytes), part.Meaning)
+	}
+	for _, warning := range r.Warnings {
+		fmt.Fprintln(table, "Warning:", warning)
+	}
+	if r.Names != nil {
+		fmt.Fprintln(table, "Known to pcsc-tools as:"+indented(r.Names))
+	}
+	return table.Flush()
+}
+
+func spaced(hex string) string {
+	var pairs []string
+	for ; len(hex) >= 2; hex = hex[2:] {
+		pairs = append(pairs, hex[:2])
+	}
+	return strings.Join(pairs, " ")
+}

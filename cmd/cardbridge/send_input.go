@@ -1,0 +1,95 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"cardbridge/internal/hextext"
+	"cardbridge/internal/plain"
+	"cardbridge/internal/script"
+)
+
+const (
+	apduHeader = 4
+	maxScript  = 64 << 20
+)
+
+var errNothingToSend = errors.New("send needs at least one APDU, such as 00A4040005A00000030800, or a script that has one")
+
+// readSteps reads everything that the arguments name, before anything is sent.
+func readSteps(cmd *cobra.Command, arguments []string) ([]script.Step, error) {
+	if len(arguments) == 0 && !isTerminal(cmd.InOrStdin()) {
+		arguments = []string{"-"}
+	}
+	var steps []script.Step
+	singleBytes := 0
+	for i, argument := range arguments {
+		more, err := readArgument(cmd, argument, i+1)
+		if err != nil {
+			return nil, err
+		}
+		if singleBytes == i && isSingleByte(argument) {
+			singleBytes++
+		}
+		steps = append(steps, more...)
+	}
+	switch {
+	case len(steps) == 0:
+		return nil, errNothingToSend
+	case singleBytes >= apduHeader:
+		return nil, errors.New(`each argument is one APDU, and these are single bytes; put an APDU with spaces in quotes: "00 A4 04 00"`)
+	}
+	return steps, nil
+}
+
+func isSingleByte(argument string) bool {
+	data, _ := hextext.Parse(argument)
+	return len(data) == 1
+}
+
+func readArgument(cmd *cobra.Command, argument string, number int) ([]script.Step, error) {
+	if argument == "-" {
+		if isTerminal(cmd.InOrStdin()) {
+			fmt.Fprintln(cmd.ErrOrStderr(), "Type the script. It runs when you end the input (Ctrl+D; on Windows, Ctrl+Z and Enter).")
+		}
+		return readScript("", standardInput(cmd))
+	}
+	name := plain.Text(argument)
+	apdu, notHex := hextext.Parse(argument)
+	info, noFile := os.Stat(argument)
+	switch isFile := noFile == nil && !info.IsDir(); {
+	case notHex == nil && isFile:
+		return nil, fmt.Errorf("%s is both hex and a file; write ./%[1]s for the file, or add a space in quotes for the APDU", name)
+	case notHex == nil:
+		return []script.Step{{Place: fmt.Sprintf("APDU %d", number), APDU: apdu}}, nil
+	case noFile == nil && !isFile:
+		return nil, fmt.Errorf("%s is a folder; name a script in it", name)
+	case !isFile && !errors.Is(noFile, os.ErrPermission):
+		return nil, fmt.Errorf("APDU %d: %w. Nor is there a file named %.60q", number, notHex, argument)
+	}
+	file, err := os.Open(argument)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return readScript(name, file)
+}
+
+func readScript(name string, from io.Reader) ([]script.Step, error) {
+	data, err := io.ReadAll(io.LimitReader(from, maxScript+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(data) > maxScript {
+		return nil, fmt.Errorf("the script is over %d MiB; split it", maxScript>>20)
+	}
+	steps, err := script.Parse(name, data)
+	if err != nil {
+		return nil, fmt.Errorf("%w\nNothing was sent", err)
+	}
+	return steps, nil
+}

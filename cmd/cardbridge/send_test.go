@@ -1,0 +1,85 @@
+package main
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/internal/desk"
+	"cardbridge/internal/script"
+	"cardbridge/rm"
+)
+
+const (
+	pinScript = `# Vérifier: a reset makes the card forget its PIN
+00A4040005A00000030800
+00 20 00 80 08 \
+  31 32 33 34 35 36 FF FF
+00 FF 00 00
+00200080
+reset
+00A4040005A00000030800
+00200080
+`
+	selected   = "61114F0600001000010079074F05A0000003089000\n"
+	pinAnswers = selected + "9000\n6D00\n9000\n" + selected + "63C3\n"
+)
+
+func TestSendRunsAScriptFromAFileOrStandardInput(t *testing.T) {
+	isolate(t)
+	t.Chdir(t.TempDir())
+	require.NoError(t, os.WriteFile("pin.apdu", []byte(pinScript), 0o600))
+	for _, arguments := range [][]string{{"pin.apdu"}, {"-"}, {}} {
+		out, err := executeWithInput(t, pinScript, append([]string{"send", "--sim", "generic:piv"}, arguments...)...)
+		require.NoError(t, err, arguments)
+		assert.Equal(t, pinAnswers, out, arguments)
+	}
+	out, err := execute(t, "send", "--sim", "generic:piv", "pin.apdu", "00FF0000")
+	require.NoError(t, err)
+	assert.Equal(t, pinAnswers+"6D00\n", out)
+}
+
+func TestAScriptWorksAsItIsSaved(t *testing.T) {
+	want, err := script.Parse("", []byte(pinScript))
+	require.NoError(t, err)
+	require.Len(t, want, 7)
+	for name, text := range asSaved(t, pinScript) {
+		steps, err := script.Parse("", []byte(text))
+		require.NoError(t, err, name)
+		assert.Equal(t, want, steps, name)
+	}
+}
+
+func TestSendSendsNothingFromAFaultyScript(t *testing.T) {
+	isolate(t)
+	t.Chdir(t.TempDir())
+	for name, text := range map[string]string{"slip.apdu": "00200080\n00 2O 00 80\n", "cafe": "00200080\n", "empty.apdu": "# nothing\n"} {
+		require.NoError(t, os.WriteFile(name, []byte(text), 0o600))
+	}
+	for argument, want := range map[string]string{
+		"slip.apdu": "slip.apdu, line 2, column 5: 'O' is not a hex digit", "missing.apdu": `Nor is there a file named "missing.apdu"`,
+		"cafe": "both hex and a file", "empty.apdu": "at least one APDU", ".": "is a folder",
+	} {
+		out, err := execute(t, "send", "--sim", "generic:piv", argument)
+		require.ErrorContains(t, err, want)
+		assert.Empty(t, out, argument)
+	}
+}
+
+func TestSendTellsAPersonTheStatusInWords(t *testing.T) {
+	manager := rm.New()
+	defer manager.Close()
+	readers := desk.New(manager)
+	_, err := readers.Add("generic:piv")
+	require.NoError(t, err)
+	c, err := manager.EstablishContext(t.Context())
+	require.NoError(t, err)
+	steps, err := script.Parse("", []byte("00A4040005A00000030900\nreset"))
+	require.NoError(t, err)
+	var out strings.Builder
+	require.NoError(t, runSteps(t.Context(), c, readers.List()[0].Readers[0], steps, &out, true))
+	assert.Regexp(t, `^> 00 A4 .* 00\n< 6A 82  \(File or application not found\)\n> reset\n< 3B .*\(the ATR\)\n$`, out.String())
+}

@@ -1,0 +1,94 @@
+//go:build e2e && linux
+
+package e2e
+
+import (
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/internal/testcard"
+)
+
+func writeScript(t *testing.T, text string) string {
+	path := filepath.Join(t.TempDir(), "script.apdu")
+	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
+func insertForCommands(t *testing.T, environment ...string) *testcard.Card {
+	card := testcard.New(testcard.BothProtocols)
+	watch := start(t, command(environment, binary, "readers", "--watch"))
+	t.Cleanup(insertOverVPCD(t, card))
+	watch.await("card present")
+	return card
+}
+
+func TestAScriptRunsAsInScriptor(t *testing.T) {
+	startPCSCD(t)
+	card := insertForCommands(t)
+	path := writeScript(t, `# log in, and be forgotten
+00 20 00 00
+00220000
+
+RESET
+00 22 00 00
+00 ee \
+# in the middle
+12 34
+00 FF 00 00
+00 CA 00 14
+exit
+00 EE 00 00
+`)
+	var want strings.Builder
+	printed := succeed(t, command(nil, "scriptor", "-r", vpcdReader, path))
+	for _, answer := range regexp.MustCompile(`(?m)^< ([0-9A-F \n]+) : `).FindAllStringSubmatch(printed, -1) {
+		want.WriteString(strings.Join(strings.Fields(answer[1]), "") + "\n")
+	}
+	sent := card.Seen()
+	require.Len(t, sent, 6)
+	require.Contains(t, want.String(), "9000\n9000\n6982\n12349000\n6D00\n")
+
+	assert.Equal(t, want.String(), succeed(t, command(nil, binary, "send", path)))
+	assert.Equal(t, sent, card.Seen())
+}
+
+func TestAResetLetsNobodyIntoAScript(t *testing.T) {
+	check := func(t *testing.T, environment ...string) {
+		card := insertForCommands(t, environment...)
+		// The first script cannot finish before its output is read, so the second has to wait all through its resets.
+		first := command(environment, binary, "send", writeScript(t, strings.Repeat("00CAF000\n", 3)+strings.Repeat("reset\n00EE0101\n", 3)))
+		output, err := first.StdoutPipe()
+		require.NoError(t, err)
+		require.NoError(t, first.Start())
+		_, err = output.Read(make([]byte, 1))
+		require.NoError(t, err)
+		second := start(t, command(environment, binary, "send", "00EE0202"))
+		require.False(t, second.prints("9000"), "it did not wait")
+		_, err = io.Copy(io.Discard, output)
+		require.NoError(t, err)
+		require.NoError(t, first.Wait())
+		second.await("02029000")
+
+		seen := card.Seen()
+		require.Len(t, seen, 7)
+		assert.Equal(t, 6, slices.IndexFunc(seen, func(command []byte) bool { return command[3] == 2 }))
+	}
+	t.Run("pcscd", func(t *testing.T) {
+		startPCSCD(t)
+		check(t)
+	})
+	t.Run("rm", func(t *testing.T) {
+		socket := filepath.Join(t.TempDir(), "s")
+		serve(t, "--backend=vpcd", "--pcsc-socket", socket)
+		check(t, "PCSCLITE_CSOCK_NAME="+socket)
+	})
+}

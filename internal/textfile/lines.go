@@ -1,0 +1,39 @@
+package textfile
+
+import (
+	"bufio"
+	"bytes"
+	"io"
+
+	"golang.org/x/text/transform"
+)
+
+// Lines scans what Decode accepts, and gives each line as soon as it has ended.
+// A line of over 1 MiB stops it with bufio.ErrTooLong.
+func Lines(r io.Reader) *bufio.Scanner {
+	buffered := bufio.NewReader(r)
+	start, _ := buffered.Peek(2)
+	// Peek has taken any error, and a terminal would not repeat the end of its input.
+	source := io.Reader(buffered)
+	if len(start) < 2 {
+		source = bytes.NewReader(start)
+	}
+	lines := bufio.NewScanner(transform.NewReader(source, decoder(start)))
+	lines.Buffer(nil, 1<<20)
+	afterCR := false
+	lines.Split(func(data []byte, atEOF bool) (int, []byte, error) {
+		from := 0
+		if afterCR && len(data) > 0 && data[0] == '\n' {
+			from = 1
+		}
+		if length := bytes.IndexAny(data[from:], "\r\n"); length >= 0 {
+			afterCR = data[from+length] == '\r'
+			return from + length + 1, data[from : from+length], nil
+		}
+		if atEOF && len(data) > from {
+			return len(data), data[from:], nil
+		}
+		return 0, nil, nil
+	})
+	return lines
+}
