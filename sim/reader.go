@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"cardbridge/rm/driver"
+	"cardbridge/sim/internal/coupler"
 )
 
 // Card is a simulated card. A reader makes one call at a time.
@@ -21,15 +22,17 @@ type Card interface {
 
 // Reader is a simulated reader with one slot.
 type Reader struct {
-	slot *slot
+	slot    *slot
+	coupler *coupler.Coupler
 
 	mu   sync.Mutex  // orders insertions, removals and plugging
 	port driver.Port // nil while unplugged
 }
 
-// NewReader returns an empty, unplugged reader that takes any card.
+// NewReader returns an empty, unplugged reader that takes any card. To a
+// contactless one it is a plain PC/SC Part 3 reader.
 func NewReader(name string) *Reader {
-	return &Reader{slot: &slot{name: name}}
+	return &Reader{slot: &slot{name: name, vendor: "cardbridge", turn: make(chan struct{}, 1)}, coupler: coupler.NewPlain()}
 }
 
 // Plug attaches the reader to host, with the card that it holds.
@@ -37,6 +40,7 @@ func (r *Reader) Plug(host driver.Host) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.report(driver.Detached)
+	r.coupler.PowerUp()
 	port, err := host.Attach(r.slot.name, r.slot)
 	r.port = port
 	if r.slot.card.Load() != nil {
@@ -58,6 +62,9 @@ func (r *Reader) Insert(card Card) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.report(driver.CardRemoved)
+	if c, ok := card.(contactless); ok {
+		card = r.coupler.Link(c.tag)
+	}
 	r.slot.card.Store(&card)
 	r.report(driver.CardInserted)
 }

@@ -21,8 +21,10 @@ const (
 
 // slot is the driver.Slot of a Reader.
 type slot struct {
-	name string
-	card atomic.Pointer[Card]
+	name, vendor string
+	onlyT1       bool
+	turn         chan struct{} // full during a command, on any slot of the same reader
+	card         atomic.Pointer[Card]
 
 	// mu keeps to one call at a time even across a replug, when the calls of the
 	// old attachment and the new one can overlap.
@@ -51,9 +53,21 @@ func (s *slot) PowerOn(ctx context.Context) ([]byte, error) { return s.Reset(ctx
 // PowerOff has nothing to do: the card is reset before its next command.
 func (s *slot) PowerOff(context.Context) error { return nil }
 
-func (s *slot) SetProtocol(context.Context, pcsc.Protocol) error { return nil }
+func (s *slot) SetProtocol(_ context.Context, protocol pcsc.Protocol) error {
+	if s.onlyT1 && protocol != pcsc.ProtocolT1 {
+		return pcsc.ErrProtoMismatch
+	}
+	return nil
+}
 
+// Transmit is the way of every APDU to a simulated reader, whether it or its card answers.
 func (s *slot) Transmit(ctx context.Context, command []byte) ([]byte, error) {
+	select {
+	case s.turn <- struct{}{}:
+		defer func() { <-s.turn }()
+	case <-ctx.Done():
+		return nil, pcsc.ErrRemovedCard
+	}
 	return s.withCard(ctx, func(card Card) ([]byte, error) { return card.Transmit(ctx, slices.Clone(command)) })
 }
 
@@ -70,7 +84,7 @@ func (s *slot) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
 	defer s.mu.Unlock()
 	switch tag {
 	case attrVendorName:
-		return []byte("cardbridge\x00"), nil
+		return []byte(s.vendor + "\x00"), nil
 	case attrScratch:
 		return slices.Clone(s.scratch), nil
 	}

@@ -10,8 +10,9 @@ import (
 
 type model struct {
 	name string
-	// build returns the reader that has the given place on the desk.
-	build func(id int) device
+	// build takes a number that no other reader of the family has.
+	build  func(number uint8) device
+	family string
 }
 
 type cardKind struct {
@@ -19,9 +20,24 @@ type cardKind struct {
 	build func() (sim.Card, error)
 }
 
-var models = []model{{"generic", newGeneric}}
+var models = []model{
+	{"generic", newGeneric, "generic"},
+	{"prox-du", func(number uint8) device { return prox{sim.NewProxDU(number)} }, "prox"},
+	{"prox-su", func(number uint8) device { return &proxSU{prox: prox{sim.NewProxSU(number)}} }, "prox"},
+}
 
-var cardKinds = []cardKind{{"piv", sim.NewPIV}}
+var cardKinds = []cardKind{
+	{"piv", sim.NewPIV},
+	{"mifare-1k", surely(sim.NewMifare1K)},
+	{"mifare-4k", surely(sim.NewMifare4K)},
+	{"mifare-mini", surely(sim.NewMifareMini)},
+	{"ultralight", surely(sim.NewUltralight)},
+	{"desfire", surely(sim.NewDESFire)},
+}
+
+func surely(build func() sim.Card) func() (sim.Card, error) {
+	return func() (sim.Card, error) { return build(), nil }
+}
 
 // Models lists the readers, by their names on the command line.
 func Models() []string {

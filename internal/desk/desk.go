@@ -4,6 +4,7 @@ package desk
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -31,7 +32,7 @@ type State struct {
 
 type reader struct {
 	device
-	model    string
+	model    model
 	plugged  bool
 	cards    map[string]sim.Card // every card that it has held, so that each keeps its memory
 	inserted []string            // by place; "" where there is none
@@ -49,8 +50,16 @@ func (d *Desk) Add(pair string) (id int, err error) {
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	id = len(d.readers)
-	r := &reader{device: m.build(id), model: m.name, plugged: true, cards: map[string]sim.Card{}}
+	number := 0
+	for _, other := range d.readers {
+		if other.model.family == m.family {
+			number++
+		}
+	}
+	if number > math.MaxUint8 {
+		return 0, fmt.Errorf("there is room for only %d %s readers", number, m.family)
+	}
+	r := &reader{device: m.build(uint8(number)), model: m, plugged: true, cards: map[string]sim.Card{}}
 	r.inserted = make([]string, len(r.names()))
 	if card != "" {
 		if err := r.take(card); err != nil {
@@ -61,7 +70,7 @@ func (d *Desk) Add(pair string) (id int, err error) {
 		return 0, err
 	}
 	d.readers = append(d.readers, r)
-	return id, nil
+	return len(d.readers) - 1, nil
 }
 
 // Plug plugs a reader in, unless it already is.
@@ -97,11 +106,14 @@ func (d *Desk) Pull(id int, card string) error {
 		return err
 	}
 	return d.with(id, func(r *reader) error {
-		// Backwards, or a contactless card would show for a moment once the contact card has gone.
-		for place, name := range slices.Backward(r.inserted) {
-			if card == "" || name == kind.name {
-				r.remove(place)
-				r.inserted[place] = ""
+		// The contactless card goes first, or it would show for a moment once the contact card has gone.
+		for place, name := range r.inserted {
+			if name == "" || card != "" && name != kind.name {
+				continue
+			}
+			r.inserted[place] = ""
+			if err := r.remove(place); err != nil {
+				return err
 			}
 		}
 		return nil
@@ -115,7 +127,7 @@ func (d *Desk) List() []State {
 	states := make([]State, len(d.readers))
 	for id, r := range d.readers {
 		cards := slices.DeleteFunc(slices.Clone(r.inserted), func(name string) bool { return name == "" })
-		states[id] = State{ID: id, Model: r.model, Readers: r.names(), Plugged: r.plugged, Cards: cards}
+		states[id] = State{ID: id, Model: r.model.name, Readers: r.names(), Plugged: r.plugged, Cards: cards}
 	}
 	return states
 }
@@ -139,6 +151,7 @@ func (r *reader) take(card string) error {
 			return err
 		}
 	}
-	r.inserted[r.insert(r.cards[kind.name])] = kind.name
-	return nil
+	place, err := r.insert(r.cards[kind.name])
+	r.inserted[place] = kind.name
+	return err
 }

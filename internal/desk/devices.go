@@ -13,8 +13,8 @@ type device interface {
 	Unplug()
 	names() []string
 	// insert returns the place that the card took.
-	insert(card sim.Card) int
-	remove(place int)
+	insert(card sim.Card) (int, error)
+	remove(place int) error
 }
 
 type generic struct {
@@ -22,16 +22,66 @@ type generic struct {
 	name string
 }
 
-func newGeneric(id int) device {
-	name := fmt.Sprintf("cardbridge Simulated Reader %02X 00", id)
+func newGeneric(number uint8) device {
+	name := fmt.Sprintf("cardbridge Simulated Reader %02X 00", number)
 	return generic{sim.NewReader(name), name}
 }
 
 func (g generic) names() []string { return []string{g.name} }
 
-func (g generic) insert(card sim.Card) int {
+func (g generic) insert(card sim.Card) (int, error) {
 	g.Insert(card)
-	return 0
+	return 0, nil
 }
 
-func (g generic) remove(int) { g.Remove() }
+func (g generic) remove(int) error {
+	g.Remove()
+	return nil
+}
+
+type prox struct{ *sim.Prox }
+
+func (p prox) names() []string { return p.Names() }
+
+func (p prox) insert(card sim.Card) (int, error) { return int(p.Insert(card)), nil }
+
+func (p prox) remove(place int) error {
+	p.Remove(sim.Interface(place))
+	return nil
+}
+
+// proxSU is plugged in anew after each change of its SAM, which it would not notice otherwise.
+type proxSU struct {
+	prox
+	host driver.Host // nil while unplugged
+}
+
+func (p *proxSU) Plug(host driver.Host) error {
+	err := p.prox.Plug(host)
+	if p.host = host; err != nil {
+		p.host = nil
+	}
+	return err
+}
+
+func (p *proxSU) Unplug() {
+	p.host = nil
+	p.prox.Unplug()
+}
+
+func (p *proxSU) insert(card sim.Card) (int, error) {
+	where := p.Insert(card)
+	return int(where), p.notice(where)
+}
+
+func (p *proxSU) remove(place int) error {
+	p.Remove(sim.Interface(place))
+	return p.notice(sim.Interface(place))
+}
+
+func (p *proxSU) notice(where sim.Interface) error {
+	if where != sim.Contact || p.host == nil {
+		return nil
+	}
+	return p.Plug(p.host)
+}

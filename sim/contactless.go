@@ -1,0 +1,108 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"cardbridge/sim/internal/coupler"
+	"cardbridge/sim/internal/desfire"
+	"cardbridge/sim/internal/mifare"
+)
+
+// contactless is a card that needs a reader to speak for it. A [Reader] or a [Prox]
+// does that with its own keys; anywhere else, the embedded link stands in.
+type contactless struct {
+	*coupler.Link
+	tag *coupler.Tag
+}
+
+func newContactless(tag coupler.Tag) Card {
+	return contactless{coupler.NewPlain().Link(&tag), &tag}
+}
+
+// NewMifare1K returns a MIFARE Classic 1K. Each sector has key A A0A1A2A3A4A5, key
+// B B0B1B2B3B4B5 and the transport access bits, under which key A does everything.
+func NewMifare1K() Card {
+	return newClassic(64, coupler.Tag{UID: []byte{0x20, 0x22, 0x6E, 0x03}, ATQA: [2]byte{0x04}, SAK: 0x08, MemoryName: 0x0001})
+}
+
+// NewMifare4K returns a MIFARE Classic 4K, with the keys of [NewMifare1K].
+func NewMifare4K() Card {
+	return newClassic(256, coupler.Tag{UID: []byte{0x20, 0x22, 0x6E, 0x04}, ATQA: [2]byte{0x02}, SAK: 0x18, MemoryName: 0x0002})
+}
+
+// NewMifareMini returns a MIFARE Mini, with the keys of [NewMifare1K].
+func NewMifareMini() Card {
+	return newClassic(20, coupler.Tag{UID: []byte{0x20, 0x22, 0x6E, 0x05}, ATQA: [2]byte{0x04}, SAK: 0x09, MemoryName: 0x0026})
+}
+
+func newClassic(blocks int, tag coupler.Tag) Card {
+	tag.Memory = mifare.NewClassic(blocks, tag.UID, tag.SAK, tag.ATQA)
+	return newContactless(tag)
+}
+
+// NewUltralight returns a blank MIFARE Ultralight.
+func NewUltralight() Card {
+	uid := []byte{0x04, 0x26, 0x47, 0x09, 0x48, 0xE8, 0x11}
+	return newContactless(coupler.Tag{UID: uid, ATQA: [2]byte{0x44}, MemoryName: 0x0003, Memory: mifare.NewUltralight(uid)})
+}
+
+// NewDESFire returns a blank MIFARE DESFire, with the UID, ATR and version of the
+// one in the Prox-DU guide. Every key is the DES key of zeros.
+func NewDESFire() Card {
+	uid := []byte{0x04, 0x26, 0x47, 0x09, 0x48, 0xE8, 0x10}
+	historical := []byte{0x80, 0x80, 0x65, 0xB0, 0x07, 0x02, 0x02, 0x89, 0x83, 0x00, 0x90, 0x00, 0x00, 0x00, 0x00}
+	return newContactless(typeATag(desfire.New(uid), uid, [2]byte{0x44, 0x03}, historical))
+}
+
+// typeATag makes an ATS that offers frames of 64 bytes, and every speed (ISO/IEC 14443-4, 5.2).
+func typeATag(card coupler.Processor, uid []byte, atqa [2]byte, historical []byte) coupler.Tag {
+	const sakPart4 = 0x20
+	ats := append([]byte{0, 0x75, 0x77, 0x81, 0x02}, historical...)
+	ats[0] = byte(len(ats))
+	return coupler.Tag{UID: slices.Clone(uid), ATQA: atqa, SAK: sakPart4, ATS: ats, Historical: slices.Clone(historical), Processor: card}
+}
+
+// TypeA describes an ISO/IEC 14443-4 card of type A.
+type TypeA struct {
+	UID        []byte // 4, 7 or 10 bytes
+	Historical []byte // of its ATS; at most 15
+	// Mifare, if set, is a Classic or an Ultralight that the card also acts as.
+	Mifare Card
+}
+
+// Present returns card as a contactless one.
+func (a TypeA) Present(card Card) (Card, error) {
+	const maxHistorical, bitFrameAnticollision = 15, 0x04
+	size := slices.Index([]int{4, 7, 10}, len(a.UID))
+	if size < 0 {
+		return nil, fmt.Errorf("a type A UID has 4, 7 or 10 bytes, not %d", len(a.UID))
+	}
+	if len(a.Historical) > maxHistorical {
+		return nil, fmt.Errorf("an ATR holds at most %d historical bytes, not %d", maxHistorical, len(a.Historical))
+	}
+	tag := typeATag(card, a.UID, [2]byte{byte(size)<<6 | bitFrameAnticollision}, a.Historical)
+	if a.Mifare != nil {
+		other, ok := a.Mifare.(contactless)
+		if !ok || other.tag.Memory == nil {
+			return nil, errors.New("TypeA.Mifare must be a MIFARE Classic or Ultralight from this package")
+		}
+		tag.Memory, tag.MemoryName, tag.SAK = other.tag.Memory, other.tag.MemoryName, tag.SAK|other.tag.SAK
+	}
+	return newContactless(tag), nil
+}
+
+// TypeB describes an ISO/IEC 14443-4 card of type B.
+type TypeB struct {
+	PUPI, ApplicationData [4]byte
+	ProtocolInfo          [3]byte
+	// AttribResponse has the MBLI in its high half, and the CID in its low.
+	AttribResponse byte
+}
+
+// Present returns card as a contactless one.
+func (b TypeB) Present(card Card) Card {
+	atqb := slices.Concat([]byte{0x50}, b.PUPI[:], b.ApplicationData[:], b.ProtocolInfo[:])
+	return newContactless(coupler.Tag{UID: b.PUPI[:], ATQB: atqb, AttribResponse: []byte{b.AttribResponse}, Processor: card})
+}

@@ -1,0 +1,144 @@
+package coupler
+
+import (
+	"context"
+	"slices"
+
+	"cardbridge/iso7816"
+)
+
+const (
+	claReader = 0xFF
+
+	insLoadKeys     = 0x82
+	insAuthenticate = 0x86
+	insRead         = 0xB0
+	insGetData      = 0xCA
+	insUpdate       = 0xD6
+	// The Prox's own.
+	insNative = 0xDE
+	insInfo   = 0xFC
+)
+
+// Link is one stay of a tag in a coupler's field. It is a sim.Card.
+type Link struct {
+	coupler *Coupler
+	tag     *Tag
+	// asMemory says which side of a card that has both was used last.
+	asMemory bool
+}
+
+// Link activates tag.
+func (c *Coupler) Link(tag *Tag) *Link {
+	return &Link{coupler: c, tag: tag, asMemory: tag.Processor == nil}
+}
+
+// Reset selects the card anew, and returns the ATR of the side that is in use.
+func (l *Link) Reset() []byte {
+	if l.asMemory {
+		l.tag.Memory.Select()
+		return l.tag.memoryATR()
+	}
+	l.tag.Processor.Reset()
+	return l.tag.processorATR()
+}
+
+func (l *Link) switchTo(memory bool) {
+	if l.asMemory != memory {
+		l.asMemory = memory
+		l.Reset()
+	}
+}
+
+// Transmit answers class FF itself, and passes the rest on to the card.
+func (l *Link) Transmit(ctx context.Context, apdu []byte) ([]byte, error) {
+	switch {
+	case len(apdu) > 0 && apdu[0] == claReader:
+		return l.answer(ctx, apdu)
+	case l.tag.Processor == nil:
+		return swWrongClass.alone(), nil
+	}
+	l.switchTo(false)
+	return l.tag.Processor.Transmit(ctx, apdu)
+}
+
+func (l *Link) answer(ctx context.Context, apdu []byte) ([]byte, error) {
+	command, err := iso7816.ParseCommand(apdu)
+	switch ins := command.INS; {
+	case err != nil:
+		return swWrongLength.alone(), nil
+	case ins == insGetData:
+		return l.getData(command), nil
+	case ins == insLoadKeys:
+		return l.coupler.loadKey(command).alone(), nil
+	case ins == insAuthenticate:
+		return l.authenticate(command).alone(), nil
+	case ins == insRead:
+		return l.read(command), nil
+	case ins == insUpdate:
+		return l.update(command).alone(), nil
+	case ins == insInfo && l.coupler.prox:
+		return l.info(command), nil
+	case ins == insNative && l.coupler.prox:
+		return l.native(ctx, command)
+	}
+	return swUnknownCommand.alone(), nil
+}
+
+func onlyAsks(command iso7816.Command) bool { return len(command.Data) == 0 && command.Ne > 0 }
+
+// getData follows "Get Data command".
+func (l *Link) getData(command iso7816.Command) []byte {
+	const uid, historical = 0, 1
+	switch {
+	case !onlyAsks(command):
+		return swWrongLength.alone()
+	case command.P1 > historical || command.P2 != 0:
+		return swWrongParameters.alone()
+	case command.P1 == uid && command.Ne > len(l.tag.UID) && command.Ne < 1<<8:
+		return swEndOfData.after(slices.Concat(l.tag.UID, make([]byte, command.Ne-len(l.tag.UID))))
+	case command.P1 == uid:
+		return fit(l.tag.UID, command.Ne)
+	case l.tag.ATS == nil:
+		return swUnsupported.alone()
+	}
+	return fit(l.tag.Historical, command.Ne)
+}
+
+// info follows the table of "Requesting contactless smart card information", whose
+// example has another P1.
+func (l *Link) info(command iso7816.Command) []byte {
+	const firstForTypeB = 2
+	t := l.tag
+	answers := [][]byte{slices.Concat(t.ATQA[:], t.UID, []byte{t.SAK}), t.ATS, t.ATQB, t.AttribResponse}
+	switch {
+	case !onlyAsks(command):
+		return swWrongLength.alone()
+	case int(command.P1) >= len(answers) || command.P2 != 0 || t.isTypeB() != (command.P1 >= firstForTypeB):
+		return swWrongParameters.alone()
+	}
+	return fit(answers[command.P1], command.Ne)
+}
+
+// native follows "Interfacing with MIFARE DESFire Cards": the card's frame comes
+// back as it is, with a status word only if it would be too short for a response.
+func (l *Link) native(ctx context.Context, command iso7816.Command) (frame []byte, err error) {
+	switch {
+	case len(command.Data) == 0:
+		return swWrongLength.alone(), nil
+	case command.P1 != 0 || command.P2 != 0:
+		return swWrongParameters.alone(), nil
+	case l.tag.Processor == nil || l.tag.isTypeB():
+		return swUnsupported.alone(), nil
+	}
+	l.switchTo(false)
+	if card, ok := l.tag.Processor.(native); ok {
+		frame = card.Native(command.Data)
+	} else {
+		frame, err = l.tag.Processor.Transmit(ctx, command.Data)
+	}
+	if len(frame) == 1 {
+		frame = swOK.after(frame)
+	}
+	return frame, err
+}
