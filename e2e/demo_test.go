@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -15,7 +16,7 @@ func TestDemo(t *testing.T) {
 	assert.Equal(t, url, opened.await(`(\S+)\n`))
 
 	page := startChromium(t)
-	page.do(chromedp.EmulateViewport(1180, 800))
+	page.do(chromedp.EmulateViewport(1180, 900))
 	page.visit(url)
 	sign := func(pin, want string) {
 		page.do(chromedp.WaitEnabled("#sign"), chromedp.SendKeys("#pin", pin), chromedp.Click("#sign"))
@@ -25,9 +26,26 @@ func TestDemo(t *testing.T) {
 	page.awaitText("#certificate", "Test card: authentication[^]*Self-signed[^]*P-256")
 	sign("654321", "Wrong PIN. 2 tries left")
 	sign("123456", "Signature verified")
+
+	page.do(chromedp.Click("#read"))
+	page.awaitText("dialog", "Tap your card[^]*Simulated Reader[^]*not the kind of card[^]*Prox")
+	page.checkAccessible("demo-dialog")
+	page.do(chromedp.KeyEvent(kb.Enter)) // the tap has the focus
+	page.awaitText("#tag", `UID\s+((?:\w\w ){3}\w\w)\s+Block 0\s+\1( \w\w){12}$`)
+	page.awaitText("#prox-readers", "^(?![^]*Card present)")
+	page.awaitText("#result", "Signature verified")
 	page.checkAccessible("demo")
 
-	assert.Equal(t, "TypeError", page.open(newSite(t).URL).eval(`return outcome(fetch(given[0] + "card", { method: "DELETE" }))`, url))
+	page.do(chromedp.EmulateViewport(360, 740), chromedp.Click("#read"))
+	page.awaitText("dialog", "Tap your card")
+	page.checkAccessible("demo-dialog-narrow")
+	page.do(chromedp.KeyEvent(kb.Escape))
+	page.awaitText("#tag", "Cancelled")
+	assert.Equal(t, `["read",true]`, page.eval(`return [document.activeElement.id, document.documentElement.scrollWidth <= innerWidth]`))
+	page.checkAccessible("demo-narrow")
+	page.do(chromedp.EmulateViewport(1180, 900))
+
+	assert.Equal(t, "TypeError", page.open(newSite(t).URL).eval(`return outcome(fetch(given[0] + "cards/piv", { method: "DELETE" }))`, url))
 	page.visit(url).do(chromedp.WaitEnabled("#move"), chromedp.Click("#move"))
 	page.awaitText("#no-certificate", "Insert the card")
 	page.do(chromedp.SetValue("#key", "signature"), chromedp.Click("#move"))

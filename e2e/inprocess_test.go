@@ -25,6 +25,12 @@ import (
 // openOn opens a page on a host in this process, for what vpcd cannot do.
 func openOn(t *testing.T, backend pcsc.ResourceManager) *tab {
 	site := newSite(t)
+	address := hostOn(t, backend, site)
+	return startChromium(t).visit(site.page(address))
+}
+
+// hostOn starts a host in this process that lets the site in, and returns its address.
+func hostOn(t *testing.T, backend pcsc.ResourceManager, site *site) string {
 	listener, err := loopback.Listen("127.0.0.1:0")
 	require.NoError(t, err)
 	polyfill, err := js.Built.ReadFile("dist/cardbridge.js")
@@ -34,7 +40,7 @@ func openOn(t *testing.T, backend pcsc.ResourceManager) *tab {
 	h := host.New(host.Config{Backend: backend, Authority: authority, Log: log})
 	go func() { stopped <- ws.Serve(t.Context(), listener, ws.Config{Host: h, Polyfill: polyfill, Log: log}) }()
 	t.Cleanup(func() { assert.NoError(t, receive(t, stopped)) })
-	return startChromium(t).visit(site.page("http://" + listener.Addr().String()))
+	return "http://" + listener.Addr().String()
 }
 
 type failingBackend chan error

@@ -18,7 +18,7 @@ import (
 func demoCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "demo",
-		Short: "Open a page that signs with a simulated PIV card",
+		Short: "Open a page that signs with a simulated PIV card and reads a contactless one",
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return runDemo(cmd) },
 	}
@@ -28,8 +28,7 @@ func demoCommand() *cobra.Command {
 func runDemo(cmd *cobra.Command) error {
 	manager := rm.New()
 	defer manager.Close()
-	readers := desk.New(manager)
-	id, err := readers.Add("generic:piv")
+	pages, err := demo.Handler(built("demo"), desk.New(manager))
 	if err != nil {
 		return err
 	}
@@ -38,7 +37,7 @@ func runDemo(cmd *cobra.Command) error {
 		return err
 	}
 	origin := "http://" + listener.Addr().String()
-	fmt.Fprintf(cmd.OutOrStdout(), "The demo is at %s/\nThe card's PIN is 123456. Ctrl+C stops it.\n", origin)
+	fmt.Fprintf(cmd.OutOrStdout(), "The demo is at %s/\nThe PIV card's PIN is 123456. Ctrl+C stops it.\n", origin)
 	go func() {
 		if err := <-browse.Open(origin + "/"); err != nil {
 			fmt.Fprintf(cmd.ErrOrStderr(), "No browser opened (%v); open that address yourself.\n", err)
@@ -47,6 +46,6 @@ func runDemo(cmd *cobra.Command) error {
 	log := newLog(cmd.ErrOrStderr())
 	authority := permissions.New(permissions.Config{Allow: []permissions.Origin{permissions.Origin(origin)}, Log: log})
 	web := webConfig(host.Config{Backend: manager, Authority: authority, Log: log})
-	web.Pages = demo.Handler(built("demo"), readers, id)
+	web.Pages = pages
 	return ws.Serve(cmd.Context(), listener, web)
 }

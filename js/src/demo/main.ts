@@ -1,11 +1,13 @@
 // The demo page.
 
 import { byId, element, messageOf } from "../dom.ts";
+import { watchReaders } from "../pick-card/watch.ts";
+import { moveCard } from "./card.ts";
 import { type Certificate, readCertificate } from "./certificate.ts";
+import { offerContactless } from "./contactless.ts";
 import { toHex } from "./der.ts";
 import { authenticationKey, type Key, signatureKey, verify } from "./keys.ts";
 import { getCertificate, sign, verifyPin, withPiv } from "./piv.ts";
-import { watchReaders } from "./readers.ts";
 
 const keyChoice = byId("key", HTMLSelectElement);
 const pinField = byId("pin", HTMLInputElement);
@@ -29,8 +31,12 @@ function enqueue(job: (context: SmartCardContext) => Promise<void>, onError: (me
     .catch((error) => onError(messageOf(error)));
 }
 
-function showReaders(readers: SmartCardReaderStateOut[]): void {
-  readerList.replaceChildren(
+/** Fills a list, and reports whether that changed anything. */
+function listReaders(list: HTMLElement, readers: SmartCardReaderStateOut[]): boolean {
+  const shown = JSON.stringify(readers.map((state) => [state.readerName, state.eventState.present, state.eventCount]));
+  if (list.dataset.shown === shown) return false;
+  list.dataset.shown = shown;
+  list.replaceChildren(
     ...readers.map(({ readerName, eventState: { present }, answerToReset = new ArrayBuffer(0) }) =>
       element(
         "li",
@@ -41,11 +47,25 @@ function showReaders(readers: SmartCardReaderStateOut[]): void {
       ),
     ),
   );
-  readerWithCard = readers.find(({ eventState }) => eventState.present)?.readerName;
+  return true;
+}
+
+function showReaders(readers: SmartCardReaderStateOut[]): void {
+  const prox = readers.filter(({ readerName }) => readerName.includes("Prox"));
+  const others = readers.filter((reader) => !prox.includes(reader));
+  listReaders(byId("prox-readers", HTMLElement), prox);
+  if (!listReaders(readerList, others)) return;
+  readerWithCard = others.find(({ eventState }) => eventState.present)?.readerName;
   byId("picture", HTMLElement).classList.toggle("inserted", readerWithCard !== undefined);
   moveButton.textContent = readerWithCard ? "Pull the card" : "Insert the card";
   moveButton.disabled = false;
   loadCertificate();
+}
+
+/** A waiting context can do nothing else, so this has its own. */
+async function followReaders(): Promise<void> {
+  const own = await navigator.smartCard.establishContext();
+  for await (const readers of watchReaders(own, new AbortController().signal)) showReaders(readers);
 }
 
 function showCertificate(rows: [string, string][], otherwise = ""): void {
@@ -109,16 +129,15 @@ function signMessage(event: Event): void {
 
 function showStopped(error: unknown): void {
   readerList.replaceChildren(element("li", "bad", messageOf(error)));
+  byId("prox-readers", HTMLElement).replaceChildren();
   moveButton.disabled = true;
   showCertificate([], "Start the demo again, and open the address that it prints.");
 }
 
 keyChoice.addEventListener("change", loadCertificate);
 byId("form", HTMLFormElement).addEventListener("submit", signMessage);
-// The one thing here that is not the standard API: it stands in for your hand.
-moveButton.addEventListener("click", () => {
-  fetch("card", { method: readerWithCard ? "DELETE" : "PUT" }).catch(showStopped);
-});
+moveButton.addEventListener("click", () => moveCard("piv", !readerWithCard).catch(showStopped));
 // A page that comes back from the back/forward cache has lost its contexts.
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
-watchReaders(showReaders).catch(showStopped);
+offerContactless();
+followReaders().catch(showStopped);

@@ -1,32 +1,24 @@
 // A PIV card (NIST SP 800-73-4) over the standard API.
 
+import { exchange, withCard } from "./card.ts";
 import { type Bytes, concat, encode, find, toHex } from "./der.ts";
 import type { Key } from "./keys.ts";
-import { trace } from "./trace.ts";
 
 const AID = [0xa0, 0x00, 0x00, 0x03, 0x08, 0x00, 0x00, 0x10, 0x00];
 const CHAINED = 0x10;
 const MAX_DATA = 255;
 
-/** Runs work in one transaction, so that no other program's command comes in between. */
-export async function withPiv<T>(
+/** Runs work in one transaction, with the PIV application selected. */
+export function withPiv<T>(
   context: SmartCardContext,
   reader: string,
   afterwards: SmartCardDisposition,
   work: (card: SmartCardConnection) => Promise<T>,
 ): Promise<T> {
-  const { connection } = await context.connect(reader, "shared", { preferredProtocols: ["t0", "t1"] });
-  try {
-    let result!: T;
-    await connection.startTransaction(async () => {
-      await command(connection, "Select PIV", [0xa4, 0x04, 0x00], AID);
-      result = await work(connection);
-      return afterwards;
-    });
-    return result;
-  } finally {
-    await connection.disconnect();
-  }
+  return withCard(context, reader, afterwards, async (card) => {
+    await command(card, "Select PIV", [0xa4, 0x04, 0x00], AID);
+    return work(card);
+  });
 }
 
 export async function getCertificate(card: SmartCardConnection, key: Key): Promise<Bytes> {
@@ -57,12 +49,6 @@ async function command(card: SmartCardConnection, name: string, header: number[]
   }
   checkStatus(response);
   return response.subarray(0, -2);
-}
-
-async function exchange(card: SmartCardConnection, name: string, apdu: Bytes, shown = toHex(apdu)): Promise<Bytes> {
-  const response = new Uint8Array(await card.transmit(apdu));
-  trace(name, shown, response);
-  return response;
 }
 
 function checkStatus(response: Bytes): void {

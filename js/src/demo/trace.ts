@@ -6,7 +6,7 @@ import { type Bytes, toHex } from "./der.ts";
 const MAX_ROWS = 40;
 
 const folded = (hex: string): HTMLElement =>
-  hex.length > 48 ? element("details", "", element("summary", "", element("code", "", hex))) : element("code", "", hex);
+  hex.length > 50 ? element("details", "", element("summary", "", element("code", "", hex))) : element("code", "", hex);
 
 export function trace(name: string, command: string, response: Bytes): void {
   const status = toHex(response.subarray(-2));

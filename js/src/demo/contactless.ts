@@ -1,0 +1,54 @@
+// The contactless part of the demo page.
+
+import { byId, element, messageOf } from "../dom.ts";
+import { pickCard } from "../pick-card/index.ts";
+import { moveCard, withCard } from "./card.ts";
+import { toHex } from "./der.ts";
+import { classic1K, getUid, readBlock } from "./mifare.ts";
+
+const result = byId("tag", HTMLElement);
+const tapButton = element("button", "primary", "Tap the simulated card");
+
+let context: SmartCardContext | undefined;
+let reading = false;
+
+const showError = (error: unknown) => result.replaceChildren(element("strong", "bad", messageOf(error)));
+
+async function readCard(block: number): Promise<void> {
+  context ??= await navigator.smartCard.establishContext();
+  const reader = await pickCard(context, {
+    filters: [classic1K],
+    texts: { title: "Tap your card", waiting: "Hold a MIFARE Classic 1K card on the contactless reader." },
+    content: tapButton,
+  });
+  const rows = await withCard(context, reader, "leave", async (card) => ({
+    UID: await getUid(card),
+    [`Block ${block}`]: await readBlock(card, block),
+  }));
+  const cells = Object.entries(rows).flatMap(([term, bytes]) => [
+    element("dt", "", term),
+    element("dd", "", element("code", "", toHex(bytes))),
+  ]);
+  result.replaceChildren(element("strong", "good", "✓ MIFARE Classic 1K"), element("dl", "", ...cells));
+}
+
+async function onSubmit(event: Event): Promise<void> {
+  event.preventDefault();
+  if (reading) return; // a disabled button could not take the focus back from the dialog
+  reading = true;
+  try {
+    await readCard(byId("block", HTMLInputElement).valueAsNumber);
+  } catch (error) {
+    const cancelled = error instanceof DOMException && error.name === "AbortError";
+    if (cancelled) result.replaceChildren(element("p", "quiet", "Cancelled. No card was read."));
+    else showError(error);
+  }
+  await moveCard("mifare-1k", false).catch(showError); // the tap is over
+  reading = false;
+}
+
+export function offerContactless(): void {
+  byId("tap-form", HTMLFormElement).addEventListener("submit", onSubmit);
+  tapButton.id = "tap";
+  tapButton.addEventListener("click", () => moveCard("mifare-1k", true).catch(showError));
+}

@@ -1,0 +1,108 @@
+// The dialog of pickCard(). It takes its font and its buttons' look from the page.
+
+import { element } from "../dom.ts";
+import type { PickCardTexts } from "./options.ts";
+
+export type Verdict = "fits" | "empty" | "wrongCard" | "mute" | "busy" | "unavailable";
+
+interface Reader {
+  name: string;
+  verdict: Verdict;
+}
+
+// A constructed style sheet, which a Content Security Policy lets through.
+const STYLE = [
+  ".pick-card{box-sizing:border-box;width:min(28rem,100vw - 2rem);max-width:none;margin:auto;padding:1.5rem;",
+  "border:1px solid #8888;border-radius:14px;box-shadow:0 1rem 3rem #0005;overflow-wrap:anywhere}",
+  ".pick-card[open]{display:grid;gap:1rem}",
+  ".pick-card::backdrop{background:#0008}",
+  ".pick-card>h2{margin:0;font-size:1.25rem}",
+  ".pick-card>p{margin:0}",
+  ".pick-card>ul{display:grid;gap:.5rem;margin:0;padding:0;list-style:none}",
+  ".pick-card>ul>li{display:grid;gap:.25rem;padding:.6rem .8rem;border:1px solid #8886;border-radius:10px}",
+  ".pick-card>ul>li>strong{unicode-bidi:isolate}",
+  ".pick-card>ul>:is(.wrongCard,.mute,.busy){border-color:#c77700;background:#c777001a}",
+  ".pick-card>:last-child,.pick-card>ul button{min-height:2.25rem;padding-inline:1rem;font:inherit}",
+  ".pick-card>:last-child{justify-self:end}",
+].join("");
+
+export class Dialog {
+  readonly #status = element("p", "");
+  readonly #list = element("ul", "");
+  readonly #dialog = element("dialog", "pick-card");
+  readonly #cancel = element("button", "");
+  readonly #style = new CSSStyleSheet();
+  readonly #texts: PickCardTexts;
+  readonly #content: Node | undefined;
+  readonly #answer: (readerName?: string) => void;
+  #rows = new Map<string, HTMLLIElement>();
+  #opened = false;
+
+  /** answer gets the reader that the person chose, or nothing if they cancelled. */
+  constructor(texts: PickCardTexts, content: Node | undefined, answer: (readerName?: string) => void) {
+    this.#texts = texts;
+    this.#content = content;
+    this.#answer = answer;
+  }
+
+  show(readers: Reader[]): void {
+    const texts = this.#texts;
+    const waiting = readers.length > 0 ? texts.waiting : texts.noReader;
+    const status = readers.some(({ verdict }) => verdict === "fits") ? texts.choose : waiting;
+    if (this.#status.textContent !== status) this.#status.textContent = status;
+    const hadFocus = this.#list.contains(document.activeElement);
+    this.#showRows(readers);
+    if (!this.#opened) this.#open();
+    else if (!this.#dialog.isConnected)
+      this.#answer(); // the page has replaced its body
+    else if (hadFocus && !this.#list.contains(document.activeElement)) this.#cancel.focus();
+  }
+
+  remove(): void {
+    if (!this.#opened) return;
+    this.#opened = false;
+    this.#dialog.close(); // which gives the focus back
+    this.#dialog.remove();
+    this.#dialog.replaceChildren();
+    document.adoptedStyleSheets = document.adoptedStyleSheets.filter((sheet) => sheet !== this.#style);
+  }
+
+  #open(): void {
+    const { title, cancel } = this.#texts;
+    this.#opened = true;
+    this.#style.replaceSync(STYLE);
+    document.adoptedStyleSheets = [...document.adoptedStyleSheets, this.#style];
+    this.#status.setAttribute("role", "status");
+    this.#list.setAttribute("aria-live", "polite");
+    this.#cancel.textContent = cancel;
+    this.#cancel.addEventListener("click", () => this.#answer());
+    this.#dialog.addEventListener("close", () => this.#answer());
+    this.#dialog.setAttribute("aria-label", title);
+    this.#dialog.append(element("h2", "", title), this.#status, this.#list, this.#content ?? "", this.#cancel);
+    (document.body ?? document.documentElement).append(this.#dialog);
+    this.#dialog.showModal();
+  }
+
+  /** Rows that have not changed stay where they are, so they keep the focus and are not read out again. */
+  #showRows(readers: Reader[]): void {
+    const rows = new Map<string, HTMLLIElement>();
+    for (const reader of readers) {
+      const old = this.#rows.get(reader.name);
+      const row = old?.className === reader.verdict ? old : this.#row(reader);
+      if (!old) this.#list.append(row);
+      else if (old !== row) old.replaceWith(row);
+      rows.set(reader.name, row);
+    }
+    for (const [name, row] of this.#rows) if (!rows.has(name)) row.remove();
+    this.#rows = rows;
+  }
+
+  #row({ name, verdict }: Reader): HTMLLIElement {
+    const words = element(verdict === "fits" ? "button" : "span", "", this.#texts[verdict]);
+    if (verdict === "fits") {
+      words.setAttribute("aria-label", `${this.#texts.fits}: ${name}`);
+      words.addEventListener("click", () => this.#answer(name));
+    }
+    return element("li", verdict, element("strong", "", name), words);
+  }
+}

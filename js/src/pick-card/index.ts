@@ -1,0 +1,55 @@
+// pickCard(): a dialog that waits for a card. It needs only the standard API.
+
+import { Dialog, type Verdict } from "./dialog.ts";
+import { checkContext, fits, type Pattern, type PickCardOptions, readOptions } from "./options.ts";
+import { watchReaders } from "./watch.ts";
+
+export type { PickCardFilter, PickCardOptions, PickCardTexts } from "./options.ts";
+
+/**
+ * Resolves with the name of a reader that holds a fitting card, for `context.connect()`.
+ * If exactly one does already, no dialog opens. Cancelling rejects with an `AbortError`.
+ * The context is busy until the promise settles, and free from then on.
+ */
+export async function pickCard(context: SmartCardContext, options: PickCardOptions = {}): Promise<string> {
+  checkContext(context);
+  const { patterns, signal, texts, content } = readOptions(options);
+  signal?.throwIfAborted();
+
+  const done = new AbortController();
+  const stop = signal ? AbortSignal.any([signal, done.signal]) : done.signal;
+  let chosen: string | undefined;
+  const dialog = new Dialog(texts, content, (readerName) => {
+    if (stop.aborted) return;
+    chosen = readerName;
+    done.abort(new DOMException("No card was picked.", "AbortError"));
+  });
+  // The dialog goes at once; the promise waits until the context is free.
+  const remove = () => dialog.remove();
+  stop.addEventListener("abort", remove);
+
+  try {
+    let choosing = false;
+    for await (const states of watchReaders(context, stop)) {
+      const readers = states.map((state) => ({ name: state.readerName, verdict: judge(state, patterns) }));
+      const fitting = readers.filter(({ verdict }) => verdict === "fits");
+      // Once there is a choice it stays the person's: the card that is left may be on its way out too.
+      choosing = fitting.length > (choosing ? 0 : 1);
+      if (fitting[0] && !choosing) return fitting[0].name;
+      dialog.show(readers);
+    }
+  } finally {
+    stop.removeEventListener("abort", remove);
+    remove();
+  }
+  if (chosen === undefined) throw stop.reason;
+  return chosen;
+}
+
+function judge({ eventState, answerToReset }: SmartCardReaderStateOut, patterns: Pattern[] | undefined): Verdict {
+  if (eventState.unavailable) return "unavailable";
+  if (!eventState.present) return "empty";
+  if (eventState.mute) return "mute";
+  if (!fits(new Uint8Array(answerToReset ?? new ArrayBuffer(0)), patterns)) return "wrongCard";
+  return eventState.exclusive ? "busy" : "fits";
+}

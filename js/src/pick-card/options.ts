@@ -1,0 +1,108 @@
+// The options of pickCard(), checked.
+
+export interface PickCardOptions {
+  /** A card must fit one of these. Without them, any card does. */
+  filters?: readonly PickCardFilter[] | undefined;
+  /** Closes the dialog, and rejects with the signal's reason. */
+  signal?: AbortSignal | undefined;
+  /** Replaces any of the dialog's words. */
+  texts?: Partial<PickCardTexts> | undefined;
+  /** Is moved into the dialog, such as a picture of where the card goes. */
+  content?: Node | undefined;
+}
+
+/** Each is bytes or hex. A card fits if its ATR is as long, and equal in the bits that the mask sets. */
+export interface PickCardFilter {
+  atr: string | BufferSource;
+  mask?: string | BufferSource | undefined;
+}
+
+const defaultTexts = {
+  title: "Present your card",
+  waiting: "Insert your card, or hold it on the reader.",
+  noReader: "No card reader was found. Plug one in.",
+  choose: "Choose the card to use.",
+  empty: "No card",
+  wrongCard: "This is not the kind of card that is needed.",
+  mute: "The card does not answer. Is it the right way up?",
+  busy: "Another page or program is using this card.",
+  unavailable: "The reader is not available.",
+  fits: "Use this card",
+  cancel: "Cancel",
+};
+
+export type PickCardTexts = typeof defaultTexts;
+
+export interface Pattern {
+  atr: Uint8Array;
+  mask: Uint8Array;
+}
+
+const MAX_ATR = 33; // ISO 7816-3, 8.2.1
+
+function fail(problem: string): never {
+  throw new TypeError(`pickCard: ${problem}.`);
+}
+
+export function checkContext(context: SmartCardContext): void {
+  if (typeof context?.getStatusChange !== "function") {
+    fail("the first argument must be a context, from await navigator.smartCard.establishContext()");
+  }
+}
+
+export function readOptions(options: PickCardOptions) {
+  checkMembers("options", options, ["filters", "signal", "texts", "content"]);
+  const { filters, signal, texts = {}, content } = options;
+  if (filters !== undefined && !(Array.isArray(filters) && filters.length > 0)) {
+    fail("filters must be an array of at least one { atr, mask }; leave it out to accept any card");
+  }
+  if (signal !== undefined && !(signal instanceof AbortSignal)) fail("signal must be an AbortSignal");
+  checkMembers("texts", texts, Object.keys(defaultTexts));
+  const given = Object.entries<unknown>(texts).filter(([, text]) => text !== undefined);
+  for (const [name, text] of given) {
+    if (typeof text !== "string" || text.trim() === "") fail(`texts.${name} must be a string with words in it`);
+  }
+  const patterns = filters?.map(toPattern);
+  if (typeof document === "undefined") fail("there is no document to show a dialog in; call it from a page");
+  if (content !== undefined && !(content instanceof Node)) fail("content must be a DOM node");
+  return { patterns, signal, content, texts: { ...defaultTexts, ...Object.fromEntries(given) } };
+}
+
+/** A misspelt filter must not let every card through. */
+function checkMembers(name: string, value: unknown, members: string[]): void {
+  const takes = `{ ${members.join(", ")} }`;
+  if (typeof value !== "object" || value === null || Array.isArray(value)) fail(`${name} must be an object: ${takes}`);
+  const unknown = Object.keys(value).find((key) => !members.includes(key));
+  if (unknown !== undefined) fail(`${name} has no member "${unknown}"; it takes ${takes}`);
+}
+
+function toPattern(filter: PickCardFilter, index: number): Pattern {
+  const name = `filters[${index}]`;
+  checkMembers(name, filter, ["atr", "mask"]);
+  const atr = toBytes(`${name}.atr`, filter.atr);
+  if (atr.length < 2 || atr.length > MAX_ATR) fail(`${name}.atr must have 2 to ${MAX_ATR} bytes, not ${atr.length}`);
+  const mask = filter.mask === undefined ? atr.map(() => 0xff) : toBytes(`${name}.mask`, filter.mask);
+  if (mask.length !== atr.length)
+    fail(`${name}.mask must have ${atr.length} bytes as its atr does, not ${mask.length}`);
+  return { atr, mask };
+}
+
+function toBytes(name: string, value: unknown): Uint8Array {
+  if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength).slice();
+  if (value instanceof ArrayBuffer) return new Uint8Array(value).slice();
+  if (typeof value !== "string") fail(`${name} must be hex, an ArrayBuffer or a Uint8Array`);
+  const groups = value.split(/[\s:,-]+/).filter((group) => group !== "");
+  return Uint8Array.from(
+    groups.flatMap((group) => {
+      const digits = /^(?:0x)?((?:[0-9a-f]{2})+)h?$/i.exec(group)?.[1];
+      return digits?.match(/../g) ?? fail(`${name} has "${group}", which is not whole bytes in hex`);
+    }),
+    (pair) => Number.parseInt(pair, 16),
+  );
+}
+
+export function fits(actual: Uint8Array, patterns: Pattern[] | undefined): boolean {
+  const matches = ({ atr, mask }: Pattern) =>
+    atr.length === actual.length && mask.every((bits, i) => (((atr[i] ?? 0) ^ (actual[i] ?? 0)) & bits) === 0);
+  return patterns?.some(matches) ?? true;
+}

@@ -1,0 +1,41 @@
+// Following readers and cards as they come and go.
+
+const PNP = "\\\\?PnP?\\Notification";
+
+/** The API cannot list readers and wait in one step, so a wait may miss a reader that came in between. */
+const RELIST_MS = 2000;
+
+/** Yields every reader's state, now and after each change, until the signal aborts. The context is free at each yield. */
+export async function* watchReaders(
+  context: SmartCardContext,
+  signal: AbortSignal,
+): AsyncGenerator<SmartCardReaderStateOut[]> {
+  let known = new Map<string, SmartCardReaderStateOut>();
+  while (!signal.aborted) {
+    const started = performance.now();
+    try {
+      const names = await context.listReaders();
+      const states = names.flatMap((name) => known.get(name) ?? []);
+      if (states.length === names.length && !signal.aborted) yield states;
+      const beliefs = [...names, PNP].map((name) => belief(name, known.get(name)));
+      const changed = await context.getStatusChange(beliefs, { signal, timeout: RELIST_MS });
+      known = new Map(changed.filter(({ eventState }) => !eventState.unknown).map((now) => [now.readerName, now]));
+    } catch (error) {
+      const { name, responseCode } = Object(error) as Partial<SmartCardError>;
+      // A timeout is a TimeoutError in Chromium, and an UnknownError in the specification.
+      const timedOut = name === "TimeoutError" || (name === "UnknownError" && performance.now() - started >= RELIST_MS);
+      if (responseCode === "unknown-reader") known.clear();
+      else if (!timedOut && !signal.aborted) throw error;
+    }
+  }
+}
+
+function belief(readerName: string, last: SmartCardReaderStateOut | undefined): SmartCardReaderStateIn {
+  if (!last) return { readerName, currentState: { unaware: true } };
+  const { present, empty, mute, unavailable, exclusive, inuse } = last.eventState;
+  return {
+    readerName,
+    currentState: { present, empty, mute, unavailable, exclusive, inuse },
+    currentCount: last.eventCount,
+  };
+}
