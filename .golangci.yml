@@ -32,7 +32,8 @@ linters:
               desc: see the table in docs/architecture.md
           allow: [cardbridge/internal/]
         pcsc:
-          files: ["**/pcsc/*/*.go", "${base-path}/internal/**", "!**/internal/demo/**", "!**/internal/desk/**", "!$test"]
+          files:
+            ["**/pcsc/*/*.go", "${base-path}/internal/**", "!**/internal/demo/**", "!**/internal/desk/**", "!$test"]
           list-mode: lax
           deny: *project
           allow: [cardbridge/internal/, cardbridge/pcsc$]

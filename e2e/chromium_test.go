@@ -7,7 +7,9 @@ import (
 	"os"
 	"testing"
 
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -82,4 +84,20 @@ func (b *tab) checkAccessible(name string) {
 			return violations.map(({ id, nodes }) => [id, nodes.map(({ html }) => html)]);`), "%s, %s", name, scheme)
 		b.screenshot(name + "-" + scheme)
 	}
+}
+
+// bringToFront gives the tab the keyboard, and its animation frames.
+func (b *tab) bringToFront() {
+	_, err := chromedp.Call(b.cdp(), page.BringToFront, cdp.Empty{})
+	require.NoError(b.t, err)
+}
+
+// frameAddresses returns what the page's frames of the same site have really loaded.
+func (b *tab) frameAddresses() (addresses []string) {
+	tree, err := chromedp.Call(b.cdp(), page.GetFrameTree, cdp.Empty{})
+	require.NoError(b.t, err)
+	for _, child := range tree.FrameTree.ChildFrames {
+		addresses = append(addresses, child.Frame.URL)
+	}
+	return addresses
 }

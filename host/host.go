@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"sync"
 
+	"cardbridge/internal/activity"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -54,5 +55,5 @@ func (h *Host) Serve(ctx context.Context, origin permissions.Origin, transport T
 		host: h, visit: h.config.Authority.Visit(origin), transport: transport, log: h.config.Log.With("site", origin),
 		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{},
 	}
-	p.serve(ctx)
+	p.serve(activity.WithClient(ctx, string(origin)))
 }

@@ -48,6 +48,7 @@ func (p *Pass) Audit(event string) {
 }
 
 func (a *Authority) audit(origin Origin, reader, event string) {
+	defer a.config.OnChange()
 	if a.config.Folder == "" {
 		return
 	}

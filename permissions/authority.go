@@ -21,7 +21,10 @@ type Config struct {
 	// Ask puts a question to the user, and withdraws it when ctx ends. It returns
 	// Once, Always or Block; "" for a refusal; or why it could not ask.
 	Ask func(ctx context.Context, question Question) (Decision, error)
-	Log *slog.Logger
+	// OnChange is called when a grant or the audit log has changed here. It must
+	// neither block nor call the authority.
+	OnChange func()
+	Log      *slog.Logger
 }
 
 // Authority decides. In order of rank it heeds the policy, Config.Allow, the
@@ -55,6 +58,9 @@ type site struct {
 
 // New returns an authority. It reads its files when it first needs them.
 func New(config Config) *Authority {
+	if config.OnChange == nil {
+		config.OnChange = func() {}
+	}
 	return &Authority{
 		config: config, slots: make(chan struct{}, maxOpenPrompts),
 		sites: map[Origin]*site{}, refusals: map[Origin]int{}, changed: make(chan struct{}),
@@ -167,6 +173,7 @@ func (a *Authority) CardLeft(reader string) {
 	defer a.mu.Unlock()
 	a.once = slices.DeleteFunc(a.once, func(g Grant) bool { return g.Reader == reader })
 	a.review(ErrCardLeft)
+	a.config.OnChange()
 }
 
 // ErrCardLeft is the end of a pass that was for one card.

@@ -127,6 +127,7 @@ func (v *Visit) remember(question Question, answer Decision) {
 	delete(a.refusals, question.Origin)
 	if grant.Decision = Once; once && v.site.pages > 0 {
 		a.once = append(a.once, grant)
+		a.config.OnChange()
 	}
 }
 

@@ -40,6 +40,7 @@ func (v *Visit) End() {
 	if v.site.pages--; v.site.pages == 0 {
 		delete(a.sites, v.origin)
 		a.once = slices.DeleteFunc(a.once, func(g Grant) bool { return g.Origin == v.origin && g.Decision == Once || g.expired() })
+		a.config.OnChange()
 	}
 }
 

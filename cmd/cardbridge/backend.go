@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"cardbridge/internal/desk"
 	"cardbridge/internal/loopback"
 	"cardbridge/pcsc"
@@ -23,6 +25,13 @@ type backendFlags struct {
 	name string
 	sims []string
 	vpcd string
+}
+
+func (f *backendFlags) register(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringVar(&f.name, "backend", "", "where the readers are: auto (the default), system, usb, sim or vpcd")
+	flags.StringArrayVar(&f.sims, "sim", nil, "simulate `READER:CARD`, such as generic:piv (repeatable)")
+	flags.StringVar(&f.vpcd, "vpcd", "", "loopback `HOST:PORT` for virtual cards (default "+defaultVPCD+")")
 }
 
 type backend struct {
@@ -42,7 +51,7 @@ func (b *backend) close() {
 // followDatabase gives our own resource manager its aliases, and returns a way to reload them.
 func (b *backend) followDatabase(database *db.DB, log *slog.Logger) (reload func()) {
 	if b.own == nil {
-		return nil
+		return func() {}
 	}
 	report := func(err error) {
 		if err != nil {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"net/http"
 	"path/filepath"
 	"sync"
 	"time"
@@ -14,10 +15,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"cardbridge/host"
+	"cardbridge/host/console"
 	"cardbridge/host/native"
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
+	"cardbridge/internal/activity"
 	"cardbridge/internal/loopback"
+	"cardbridge/internal/signal"
 	"cardbridge/internal/store"
 	"cardbridge/js"
 	"cardbridge/permissions"
@@ -47,12 +51,10 @@ func serveCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
+	f.backend.register(cmd)
 	flags := cmd.Flags()
-	flags.StringVar(&f.backend.name, "backend", "", "where the readers are: auto (the default), system, usb, sim or vpcd")
 	flags.StringVar(&f.listen, "listen", defaultListen, "loopback `HOST:PORT` for pages; port 0 picks one")
 	flags.StringArrayVar(&f.allow, "allow", nil, "let this `ORIGIN` use every reader with no prompt, for this run (repeatable)")
-	flags.StringArrayVar(&f.backend.sims, "sim", nil, "simulate `READER:CARD`, such as generic:piv (repeatable)")
-	flags.StringVar(&f.backend.vpcd, "vpcd", "", "loopback `HOST:PORT` for virtual cards (default "+defaultVPCD+")")
 	flags.StringVar(&f.socket.Path, "pcsc-socket", "", "also serve programs that use libpcsclite, on a socket at `PATH`")
 	flags.BoolVar(&f.socket.AnyUser, "pcsc-any-user", false, "let every user of this machine connect to that socket")
 	flags.DurationVar(&f.idleExit, "idle-exit", 0, "")
@@ -66,6 +68,7 @@ type service struct {
 	readers  *backend
 	daemon   *native.Daemon
 	socket   *pcsclite.Server
+	console  *console.Console
 	web      ws.Config
 }
 
@@ -127,18 +130,33 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	if s.readers, err = f.backend.open(func(problem error) { log.Warn(problem.Error()) }); err != nil {
 		return err
 	}
-	if s.socket, err = f.listenForPrograms(s.readers, log); err != nil {
+	monitor := activity.New()
+	f.socket.Monitor, f.socket.Log = monitor, log
+	if s.socket, err = f.listenForPrograms(s.readers); err != nil {
 		return err
 	}
-	prompter := prompt.New("http://"+s.listener.Addr().String(), built("prompt"))
-	authority := permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile(), Allow: allow, Ask: prompter.Ask, Log: log})
+	address, watched := "http://"+s.listener.Addr().String(), monitor.Watch(s.readers)
+	prompter := prompt.New(address, built("prompt"))
+	var grants signal.Signal
+	authority := permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile(), Allow: allow, Ask: prompter.Ask, OnChange: grants.Raise, Log: log})
 	authority.Reload() // so that a damaged file is reported now
-	s.web = webConfig(host.Config{Backend: s.readers, Authority: authority, Log: log})
-	s.web.Pages = prompter
+	s.console = console.New(console.Config{
+		Address: address, Assets: built("console"), Backend: watched, Monitor: monitor,
+		Authority: authority, Permissions: &grants, Simulator: simulatorOf(s.readers),
+	})
+	pages := http.NewServeMux()
+	pages.Handle("/", prompter)
+	pages.Handle(console.Path, s.console)
+	s.web = webConfig(host.Config{Backend: watched, Authority: authority, Log: log})
+	s.web.Pages = pages
+	reload := s.readers.followDatabase(openDatabase(home), log)
 	s.daemon, err = native.Listen(cmd.Context(), native.Config{
 		Home: home, Release: version, IdleExit: f.idleExit,
-		Host: s.web.Host, Backend: s.readers, Authority: authority, Log: log,
-		OnSync: s.readers.followDatabase(openDatabase(home), log),
+		Host: s.web.Host, Backend: s.readers, Authority: authority, Log: log, OpenConsole: s.console.Open,
+		OnSync: func() {
+			reload()
+			grants.Raise()
+		},
 	})
 	return err
 }
@@ -165,7 +183,7 @@ func (s *service) greet(ctx context.Context, out, warnings io.Writer) {
 	if !s.daemon.IsMain() {
 		fmt.Fprintln(warnings, "cardbridge: the extension goes on using the cardbridge serve that was already running; stop that one first to change this")
 	}
-	fmt.Fprintf(out, "Listening on http://%s\nReaders: %s\nWithout the extension, a page needs: <script src=\"http://%[1]s/cardbridge.js\"></script>\n", s.listener.Addr(), s.readers.description)
+	fmt.Fprintf(out, "Listening on http://%s\nReaders: %s\nWithout the extension, a page needs: <script src=\"http://%[1]s/cardbridge.js\"></script>\nTo watch the readers, run: cardbridge console\n", s.listener.Addr(), s.readers.description)
 }
 
 func parseAllowed(texts []string) (allow []permissions.Origin, err error) {
@@ -189,7 +207,7 @@ func listenForPages(address string) (net.Listener, error) {
 	return listener, nil
 }
 
-func (f serveFlags) listenForPrograms(readers *backend, log *slog.Logger) (*pcsclite.Server, error) {
+func (f serveFlags) listenForPrograms(readers *backend) (*pcsclite.Server, error) {
 	switch {
 	case f.socket.Path == "" && f.socket.AnyUser:
 		return nil, errors.New("--pcsc-any-user needs --pcsc-socket PATH")
@@ -198,7 +216,7 @@ func (f serveFlags) listenForPrograms(readers *backend, log *slog.Logger) (*pcsc
 	case readers.own == nil:
 		return nil, errors.New("--pcsc-socket serves cardbridge's own readers, and programs reach the system's through pcscd; use --backend usb, sim or vpcd")
 	}
-	f.socket.Manager, f.socket.Log = readers.own, log
+	f.socket.Manager = readers.own
 	socket, err := pcsclite.Listen(f.socket)
 	if err != nil {
 		return nil, fmt.Errorf("--pcsc-socket: %w", err)

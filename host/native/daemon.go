@@ -48,6 +48,8 @@ type Config struct {
 	Log       *slog.Logger
 	// OnSync, if set, is called when a command has changed the user's files.
 	OnSync func()
+	// OpenConsole, if set, returns the address of a console that lasts until ctx ends.
+	OpenConsole func(ctx context.Context) string
 }
 
 // Daemon is the end of the socket that serves.
@@ -172,6 +174,8 @@ func (d *Daemon) handle(ctx context.Context, conn net.Conn) {
 	switch {
 	case o.Version > openingVersion:
 		_ = writeJSON(conn, failed("VERSION_MISMATCH", "the extension is newer than the cardbridge program that is running; update and restart the program"))
+	case o.Kind == kindConsole && d.config.OpenConsole != nil:
+		d.serveConsole(ctx, conn)
 	case o.Kind != kindPage:
 		_ = writeJSON(conn, d.manage(ctx, o, origin))
 	case err != nil:

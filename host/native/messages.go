@@ -26,6 +26,8 @@ const (
 	kindStatus = "status" // the readers, and how a site stands
 	kindGrants = "grants" // read the files again, and list all grants
 	kindRevoke = "revoke"
+	// The console whose address is reported stays open as long as the connection.
+	kindConsole = "console"
 	// An on-demand daemon exits for these: the first if it is idle, the second anyway.
 	kindRetire  = "retire"
 	kindReplace = "replace"
@@ -39,6 +41,7 @@ type report struct {
 	Overrule string              `json:"overrule,omitempty"` // what outranks the site's grants
 	Problems []string            `json:"problems,omitempty"`
 	Revoked  int                 `json:"revoked,omitempty"`
+	Console  string              `json:"console,omitempty"`
 }
 
 type reader struct {

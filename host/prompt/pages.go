@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"net/http"
 
+	"cardbridge/internal/ownpage"
 	"cardbridge/internal/plain"
 	"cardbridge/permissions"
 )
@@ -16,15 +17,6 @@ var (
 	//go:embed page.tmpl
 	pageSource string
 	page       = template.Must(template.New("").Parse(pageSource))
-
-	guards = map[string]string{
-		"Content-Security-Policy":      "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
-		"X-Frame-Options":              "DENY",
-		"Cross-Origin-Opener-Policy":   "same-origin",
-		"Cross-Origin-Resource-Policy": "same-origin",
-		"Referrer-Policy":              "same-origin",
-		"Cache-Control":                "no-store",
-	}
 
 	answers = map[string]struct {
 		decision permissions.Decision
@@ -44,13 +36,10 @@ func (p *Prompter) newRoutes(assets fs.FS) http.Handler {
 	routes.HandleFunc("GET "+promptPath+"{token}", p.show)
 	routes.HandleFunc("POST "+promptPath+"{token}", p.takeAnswer)
 	routes.HandleFunc("GET "+promptPath+"{token}/wait", p.wait)
-	return http.NewCrossOriginProtection().Handler(routes)
+	return ownpage.Guard(routes)
 }
 
 func (p *Prompter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	for name, value := range guards {
-		w.Header().Set(name, value)
-	}
 	p.routes.ServeHTTP(w, r)
 }
 

@@ -18,6 +18,8 @@ func Dial(path string) (conn net.Conn, err error) {
 	return conn, err
 }
 
+const unknownProgram = "a program"
+
 // Listen makes a socket with the given mode, and removes it at Close. Whoever
 // accepts must still check the peer: for a moment the mode is the umask's.
 func Listen(path string, mode fs.FileMode) (net.Listener, error) {

@@ -1,11 +1,13 @@
 package localsocket
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -25,20 +27,32 @@ func withShortPath(path string, use func(string) error) error {
 
 // CheckSameUser fails unless the peer runs as this process's user.
 func CheckSameUser(conn net.Conn) error {
+	peer, err := credentials(conn)
+	if err == nil && int(peer.Uid) != os.Geteuid() {
+		return fmt.Errorf("the peer belongs to another user, %d", peer.Uid)
+	}
+	return err
+}
+
+// PeerProgram describes the peer for a person. The name is the peer's own choice.
+func PeerProgram(conn net.Conn) string {
+	peer, err := credentials(conn)
+	if err != nil {
+		return unknownProgram
+	}
+	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", peer.Pid))
+	return fmt.Sprintf("%s (process %d)", cmp.Or(strings.TrimSpace(string(name)), unknownProgram), peer.Pid)
+}
+
+func credentials(conn net.Conn) (peer *unix.Ucred, err error) {
 	socket, ok := conn.(*net.UnixConn)
 	if !ok {
-		return errors.New("the peer is not on a Unix socket")
+		return nil, errors.New("the peer is not on a Unix socket")
 	}
 	raw, err := socket.SyscallConn()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	var peer *unix.Ucred
-	if failed := raw.Control(func(fd uintptr) { peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) }); failed != nil || err != nil {
-		return errors.Join(failed, err)
-	}
-	if int(peer.Uid) != os.Geteuid() {
-		return fmt.Errorf("the peer belongs to another user, %d", peer.Uid)
-	}
-	return nil
+	failed := raw.Control(func(fd uintptr) { peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) })
+	return peer, errors.Join(failed, err)
 }

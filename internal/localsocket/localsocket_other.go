@@ -14,3 +14,6 @@ func withShortPath(path string, use func(string) error) error { return use(path)
 func CheckSameUser(net.Conn) error {
 	return fmt.Errorf("cardbridge cannot tell which user a connection belongs to on %s", runtime.GOOS)
 }
+
+// PeerProgram describes the peer for a person.
+func PeerProgram(net.Conn) string { return unknownProgram }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"cardbridge/internal/activity"
 	"cardbridge/pcsc"
 )
 
@@ -17,7 +18,7 @@ const (
 
 // card is a client's connection.
 type card struct {
-	queued
+	*activity.Use
 	id       uint32
 	protocol pcsc.Protocol
 	place    place
@@ -56,14 +57,14 @@ func (s *session) connect(r *request) error {
 	}
 	name, _, _ := bytes.Cut(r.fields[4:132], []byte{0})
 	mode := pcsc.ShareMode(r.get(132))
-	opened, protocol, err := own.Connect(s.life, string(name), mode, preferences(r.get(136)))
+	opened, protocol, err := s.server.config.Monitor.Connect(s.life, own, s.program, string(name), mode, preferences(r.get(136)))
 	if errors.Is(err, pcsc.ErrUnresponsiveCard) {
 		err = pcsc.ErrUnpoweredCard // pcscd's word for a mute card here
 	}
 	if err != nil {
 		return s.reply(r, err)
 	}
-	c := &card{queued: opened.(queued), id: s.server.newHandle(nil)}
+	c := &card{Use: opened, id: s.server.newHandle(nil)}
 	s.cards[c.id] = c
 	s.recordMode(c, mode, protocol)
 	copy(r.fields[140:], words(c.id, uint32(protocol)))
@@ -73,8 +74,8 @@ func (s *session) connect(r *request) error {
 func (s *session) recordMode(c *card, mode pcsc.ShareMode, protocol pcsc.Protocol) {
 	c.protocol = protocol
 	s.locked(func() {
-		if delete(s.exclusive, c.queued); mode == pcsc.ShareExclusive {
-			s.exclusive[c.queued] = true
+		if delete(s.exclusive, c.Use); mode == pcsc.ShareExclusive {
+			s.exclusive[c.Use] = true
 		}
 	})
 }
@@ -101,7 +102,8 @@ func (s *session) disconnect(c *card, r *request) error {
 
 func (s *session) forget(c *card) {
 	c.place.leave()
-	s.locked(func() { delete(s.exclusive, c.queued) })
+	c.Forget()
+	s.locked(func() { delete(s.exclusive, c.Use) })
 	delete(s.cards, c.id)
 	s.server.freeHandle(c.id)
 }

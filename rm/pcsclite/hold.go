@@ -3,6 +3,7 @@ package pcsclite
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"cardbridge/internal/turn"
@@ -20,10 +21,7 @@ const (
 )
 
 // queued is a connection of package rm.
-type queued interface {
-	pcsc.Card
-	JoinQueue() *turn.Ticket
-}
+type queued interface{ JoinQueue() *turn.Ticket }
 
 // impatient makes a call return pcsc.ErrCancelled where it would wait for its turn.
 var impatient = func() context.Context {
@@ -36,13 +34,18 @@ var impatient = func() context.Context {
 type place struct {
 	ticket *turn.Ticket
 	lapse  *time.Timer // set while the client is away
+	giveUp func()
 }
 
 // claim takes the kept place, or else the last.
-func (p *place) claim(c queued) *turn.Ticket {
+func (p *place) claim(c *card) *turn.Ticket {
 	if p.lapse == nil || !p.lapse.Stop() {
 		p.leave()
-		p.ticket = c.JoinQueue()
+		ticket, served := c.Card.(queued).JoinQueue(), c.Wait()
+		p.ticket, p.giveUp = ticket, sync.OnceFunc(func() {
+			ticket.Leave()
+			served()
+		})
 	}
 	p.lapse = nil
 	return p.ticket
@@ -50,7 +53,7 @@ func (p *place) claim(c queued) *turn.Ticket {
 
 // keepForRetry returns the result that makes a client try again.
 func (p *place) keepForRetry() error {
-	p.lapse = time.AfterFunc(retryPatience, p.ticket.Leave)
+	p.lapse = time.AfterFunc(retryPatience, p.giveUp)
 	return pcsc.ErrSharingViolation
 }
 
@@ -59,7 +62,7 @@ func (p *place) leave() {
 		p.lapse.Stop()
 	}
 	if p.ticket != nil {
-		p.ticket.Leave()
+		p.giveUp()
 	}
 	*p = place{}
 }

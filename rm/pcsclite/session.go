@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"cardbridge/internal/localsocket"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
 	"cardbridge/rm/db"
@@ -24,9 +25,10 @@ const writePatience = 10 * time.Second
 // One goroutine answers requests in order. Another reads them, so that the client's
 // death is seen even while a call waits.
 type session struct {
-	server *Server
-	conn   net.Conn
-	life   context.Context
+	server  *Server
+	conn    net.Conn
+	life    context.Context
+	program string // as the console names it
 
 	// Only the answering goroutine uses these.
 	minor      uint32
@@ -43,7 +45,7 @@ type session struct {
 
 func (s *Server) serveClient(ctx context.Context, conn net.Conn) {
 	life, end := context.WithCancelCause(ctx)
-	client := &session{server: s, conn: conn, life: life, minor: oldestMinor, cards: map[uint32]*card{}, exclusive: map[pcsc.Card]bool{}}
+	client := &session{server: s, conn: conn, life: life, program: localsocket.PeerProgram(conn), minor: oldestMinor, cards: map[uint32]*card{}, exclusive: map[pcsc.Card]bool{}}
 	requests := make(chan *request)
 	var reading sync.WaitGroup
 	reading.Go(func() {

@@ -1,0 +1,114 @@
+// Package console serves the page on which a user watches the readers and tries
+// commands on cards. Whoever has a console's address may use it, and only the
+// user's browser is ever given one.
+package console
+
+import (
+	"context"
+	"crypto/rand"
+	"io/fs"
+	"net/http"
+	"sync"
+
+	"github.com/coder/websocket"
+
+	"cardbridge/internal/activity"
+	"cardbridge/internal/ownpage"
+	"cardbridge/internal/signal"
+	"cardbridge/pcsc"
+	"cardbridge/permissions"
+)
+
+// Path is where a console's pages are served.
+const Path = "/console/"
+
+// Config is what a console needs.
+type Config struct {
+	// Address is where the console is served, such as http://127.0.0.1:27816.
+	Address string
+	// Assets has index.html and what it loads.
+	Assets fs.FS
+	// Backend must be watched by Monitor.
+	Backend   pcsc.ResourceManager
+	Monitor   *activity.Monitor
+	Authority *permissions.Authority
+	// Permissions is raised when the authority's grants or audit log change.
+	Permissions *signal.Signal
+	// Simulator is nil unless the readers are simulated.
+	Simulator Simulator
+}
+
+// Simulator works the simulated readers.
+type Simulator interface {
+	// Describe returns the JSON of the page's Simulation type.
+	Describe() any
+	Act(action string, reader int, name string) error
+}
+
+// Console is the http.Handler for everything under Path.
+type Console struct {
+	config    Config
+	routes    http.Handler
+	simulated signal.Signal
+
+	mu     sync.Mutex
+	tokens map[string]context.Context // each with its life; not a cookie, which any local port would get
+}
+
+// New returns a console that nobody can open yet.
+func New(config Config) *Console {
+	c := &Console{config: config, tokens: map[string]context.Context{}}
+	routes := http.NewServeMux()
+	routes.HandleFunc("GET "+Path+"{token}/socket", c.withToken(c.serveSocket))
+	routes.HandleFunc("GET "+Path+"{token}/{file...}", c.withToken(c.serveFile))
+	c.routes = ownpage.Guard(routes)
+	return c
+}
+
+// Open returns a new address. It works, and so do the pages opened at it, until ctx ends.
+func (c *Console) Open(ctx context.Context) string {
+	token := rand.Text()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.tokens[token] = ctx
+	context.AfterFunc(ctx, func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		delete(c.tokens, token)
+	})
+	return c.config.Address + Path + token + "/"
+}
+
+func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) { c.routes.ServeHTTP(w, r) }
+
+func (c *Console) withToken(serve http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		c.mu.Lock()
+		life := c.tokens[r.PathValue("token")]
+		c.mu.Unlock()
+		if life == nil || life.Err() != nil {
+			http.Error(w, "This console is closed. Open another with: cardbridge console", http.StatusGone)
+			return
+		}
+		ctx, cancel := context.WithCancel(r.Context())
+		defer cancel()
+		defer context.AfterFunc(life, cancel)()
+		serve(w, r.WithContext(ctx))
+	}
+}
+
+func (c *Console) serveFile(w http.ResponseWriter, r *http.Request) {
+	http.StripPrefix(Path+r.PathValue("token"), http.FileServerFS(c.config.Assets)).ServeHTTP(w, r)
+}
+
+func (c *Console) serveSocket(w http.ResponseWriter, r *http.Request) {
+	if r.Header.Get("Origin") != c.config.Address {
+		http.Error(w, "only the console's own page may connect", http.StatusForbidden)
+		return
+	}
+	conn, err := websocket.Accept(w, r, nil)
+	if err != nil {
+		return // Accept has answered
+	}
+	newWindow(c, conn).serve(r.Context())
+}

@@ -1,0 +1,187 @@
+package console
+
+import (
+	"context"
+	"reflect"
+	"slices"
+	"sync"
+	"time"
+
+	"cardbridge/internal/activity"
+	"cardbridge/internal/cardlist"
+	"cardbridge/internal/plain"
+	"cardbridge/internal/survey"
+	"cardbridge/iso7816"
+	"cardbridge/pcsc"
+)
+
+const (
+	// settle spaces the updates, which a busy card would otherwise cause with every APDU.
+	settle = 40 * time.Millisecond
+	// retryInterval is for a PC/SC service that is not there: its start raises no event.
+	retryInterval = 2 * time.Second
+)
+
+type readersView struct {
+	Readers    []readerView `json:"readers"`
+	Problem    string       `json:"problem,omitempty"`
+	Simulation any          `json:"simulation,omitempty"`
+}
+
+type readerView struct {
+	Name    string            `json:"name"`
+	Label   string            `json:"label"`
+	Card    *cardView         `json:"card,omitempty"`
+	Clients []activity.Client `json:"clients"`
+}
+
+type cardView struct {
+	// Stay tells this card from the last, which may have had the same ATR.
+	Stay    int                 `json:"stay"`
+	Mute    bool                `json:"mute"`
+	ATR     iso7816.Explanation `json:"atr"`
+	Problem string              `json:"problem,omitempty"`
+	Names   []string            `json:"names"`
+	// HasMap is set for the cards that readMemory knows.
+	HasMap bool `json:"hasMap"`
+}
+
+func pause(ctx context.Context, length time.Duration) (alive bool) {
+	select {
+	case <-time.After(length):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+func (w *window) followReaders(ctx context.Context) {
+	send := w.publisher(ctx, "readers")
+	var last readersView
+	publish := func(view readersView) {
+		if w.config.Simulator != nil {
+			view.Simulation = w.config.Simulator.Describe()
+		}
+		if !reflect.DeepEqual(view, last) {
+			send(view)
+		}
+		last = view
+	}
+	for {
+		err := w.watchReaders(ctx, publish)
+		if ctx.Err() != nil {
+			return
+		}
+		publish(readersView{Readers: []readerView{}, Problem: err.Error()})
+		pause(ctx, retryInterval)
+	}
+}
+
+// watchReaders returns only with an error.
+func (w *window) watchReaders(ctx context.Context, publish func(readersView)) error {
+	c, err := w.config.Backend.EstablishContext(ctx)
+	if err != nil {
+		return err
+	}
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	defer func() { _ = c.Release() }()
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	moved := make(chan struct{}, 1)
+	watching.Go(func() { stop(w.watchCards(ctx, c, moved)) })
+
+	known := cards{}
+	for {
+		used, simulated := w.config.Monitor.Changed.Next(), w.simulated.Next()
+		states, err := survey.Readers(ctx, c)
+		if err != nil {
+			return err
+		}
+		publish(readersView{Readers: w.describeReaders(states, known)})
+		select {
+		case <-moved:
+		case <-used:
+		case <-simulated:
+		case <-ctx.Done():
+		}
+		if !pause(ctx, settle) {
+			return context.Cause(ctx)
+		}
+	}
+}
+
+func (w *window) watchCards(ctx context.Context, c pcsc.Context, moved chan<- struct{}) error {
+	return survey.Watch(ctx, c, func(states []pcsc.ReaderState) error {
+		for _, state := range states {
+			if !state.Event.Has(pcsc.StatePresent) {
+				w.config.Monitor.CardLeft(state.Reader)
+			}
+		}
+		select {
+		case moved <- struct{}{}:
+		default:
+		}
+		return nil
+	})
+}
+
+func (w *window) describeReaders(states []pcsc.ReaderState, known cards) []readerView {
+	readers := []readerView{}
+	for _, state := range states {
+		if state.Device != "" {
+			continue // an alias
+		}
+		view := readerView{Name: state.Reader, Label: plain.Text(state.Reader), Clients: w.clientsOf(state, states)}
+		if state.Event.Has(pcsc.StatePresent) {
+			card := known.describe(state.ATR)
+			card.Stay, card.Mute = int(state.Event.Count()), state.Event.Has(pcsc.StateMute)
+			view.Card = &card
+		}
+		readers = append(readers, view)
+	}
+	return readers
+}
+
+func (w *window) clientsOf(reader pcsc.ReaderState, all []pcsc.ReaderState) []activity.Client {
+	names := []string{reader.Reader}
+	for _, other := range all {
+		if other.Device == reader.Reader {
+			names = append(names, other.Reader)
+		}
+	}
+	clients := w.config.Monitor.Uses(names...)
+	for i := range clients {
+		clients[i].Name = plain.Text(clients[i].Name)
+	}
+	// The system's PC/SC says that it has other clients, but not who they are.
+	if !slices.ContainsFunc(clients, func(c activity.Client) bool { return c.Role != activity.Waiting }) {
+		if reader.Event.Has(pcsc.StateExclusive) {
+			return slices.Insert(clients, 0, activity.Client{Name: "another program", Role: activity.Exclusive})
+		} else if reader.Event.Has(pcsc.StateInUse) {
+			return slices.Insert(clients, 0, activity.Client{Name: "another program", Role: activity.Connected})
+		}
+	}
+	return clients
+}
+
+// cards remembers descriptions by ATR, since naming a card reads a long list.
+type cards map[string]cardView
+
+func (known cards) describe(atr []byte) cardView {
+	card, seen := known[string(atr)]
+	if seen {
+		return card
+	}
+	var err error
+	if card.ATR, err = iso7816.ExplainATR(atr); err != nil {
+		card.Problem = err.Error()
+	}
+	card.Names = []string{}
+	for _, name := range cardlist.Names(atr) {
+		card.Names = append(card.Names, plain.Text(name))
+	}
+	_, card.HasMap = layoutOf(atr)
+	known[string(atr)] = card
+	return card
+}

@@ -1,0 +1,84 @@
+package activity
+
+import (
+	"context"
+	"sync"
+
+	"cardbridge/pcsc"
+)
+
+type clientKey struct{}
+
+// WithClient names the client for which a watched backend establishes a context.
+func WithClient(ctx context.Context, name string) context.Context {
+	return context.WithValue(ctx, clientKey{}, name)
+}
+
+// Watch returns a backend whose connections the monitor knows.
+func (m *Monitor) Watch(backend pcsc.ResourceManager) pcsc.ResourceManager {
+	return watchedBackend{backend, m}
+}
+
+type watchedBackend struct {
+	backend pcsc.ResourceManager
+	monitor *Monitor
+}
+
+func (b watchedBackend) EstablishContext(ctx context.Context) (pcsc.Context, error) {
+	established, err := b.backend.EstablishContext(ctx)
+	if err != nil {
+		return nil, err
+	}
+	client, _ := ctx.Value(clientKey{}).(string)
+	return &watchedContext{Context: established, monitor: b.monitor, client: client, uses: map[*Use]struct{}{}}, nil
+}
+
+type watchedContext struct {
+	pcsc.Context
+	monitor *Monitor
+	client  string
+
+	mu   sync.Mutex
+	uses map[*Use]struct{} // nil once released
+}
+
+func (c *watchedContext) Connect(ctx context.Context, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
+	use, active, err := c.monitor.Connect(ctx, c.Context, c.client, reader, mode, preferred)
+	if err != nil {
+		return nil, 0, err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.uses == nil {
+		use.Forget()
+	} else {
+		c.uses[use] = struct{}{}
+	}
+	return watchedCard{use, c}, active, nil
+}
+
+func (c *watchedContext) Release() error {
+	err := c.Context.Release()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for use := range c.uses {
+		use.Forget()
+	}
+	c.uses = nil
+	return err
+}
+
+type watchedCard struct {
+	*Use
+	context *watchedContext
+}
+
+func (c watchedCard) Disconnect(ctx context.Context, disposition pcsc.Disposition) error {
+	err := c.Use.Disconnect(ctx, disposition)
+	if err == nil {
+		c.context.mu.Lock()
+		defer c.context.mu.Unlock()
+		delete(c.context.uses, c.Use)
+	}
+	return err
+}

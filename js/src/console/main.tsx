@@ -1,0 +1,52 @@
+import { render } from "preact";
+import { useState } from "preact/hooks";
+import { AnswerToReset, CardHeader } from "./card.tsx";
+import { Memory } from "./memory.tsx";
+import { Problem } from "./parts.tsx";
+import { PermissionsPanel } from "./permissions.tsx";
+import { useLatest } from "./program.ts";
+import { ReaderList } from "./readers.tsx";
+import { Simulator } from "./simulator.tsx";
+import { Tabs } from "./tabs.tsx";
+import { Trace } from "./trace.tsx";
+import { Workbench } from "./workbench.tsx";
+
+function Console() {
+  const closed = useLatest("closed");
+  const { readers, problem, simulation } = useLatest("readers") ?? {};
+  const [chosen, choose] = useState<string>();
+  // Once there is a card the choice stays put: a command must never go to a reader that nobody chose.
+  const firstWithCard = readers?.find(({ card }) => card);
+  if (chosen === undefined && firstWithCard) choose(firstWithCard.name);
+  const reader = readers?.find(({ name }) => name === chosen);
+  return (
+    <>
+      <header>
+        <h1>
+          <span class="brand">cardbridge</span> console
+        </h1>
+        <Problem text={closed ? "This console is closed. Open another with: cardbridge console" : problem} />
+      </header>
+      <div class="columns" inert={closed ?? false}>
+        <aside>
+          {readers && <ReaderList readers={readers} chosen={chosen} choose={choose} />}
+          {simulation && <Simulator {...simulation} />}
+        </aside>
+        <main>
+          <CardHeader reader={reader} />
+          <Tabs
+            panels={{
+              Workbench: <Workbench reader={reader} />,
+              ATR: <AnswerToReset card={reader?.card} />,
+              Memory: <Memory reader={reader} />,
+              Trace: <Trace />,
+              Permissions: <PermissionsPanel />,
+            }}
+          />
+        </main>
+      </div>
+    </>
+  );
+}
+
+render(<Console />, document.body);

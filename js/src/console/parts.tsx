@@ -1,0 +1,59 @@
+// Small pieces that several panels use.
+
+import type { ComponentChildren } from "preact";
+import { useState } from "preact/hooks";
+import { messageOf } from "../dom.ts";
+
+/** Spaces the bytes, and shows the program's marks for hidden ones as dots. */
+export const spaced = (hex: string): string =>
+  hex
+    .replace(/[^*]{2}/g, "$& ")
+    .replaceAll("??", "••")
+    .replace("*", "••••")
+    .trim();
+
+export const Hex = ({ of }: { of: string }) => <code class="hex">{spaced(of)}</code>;
+
+export const duration = (nanoseconds: number): string => `${(nanoseconds / 1e6).toFixed(nanoseconds < 1e7 ? 2 : 0)} ms`;
+
+export const Problem = ({ text }: { text: string | undefined }) => (
+  <p class="bad problem" role="alert">
+    {text}
+  </p>
+);
+
+export const Empty = ({ children }: { children: ComponentChildren }) => <p class="empty quiet">{children}</p>;
+
+/** A table that scrolls sideways when it must, by keyboard too. */
+export function Table({ label, head, children }: { label: string; head: string[]; children: ComponentChildren }) {
+  return (
+    // biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls needs the focus
+    <section class="scroller" aria-label={label} tabIndex={0}>
+      <table>
+        <thead>
+          <tr>
+            {head.map((name) => (
+              <th key={name} scope="col">
+                {name}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>{children}</tbody>
+      </table>
+    </section>
+  );
+}
+
+/** Runs requests, and keeps whether one is under way and why the last one failed. */
+export function useWork() {
+  const [busy, setBusy] = useState(0);
+  const [problem, setProblem] = useState<string>();
+  async function run(work: () => Promise<unknown>): Promise<void> {
+    setBusy((count) => count + 1);
+    setProblem(undefined);
+    await work().catch((error) => setProblem(messageOf(error)));
+    setBusy((count) => count - 1);
+  }
+  return { busy: busy > 0, problem, run };
+}

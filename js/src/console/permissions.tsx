@@ -1,0 +1,90 @@
+import type { Grant, Policy } from "./messages.ts";
+import { Empty, Problem, Table, useWork } from "./parts.tsx";
+import { ask, useLatest } from "./program.ts";
+
+const DECISIONS: Record<Grant["decision"], string> = {
+  always: "Always allowed",
+  once: "Allowed this time",
+  block: "Blocked",
+  embargo: "May not ask for a while",
+};
+
+const when = (time: string | undefined): string => (time ? new Date(time).toLocaleString() : "");
+
+const subjectOf = (grant: Grant): string => (grant.allReaders ? "All readers" : grant.readerLabel || "The reader list");
+
+function rulesOf(policy: Policy): string[] {
+  return [
+    ...(policy.block ?? []).map((origin) => `${origin} is blocked.`),
+    ...(policy.allow ?? []).map((origin) => `${origin} may use every reader.`),
+    policy.blockOthers && "Every site that is not allowed here is blocked.",
+    policy.isolatedAppsOnly && "Only isolated web apps are let in.",
+    policy.noPrompts && "Sites may not ask you.",
+    policy.vendorEscapes && "Vendor commands are passed to USB readers.",
+  ].filter((rule) => typeof rule === "string");
+}
+
+export function PermissionsPanel() {
+  const permissions = useLatest("permissions");
+  const { problem, run } = useWork();
+  if (!permissions) return null;
+  const { grants, policy, records, problems } = permissions;
+  const rules = rulesOf(policy);
+  function revoke({ origin, reader }: Grant) {
+    document.getElementById("tab-Permissions")?.focus(); // the button is about to go
+    run(() => ask("revoke", { origin, reader }));
+  }
+  return (
+    <>
+      <Problem text={[problem ?? [], problems].flat().join("\n")} />
+      <div id="grants">
+        <h3>Grants</h3>
+        {grants.length === 0 ? (
+          <Empty>No site has a grant.</Empty>
+        ) : (
+          <Table label="Grants" head={["Site", "Access to", "Decision", "Since", "Action"]}>
+            {grants.map((grant) => (
+              <tr key={`${grant.origin} ${subjectOf(grant)} ${grant.decision}`}>
+                <th scope="row">{grant.origin}</th>
+                <td>{subjectOf(grant)}</td>
+                <td>{DECISIONS[grant.decision]}</td>
+                <td>{when(grant.since)}</td>
+                <td class="whole">
+                  <button type="button" onClick={() => revoke(grant)}>
+                    {grant.reader ? "Revoke" : "Revoke site"}
+                  </button>
+                </td>
+              </tr>
+            ))}
+          </Table>
+        )}
+      </div>
+      <div id="policy">
+        <h3>Administrator's policy</h3>
+        {rules.length === 0 && <Empty>No rule is set.</Empty>}
+        <ul>
+          {rules.map((rule) => (
+            <li key={rule}>{rule}</li>
+          ))}
+        </ul>
+      </div>
+      <div id="audit">
+        <h3>Audit log</h3>
+        {records.length === 0 ? (
+          <Empty>Nothing is on record.</Empty>
+        ) : (
+          <Table label="Latest records of the audit log" head={["Time", "Site", "Event", "Reader"]}>
+            {records.map(({ time, origin, event, reader }, place) => (
+              <tr key={place}>
+                <td>{when(time)}</td>
+                <td>{origin}</td>
+                <td>{event}</td>
+                <td>{reader}</td>
+              </tr>
+            ))}
+          </Table>
+        )}
+      </div>
+    </>
+  );
+}

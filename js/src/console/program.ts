@@ -1,0 +1,62 @@
+// The page's line to the program.
+
+import { useEffect, useState } from "preact/hooks";
+import type { Answers, Topics } from "./messages.ts";
+
+interface Message {
+  id?: number;
+  topic?: keyof Topics;
+  value: unknown;
+  error?: string;
+}
+
+const socket = new WebSocket(new URL("socket", location.href).href.replace("http", "ws"));
+const news = new EventTarget();
+const latest: Partial<Record<keyof Topics, unknown>> = {};
+const pending = new Map<number, (answer: Message) => void>();
+const CLOSED: Message = { value: null, error: "The console is closed." };
+let lastId = 0;
+
+function announce(topic: keyof Topics, value: unknown): void {
+  latest[topic] = value;
+  news.dispatchEvent(new Event(topic));
+}
+
+socket.onmessage = ({ data }) => {
+  const message: Message = JSON.parse(data);
+  if (message.topic) announce(message.topic, message.value);
+  else if (message.id) pending.get(message.id)?.(message);
+};
+
+socket.onclose = () => {
+  announce("closed", true);
+  for (const settle of pending.values()) settle(CLOSED);
+};
+
+export async function ask<Op extends string>(op: Op, details: object = {}) {
+  const id = ++lastId;
+  const { value, error } = await new Promise<Message>((settle) => {
+    if (socket.readyState !== WebSocket.OPEN) return settle(CLOSED);
+    pending.set(id, settle);
+    socket.send(JSON.stringify({ id, op, ...details }));
+  });
+  pending.delete(id);
+  if (error) throw new Error(error);
+  return value as Op extends keyof Answers ? Answers[Op] : unknown;
+}
+
+/** Calls take with the topic's last value, if there is one, and with each later one. */
+export function useNews<Topic extends keyof Topics>(topic: Topic, take: (value: Topics[Topic]) => void): void {
+  useEffect(() => {
+    const pass = () => topic in latest && take(latest[topic] as Topics[Topic]);
+    pass();
+    news.addEventListener(topic, pass);
+    return () => news.removeEventListener(topic, pass);
+  }, []);
+}
+
+export function useLatest<Topic extends keyof Topics>(topic: Topic): Topics[Topic] | undefined {
+  const [value, setValue] = useState<Topics[Topic]>();
+  useNews(topic, setValue);
+  return value;
+}
