@@ -7,7 +7,6 @@ import (
 
 	"cardbridge/host"
 	"cardbridge/host/ws"
-	"cardbridge/internal/browse"
 	"cardbridge/internal/demo"
 	"cardbridge/internal/desk"
 	"cardbridge/internal/loopback"
@@ -38,11 +37,7 @@ func runDemo(cmd *cobra.Command) error {
 	}
 	origin := "http://" + listener.Addr().String()
 	fmt.Fprintf(cmd.OutOrStdout(), "The demo is at %s/\nThe PIV card's PIN is 123456. Ctrl+C stops it.\n", origin)
-	go func() {
-		if err := <-browse.Open(origin + "/"); err != nil {
-			fmt.Fprintf(cmd.ErrOrStderr(), "No browser opened (%v); open that address yourself.\n", err)
-		}
-	}()
+	openInBrowser(cmd, origin+"/")
 	log := newLog(cmd.ErrOrStderr())
 	authority := permissions.New(permissions.Config{Allow: []permissions.Origin{permissions.Origin(origin)}, Log: log})
 	web := webConfig(host.Config{Backend: manager, Authority: authority, Log: log})
