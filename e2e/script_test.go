@@ -64,8 +64,8 @@ exit
 func TestAResetLetsNobodyIntoAScript(t *testing.T) {
 	check := func(t *testing.T, environment ...string) {
 		card := insertForCommands(t, environment...)
-		// The first script cannot finish before its output is read, so the second has to wait all through its resets.
-		first := command(environment, binary, "send", writeScript(t, strings.Repeat("00CAF000\n", 3)+strings.Repeat("reset\n00EE0101\n", 3)))
+		// The first script stalls until its output is read, so the second comes after one reset and waits through three.
+		first := command(environment, binary, "send", writeScript(t, "reset\n"+strings.Repeat("00CAF000\n", 3)+strings.Repeat("reset\n00EE0101\n", 3)))
 		output, err := first.StdoutPipe()
 		require.NoError(t, err)
 		require.NoError(t, first.Start())

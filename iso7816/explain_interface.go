@@ -100,6 +100,9 @@ func explainGlobalByte(name string, value byte) string {
 		if value == 0xFF {
 			return "The least guard time: a character every 12 bit times in T=0, 11 in T=1"
 		}
+		if value == 0 {
+			return "No extra guard time"
+		}
 		return "Extra guard time: " + plural(int(value), "bit time")
 	case "TA2":
 		speed, change := "at the speed of TA1", "can"

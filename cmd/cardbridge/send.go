@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"cardbridge/internal/plain"
+	"cardbridge/internal/readerstatus"
 	"cardbridge/internal/script"
 	"cardbridge/internal/survey"
 	"cardbridge/iso7816"
@@ -114,5 +116,6 @@ func statusInWords(command, response []byte) string {
 	if len(command) < apduHeader || len(response) < 2 {
 		return ""
 	}
-	return "  (" + iso7816.ExplainStatus(response[len(response)-2], response[len(response)-1]) + ")"
+	sw1, sw2 := response[len(response)-2], response[len(response)-1]
+	return "  (" + cmp.Or(readerstatus.Explain(command, sw1, sw2), iso7816.ExplainStatus(sw1, sw2)) + ")"
 }

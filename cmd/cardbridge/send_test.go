@@ -83,3 +83,9 @@ func TestSendTellsAPersonTheStatusInWords(t *testing.T) {
 	require.NoError(t, runSteps(t.Context(), c, readers.List()[0].Readers[0], steps, &out, true))
 	assert.Regexp(t, `^> 00 A4 .* 00\n< 6A 82  \(File or application not found\)\n> reset\n< 3B .*\(the ATR\)\n$`, out.String())
 }
+
+func TestAStatusWordIsReadInTheLightOfItsCommand(t *testing.T) {
+	assert.Contains(t, statusInWords([]byte{0xFF, 0x86, 0, 0}, []byte{0x69, 0x88}), "no key of that number")
+	assert.Contains(t, statusInWords([]byte{0x00, 0x86, 0, 0}, []byte{0x69, 0x88}), "Secure messaging")
+	assert.Empty(t, statusInWords([]byte{0x60}, []byte{0xAF, 0x04, 0x01}), "a native command has no status word")
+}
