@@ -62,27 +62,34 @@ func (l *Link) Transmit(ctx context.Context, apdu []byte) ([]byte, error) {
 	return l.tag.Processor.Transmit(ctx, apdu)
 }
 
+func (c *Coupler) knows(ins byte) bool {
+	return slices.Contains([]byte{insGetData, insLoadKeys, insAuthenticate, insRead, insUpdate}, ins) || c.prox && (ins == insInfo || ins == insNative)
+}
+
 func (l *Link) answer(ctx context.Context, apdu []byte) ([]byte, error) {
+	if len(apdu) > 1 && !l.coupler.knows(apdu[1]) {
+		return swUnknownCommand.alone(), nil
+	}
 	command, err := iso7816.ParseCommand(apdu)
-	switch ins := command.INS; {
-	case err != nil:
+	if err != nil {
 		return swWrongLength.alone(), nil
-	case ins == insGetData:
+	}
+	switch command.INS {
+	case insGetData:
 		return l.getData(command), nil
-	case ins == insLoadKeys:
+	case insLoadKeys:
 		return l.coupler.loadKey(command).alone(), nil
-	case ins == insAuthenticate:
+	case insAuthenticate:
 		return l.authenticate(command).alone(), nil
-	case ins == insRead:
+	case insRead:
 		return l.read(command), nil
-	case ins == insUpdate:
+	case insUpdate:
 		return l.update(command).alone(), nil
-	case ins == insInfo && l.coupler.prox:
+	case insInfo:
 		return l.info(command), nil
-	case ins == insNative && l.coupler.prox:
+	default:
 		return l.native(ctx, command)
 	}
-	return swUnknownCommand.alone(), nil
 }
 
 func onlyAsks(command iso7816.Command) bool { return len(command.Data) == 0 && command.Ne > 0 }
