@@ -15,6 +15,7 @@ lint: needs
 	npx biome ci --colors=off --error-on-warnings .
 	npx tsc
 	node js/build.js --check
+	npx publint --strict
 
 bench: needs
 	go test -tags e2e -run '^$$' -bench . -benchtime 1x ./e2e

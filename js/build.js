@@ -1,5 +1,7 @@
 // Builds js/dist from js/src. With --check it changes nothing, and fails if js/dist is stale.
-import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { execFileSync } from "node:child_process";
+import { cp, mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
 import { dirname, join, parse, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -7,10 +9,22 @@ import { build } from "esbuild";
 const root = dirname(fileURLToPath(import.meta.url));
 const dist = join(root, "dist");
 
-const { outputFiles } = await build({
+const forBrowsers = {
   absWorkingDir: root,
+  outdir: dist,
+  bundle: true,
+  minify: true,
+  target: ["chrome120", "firefox128"],
+  write: false,
+};
+
+const scripts = await build({
+  ...forBrowsers,
+  format: "iife",
+  loader: { ".html": "copy", ".png": "copy", "": "copy" },
   entryPoints: [
     { in: "src/polyfill/served.ts", out: "cardbridge" },
+    { in: "src/package/classic.ts", out: "npm/classic" },
     { in: "src/demo/main.ts", out: "demo/demo" },
     { in: "src/demo/demo.css", out: "demo/demo" },
     { in: "src/demo/index.html", out: "demo/index" },
@@ -25,14 +39,47 @@ const { outputFiles } = await build({
       out: `extension/${parse(file).name}`,
     })),
   ],
-  loader: { ".html": "copy", ".png": "copy", "": "copy" },
-  outdir: dist,
-  bundle: true,
-  minify: true,
-  format: "iife",
-  target: ["chrome120", "firefox128"],
-  write: false,
 });
+
+const modules = await build({
+  ...forBrowsers,
+  format: "esm",
+  entryPoints: [
+    { in: "src/package/index.ts", out: "npm/index" },
+    { in: "src/pick-card/index.ts", out: "npm/pick-card" },
+  ],
+});
+
+/** The declarations of the package's entries, and those that they lead to. */
+async function declarations(project, entries) {
+  const folder = await mkdtemp(join(tmpdir(), "cardbridge-types-"));
+  try {
+    const options = ["--noEmit", "false", "--declaration", "--emitDeclarationOnly", "--rootDir", "js/src"];
+    execFileSync("npx", ["tsc", "-p", project, ...options, "--outDir", folder], {
+      cwd: dirname(root),
+      stdio: "inherit",
+    });
+    await cp(join(root, "src/api.d.ts"), join(folder, "api.d.ts"));
+    const [names, files] = [new Set(entries), []];
+    for (const name of names) {
+      const emitted = await readFile(join(folder, `${name}.d.ts`), "utf8");
+      const text = emitted
+        .replace(/path="[^"]*api\.d\.ts"/, 'path="../api.d.ts"')
+        .replaceAll(/(from "\..*)\.ts"/g, '$1.js"');
+      for (const [, target] of text.matchAll(/from "(\..*)\.js"/g)) names.add(join(dirname(name), target));
+      files.push({ path: join(dist, "npm/types", `${name}.d.ts`), contents: Buffer.from(text) });
+    }
+    return files;
+  } finally {
+    await rm(folder, { recursive: true });
+  }
+}
+
+const outputFiles = [
+  ...scripts.outputFiles,
+  ...modules.outputFiles,
+  ...(await declarations("tsconfig.json", ["api", "package/index", "pick-card/index"])),
+];
 
 async function staleFiles() {
   const entries = await readdir(dist, { recursive: true, withFileTypes: true });

@@ -26,6 +26,15 @@ interface Navigator {
   readonly smartCard: SmartCardResourceManager;
 }
 
+interface WorkerNavigator {
+  readonly smartCard: SmartCardResourceManager;
+}
+
+/** For instanceof. Only the API makes these objects. */
+declare var SmartCardResourceManager: abstract new () => SmartCardResourceManager;
+declare var SmartCardContext: abstract new () => SmartCardContext;
+declare var SmartCardConnection: abstract new () => SmartCardConnection;
+
 interface SmartCardResourceManager {
   establishContext(): Promise<SmartCardContext>;
 }

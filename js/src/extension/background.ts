@@ -1,6 +1,7 @@
 // Joins each page to a relay of its own, so that whichever of the two goes takes the other along.
 // An open native port also keeps this worker alive through a long wait.
 
+import { type Failure, noService } from "../polyfill/wire.ts";
 import { HOST_NAME, opening, unreachable } from "./native.ts";
 
 /** Each costs a process, and needs no consent yet. */
@@ -20,8 +21,7 @@ const causeOf = (port: chrome.runtime.Port & { error?: Error }): string | undefi
   port.error?.message ?? chrome.runtime.lastError?.message;
 
 // The page's polyfill closes the port when it has read this.
-const dismiss = (page: chrome.runtime.Port, code: string, message: string): void =>
-  page.postMessage({ error: { code, message } });
+const dismiss = (page: chrome.runtime.Port, error: Failure): void => page.postMessage({ error });
 
 function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): void {
   const program = chrome.runtime.connectNative(HOST_NAME);
@@ -40,7 +40,12 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
   program.onDisconnect.addListener(() => {
     const cause = causeOf(program);
     end(() =>
-      dismiss(page, "SCARD_E_NO_SERVICE", answered ? "The cardbridge program has stopped." : unreachable(cause)),
+      dismiss(
+        page,
+        answered
+          ? noService("The cardbridge program has stopped.")
+          : noService(unreachable(cause), "host-not-installed"),
+      ),
     );
   });
   page.onMessage.addListener((request) => open && program.postMessage(request));
@@ -51,7 +56,7 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
   program.postMessage(opening("page", origin));
 }
 
-chrome.runtime.onConnect.addListener((page) => {
+const admit = (page: chrome.runtime.Port) => {
   const origin = page.sender && originOf(page.sender);
   const tab = page.sender?.tab?.id;
   const count = (change: number) => {
@@ -59,14 +64,20 @@ chrome.runtime.onConnect.addListener((page) => {
     if (now > 0) relays.set(tab, now);
     else relays.delete(tab);
   };
-  if (!origin) return dismiss(page, "SECURITY", "Smart cards are closed to cross-origin frames.");
+  if (!origin) return dismiss(page, { code: "SECURITY", message: "Smart cards are closed to cross-origin frames." });
   if (relays.get(tab) === MAX_RELAYS_FOR_A_TAB) {
-    return dismiss(
-      page,
-      "SCARD_E_SERVER_TOO_BUSY",
-      `Only ${MAX_RELAYS_FOR_A_TAB} frames of a tab may use smart cards.`,
-    );
+    return dismiss(page, {
+      code: "SCARD_E_SERVER_TOO_BUSY",
+      message: `Only ${MAX_RELAYS_FOR_A_TAB} frames of a tab may use smart cards.`,
+    });
   }
   count(+1);
   relay(page, origin, () => count(-1));
-});
+};
+
+chrome.runtime.onConnect.addListener(admit);
+
+// Isolated web apps get no content script. The manifest names those that may connect by themselves.
+chrome.runtime.onConnectExternal.addListener((caller) =>
+  caller.sender?.origin?.startsWith("isolated-app://") && !caller.sender.id ? admit(caller) : caller.disconnect(),
+);

@@ -1,7 +1,8 @@
 // Runs beside the page, out of its reach, and passes its messages to the background.
 
-import { isAllowedToUse } from "../polyfill/allowed.ts";
-import { detailOf, EXTENSION_GONE, emit, eventName, OPEN, type Signal } from "./events.ts";
+import { whyNotAllowed } from "../polyfill/allowed.ts";
+import { detailOf, emit } from "../polyfill/events.ts";
+import { EXTENSION_GONE, eventName, OPEN, type Signal } from "./events.ts";
 
 // A content script that an update has left behind has no id.
 const isCurrent = (): boolean => chrome.runtime?.id !== undefined;
@@ -42,7 +43,7 @@ function open(channel: string): void {
 // The polyfill's own check runs where the page can tamper with it. This one does not.
 if (isSecureContext) {
   addEventListener(OPEN, (event) => {
-    if (!isCurrent() || !isAllowedToUse()) return;
+    if (!isCurrent() || whyNotAllowed()) return;
     open(detailOf(event));
     event.preventDefault();
   });

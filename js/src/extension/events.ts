@@ -4,18 +4,9 @@
 /** Opens the channel named in its detail. The content script cancels the event to say that it is there. */
 export const OPEN = "cardbridge:open";
 
-/** /cardbridge.js tells the extension's polyfill where it came from. */
-export const OFFER = "cardbridge:offer";
-
 /** "request" and "ping" are cancelled while the channel works. */
 export type Signal = "request" | "ping" | "close" | "reply" | "closed";
 
 export const eventName = (channel: string, signal: Signal): string => `cardbridge:${channel}:${signal}`;
-
-/** Reports whether a listener cancelled the event. */
-export const emit = (name: string, detail = ""): boolean =>
-  !dispatchEvent(new CustomEvent(name, { detail, cancelable: true }));
-
-export const detailOf = (event: Event): string => String((event as CustomEvent<unknown>).detail);
 
 export const EXTENSION_GONE = "The cardbridge extension was updated or switched off. Reload this page.";

@@ -5,6 +5,7 @@ import {
   type Channel,
   type Failure,
   MAX_MESSAGE_BYTES,
+  noService,
   PROTOCOL_VERSION,
   type Reply,
   type Request,
@@ -13,7 +14,8 @@ import {
 
 type Outcome = Partial<Reply>;
 
-const noService = (message: string): Failure => ({ code: "SCARD_E_NO_SERVICE", message });
+/** Stands for the id of the messages that have none. */
+const HELLO = 0;
 
 /** UTF-8 takes at most three bytes for each code unit, so most messages need no measuring. */
 const isTooLong = (message: string): boolean =>
@@ -23,14 +25,17 @@ const isTooLong = (message: string): boolean =>
 export class Link {
   /** Why the link has ended. */
   failure: Failure | undefined;
+  /** Settles when the host has answered the hello, or the link has ended. */
+  readonly greeted: Promise<unknown>;
   readonly #channel: Channel;
   readonly #pending = new Map<number, (outcome: Outcome) => void>();
   #lastId = 0;
 
   constructor(route: Route) {
+    this.greeted = new Promise((settle) => this.#pending.set(HELLO, settle));
     this.#channel = route(
       (message) => this.#receive(message),
-      (why) => this.close(noService(why)),
+      (why) => this.close(why),
     );
     this.#send({ op: "hello", version: PROTOCOL_VERSION });
   }
@@ -81,12 +86,10 @@ export class Link {
   #receive(message: string): void {
     try {
       const outcome: Outcome = JSON.parse(message);
-      if (outcome.id) {
-        this.#pending.get(outcome.id)?.(outcome);
-        this.#pending.delete(outcome.id);
-      } else if (outcome.error) {
-        this.close(outcome.error);
-      }
+      const { id = HELLO, error } = outcome;
+      if (id === HELLO && error) this.close(error);
+      this.#pending.get(id)?.(outcome);
+      this.#pending.delete(id);
     } catch {
       this.close(noService("Another program answers on cardbridge's port."));
     }

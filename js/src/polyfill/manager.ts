@@ -1,6 +1,6 @@
 // SmartCardResourceManager, and the life of a document's link to the host.
 
-import { isAllowedToUse } from "./allowed.ts";
+import { whyNotAllowed } from "./allowed.ts";
 import { contextInterface } from "./context.ts";
 import { defineInterface } from "./interface.ts";
 import { Link } from "./link.ts";
@@ -29,12 +29,8 @@ function openLink(route: Route): Link {
 }
 
 async function establishContext(manager: ManagerSlots): Promise<SmartCardContext> {
-  if (!isAllowedToUse()) {
-    throw new DOMException(
-      "Smart cards are closed to cross-origin frames, sandboxed frames and files.",
-      "SecurityError",
-    );
-  }
+  const refusal = whyNotAllowed();
+  if (refusal) throw new DOMException(refusal, "SecurityError");
   // A page that is only being prepared must not ask the user anything.
   if (globalThis.document && Reflect.get(document, "prerendering")) {
     await new Promise((shown) => document.addEventListener("prerenderingchange", shown, { once: true }));

@@ -1,5 +1,7 @@
 // The messages of docs/protocol.md.
 
+import type { Reason } from "./report.ts";
+
 export const PROTOCOL_VERSION = 1;
 
 /** The host closes the connection on a longer message. */
@@ -8,7 +10,15 @@ export const MAX_MESSAGE_BYTES = 256 * 1024;
 export interface Failure {
   code: string;
   message: string;
+  /** Set by a route that cannot reach the host. */
+  reason?: Reason;
 }
+
+export const noService = (message: string, reason: Reason = "host-not-running"): Failure => ({
+  code: "SCARD_E_NO_SERVICE",
+  message,
+  reason,
+});
 
 export interface WireState {
   reader: string;
@@ -36,7 +46,7 @@ export interface Reply {
 }
 
 /** A way to the host. It keeps what is sent before it is open, and calls nothing back at once. */
-export type Route = (onMessage: (message: string) => void, onClose: (why: string) => void) => Channel;
+export type Route = (onMessage: (message: string) => void, onClose: (why: Failure) => void) => Channel;
 
 export interface Channel {
   send(message: string): void;

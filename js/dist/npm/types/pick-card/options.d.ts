@@ -1,0 +1,54 @@
+export interface PickCardOptions {
+    /** A card must fit one of these. Without them, any card does. */
+    filters?: readonly PickCardFilter[] | undefined;
+    /** Closes the dialog, and rejects with the signal's reason. */
+    signal?: AbortSignal | undefined;
+    /** Replaces any of the dialog's words. */
+    texts?: Partial<PickCardTexts> | undefined;
+    /** Is moved into the dialog, such as a picture of where the card goes. */
+    content?: Node | undefined;
+}
+/** Each is bytes or hex. A card fits if its ATR is as long, and equal in the bits that the mask sets. */
+export interface PickCardFilter {
+    atr: string | BufferSource;
+    mask?: string | BufferSource | undefined;
+}
+declare const defaultTexts: {
+    title: string;
+    waiting: string;
+    noReader: string;
+    choose: string;
+    empty: string;
+    wrongCard: string;
+    mute: string;
+    busy: string;
+    unavailable: string;
+    fits: string;
+    cancel: string;
+};
+export type PickCardTexts = typeof defaultTexts;
+export interface Pattern {
+    atr: Uint8Array;
+    mask: Uint8Array;
+}
+export declare function checkContext(context: SmartCardContext): void;
+export declare function readOptions(options: PickCardOptions): {
+    patterns: Pattern[] | undefined;
+    signal: AbortSignal | undefined;
+    content: Node | undefined;
+    texts: {
+        title: string;
+        waiting: string;
+        noReader: string;
+        choose: string;
+        empty: string;
+        wrongCard: string;
+        mute: string;
+        busy: string;
+        unavailable: string;
+        fits: string;
+        cancel: string;
+    };
+};
+export declare function fits(actual: Uint8Array, patterns: Pattern[] | undefined): boolean;
+export {};

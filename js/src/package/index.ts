@@ -1,0 +1,54 @@
+// The npm package. Importing it installs navigator.smartCard in a page or a worker, and does nothing elsewhere.
+
+/// <reference path="../api.d.ts" preserve="true" />
+
+import { isPageOrWorker, whyNotAllowed } from "../polyfill/allowed.ts";
+import { ASK, emit, FALLBACK } from "../polyfill/events.ts";
+import { install } from "../polyfill/install.ts";
+import type { Reason, RouteReport } from "../polyfill/report.ts";
+import { canReachExtension, isolatedAppRoute } from "./isolated-app.ts";
+
+export type { Reason, RouteReport };
+
+export interface Options {
+  /** The address that `cardbridge serve` prints. It is http://127.0.0.1:27816 unless set. */
+  host?: string | URL;
+}
+
+if (isPageOrWorker()) {
+  install(canReachExtension() ? isolatedAppRoute : undefined);
+  emit(FALLBACK);
+}
+
+function socketAt(host: unknown): string {
+  const address = /^(http|ws)s?:\/\//i.test(String(host)) && URL.canParse(String(host)) && new URL(String(host));
+  if (!address) throw new TypeError(`configure(): host must be like "http://127.0.0.1:27816", not "${host}".`);
+  return `${address.protocol.replace("http", "ws")}//${address.host}/ws`;
+}
+
+/** Sets where the WebSocket goes. Call it before the first `establishContext()`. */
+export function configure(options: Options): void {
+  if (typeof options !== "object" || !options) throw new TypeError("configure() takes an object, such as { host }.");
+  const { host, ...others } = options;
+  const [unknown] = Object.keys(others);
+  if (unknown) throw new TypeError(`configure() has no option "${unknown}"; its only one is "host".`);
+  if (host === undefined) return;
+  const endpoint = socketAt(host);
+  if (isPageOrWorker()) emit(FALLBACK, endpoint);
+}
+
+/**
+ * Finds how this page reaches the readers now, or why it cannot. It never rejects, and needs no consent
+ * from cardbridge. The browser may ask about the local network, and the answer then waits for the user.
+ */
+export async function getRoute(): Promise<RouteReport> {
+  const none = (reason: Reason, message: string): RouteReport => ({ route: null, reason, message });
+  if (!isPageOrWorker()) return none("unsupported", "Smart cards are for pages, and dedicated and shared workers.");
+  if (!isSecureContext) return none("insecure-context", "Smart cards need a page from https or localhost.");
+  let report: Promise<RouteReport> | undefined;
+  emit(ASK, (answer: Promise<RouteReport>) => {
+    report = answer;
+  });
+  const refusal = whyNotAllowed();
+  return report ?? (refusal ? none("not-allowed-here", refusal) : { route: "native" });
+}
