@@ -36,6 +36,12 @@ type Driver struct {
 	AllowEscapes func() bool
 }
 
+// isProx is true of Gemalto's Prox-DU and Prox-SU, which can freeze when both
+// interfaces are used at once. Their guide names the two as slots of one reader.
+func (d *descriptor) isProx() bool {
+	return d.vendor == 0x08E6 && (d.product == 0x5503 || d.product == 0x5504)
+}
+
 // IsReader reports whether a device with these descriptors has a CCID interface.
 func IsReader(descriptors []byte) bool {
 	found, err := parseDescriptors(descriptors)
@@ -49,8 +55,13 @@ func IsReader(descriptors []byte) bool {
 func (d *Driver) Attach(ctx context.Context, device Device) (wait func(), err error) {
 	found, err := parseDescriptors(device.Descriptors())
 	var running sync.WaitGroup
+	var previous *reader
 	for _, descriptor := range found {
 		r := newReader(ctx, d, device, descriptor)
+		if previous != nil && descriptor.isProx() {
+			r.busy, r.firstSlot = previous.busy, previous.firstSlot+previous.slots
+		}
+		previous = r
 		if failure := r.start(&running); failure != nil {
 			r.end()
 			err = errors.Join(err, fmt.Errorf("%q (%04x:%04x): %w", r.strings.baseName(), descriptor.vendor, descriptor.product, failure))

@@ -35,8 +35,7 @@ func exerciseProx(r *rig, reader *sim.Prox, hasSAM bool) {
 	device, err := usbsim.NewProx(reader)
 	require.NoError(r, err)
 	require.NoError(r, r.attach(device))
-	// The driver numbers interfaces as it does identical readers.
-	contactless, contact := reader.Names()[0], reader.Names()[1][:len(reader.Names()[1])-len("00 01")]+"01 00"
+	contactless, contact := reader.Names()[0], reader.Names()[1]
 	require.Equal(r, []string{contactless, contact}, r.names())
 
 	require.NoError(r, testcard.Play(testcard.Script(700, false), r.connectTo(contact, t1).send))

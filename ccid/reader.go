@@ -28,6 +28,8 @@ type reader struct {
 	life    context.Context
 	end     context.CancelFunc
 	all     []*slot
+	// firstSlot is the number in the name of all[0].
+	firstSlot int
 
 	link link
 	busy chan struct{} // full during an exchange, whichever slot it is for
@@ -71,7 +73,7 @@ func (r *reader) list() (err error) {
 			s := &slot{reader: r, number: byte(len(r.all)), look: make(chan struct{}, 1)}
 			// A client may call before Attach has returned the port.
 			s.attaching.Lock()
-			if s.port, err = r.driver.Host.Attach(r.strings.slotName(twin, len(r.all)), s); err == nil {
+			if s.port, err = r.driver.Host.Attach(r.strings.slotName(twin, r.firstSlot+len(r.all)), s); err == nil {
 				r.all = append(r.all, s)
 			}
 			s.attaching.Unlock()
