@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"cardbridge/internal/hextext"
+	"cardbridge/internal/readerstatus"
 	"cardbridge/internal/secrets"
 	"cardbridge/internal/tlv"
 	"cardbridge/iso7816"
@@ -141,7 +143,9 @@ func describeExchange(command, response []byte) exchangeView {
 	view := exchangeView{Command: new(secrets.Masker).Note(command, nil).Command(), Data: fmt.Sprintf("%X", response), Meaning: "No status word"}
 	if end := len(response) - 2; end >= 0 {
 		view.Data, view.Status = view.Data[:2*end], view.Data[2*end:]
-		view.Meaning, view.Tree = iso7816.ExplainStatus(response[end], response[end+1]), tlv.Parse(response[:end])
+		sw1, sw2 := response[end], response[end+1]
+		view.Meaning = cmp.Or(readerstatus.Explain(command, sw1, sw2), iso7816.ExplainStatus(sw1, sw2))
+		view.Tree = tlv.Parse(response[:end])
 	}
 	return view
 }

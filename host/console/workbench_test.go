@@ -103,3 +103,8 @@ func TestWorkbenchOutlivesItsCardAndItsReader(t *testing.T) {
 	_, err = b.transmit(t.Context(), r.reader, "00 A4 O4", true)
 	assert.ErrorContains(t, err, "column 7")
 }
+
+func TestReaderErrorsAreInTheReadersWords(t *testing.T) {
+	r := newRig(t, "prox-du:mifare-1k")
+	assert.Equal(t, "The reader has no key of that number", r.send(r.bench(), "FF8600000501000060F0").Meaning)
+}
