@@ -36,6 +36,7 @@ type result struct{ Name, Error string }
 func newSite(t testing.TB) *site {
 	s := &site{routes: http.NewServeMux(), reports: make(chan []result, 1), pull: func() {}}
 	s.routes.Handle("GET /suite/", http.FileServer(http.Dir(".")))
+	s.routes.Handle("GET /npm/", http.FileServer(http.Dir("../js/dist")))
 	s.routes.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
 		if policy := r.FormValue("csp"); policy != "" {
 			w.Header().Set("Content-Security-Policy", policy)
@@ -54,7 +55,8 @@ func newSite(t testing.TB) *site {
 		assert.NoError(t, json.NewDecoder(r.Body).Decode(&results))
 		s.reports <- results
 	})
-	s.routes.HandleFunc("POST /rig/{action}", func(w http.ResponseWriter, r *http.Request) {
+	// An isolated web app can make no other kind of request to its own origin.
+	s.routes.HandleFunc("GET /rig/{action}", func(w http.ResponseWriter, r *http.Request) {
 		assert.NoError(t, json.NewEncoder(w).Encode(s.act(t, r.PathValue("action"))))
 	})
 	s.Server = httptest.NewServer(s.routes)
@@ -96,8 +98,9 @@ func pageAt(origin, hostURL string) string {
 }
 
 // checkSuite waits for a browser to finish the suite, and makes each result a subtest.
-func (s *site) checkSuite(t *testing.T) {
-	results := receive(t, s.reports)
+func (s *site) checkSuite(t *testing.T) { checkResults(t, receive(t, s.reports)) }
+
+func checkResults(t *testing.T, results []result) {
 	require.Greater(t, len(results), 50, "%v", results)
 	for _, r := range results {
 		t.Run(r.Name, func(t *testing.T) { assert.Empty(t, r.Error) })

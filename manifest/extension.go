@@ -10,6 +10,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
+	"strings"
 
 	"github.com/natefinch/atomic"
 )
@@ -29,6 +31,8 @@ type Extension struct {
 	// Files are its built scripts and pages.
 	Files   fs.FS
 	Version string
+	// IsolatedApps are the ids, or origins, of the isolated web apps that may connect.
+	IsolatedApps []string
 }
 
 // Write puts the extension into folder, for the named browser or, given "", for
@@ -42,7 +46,36 @@ func (e Extension) Write(folder, browserName string) error {
 		}
 		families = []family{b.family}
 	}
+	if len(e.IsolatedApps) > 0 && families[0] != chromium {
+		return errors.New("only the Chromium family has isolated web apps; leave out --isolated-app")
+	}
+	for _, app := range e.IsolatedApps {
+		if isolatedAppID(app) == "" {
+			return fmt.Errorf("%q is not an isolated web app's id, which has 56 or 58 of a-z and 2-7; see chrome://web-app-internals", app)
+		}
+	}
 	return e.write(folder, families...)
+}
+
+// isolatedApp is a Signed Web Bundle ID, in base32: 58 digits for an ECDSA key, 56 for the other kinds.
+var isolatedApp = regexp.MustCompile(`^(?:isolated-app://)?([a-z2-7]{56}(?:[a-z2-7]{2})?)/?$`)
+
+func isolatedAppID(text string) string {
+	if match := isolatedApp.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text))); match != nil {
+		return match[1]
+	}
+	return ""
+}
+
+// callers names the extension itself: left unsaid, it would be open to every other one.
+func (e Extension) callers() object {
+	callers := object{"ids": []string{chromiumID}}
+	var matches []string
+	for _, app := range e.IsolatedApps {
+		matches = append(matches, "isolated-app://"+isolatedAppID(app)+"/*")
+		callers["matches"] = matches
+	}
+	return callers
 }
 
 func (e Extension) write(folder string, families ...family) error {
@@ -103,8 +136,7 @@ func (e Extension) manifest(families []family) object {
 	for _, f := range families {
 		if f == chromium {
 			m["key"], m["minimum_chrome_version"] = chromiumKey, "121"
-			// Left unsaid, this would be open to every other extension.
-			m["externally_connectable"] = object{"ids": []string{chromiumID}}
+			m["externally_connectable"] = e.callers()
 			background["service_worker"] = "background.js"
 			continue
 		}

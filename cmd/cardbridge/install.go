@@ -21,6 +21,7 @@ func extension() manifest.Extension {
 
 func extensionCommand() *cobra.Command {
 	var out, browser string
+	files := extension()
 	cmd := &cobra.Command{
 		Use:   "extension --out DIR",
 		Short: "Write the browser extension into a folder",
@@ -29,7 +30,7 @@ func extensionCommand() *cobra.Command {
 			if out == "" {
 				return errors.New("say where to write the extension, with --out DIR")
 			}
-			if err := extension().Write(out, browser); err != nil {
+			if err := files.Write(out, browser); err != nil {
 				return err
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "Wrote the extension to %s\nIt also needs the program: run cardbridge install.\n", out)
@@ -38,6 +39,7 @@ func extensionCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&out, "out", "", "the folder, `DIR`, to write into")
 	cmd.Flags().StringVar(&browser, "browser", "", browserUsage)
+	cmd.Flags().StringArrayVar(&files.IsolatedApps, "isolated-app", nil, "let the isolated web app with this `ID` connect (repeatable)")
 	return cmd
 }
 

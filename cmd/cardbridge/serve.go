@@ -37,6 +37,7 @@ type serveFlags struct {
 	backend backendFlags
 	listen  string
 	allow   []string
+	tls     certificateFlags
 	socket  pcsclite.Config
 	// idleExit is set by a relay, for a daemon that has no terminal and no WebSocket.
 	idleExit time.Duration
@@ -57,6 +58,8 @@ func serveCommand() *cobra.Command {
 	flags.StringArrayVar(&f.allow, "allow", nil, "let this `ORIGIN` use every reader with no prompt, for this run (repeatable)")
 	flags.StringVar(&f.socket.Path, "pcsc-socket", "", "also serve programs that use libpcsclite, on a socket at `PATH`")
 	flags.BoolVar(&f.socket.AnyUser, "pcsc-any-user", false, "let every user of this machine connect to that socket")
+	flags.StringVar(&f.tls.certificate, "tls-cert", "", "also serve wss:// on that port, with the certificate in this PEM `FILE`")
+	flags.StringVar(&f.tls.key, "tls-key", "", "the certificate's key, a PEM `FILE`")
 	flags.DurationVar(&f.idleExit, "idle-exit", 0, "")
 	_ = flags.MarkHidden("idle-exit")
 	return cmd
@@ -116,6 +119,10 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	if err != nil {
 		return err
 	}
+	certificate, err := f.tls.load()
+	if err != nil {
+		return err
+	}
 	home, err := homeFolder()
 	if err != nil {
 		return err
@@ -148,7 +155,7 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	pages.Handle("/", prompter)
 	pages.Handle(console.Path, s.console)
 	s.web = webConfig(host.Config{Backend: watched, Authority: authority, Log: log})
-	s.web.Pages = pages
+	s.web.Pages, s.web.Certificate = pages, certificate
 	reload := s.readers.followDatabase(openDatabase(home), log)
 	s.daemon, err = native.Listen(cmd.Context(), native.Config{
 		Home: home, Release: version, IdleExit: f.idleExit,
@@ -184,6 +191,9 @@ func (s *service) greet(ctx context.Context, out, warnings io.Writer) {
 		fmt.Fprintln(warnings, "cardbridge: the extension goes on using the cardbridge serve that was already running; stop that one first to change this")
 	}
 	fmt.Fprintf(out, "Listening on http://%s\nReaders: %s\nWithout the extension, a page needs: <script src=\"http://%[1]s/cardbridge.js\"></script>\nTo watch the readers, run: cardbridge console\n", s.listener.Addr(), s.readers.description)
+	if s.web.Certificate != nil {
+		fmt.Fprintf(out, "With your certificate: %s\n", secureAddress(s.web.Certificate, s.listener.Addr()))
+	}
 }
 
 func parseAllowed(texts []string) (allow []permissions.Origin, err error) {

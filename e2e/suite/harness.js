@@ -26,7 +26,7 @@ export const bytes = (text) => Uint8Array.fromHex(text);
 export const send = async (connection, text, options) => hex(await connection.transmit(bytes(text), options));
 
 /** Asks the test for something that a page cannot do: insert, insert-t0, insert-vicc, pull, seen. */
-export const rig = async (action) => (await fetch(`/rig/${action}`, { method: "POST" })).json();
+export const rig = async (action) => (await fetch(`/rig/${action}`, { cache: "no-store" })).json();
 
 export const newContext = () => navigator.smartCard.establishContext();
 

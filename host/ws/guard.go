@@ -13,7 +13,7 @@ import (
 func (s *server) guard(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
-		if !isLoopbackName(r.Host) {
+		if !s.isOwnName(r) {
 			http.Error(w, "cardbridge answers only to localhost and loopback addresses", http.StatusMisdirectedRequest)
 			return
 		}
@@ -26,8 +26,12 @@ func (s *server) guard(next http.Handler) http.Handler {
 	})
 }
 
-func isLoopbackName(hostHeader string) bool {
-	name := (&url.URL{Host: hostHeader}).Hostname()
+// isOwnName also takes the certificate's names, over TLS: no hostile site's is among them.
+func (s *server) isOwnName(r *http.Request) bool {
+	name := (&url.URL{Host: r.Host}).Hostname()
+	if cameOverTLS(r) && s.Certificate.Leaf.VerifyHostname(name) == nil {
+		return true
+	}
 	ip, err := netip.ParseAddr(name)
 	return err == nil && ip.IsLoopback() || strings.EqualFold(name, "localhost")
 }

@@ -4,6 +4,7 @@ package ws
 
 import (
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -34,7 +35,9 @@ type Config struct {
 	Polyfill []byte
 	// Pages, if set, serves every other path, behind the same checks.
 	Pages http.Handler
-	Log   *slog.Logger
+	// Certificate, if set, lets the port speak TLS too. It must have its Leaf.
+	Certificate *tls.Certificate
+	Log         *slog.Logger
 }
 
 type server struct {
@@ -58,10 +61,14 @@ func (s *server) serve(ctx context.Context, listener net.Listener) error {
 	if s.Pages != nil {
 		routes.Handle("/", s.Pages)
 	}
+	if s.Certificate != nil {
+		listener = eitherListener{listener, &tls.Config{Certificates: []tls.Certificate{*s.Certificate}}}
+	}
 	ctx, stop := context.WithCancel(ctx)
 	web := &http.Server{
 		Handler:           s.guard(routes),
 		BaseContext:       func(net.Listener) context.Context { return ctx },
+		ConnContext:       rememberConn,
 		ReadHeaderTimeout: headerPatience,
 		IdleTimeout:       headerPatience,
 		MaxHeaderBytes:    maxHeaderBytes,
@@ -79,7 +86,11 @@ func (s *server) serve(ctx context.Context, listener net.Listener) error {
 }
 
 func (s *server) servePolyfill(w http.ResponseWriter, r *http.Request) {
-	endpoint, _ := json.Marshal("ws://" + r.Host + socketPath) // a string
+	scheme := "ws://"
+	if cameOverTLS(r) {
+		scheme = "wss://"
+	}
+	endpoint, _ := json.Marshal(scheme + r.Host + socketPath) // a string
 	header := w.Header()
 	header.Set("Content-Type", "text/javascript; charset=utf-8")
 	header.Set("Cache-Control", "no-cache")

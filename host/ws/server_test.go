@@ -22,13 +22,16 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func start(t *testing.T, sameUser bool, lookup error) string {
+func start(t *testing.T, sameUser bool, lookup error, changes ...func(*Config)) string {
 	listener, err := loopback.Listen("127.0.0.1:0")
 	require.NoError(t, err)
 	log := slog.New(slog.DiscardHandler)
 	s := &server{
 		Config:   Config{Host: host.New(host.Config{Backend: rm.New(), Authority: permissions.New(permissions.Config{Log: log}), Log: log}), Polyfill: []byte("use(CARDBRIDGE_ENDPOINT);"), Log: log},
 		sameUser: func(_, _ netip.AddrPort) (bool, error) { return sameUser, lookup },
+	}
+	for _, change := range changes {
+		change(&s.Config)
 	}
 	stopped := make(chan error)
 	go func() { stopped <- s.serve(t.Context(), listener) }()

@@ -9,8 +9,6 @@ const GREETING_PATIENCE_MS = 10_000;
 
 const PERMISSION = 'local network permission (a frame also needs allow="loopback-network")';
 
-const isOnLoopback = (): boolean => /^(127\.[\d.]+|\[::1\]|(.+\.)?localhost)$/.test(location.hostname);
-
 /** Browsers without Local Network Access reject the name. */
 const localNetworkPermission = (): Promise<PermissionState | undefined> =>
   navigator.permissions.query({ name: "loopback-network" as PermissionName }).then(
@@ -22,8 +20,7 @@ const localNetworkPermission = (): Promise<PermissionState | undefined> =>
 async function explain(endpoint: string, blocked: boolean): Promise<Failure> {
   const start = `Cannot reach cardbridge at ${endpoint}. `;
   const notRunning = 'the program is not running (start it with "cardbridge serve")';
-  const permission = await localNetworkPermission();
-  if (permission === "denied" && !blocked && !isOnLoopback()) {
+  if (!blocked && (await localNetworkPermission()) === "denied") {
     return noService(`${start}Give this site ${PERMISSION} in the browser's settings.`, "local-network-denied");
   }
   const trust = endpoint.startsWith("wss") ? "the browser does not trust its certificate, or " : "";

@@ -1,0 +1,3 @@
+new Worker("worker.bundle.js", { type: "module" }).onmessage = ({ data }) => {
+  document.querySelector("output").value = data;
+};
