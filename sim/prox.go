@@ -24,6 +24,7 @@ const (
 // The Prox-DU sees no contactless card while a contact card is in. The Prox-SU's
 // contact interface holds a SAM, and looks for it only when it is plugged in.
 type Prox struct {
+	*tap
 	model, serial string
 	sides         [2]*Reader
 
@@ -45,11 +46,12 @@ func NewProxDU(number uint8) *Prox { return newProx(proxDU, number) }
 func NewProxSU(number uint8) *Prox { return newProx(proxSU, number) }
 
 func newProx(model string, number uint8) *Prox {
-	p := &Prox{model: model, serial: fmt.Sprintf("%08d", int(number)+1)}
+	p := &Prox{tap: &tap{}, model: model, serial: fmt.Sprintf("%08d", int(number)+1)}
 	turn := make(chan struct{}, 1)
 	for i := range p.sides {
 		p.sides[i] = NewReader(fmt.Sprintf("Gemalto %s (%s) %02X %02X", model, p.serial, number, i))
 		p.sides[i].slot.vendor, p.sides[i].slot.turn = "Gemalto", turn
+		p.sides[i].slot.tap, p.sides[i].slot.pull = p.tap, func(ctx context.Context) { p.put(ctx, Interface(i), nil) }
 	}
 	p.sides[Contactless].coupler, p.sides[Contactless].slot.onlyT1 = coupler.NewProx(), true
 	return p
@@ -95,23 +97,24 @@ func (p *Prox) unplug() {
 
 // Insert puts card on the interface where it belongs, in place of any that is there.
 func (p *Prox) Insert(card Card) Interface {
-	where := Contact
-	if _, ok := card.(contactless); ok {
-		where = Contactless
-	}
-	p.put(where, card)
+	where := interfaceFor(card)
+	p.put(context.Background(), where, card)
 	return where
 }
 
 // Remove pulls an interface's card, even in the middle of a command.
-func (p *Prox) Remove(where Interface) { p.put(where, nil) }
+func (p *Prox) Remove(where Interface) { p.put(context.Background(), where, nil) }
 
 // BreakEEPROM makes every later Load Keys of a non-volatile key answer 6581.
 func (p *Prox) BreakEEPROM() { p.sides[Contactless].coupler.BreakEEPROM() }
 
-func (p *Prox) put(where Interface, card Card) {
+// put does nothing once ctx has ended.
+func (p *Prox) put(ctx context.Context, where Interface, card Card) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if ctx.Err() != nil {
+		return
+	}
 	hadContactCard := p.cards[Contact] != nil
 	p.cards[where] = card
 	switch {

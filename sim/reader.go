@@ -16,12 +16,14 @@ type Card interface {
 	// ATR. A mute card returns none.
 	Reset() []byte
 	// Transmit answers a command with data and a status word. ctx ends when the
-	// card is pulled; an error stands for a failed exchange.
+	// card is pulled; an error stands for a failed exchange, and with
+	// pcsc.ErrRemovedCard the card leaves the reader.
 	Transmit(ctx context.Context, command []byte) ([]byte, error)
 }
 
 // Reader is a simulated reader with one slot.
 type Reader struct {
+	*tap
 	slot    *slot
 	coupler *coupler.Coupler
 
@@ -32,7 +34,9 @@ type Reader struct {
 // NewReader returns an empty, unplugged reader that takes any card. To a
 // contactless one it is a plain PC/SC Part 3 reader.
 func NewReader(name string) *Reader {
-	return &Reader{slot: &slot{name: name, vendor: "cardbridge", turn: make(chan struct{}, 1)}, coupler: coupler.NewPlain()}
+	r := &Reader{tap: &tap{}, coupler: coupler.NewPlain()}
+	r.slot = &slot{name: name, vendor: "cardbridge", turn: make(chan struct{}, 1), tap: r.tap, pull: r.pull}
+	return r
 }
 
 // Plug attaches the reader to host, with the card that it holds.
@@ -70,11 +74,15 @@ func (r *Reader) Insert(card Card) {
 }
 
 // Remove pulls the card, even in the middle of a command.
-func (r *Reader) Remove() {
+func (r *Reader) Remove() { r.pull(context.Background()) }
+
+func (r *Reader) pull(ctx context.Context) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.report(driver.CardRemoved)
-	r.slot.card.Store(nil)
+	if ctx.Err() == nil {
+		r.report(driver.CardRemoved)
+		r.slot.card.Store(nil)
+	}
 }
 
 func (r *Reader) report(event driver.Event) {

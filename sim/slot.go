@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -25,6 +26,9 @@ type slot struct {
 	onlyT1       bool
 	turn         chan struct{} // full during a command, on any slot of the same reader
 	card         atomic.Pointer[Card]
+	tap          *tap
+	// pull removes the card, unless ctx has ended because it has gone already.
+	pull func(ctx context.Context)
 
 	// mu keeps to one call at a time even across a replug, when the calls of the
 	// old attachment and the new one can overlap.
@@ -45,7 +49,12 @@ func (s *slot) withCard(ctx context.Context, do func(Card) ([]byte, error)) ([]b
 }
 
 func (s *slot) Reset(ctx context.Context) ([]byte, error) {
-	return s.withCard(ctx, func(card Card) ([]byte, error) { return card.Reset(), nil })
+	return s.withCard(ctx, func(card Card) ([]byte, error) {
+		if s.tap.isMute() {
+			return nil, nil
+		}
+		return card.Reset(), nil
+	})
 }
 
 func (s *slot) PowerOn(ctx context.Context) ([]byte, error) { return s.Reset(ctx) }
@@ -56,6 +65,13 @@ func (s *slot) PowerOff(context.Context) error { return nil }
 func (s *slot) SetProtocol(_ context.Context, protocol pcsc.Protocol) error {
 	if s.onlyT1 && protocol != pcsc.ProtocolT1 {
 		return pcsc.ErrProtoMismatch
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if card := s.card.Load(); card != nil {
+		if recorded, ok := (*card).(replay); ok && recorded.Protocol()&^protocol != 0 {
+			return pcsc.ErrProtoMismatch
+		}
 	}
 	return nil
 }
@@ -68,7 +84,29 @@ func (s *slot) Transmit(ctx context.Context, command []byte) ([]byte, error) {
 	case <-ctx.Done():
 		return nil, pcsc.ErrRemovedCard
 	}
-	return s.withCard(ctx, func(card Card) ([]byte, error) { return card.Transmit(ctx, slices.Clone(command)) })
+	var leaves bool
+	response, err := s.withCard(ctx, func(card Card) ([]byte, error) {
+		response, err := s.tap.transmit(ctx, card, command)
+		leaves = errors.Is(err, pcsc.ErrRemovedCard) && ctx.Err() == nil
+		return response, err
+	})
+	if leaves {
+		s.awaitPull(ctx)
+	}
+	return response, err
+}
+
+// awaitPull does not wait for the reader's lock: an insertion may hold it, and be waiting for this command.
+func (s *slot) awaitPull(ctx context.Context) {
+	pulled := make(chan struct{})
+	go func() {
+		defer close(pulled)
+		s.pull(ctx)
+	}()
+	select {
+	case <-pulled:
+	case <-ctx.Done():
+	}
 }
 
 // Control lists no features: the reader has no PIN pad.

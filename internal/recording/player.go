@@ -1,0 +1,97 @@
+package recording
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"cardbridge/internal/secrets"
+	"cardbridge/pcsc"
+)
+
+// Player is a card that answers as a recorded one did, in the same order. It takes one call at a time.
+type Player struct {
+	name  string
+	steps []step
+
+	atr      []byte
+	next     int
+	started  bool
+	wasReset bool // since it started, or since its last exchange
+}
+
+// ATR returns what the card said at its last reset, or will say at its first.
+func (p *Player) ATR() []byte { return slices.Clone(p.atr) }
+
+// Protocol returns that of the next exchange, or of the last; zero if any will do.
+func (p *Player) Protocol() (protocol pcsc.Protocol) {
+	for i, s := range p.steps {
+		if s.command != nil {
+			if protocol = s.protocol; i >= p.next {
+				break
+			}
+		}
+	}
+	return protocol
+}
+
+// Reset is always allowed, since an idle card loses its power whenever the resource manager likes.
+func (p *Player) Reset() []byte {
+	if p.started && p.atReset() {
+		p.passReset()
+	}
+	p.started, p.wasReset = true, p.started
+	return p.ATR()
+}
+
+func (p *Player) atReset() bool { return p.next < len(p.steps) && p.steps[p.next].command == nil }
+
+func (p *Player) passReset() {
+	p.atr = p.steps[p.next].atr
+	p.next++
+}
+
+// Transmit fails with a [*Mismatch], and stays where it is, unless command is the next one recorded.
+func (p *Player) Transmit(_ context.Context, command []byte) ([]byte, error) {
+	for p.wasReset && p.atReset() {
+		p.passReset()
+	}
+	if p.next == len(p.steps) {
+		return nil, &Mismatch{p.name + ", at its end", "no more commands", p.show(command, nil)}
+	}
+	s := p.steps[p.next]
+	place := fmt.Sprintf("%s, line %d", p.name, s.line)
+	switch {
+	case s.command == nil:
+		return nil, &Mismatch{place, "a reset", p.show(command, nil)}
+	case !s.command.matches(command):
+		return nil, &Mismatch{place, s.command.String(), p.show(command, s.command)}
+	}
+	p.next, p.wasReset = p.next+1, false
+	return slices.Clone(s.response), s.failure
+}
+
+// show hides a PIN unless the expected command has its own in the clear, and whatever
+// the recording hides in any command of the same kind.
+func (p *Player) show(command []byte, expected *pattern) string {
+	shown := exactly(command)
+	inTheClear := expected != nil && !expected.masked() && secrets.InCommand(expected.bytes) && expected.sameInstruction(shown)
+	if secrets.InCommand(command) && !inTheClear {
+		shown = shown.hideLike(pattern{command[:apduHeader], make([]bool, apduHeader), true})
+	}
+	for _, s := range p.steps {
+		if s.command != nil && s.command.masked() && len(s.command.bytes) > 0 && s.command.sameInstruction(shown) {
+			shown = shown.hideLike(*s.command)
+		}
+	}
+	return shown.String()
+}
+
+// Mismatch is a command that differs from the recording. To a client it is a failed exchange.
+type Mismatch struct{ place, expected, actual string }
+
+func (m *Mismatch) Error() string {
+	return fmt.Sprintf("the command differs from the recording %s: expected %s, but got %s", m.place, m.expected, m.actual)
+}
+
+func (m *Mismatch) Unwrap() error { return pcsc.ErrNotTransacted }
