@@ -14,6 +14,7 @@ lint: needs
 	go tool -modfile=tools/go.mod golangci-lint run
 	npx biome ci --colors=off --error-on-warnings .
 	npx tsc
+	npx tsc -p js/src/testing
 	node js/build.js --check
 	npx publint --strict
 

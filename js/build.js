@@ -50,6 +50,15 @@ const modules = await build({
   ],
 });
 
+const forNode = await build({
+  ...forBrowsers,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  minify: false, // its stack traces end up in people's test reports
+  entryPoints: [{ in: "src/testing/index.ts", out: "npm/testing" }],
+});
+
 /** The declarations of the package's entries, and those that they lead to. */
 async function declarations(project, entries) {
   const folder = await mkdtemp(join(tmpdir(), "cardbridge-types-"));
@@ -78,6 +87,8 @@ async function declarations(project, entries) {
 const outputFiles = [
   ...scripts.outputFiles,
   ...modules.outputFiles,
+  ...forNode.outputFiles,
+  ...(await declarations("js/src/testing/tsconfig.json", ["testing/index"])),
   ...(await declarations("tsconfig.json", ["api", "package/index", "pick-card/index"])),
 ];
 

@@ -25,12 +25,14 @@ type backendFlags struct {
 	name string
 	sims []string
 	vpcd string
+	// noDefault leaves the sim backend with no reader, unless sims names one.
+	noDefault bool
 }
 
 func (f *backendFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.name, "backend", "", "where the readers are: auto (the default), system, usb, sim or vpcd")
-	flags.StringArrayVar(&f.sims, "sim", nil, "simulate `READER:CARD`, such as generic:piv (repeatable)")
+	flags.StringArrayVar(&f.sims, "sim", nil, "simulate `READER:CARD`, such as generic:piv; CARD may be a recording's path (repeatable)")
 	flags.StringVar(&f.vpcd, "vpcd", "", "loopback `HOST:PORT` for virtual cards (default "+defaultVPCD+")")
 }
 
@@ -125,13 +127,13 @@ func (f backendFlags) attachVPCD(manager *rm.Manager, b *backend) error {
 }
 
 func (f backendFlags) attachSims(manager *rm.Manager, b *backend) error {
-	if len(f.sims) == 0 {
+	if len(f.sims) == 0 && !f.noDefault {
 		f.sims = []string{"generic:piv"}
 	}
 	b.description = "simulated " + strings.Join(f.sims, ", ")
 	b.desk = desk.New(manager)
 	for _, pair := range f.sims {
-		if _, err := b.desk.Add(pair); err != nil {
+		if _, err := b.desk.Load(pair); err != nil {
 			return fmt.Errorf("--sim %q: %w", pair, err)
 		}
 	}

@@ -21,6 +21,7 @@ import (
 
 func sendCommand() *cobra.Command {
 	var reader, sim string
+	var record recordFlags
 	cmd := &cobra.Command{
 		Use:   "send APDU... | FILE | -",
 		Short: "Send APDUs or a script to a card, in one transaction",
@@ -53,12 +54,16 @@ A script is a file or standard input in the format of scriptor: one APDU a line,
 				if err != nil {
 					return err
 				}
+				if record.watch != nil {
+					c = record.watch(c)
+				}
 				return runSteps(cmd.Context(), c, name, steps, cmd.OutOrStdout(), isTerminal(cmd.OutOrStdout()))
 			})
 		},
 	}
 	cmd.Flags().StringVar(&reader, "reader", "", "the reader's `NAME`, a part of it, or an alias (default: the one that holds a card)")
-	cmd.Flags().StringVar(&sim, "sim", "", "simulate `READER:CARD`, such as generic:piv")
+	cmd.Flags().StringVar(&sim, "sim", "", "simulate `READER:CARD`, such as generic:piv; CARD may be a recording's path")
+	record.register(cmd)
 	cmd.MarkFlagsMutuallyExclusive("reader", "sim")
 	return cmd
 }

@@ -20,6 +20,7 @@ import (
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
 	"cardbridge/internal/activity"
+	"cardbridge/internal/desk/remote"
 	"cardbridge/internal/loopback"
 	"cardbridge/internal/signal"
 	"cardbridge/internal/store"
@@ -41,6 +42,11 @@ type serveFlags struct {
 	socket  pcsclite.Config
 	// idleExit is set by a relay, for a daemon that has no terminal and no WebSocket.
 	idleExit time.Duration
+	record   recordFlags
+	// The test kit sets kitVersion, and runForKit the rest.
+	kitVersion int
+	kit        *remote.Controls
+	home       string
 }
 
 func serveCommand() *cobra.Command {
@@ -62,20 +68,27 @@ func serveCommand() *cobra.Command {
 	flags.StringVar(&f.tls.key, "tls-key", "", "the certificate's key, a PEM `FILE`")
 	flags.DurationVar(&f.idleExit, "idle-exit", 0, "")
 	_ = flags.MarkHidden("idle-exit")
+	flags.IntVar(&f.kitVersion, "test-kit", 0, "")
+	_ = flags.MarkHidden("test-kit")
+	f.record.register(cmd)
 	return cmd
 }
 
 // service is everything that `serve` has opened.
 type service struct {
-	listener net.Listener
-	readers  *backend
-	daemon   *native.Daemon
-	socket   *pcsclite.Server
-	console  *console.Console
-	web      ws.Config
+	listener  net.Listener
+	readers   *backend
+	daemon    *native.Daemon
+	socket    *pcsclite.Server
+	console   *console.Console
+	authority *permissions.Authority
+	web       ws.Config
 }
 
 func (f serveFlags) run(cmd *cobra.Command) error {
+	if f.kitVersion != 0 {
+		return f.runForKit(cmd)
+	}
 	var s service
 	defer s.close()
 	err := f.open(cmd, &s)
@@ -124,6 +137,9 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 		return err
 	}
 	home, err := homeFolder()
+	if f.kit != nil {
+		home, err = f.home, nil
+	}
 	if err != nil {
 		return err
 	}
@@ -133,19 +149,27 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	log := newLog(cmd.ErrOrStderr())
 	if f.idleExit > 0 {
 		log = newLog(store.Log{Path: filepath.Join(home, "daemon.log"), Limit: daemonLogSize})
+	} else if f.kit != nil {
+		log = newLog(f.kit)
 	}
 	if s.readers, err = f.backend.open(func(problem error) { log.Warn(problem.Error()) }); err != nil {
 		return err
 	}
 	monitor := activity.New()
+	monitor.Through = f.record.watch
 	f.socket.Monitor, f.socket.Log = monitor, log
 	if s.socket, err = f.listenForPrograms(s.readers); err != nil {
 		return err
 	}
 	address, watched := "http://"+s.listener.Addr().String(), monitor.Watch(s.readers)
 	prompter := prompt.New(address, built("prompt"))
+	ask := prompter.Ask
+	if f.kit != nil {
+		ask = f.kit.Refuse
+	}
 	var grants signal.Signal
-	authority := permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile(), Allow: allow, Ask: prompter.Ask, OnChange: grants.Raise, Log: log})
+	authority := permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile(), Allow: allow, Ask: ask, OnChange: grants.Raise, Log: log})
+	s.authority = authority
 	authority.Reload() // so that a damaged file is reported now
 	s.console = console.New(console.Config{
 		Address: address, Assets: built("console"), Backend: watched, Monitor: monitor,

@@ -9,12 +9,15 @@ import (
 	"time"
 
 	"cardbridge/internal/signal"
+	"cardbridge/pcsc"
 )
 
 // Monitor knows the connections that were made through it. A nil one does nothing.
 type Monitor struct {
 	// Changed is raised whenever Uses may have.
 	Changed signal.Signal
+	// Through, if set before the first connection, wraps the context on which each is made.
+	Through func(pcsc.Context) pcsc.Context
 
 	mu      sync.Mutex
 	readers map[string]map[*Use]struct{}

@@ -35,6 +35,9 @@ func (m *Monitor) Connect(ctx context.Context, c pcsc.Context, client, reader st
 		m.readers[reader][u] = struct{}{}
 	})
 	defer u.begin(true)()
+	if m != nil && m.Through != nil {
+		c = m.Through(c)
+	}
 	if u.Card, active, err = c.Connect(ctx, reader, mode, preferred); err != nil {
 		u.Forget()
 		return nil, 0, err

@@ -101,11 +101,11 @@ func (d *Desk) Insert(id int, card string) error {
 
 // Pull takes a card out, if it is in. An empty name pulls every card.
 func (d *Desk) Pull(id int, card string) error {
-	kind, err := findCard(card)
-	if err != nil && card != "" {
-		return err
-	}
 	return d.with(id, func(r *reader) error {
+		kind, err := r.find(card)
+		if err != nil && card != "" {
+			return err
+		}
 		// The contactless card goes first, or it would show for a moment once the contact card has gone.
 		for place, name := range r.inserted {
 			if name == "" || card != "" && name != kind.name {
@@ -141,8 +141,16 @@ func (d *Desk) with(id int, do func(*reader) error) error {
 	return do(d.readers[id])
 }
 
+// find also knows the cards that are not in the catalog, once the reader has held them.
+func (r *reader) find(card string) (cardKind, error) {
+	if r.cards[card] != nil {
+		return cardKind{name: card}, nil
+	}
+	return findCard(card)
+}
+
 func (r *reader) take(card string) error {
-	kind, err := findCard(card)
+	kind, err := r.find(card)
 	if err != nil {
 		return err
 	}

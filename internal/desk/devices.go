@@ -9,6 +9,7 @@ import (
 
 // device is a reader of any model. Each of its names is a place for one card.
 type device interface {
+	Faults
 	Plug(host driver.Host) error
 	Unplug()
 	names() []string

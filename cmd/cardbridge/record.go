@@ -1,0 +1,39 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"cardbridge/internal/recording"
+	"cardbridge/pcsc"
+)
+
+type recordFlags struct {
+	path        string
+	keepSecrets bool
+	// watch is set while there is a recording.
+	watch func(pcsc.Context) pcsc.Context
+}
+
+// register also wraps the command, which must have its RunE, in the recording's start and end.
+func (f *recordFlags) register(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.path, "record", "", "write the exchanges with a card to a new `FILE`, to replay with --sim generic:FILE")
+	cmd.Flags().BoolVar(&f.keepSecrets, "record-secrets", false, "leave PINs and keys unmasked in that file")
+	run := cmd.RunE
+	cmd.RunE = func(cmd *cobra.Command, arguments []string) error {
+		switch {
+		case f.path == "" && (f.keepSecrets || cmd.Flags().Changed("record")), f.path == "-":
+			return errors.New("name the file to record to, with --record FILE")
+		case f.path == "":
+			return run(cmd, arguments)
+		}
+		recorder, err := recording.Create(f.path, f.keepSecrets, newLog(cmd.ErrOrStderr()))
+		if err != nil {
+			return fmt.Errorf("--record: %w", err)
+		}
+		f.watch = recorder.Watch
+		return errors.Join(run(cmd, arguments), recorder.Close())
+	}
+}

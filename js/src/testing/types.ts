@@ -1,0 +1,77 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
+/** Bytes, or hex such as `"90 00"`. */
+export type Bytes = Uint8Array | ArrayBuffer | readonly number[] | string;
+
+/** Answers a command with its data and status word. */
+export type Transmit = (apdu: Uint8Array) => Bytes | Promise<Bytes>;
+
+export interface CustomCard {
+  /** By default, one that offers T=0 and T=1. With `3B 8n 80 01 …`, a Prox reader takes the card as contactless. */
+  atr?: Bytes;
+  transmit: Transmit;
+  /** Called at each power-up and reset. */
+  reset?: () => unknown;
+}
+
+export type CardName = "piv" | "mifare-1k" | "mifare-4k" | "mifare-mini" | "ultralight" | "desfire";
+
+/** A recording is the path of a file from `cardbridge serve --record` or `cardbridge send --record`. */
+export type Card = CardName | Transmit | CustomCard | { recording: string | { href: string } };
+
+export interface Fault {
+  /** Milliseconds that pass first. */
+  delay?: number;
+  /** The exchange fails, the card does not answer, or it gets the command and is pulled before it can answer. */
+  kind?: "failed" | "mute" | "pulled";
+}
+
+/** In upper-case hex. One that failed has an `error`, such as `SCARD_W_REMOVED_CARD`, and an empty response. */
+export interface Exchange {
+  command: string;
+  response: string;
+  error?: string;
+}
+
+export interface Reader {
+  /** As `listReaders()` gives them. A Prox has two: contactless, then contact. */
+  readonly names: readonly string[];
+  /** Unplugs the reader, which keeps its cards. */
+  unplug(): Promise<void>;
+  plug(): Promise<void>;
+  /** Replaces the card, and resolves once pages can see it. A named card that was here before has kept its memory. */
+  insert(card: Card): Promise<void>;
+  /** Pulls every card, even in the middle of a command. */
+  pull(): Promise<void>;
+  /** Applies a fault to all commands from now on. With no argument, ends it. */
+  setFault(fault?: Fault): Promise<void>;
+  /** Applies a fault to one command: the next that has none queued yet. `{}` lets one pass. */
+  queueFault(fault: Fault): Promise<void>;
+  /** Every command that this reader has finished with, oldest first. */
+  apdus(): Promise<Exchange[]>;
+}
+
+export interface Host extends AsyncDisposable {
+  /** A page loads `${url}/cardbridge.js`, or calls `configure({ host: url })`. */
+  readonly url: string;
+  /** The text of that script, for Puppeteer's `evaluateOnNewDocument` or Playwright's `addInitScript`. */
+  readonly polyfill: string;
+  readonly readers: readonly Reader[];
+  /** Lets a site, such as `http://localhost:5173`, use every reader. Any other is refused at once. */
+  allow(origin: string): Promise<void>;
+  /** Plugs in a new reader: `generic`, `prox-du` or `prox-su`, or one with a card, such as `generic:piv`. */
+  plug(reader?: string): Promise<Reader>;
+  /** What the host has logged, such as which site it refused and why. */
+  log(): Promise<string>;
+  /** Ends the host. Rejects if a card function threw, a command differed from a recording, or the host died. */
+  stop(): Promise<void>;
+}
+
+export interface HostOptions {
+  /** The sites that may use every reader. */
+  allow?: readonly string[] | undefined;
+  /** Each as for `plug()`. The default is `["generic:piv"]`. */
+  readers?: readonly string[] | undefined;
+  /** The cardbridge program. The default is `CARDBRIDGE_BINARY`, or else `cardbridge` on `PATH`. */
+  binary?: string | undefined;
+}
