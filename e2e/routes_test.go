@@ -5,7 +5,10 @@ package e2e
 import (
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -98,6 +101,20 @@ func TestAPublicPageAndTheLocalNetworkPermission(t *testing.T) {
 	inBothWorkers(t, func(t *testing.T, kind string) {
 		assert.Equal(t, "websocket", page.startWorker(kind, host.url).route())
 	})
+
+	// Headless Chromium shows no prompt. While a real one is open, the host hangs up on the waiting connection.
+	var hungUp atomic.Bool
+	target, err := url.Parse(host.url)
+	require.NoError(t, err)
+	impatient := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !hungUp.Swap(true) {
+			panic(http.ErrAbortHandler)
+		}
+		httputil.NewSingleHostReverseProxy(target).ServeHTTP(w, r)
+	}))
+	defer impatient.Close()
+	assert.Equal(t, "websocket", page.route(impatient.URL))
+
 	host.signal(syscall.SIGINT)
-	assert.Equal(t, "host-not-running", page.route())
+	assert.Equal(t, "host-not-running", page.route(host.url))
 }

@@ -17,15 +17,15 @@ const localNetworkPermission = (): Promise<PermissionState | undefined> =>
   );
 
 /** A page is not told why a WebSocket failed, and can only rule causes out. */
-async function explain(endpoint: string, blocked: boolean): Promise<Failure> {
+function explain(endpoint: string, cause: PermissionState | "blocked" | undefined): Failure {
   const start = `Cannot reach cardbridge at ${endpoint}. `;
   const notRunning = 'the program is not running (start it with "cardbridge serve")';
-  if (!blocked && (await localNetworkPermission()) === "denied") {
+  if (cause === "denied") {
     return noService(`${start}Give this site ${PERMISSION} in the browser's settings.`, "local-network-denied");
   }
   const trust = endpoint.startsWith("wss") ? "the browser does not trust its certificate, or " : "";
   const others = `${notRunning}, or ${trust}the browser has not given this site ${PERMISSION}.`;
-  return blocked
+  return cause === "blocked"
     ? noService(
         `${start}The browser forbids that address: see connect-src in the content security policy, ` +
           `and use wss:// in an isolated web app. If it is allowed, ${others}`,
@@ -41,29 +41,45 @@ export const webSocketRoute =
     let socket: WebSocket | undefined;
     let unsent: string[] | undefined = [];
     let silence: ReturnType<typeof setTimeout> | undefined;
-    const fail = (blocked: boolean) => explain(endpoint, blocked).then(onClose);
-    try {
-      socket = new WebSocket(endpoint);
-      socket.onopen = () => {
-        for (const message of unsent ?? []) socket?.send(message);
-        unsent = undefined;
-        const stranger = noService(`The program at ${endpoint} does not answer as cardbridge.`);
-        silence = setTimeout(onClose, GREETING_PATIENCE_MS, stranger);
-      };
-      socket.onmessage = ({ data }) => {
-        clearTimeout(silence);
-        onMessage(data);
-      };
-      // In Chromium a content security policy closes the socket at once, with an error and no close event.
-      if (socket.readyState === WebSocket.CLOSED) fail(true);
-      else
-        socket.onerror = socket.onclose = () =>
-          unsent ? fail(false) : onClose(noService("The cardbridge program has stopped."));
-    } catch {
-      fail(true);
+
+    function opened(): void {
+      for (const message of unsent ?? []) socket?.send(message);
+      unsent = undefined;
+      const stranger = noService(`The program at ${endpoint} does not answer as cardbridge.`);
+      silence = setTimeout(onClose, GREETING_PATIENCE_MS, stranger);
     }
+
+    async function closed(mayRetry: boolean): Promise<void> {
+      if (!unsent) return onClose(noService("The cardbridge program has stopped."));
+      const permission = await localNetworkPermission();
+      // Chromium connects before it asks, and the host hangs up on a connection that stays silent for so long.
+      if (permission === "granted" && mayRetry && unsent) open(false);
+      else onClose(explain(endpoint, permission));
+    }
+
+    function open(mayRetry: boolean): void {
+      try {
+        socket = new WebSocket(endpoint);
+        socket.onopen = opened;
+        socket.onclose = () => closed(mayRetry);
+        socket.onmessage = ({ data }) => {
+          clearTimeout(silence);
+          onMessage(data);
+        };
+        // A content security policy closes the socket at once, and in Chromium with no close event.
+        if (socket.readyState !== WebSocket.CLOSED) return;
+      } catch {
+        // As blocked as that.
+      }
+      queueMicrotask(() => onClose(explain(endpoint, "blocked")));
+    }
+
+    open(true);
     return {
       send: (message) => (unsent ? unsent.push(message) : socket?.send(message)),
-      close: () => socket?.close(),
+      close() {
+        unsent = undefined;
+        socket?.close();
+      },
     };
   };
