@@ -1,0 +1,21 @@
+// A developer's page, which is type-checked and bundled against the installed package.
+import { configure, getRoute, type RouteReport } from "cardbridge";
+import { pickCard } from "cardbridge/pick-card";
+
+async function readUid(host: string): Promise<[RouteReport["route"], number[]]> {
+  configure({ host });
+  const { route } = await getRoute();
+  const context: SmartCardContext = await navigator.smartCard.establishContext();
+  const { connection } = await context.connect(await pickCard(context), "shared", { preferredProtocols: ["t1"] });
+  const answer = await connection.transmit(Uint8Array.of(0xff, 0xca, 0, 0, 0));
+  return [route, [...new Uint8Array(answer)]];
+}
+
+export function mistakes(context: SmartCardContext, error: unknown) {
+  // @ts-expect-error: no such mode
+  context.connect("reader", "sharing");
+  // @ts-expect-error: no such code
+  return error instanceof SmartCardError && error.responseCode === "no-card";
+}
+
+Object.assign(globalThis, { readUid });

@@ -1,0 +1,16 @@
+// What server-side rendering does to the package.
+import assert from "node:assert/strict";
+
+const before = Reflect.ownKeys(globalThis);
+const { configure, getRoute } = await import("cardbridge");
+const { pickCard } = await import("cardbridge/pick-card");
+const { startHost } = await import("cardbridge/testing");
+assert.deepEqual(Reflect.ownKeys(globalThis), before);
+assert.equal(globalThis.navigator?.smartCard, undefined);
+assert.deepEqual([typeof pickCard, typeof startHost], ["function", "function"]);
+
+configure({ host: "https://localhost:1234" });
+assert.equal((await getRoute()).reason, "unsupported");
+assert.throws(() => configure({ url: "" }), /no option "url"/);
+assert.throws(() => configure({ host: "localhost:27816" }), /must be like "http/);
+assert.throws(() => configure("http://localhost"), /takes an object/);
