@@ -1,11 +1,7 @@
 package manifest
 
 import (
-	"cmp"
 	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 )
@@ -20,69 +16,86 @@ const (
 type browser struct {
 	name, title string
 	family      family
-	config      string // its folder under ~/.config
-	programs    []string
-	flatpak     string
+	linux       onLinux
+	macOS       onMacOS
+	windows     onWindows
 }
 
+type onLinux struct {
+	config   string // its folder under ~/.config
+	programs []string
+	flatpak  string
+	shared   []string // the folders of manifests for all users
+}
+
+type onMacOS struct {
+	app     string // in an Applications folder
+	support string // its folder under ~/Library/Application Support
+	hosts   string // the folder there whose manifests it reads
+	shared  string
+}
+
+type onWindows struct {
+	program string   // under a Program Files folder or %LocalAppData%
+	profile string   // under %LocalAppData% or %AppData%
+	vendors []string // the keys under Software that it reads, in its order
+}
+
+const (
+	chromeOnLinux   = "/etc/opt/chrome/native-messaging-hosts"
+	chromiumOnLinux = "/etc/chromium/native-messaging-hosts"
+	chromeOnMacOS   = "/Library/Google/Chrome/NativeMessagingHosts"
+	chromeVendor    = `Google\Chrome`
+)
+
+// browsers follows Chromium's chrome_paths.cc and launch_context_win.cc, Edge's guide to
+// native messaging, and Firefox's NativeManifests.sys.mjs. Brave borrows Chrome's places
+// (brave_main_delegate.cc), and so does Vivaldi on Windows. Vivaldi documents no folder
+// for all users, so it has those that other installers use.
 var browsers = []browser{
-	{"chrome", "Google Chrome", chromium, "google-chrome", []string{"google-chrome", "google-chrome-stable"}, "com.google.Chrome"},
-	{"chromium", "Chromium", chromium, "chromium", []string{"chromium", "chromium-browser"}, "org.chromium.Chromium"},
-	{"edge", "Microsoft Edge", chromium, "microsoft-edge", []string{"microsoft-edge", "microsoft-edge-stable"}, "com.microsoft.Edge"},
-	{"brave", "Brave", chromium, "BraveSoftware/Brave-Browser", []string{"brave-browser", "brave"}, "com.brave.Browser"},
-	{"vivaldi", "Vivaldi", chromium, "vivaldi", []string{"vivaldi", "vivaldi-stable"}, "com.vivaldi.Vivaldi"},
-	{"firefox", "Firefox", firefox, "mozilla", []string{"firefox", "firefox-esr"}, "org.mozilla.firefox"},
+	{
+		"chrome", "Google Chrome", chromium,
+		onLinux{"google-chrome", []string{"google-chrome", "google-chrome-stable"}, "com.google.Chrome", []string{chromeOnLinux}},
+		onMacOS{"Google Chrome.app", "Google/Chrome", "Google/Chrome", chromeOnMacOS},
+		onWindows{"Google/Chrome/Application/chrome.exe", "Google/Chrome/User Data", []string{chromeVendor}},
+	}, {
+		"chromium", "Chromium", chromium,
+		onLinux{"chromium", []string{"chromium", "chromium-browser"}, "org.chromium.Chromium", []string{chromiumOnLinux}},
+		onMacOS{"Chromium.app", "Chromium", "Chromium", "/Library/Application Support/Chromium/NativeMessagingHosts"},
+		onWindows{"Chromium/Application/chrome.exe", "Chromium/User Data", []string{"Chromium", chromeVendor}},
+	}, {
+		"edge", "Microsoft Edge", chromium,
+		onLinux{"microsoft-edge", []string{"microsoft-edge", "microsoft-edge-stable"}, "com.microsoft.Edge", []string{"/etc/opt/edge/native-messaging-hosts"}},
+		onMacOS{"Microsoft Edge.app", "Microsoft Edge", "Microsoft Edge", "/Library/Microsoft/Edge/NativeMessagingHosts"},
+		onWindows{"Microsoft/Edge/Application/msedge.exe", "Microsoft/Edge/User Data", []string{`Microsoft\Edge`, "Chromium", chromeVendor}},
+	}, {
+		"brave", "Brave", chromium,
+		onLinux{"BraveSoftware/Brave-Browser", []string{"brave-browser", "brave"}, "com.brave.Browser", []string{chromeOnLinux}},
+		onMacOS{"Brave Browser.app", "BraveSoftware/Brave-Browser", "Google/Chrome", chromeOnMacOS},
+		onWindows{"BraveSoftware/Brave-Browser/Application/brave.exe", "BraveSoftware/Brave-Browser/User Data", []string{chromeVendor}},
+	}, {
+		"vivaldi", "Vivaldi", chromium,
+		onLinux{"vivaldi", []string{"vivaldi", "vivaldi-stable"}, "com.vivaldi.Vivaldi", []string{"/etc/opt/vivaldi/native-messaging-hosts", chromiumOnLinux}},
+		onMacOS{"Vivaldi.app", "Vivaldi", "Vivaldi", "/Library/Application Support/Vivaldi/NativeMessagingHosts"},
+		onWindows{"Vivaldi/Application/vivaldi.exe", "Vivaldi/User Data", []string{chromeVendor}},
+	}, {
+		"firefox", "Firefox", firefox,
+		// Fedora's and openSUSE's builds read lib64.
+		onLinux{"mozilla", []string{"firefox", "firefox-esr"}, "org.mozilla.firefox", []string{"/usr/lib/mozilla/native-messaging-hosts", "/usr/lib64/mozilla/native-messaging-hosts"}},
+		onMacOS{"Firefox.app", "Firefox", "Mozilla", "/Library/Application Support/Mozilla/NativeMessagingHosts"},
+		onWindows{"Mozilla Firefox/firefox.exe", "Mozilla/Firefox", []string{"Mozilla"}},
+	},
 }
-
-var snapPrograms = "/snap/bin"
 
 func findBrowser(name string) (browser, error) {
 	var names []string
 	for _, b := range browsers {
-		if strings.EqualFold(name, b.name) || slices.Contains(b.programs, name) {
+		if strings.EqualFold(name, b.name) || slices.Contains(b.linux.programs, name) {
 			return b, nil
 		}
 		names = append(names, b.name)
 	}
 	return browser{}, fmt.Errorf("there is no browser %q; choose from %s", name, strings.Join(names, ", "))
-}
-
-func (b browser) configFolder(home string) string {
-	return filepath.Join(cmp.Or(os.Getenv("XDG_CONFIG_HOME"), filepath.Join(home, ".config")), b.config)
-}
-
-// hostManifest is where the browser looks, whatever its profiles are called.
-func (b browser) hostManifest(home, userDataDir string) string {
-	if b.family == firefox {
-		return filepath.Join(home, ".mozilla", "native-messaging-hosts", hostName+".json")
-	}
-	return filepath.Join(cmp.Or(userDataDir, b.configFolder(home)), "NativeMessagingHosts", hostName+".json")
-}
-
-// isPresent is for an ordinary package, outside any sandbox.
-func (b browser) isPresent(home string) bool {
-	if exists(b.configFolder(home)) || b.family == firefox && exists(filepath.Join(home, ".mozilla", "firefox")) {
-		return true
-	}
-	// With a snap, the program on the path only starts that.
-	return !b.isSnap(home) && slices.ContainsFunc(b.programs, func(program string) bool {
-		_, err := exec.LookPath(program)
-		return err == nil
-	})
-}
-
-func (b browser) isSnap(home string) bool {
-	program, _ := exec.LookPath(filepath.Join(snapPrograms, b.name))
-	return program != "" || exists(filepath.Join(home, "snap", b.name))
-}
-
-func (b browser) isFlatpak(home string) bool {
-	return exists(filepath.Join(home, ".var", "app", b.flatpak))
-}
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
 }
 
 // IsBrowserLaunch reports whether these are the arguments with which a browser

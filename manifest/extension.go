@@ -54,6 +54,9 @@ func (e Extension) Write(folder, browserName string) error {
 			return fmt.Errorf("%q is not an isolated web app's id, which has 56 or 58 of a-z and 2-7; see chrome://web-app-internals", app)
 		}
 	}
+	if err := checkOurs(folder); err != nil {
+		return err
+	}
 	return e.write(folder, families...)
 }
 
@@ -79,9 +82,6 @@ func (e Extension) callers() object {
 }
 
 func (e Extension) write(folder string, families ...family) error {
-	if err := checkOurs(folder); err != nil {
-		return err
-	}
 	// The manifest comes first, so that a half-written folder is known for ours.
 	if err := writeJSON(filepath.Join(folder, "manifest.json"), e.manifest(families)); err != nil {
 		return err
@@ -166,7 +166,11 @@ func writeFile(path string, data []byte, mode fs.FileMode) error {
 		err = os.Chmod(path, mode)
 	}
 	if err != nil {
-		return fmt.Errorf("%w; make %s a folder that you can write to, and try again", err, filepath.Dir(path))
+		return unwritable(path, err)
 	}
 	return nil
+}
+
+func unwritable(path string, cause error) error {
+	return fmt.Errorf("%w; make %s a folder that you can write to, and try again", cause, filepath.Dir(path))
 }

@@ -29,11 +29,11 @@ func newAccount(t *testing.T, folders ...string) *account {
 	t.Setenv("HOME", home)
 	t.Setenv("XDG_CONFIG_HOME", "")
 	t.Setenv("PATH", filepath.Join(home, "bin"))
-	snapPrograms = filepath.Join(home, "no snaps")
 	for _, folder := range folders {
 		require.NoError(t, os.MkdirAll(filepath.Join(home, folder), 0o700))
 	}
 	a := &account{Installation{Extension: extension, Program: filepath.Join(home, "cardbridge"), Folder: filepath.Join(home, "state")}, t, home}
+	a.machine = &machine{system: "linux", home: home, root: filepath.Join(home, "root")}
 	require.NoError(t, writeFile(a.Program, []byte("program"), 0o755))
 	return a
 }

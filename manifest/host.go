@@ -1,0 +1,71 @@
+package manifest
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path"
+	"slices"
+)
+
+const chromiumOrigin = "chrome-extension://" + chromiumID + "/"
+
+// host is a native-messaging host's manifest.
+type host struct {
+	Name        string   `json:"name"`
+	Description string   `json:"description"`
+	Path        string   `json:"path"`
+	Type        string   `json:"type"`
+	Origins     []string `json:"allowed_origins,omitempty"`
+	Extensions  []string `json:"allowed_extensions,omitempty"`
+}
+
+func hostText(f family, program string) []byte {
+	h := host{Name: hostName, Description: "Smart cards for web pages", Path: program, Type: "stdio"}
+	if f == firefox {
+		h.Extensions = []string{firefoxID}
+	} else {
+		h.Origins = []string{chromiumOrigin}
+	}
+	text, _ := json.MarshalIndent(h, "", "  ") // only strings
+	return append(text, '\n')
+}
+
+// SystemManifests returns the files, by absolute path, that register program with
+// every browser for all the users of a Linux machine.
+func SystemManifests(program string) map[string][]byte {
+	files := map[string][]byte{}
+	for _, b := range browsers {
+		for _, folder := range b.linux.shared {
+			files[path.Join(folder, manifestName)] = hostText(b.family, program)
+		}
+	}
+	return files
+}
+
+// readHost fails for a manifest that a browser of that family would refuse.
+func readHost(file string, f family) (h host, err error) {
+	text, err := os.ReadFile(file)
+	if err != nil {
+		return h, err
+	}
+	switch err = json.Unmarshal(bytes.TrimPrefix(text, []byte("\uFEFF")), &h); {
+	case err != nil:
+		err = fmt.Errorf("is not JSON in UTF-8 (%w)", err)
+	case h.Name != hostName:
+		err = fmt.Errorf("has the name %q, not %q", h.Name, hostName)
+	case h.Type != "stdio":
+		err = fmt.Errorf(`has the type %q, not "stdio"`, h.Type)
+	case h.Path == "":
+		err = errors.New("names no program")
+	case f == firefox && !slices.Contains(h.Extensions, firefoxID):
+		err = fmt.Errorf("does not allow the extension's id, %s", firefoxID)
+	case f == chromium && !slices.Contains(h.Origins, chromiumOrigin):
+		err = fmt.Errorf("does not allow the extension's id, %s", chromiumID)
+	default:
+		return h, nil
+	}
+	return h, fmt.Errorf("%s %w", file, err)
+}

@@ -1,0 +1,98 @@
+package manifest
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// Finding is how one browser stands.
+type Finding struct {
+	// Browser is its name for --browser, and Title its name for people.
+	Browser, Title string
+	// Sandbox is "", "snap" or "Flatpak".
+	Sandbox string
+	// Manifest is the file that it would use: the user's, else the one for all users, else "".
+	Manifest string
+	// Program is what the manifest names, and Arguments are what the browser starts that with.
+	Program   string
+	Arguments []string
+	// Problem says why the browser cannot start the program, and what to do.
+	Problem error
+}
+
+// Inspect returns a finding for each browser that is present or named, and one more
+// for each sandbox in which it is installed. It changes nothing, and starts nothing.
+func (in Installation) Inspect() (findings []Finding, err error) {
+	candidates, err := in.prepare()
+	for _, b := range candidates {
+		for _, sandbox := range in.copies(b) {
+			f := Finding{Browser: b.name, Title: b.title, Sandbox: sandbox}
+			if sandbox != "" && !b.hasPortal(sandbox) {
+				f.Problem = errors.New(`its sandbox cannot start cardbridge; use an ordinary package of that browser, or run "cardbridge serve" for sites that load /cardbridge.js`)
+			} else if problem := in.inspect(b, &f); problem != nil {
+				f.Problem = fmt.Errorf("%w; run: %s", problem, in.command(b))
+			}
+			findings = append(findings, f)
+		}
+	}
+	return findings, err
+}
+
+func (in Installation) inspect(b browser, f *Finding) (err error) {
+	if f.Manifest, err = in.findManifest(b); err != nil {
+		return err
+	}
+	h, err := readHost(f.Manifest, b.family)
+	f.Program, f.Arguments = h.Path, []string{chromiumOrigin}
+	if b.family == firefox {
+		f.Arguments = []string{f.Manifest, firefoxID}
+	} else if in.machine.system == windows {
+		f.Arguments = append(f.Arguments, "--parent-window=0")
+	}
+	if err != nil {
+		return err
+	}
+	if !filepath.IsAbs(f.Program) {
+		if in.machine.system != windows {
+			return fmt.Errorf("%s names the program %q, which is not an absolute path", f.Manifest, f.Program)
+		}
+		f.Program = filepath.Join(filepath.Dir(f.Manifest), f.Program)
+	}
+	if _, err := os.Stat(f.Program); errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s names the program %s, which is not there", f.Manifest, f.Program)
+	}
+	return nil
+}
+
+func (in Installation) findManifest(b browser) (string, error) {
+	for _, place := range in.machine.places(b, in.UserDataDir) {
+		if in.machine.system != windows {
+			if exists(place) {
+				return place, nil
+			}
+			continue
+		}
+		switch file, err := in.machine.registry.get(place, ""); {
+		case err != nil:
+			return "", fmt.Errorf("the registry key %s cannot be read: %w", place, err)
+		case file == "":
+		case !filepath.IsAbs(file) || !exists(file):
+			return "", fmt.Errorf("the registry key %s points to %s, which is not there", place, file)
+		default:
+			return file, nil
+		}
+	}
+	return "", errors.New("cardbridge is not registered with it")
+}
+
+// command is the one that registers the program with that browser.
+func (in Installation) command(b browser) string {
+	command := "cardbridge install --browser " + b.name
+	if in.UserDataDir != "" {
+		command += " --user-data-dir " + in.machine.shellWord(in.UserDataDir)
+	}
+	return command
+}

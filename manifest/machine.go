@@ -1,0 +1,136 @@
+package manifest
+
+import (
+	"cmp"
+	"os"
+	"os/exec"
+	"path"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+)
+
+const (
+	macOS   = "darwin"
+	windows = "windows"
+
+	snap    = "snap"
+	flatpak = "Flatpak"
+
+	manifestName = hostName + ".json"
+)
+
+// machine is where to install. Its system is data, so that any can be tested on any.
+type machine struct {
+	system   string // a GOOS; all but macOS and Windows are taken for Linux
+	home     string
+	root     string // goes before the paths that all users share
+	registry registry
+}
+
+// registry holds Windows' string values. A key starts with HKCU or HKLM.
+type registry interface {
+	// get returns "" for a value that is not there.
+	get(key, name string) (string, error)
+	set(key, name, value string) error
+	// remove takes the key too if name is "", its default value.
+	remove(key, name string) error
+}
+
+func thisMachine() (*machine, error) {
+	home, err := os.UserHomeDir()
+	return &machine{system: runtime.GOOS, home: home, registry: systemRegistry}, err
+}
+
+func (m *machine) configFolder() string {
+	return cmp.Or(os.Getenv("XDG_CONFIG_HOME"), filepath.Join(m.home, ".config"))
+}
+
+func (m *machine) supportFolder() string {
+	return filepath.Join(m.home, "Library", "Application Support")
+}
+
+// places are where the browser looks, in its order and whatever its profiles are called:
+// manifests or, on Windows, keys that name one. Install uses the first.
+func (m *machine) places(b browser, userDataDir string) (places []string) {
+	var own string
+	shared := b.linux.shared
+	switch {
+	case m.system == windows:
+		for _, hive := range []string{"HKCU", "HKLM"} {
+			for _, vendor := range b.windows.vendors {
+				places = append(places, hive+`\Software\`+vendor+`\NativeMessagingHosts\`+hostName)
+			}
+		}
+		return places
+	case m.system == macOS:
+		own = filepath.Join(cmp.Or(userDataDir, filepath.Join(m.supportFolder(), b.macOS.hosts)), "NativeMessagingHosts")
+		shared = []string{b.macOS.shared}
+	case b.family == firefox:
+		own = filepath.Join(m.home, ".mozilla", "native-messaging-hosts")
+	default:
+		own = filepath.Join(cmp.Or(userDataDir, filepath.Join(m.configFolder(), b.linux.config)), "NativeMessagingHosts")
+	}
+	places = append(places, filepath.Join(own, manifestName))
+	for _, folder := range shared {
+		places = append(places, m.root+path.Join(folder, manifestName))
+	}
+	return places
+}
+
+// isPresent is for an ordinary package, outside any sandbox.
+func (m *machine) isPresent(b browser) bool {
+	switch m.system {
+	case windows:
+		return existsUnder(b.windows.profile, "LocalAppData", "AppData") ||
+			existsUnder(b.windows.program, "LocalAppData", "ProgramFiles", "ProgramFiles(x86)")
+	case macOS:
+		return isProfile(filepath.Join(m.supportFolder(), b.macOS.support)) ||
+			exists(filepath.Join(m.root+"/Applications", b.macOS.app)) || exists(filepath.Join(m.home, "Applications", b.macOS.app))
+	}
+	if exists(filepath.Join(m.configFolder(), b.linux.config)) || b.family == firefox && exists(filepath.Join(m.home, ".mozilla", "firefox")) {
+		return true
+	}
+	// With a snap, the program on the path only starts that.
+	return !slices.Contains(m.sandboxes(b), snap) && slices.ContainsFunc(b.linux.programs, func(program string) bool {
+		_, err := exec.LookPath(program)
+		return err == nil
+	})
+}
+
+// isProfile passes over a folder that only installers have made, as Brave makes Chrome's.
+func isProfile(folder string) bool {
+	entries, _ := os.ReadDir(folder)
+	return slices.ContainsFunc(entries, func(entry os.DirEntry) bool {
+		return entry.Name() != "NativeMessagingHosts" && !strings.HasPrefix(entry.Name(), ".")
+	})
+}
+
+// sandboxes are those in which the browser is installed.
+func (m *machine) sandboxes(b browser) (kinds []string) {
+	if m.system == windows || m.system == macOS {
+		return nil
+	}
+	if exists(filepath.Join(m.home, ".var", "app", b.linux.flatpak)) {
+		kinds = append(kinds, flatpak)
+	}
+	if exists(filepath.Join(m.root+"/snap/bin", b.name)) || exists(filepath.Join(m.home, "snap", b.name)) {
+		kinds = append(kinds, snap)
+	}
+	return kinds
+}
+
+// hasPortal is true of Firefox's snap, whose desktop portal reads the ordinary manifest.
+func (b browser) hasPortal(sandbox string) bool { return b.family == firefox && sandbox == snap }
+
+func existsUnder(path string, variables ...string) bool {
+	return slices.ContainsFunc(variables, func(variable string) bool {
+		return os.Getenv(variable) != "" && exists(filepath.Join(os.Getenv(variable), path))
+	})
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}

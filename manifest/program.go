@@ -1,0 +1,82 @@
+package manifest
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"unicode/utf8"
+)
+
+// fleeting matches the places from which `go run` starts a program.
+var fleeting = regexp.MustCompile(`[/\\](go-build[^/\\]*|[0-9a-f]{64}-d)[/\\]`)
+
+// setAside ends the name of a copy that was running when it was replaced.
+const setAside = ".old"
+
+func (in Installation) programCopy() string {
+	if in.machine.system == windows {
+		return filepath.Join(in.Folder, "bin", hostName+".exe")
+	}
+	return filepath.Join(in.Folder, "bin", hostName)
+}
+
+func (in Installation) lastingProgram(out io.Writer) (string, error) {
+	program, copied := in.Program, fleeting.MatchString(in.Program)
+	if copied {
+		program = in.programCopy()
+	}
+	if err := in.machine.checkPath(program); err != nil {
+		return "", fmt.Errorf("browsers cannot start %q, whose path %w; move it", program, err)
+	}
+	if !copied {
+		return program, nil
+	}
+	if err := in.copyProgram(program); err != nil {
+		return "", err
+	}
+	fmt.Fprintf(out, "Copied the program to %s, since go run does not keep it.\n", program)
+	return program, nil
+}
+
+func (in Installation) copyProgram(to string) error {
+	data, err := os.ReadFile(in.Program)
+	if err != nil {
+		return err
+	}
+	if in.machine.system != windows {
+		return writeFile(to, data, 0o755)
+	}
+	if there, _ := os.ReadFile(to); bytes.Equal(there, data) {
+		return nil
+	}
+	// Windows lets a running program be renamed, but not replaced or removed.
+	_ = os.Remove(to + setAside)
+	moved := os.Rename(to, to+setAside) == nil
+	if err = writeFile(to, data, 0o755); err != nil && moved {
+		_ = os.Rename(to+setAside, to)
+	} else {
+		_ = os.Remove(to + setAside)
+	}
+	return err
+}
+
+// checkPath fails for a path that would not reach the system as it is written.
+func (m *machine) checkPath(path string) error {
+	if !utf8.ValidString(path) {
+		return errors.New("is not UTF-8")
+	}
+	// Browsers start the program through cmd.exe, which has no escape for this inside quotes.
+	if parts := strings.Split(path, "%"); m.system == windows && len(parts) > 2 {
+		for _, name := range parts[1 : len(parts)-1] {
+			if _, isVariable := os.LookupEnv(name); isVariable {
+				return fmt.Errorf("holds %%%s%%, which Windows takes for a variable", name)
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,5 @@
+//go:build !windows
+
+package manifest
+
+var systemRegistry registry // only Windows has one

@@ -1,0 +1,145 @@
+package manifest
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"cardbridge/internal/store"
+)
+
+// installed is what Uninstall could not find by itself.
+type installed struct {
+	UserDataDirs []string `json:"userDataDirs"`
+}
+
+func (in Installation) record() store.File[installed] {
+	return store.File[installed]{Path: filepath.Join(in.Folder, "installed.json"), Version: 1, Check: func(*installed) error { return nil }}
+}
+
+func (in Installation) rememberUserDataDir() error {
+	if in.UserDataDir == "" || in.machine.system == windows {
+		return nil
+	}
+	return in.record().Update(func(i *installed) error {
+		if !slices.Contains(i.UserDataDirs, in.UserDataDir) {
+			i.UserDataDirs = append(i.UserDataDirs, in.UserDataDir)
+		}
+		return nil
+	})
+}
+
+// Uninstall undoes Install for what the options name or, if they name nothing, all
+// of it. Grants stay.
+func (in Installation) Uninstall(out io.Writer) error {
+	candidates, err := in.prepare()
+	if err != nil {
+		return err
+	}
+	r, everything := remover{machine: in.machine, out: out}, !in.namesBrowser() && !in.AtLogin
+	var steps []string
+	if everything || in.namesBrowser() {
+		for _, b := range candidates {
+			in.unregister(&r, b)
+		}
+	}
+	if everything {
+		in.emptyFolder(&r)
+	}
+	if r.removed > 0 {
+		steps = append(steps, "Remove the extension in the browser.")
+	}
+	if r.removed > 0 && in.namesBrowser() {
+		steps = append(steps, in.sharersOf(candidates[0])...)
+	}
+	if everything || in.AtLogin {
+		steps = append(steps, r.stopAtLogin()...)
+	}
+	if r.removed == 0 && r.err == nil {
+		fmt.Fprintln(out, "There was nothing to remove.")
+	}
+	printSteps(out, steps)
+	if exists(in.Folder) {
+		fmt.Fprintf(out, "\nYour grants are kept in %s. Delete that folder to forget them.\n", in.Folder)
+	}
+	return r.err
+}
+
+func (in Installation) unregister(r *remover, b browser) {
+	place := in.machine.places(b, in.UserDataDir)[0]
+	if in.machine.system != windows {
+		r.file(place)
+		return
+	}
+	r.value(place, "")
+	r.file(in.keyedManifest(b))
+}
+
+// sharersOf warns of the browsers that read the same registration as b.
+func (in Installation) sharersOf(b browser) (steps []string) {
+	for _, other := range browsers {
+		if in.UserDataDir == "" && other.name != b.name && in.machine.isPresent(other) && in.machine.places(other, "")[0] == in.machine.places(b, "")[0] {
+			steps = append(steps, fmt.Sprintf("%s used that registration too. To keep cardbridge there, run: %s", other.title, in.command(other)))
+		}
+	}
+	return steps
+}
+
+// emptyFolder takes only what Install made: the folder may be one with other uses.
+func (in Installation) emptyFolder(r *remover) {
+	record, err := in.record().Read()
+	r.err = errors.Join(r.err, err)
+	for _, folder := range record.UserDataDirs {
+		r.file(filepath.Join(folder, "NativeMessagingHosts", manifestName))
+	}
+	if r.err == nil {
+		_, _ = os.Remove(in.record().Path), os.Remove(in.record().Path+".lock")
+	}
+	for _, path := range []string{in.programCopy(), in.programCopy() + setAside, in.extensionFolder(chromium), in.extensionFolder(firefox)} {
+		r.file(path)
+	}
+	for _, folder := range []string{"bin", "extension", "hosts"} {
+		if info, err := os.Lstat(filepath.Join(in.Folder, folder)); err == nil && info.IsDir() {
+			_ = os.Remove(filepath.Join(in.Folder, folder)) // if it is empty
+		}
+	}
+}
+
+// remover says what it removes, and carries on past failures.
+type remover struct {
+	machine *machine
+	out     io.Writer
+	removed int
+	err     error
+}
+
+func (r *remover) file(path string) bool {
+	if _, absent := os.Lstat(path); absent != nil && !errors.Is(absent, os.ErrPermission) {
+		return false
+	}
+	return r.note(path, os.RemoveAll(path), "make its folder one that you can write to, end any cardbridge that is running, and try again")
+}
+
+func (r *remover) value(key, name string) bool {
+	if value, err := r.machine.registry.get(key, name); value == "" && err == nil {
+		return false
+	}
+	what := key
+	if name != "" {
+		what = name + " from " + key
+	}
+	return r.note(what, r.machine.registry.remove(key, name), "remove it with regedit")
+}
+
+func (r *remover) note(what string, failure error, remedy string) bool {
+	if failure != nil {
+		r.err = errors.Join(r.err, fmt.Errorf("could not remove %s: %w; %s", what, failure, remedy))
+		return false
+	}
+	r.removed++
+	fmt.Fprintln(r.out, "Removed", what)
+	return true
+}
