@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -58,6 +59,14 @@ func runIsolated() error {
 		if err := build.Run(); err != nil {
 			return err
 		}
+	}
+	// Some tests build, and Go would look for these in their empty home.
+	for _, name := range []string{"GOCACHE", "GOMODCACHE", "GOENV"} {
+		value, err := exec.Command("go", "env", name).Output()
+		if err != nil {
+			return err
+		}
+		_ = os.Setenv(name, strings.TrimSpace(string(value)))
 	}
 	for _, name := range []string{
 		"PCSCLITE_CSOCK_NAME", "CARDBRIDGE_HOME", "BROWSER", "DISPLAY", "WAYLAND_DISPLAY", "DBUS_SESSION_BUS_ADDRESS",
