@@ -5,6 +5,7 @@ package e2e
 import (
 	"context"
 	"os"
+	"os/exec"
 	"testing"
 
 	"github.com/chromedp/cdproto/cdp"
@@ -28,6 +29,8 @@ func startChromium(t testing.TB, extra ...chromedp.ExecAllocatorOption) *tab {
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("js-flags", "--expose-gc"),
 		chromedp.Flag("host-resolver-rules", "MAP *.test 127.0.0.1"),
+		// Installing an app runs xdg-desktop-menu, which splits a home at its spaces and writes to the parts.
+		chromedp.ModifyCmdFunc(func(cmd *exec.Cmd) { cmd.Dir = os.TempDir() }),
 	)
 	allocator, stop := chromedp.NewExecAllocator(bounded(t), append(options, extra...)...)
 	t.Cleanup(stop)

@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -12,15 +13,17 @@ import (
 type Finding struct {
 	// Browser is its name for --browser, and Title its name for people.
 	Browser, Title string
-	// Sandbox is "", "snap" or "Flatpak".
-	Sandbox string
+	// Confined is set if it is a snap or Flatpak that can start no program outside.
+	Confined bool
 	// Manifest is the file that it would use: the user's, else the one for all users, else "".
 	Manifest string
 	// Program is what the manifest names, and Arguments are what the browser starts that with.
 	Program   string
 	Arguments []string
-	// Problem says why the browser cannot start the program, and what to do.
+	// Problem says why the browser cannot start the program.
 	Problem error
+	// HasExtension is set if one of its profiles mentions the extension.
+	HasExtension bool
 }
 
 // Inspect returns a finding for each browser that is present or named, and one more
@@ -29,11 +32,15 @@ func (in Installation) Inspect() (findings []Finding, err error) {
 	candidates, err := in.prepare()
 	for _, b := range candidates {
 		for _, sandbox := range in.copies(b) {
-			f := Finding{Browser: b.name, Title: b.title, Sandbox: sandbox}
-			if sandbox != "" && !b.hasPortal(sandbox) {
-				f.Problem = errors.New(`its sandbox cannot start cardbridge; use an ordinary package of that browser, or run "cardbridge serve" for sites that load /cardbridge.js`)
-			} else if problem := in.inspect(b, &f); problem != nil {
-				f.Problem = fmt.Errorf("%w; run: %s", problem, in.command(b))
+			f := Finding{Browser: b.name, Title: b.title, Confined: sandbox != "" && !b.hasPortal(sandbox)}
+			if sandbox != "" {
+				f.Title += " (" + sandbox + ")"
+			}
+			if f.Confined {
+				f.Problem = errors.New("its sandbox cannot start cardbridge")
+			} else {
+				f.HasExtension = in.hasExtension(b, sandbox)
+				f.Problem = in.inspect(b, &f)
 			}
 			findings = append(findings, f)
 		}
@@ -86,6 +93,43 @@ func (in Installation) findManifest(b browser) (string, error) {
 		}
 	}
 	return "", errors.New("cardbridge is not registered with it")
+}
+
+// hasExtension reads the settings in which each profile lists the extensions that it has loaded.
+func (in Installation) hasExtension(b browser, sandbox string) bool {
+	id, patterns := chromiumID, []string{"*/Preferences", "*/Secure Preferences"}
+	if b.family == firefox {
+		id, patterns = firefoxID, []string{"*/prefs.js", "Profiles/*/prefs.js"}
+	}
+	for _, folder := range in.profileFolders(b, sandbox) {
+		profiles := os.DirFS(folder)
+		for _, pattern := range patterns {
+			names, _ := fs.Glob(profiles, pattern)
+			for _, name := range names {
+				if text, _ := fs.ReadFile(profiles, name); bytes.Contains(text, []byte(id)) {
+					return true
+				}
+			}
+		}
+	}
+	return false
+}
+
+func (in Installation) profileFolders(b browser, sandbox string) []string {
+	switch m := in.machine; {
+	case in.UserDataDir != "":
+		return []string{in.UserDataDir}
+	case m.system == windows:
+		return []string{filepath.Join(os.Getenv("LocalAppData"), b.windows.profile), filepath.Join(os.Getenv("AppData"), b.windows.profile)}
+	case m.system == macOS:
+		return []string{filepath.Join(m.supportFolder(), b.macOS.support)}
+	case sandbox == snap:
+		return []string{filepath.Join(m.home, "snap/firefox/common/.mozilla/firefox")}
+	case b.family == firefox:
+		return []string{filepath.Join(m.home, ".mozilla/firefox"), filepath.Join(m.configFolder(), "mozilla/firefox")}
+	default:
+		return []string{filepath.Join(m.configFolder(), b.linux.config)}
+	}
 }
 
 // command is the one that registers the program with that browser.

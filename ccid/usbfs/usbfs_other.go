@@ -10,7 +10,10 @@ import (
 	"cardbridge/ccid"
 )
 
+var errNotLinux = fmt.Errorf("%w: its USB driver is for Linux; on %s use --backend system", ErrNoUSB, runtime.GOOS)
+
 // Start fails: this system has PC/SC of its own.
-func Start(*ccid.Driver, func(error)) (io.Closer, error) {
-	return nil, fmt.Errorf("%w: its USB driver is for Linux; on %s use --backend system", ErrNoUSB, runtime.GOOS)
-}
+func Start(*ccid.Driver, func(error)) (io.Closer, error) { return nil, errNotLinux }
+
+// Survey fails as Start does.
+func Survey() ([]Plugged, error) { return nil, errNotLinux }

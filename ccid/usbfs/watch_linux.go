@@ -3,15 +3,11 @@ package usbfs
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -21,9 +17,6 @@ import (
 )
 
 const (
-	sysfs = "/sys/bus/usb/devices"
-	nodes = "/dev/bus/usb"
-
 	// The kernel announces a device, and udev again once it has set its permissions.
 	kernelEvents = 1
 	udevEvents   = 2
@@ -53,8 +46,8 @@ type attachment struct {
 // Start attaches the readers that are plugged in, and those that come later, until
 // it is closed. report gets each reader that cannot be used, with the remedy.
 func Start(driver *ccid.Driver, report func(error)) (io.Closer, error) {
-	if buses, _ := os.ReadDir(nodes); len(buses) == 0 {
-		return nil, fmt.Errorf("%w: %s is missing or empty; in a container, pass it in", ErrNoUSB, nodes)
+	if err := checkNodes(); err != nil {
+		return nil, err
 	}
 	socket, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_KOBJECT_UEVENT)
 	if err != nil {
@@ -104,7 +97,7 @@ func (w *watcher) follow(attached map[string]attachment) {
 func (w *watcher) scan(attached map[string]attachment, tried *sync.WaitGroup) {
 	present := findReaders()
 	for node, a := range attached {
-		if present[node] == nil {
+		if present[node].descriptors == nil {
 			a.stop()
 			delete(attached, node)
 			continue
@@ -114,13 +107,13 @@ func (w *watcher) scan(attached map[string]attachment, tried *sync.WaitGroup) {
 		default:
 		}
 	}
-	for node, descriptors := range present {
+	for node, reader := range present {
 		if _, known := attached[node]; known {
 			continue
 		}
 		life, stop := context.WithCancel(w.life)
 		attached[node] = attachment{stop, make(chan struct{}, 1)}
-		attempt := attempt{w, node, descriptors, attached[node].retry, func() {}, udevPatience}
+		attempt := attempt{w, reader, node, attached[node].retry, func() {}, udevPatience}
 		if tried != nil {
 			tried.Add(1)
 			attempt.over, attempt.grace = sync.OnceFunc(tried.Done), 0
@@ -131,11 +124,11 @@ func (w *watcher) scan(attached map[string]attachment, tried *sync.WaitGroup) {
 
 type attempt struct {
 	*watcher
-	node        string
-	descriptors []byte
-	retry       <-chan struct{}
-	over        func()
-	grace       time.Duration
+	found
+	node  string
+	retry <-chan struct{}
+	over  func()
+	grace time.Duration
 }
 
 // repeat tries again at each event, which may be a kernel driver letting go. It
@@ -174,37 +167,5 @@ func (a attempt) explain(err error) error {
 	if errors.Is(err, fs.ErrPermission) {
 		err = fmt.Errorf("%w; copy packaging/70-cardbridge.rules to /etc/udev/rules.d, and plug the reader in again", err)
 	}
-	return fmt.Errorf("reader %04x:%04x: %w", binary.LittleEndian.Uint16(a.descriptors[8:]), binary.LittleEndian.Uint16(a.descriptors[10:]), err)
-}
-
-// findReaders returns descriptors by node. It reads the kernel's copies, so no
-// other device is opened or woken.
-func findReaders() map[string][]byte {
-	found := map[string][]byte{}
-	entries, _ := os.ReadDir(sysfs)
-	for _, entry := range entries {
-		number := func(name string) int {
-			text, _ := os.ReadFile(filepath.Join(sysfs, entry.Name(), name))
-			value, _ := strconv.Atoi(strings.TrimSpace(string(text)))
-			return value
-		}
-		all, _ := os.ReadFile(filepath.Join(sysfs, entry.Name(), "descriptors")) // an interface has none
-		if descriptors := withConfiguration(all, number("bConfigurationValue")); ccid.IsReader(descriptors) {
-			found[fmt.Sprintf("%s/%03d/%03d", nodes, number("busnum"), number("devnum"))] = descriptors
-		}
-	}
-	return found
-}
-
-// withConfiguration keeps the device descriptor and one of the configurations after it.
-func withConfiguration(all []byte, value int) []byte {
-	const deviceSize, configurationSize = 18, 9
-	for rest := all[min(len(all), deviceSize):]; len(rest) >= configurationSize; {
-		size := min(max(int(binary.LittleEndian.Uint16(rest[2:])), configurationSize), len(rest))
-		if int(rest[5]) == value {
-			return append(all[:deviceSize:deviceSize], rest[:size]...)
-		}
-		rest = rest[size:]
-	}
-	return nil
+	return fmt.Errorf("reader %s: %w", a.id(), err)
 }

@@ -200,6 +200,10 @@ func TestF22AKernelDriverIsNamedAndOtherReadersWork(t *testing.T) {
 	d := startOurs(t)
 	require.NoError(t, testcard.Play(testcard.Script(10, false), d.connect(d.awaitReader("(extended)")).send))
 	assert.Regexp(t, "ACR122U.*pn533_usb driver holds it.*modprobe -r pn533_usb", d.output())
+	diagnosis, err := exec.Command("/cardbridge", "doctor").Output()
+	require.Error(t, err)
+	assert.Regexp(t, `FAIL +usb .*pn533_usb driver holds reader 072f:2200.*\n +Run: sudo modprobe -r pn533_usb`, string(diagnosis))
+	assert.Regexp(t, `ok +usb +Reader 1209:\w+ is plugged in`, string(diagnosis))
 
 	require.NoError(t, os.WriteFile(driver+"unbind", []byte(filepath.Base(folder)+":1.0"), 0))
 	d.awaitReader("ACR122U")

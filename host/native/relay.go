@@ -32,6 +32,9 @@ type Relay struct {
 // Run joins the browser to the daemon until either hangs up. It writes only whole
 // frames to out.
 func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
+	if r.answerProbe(out) {
+		return nil
+	}
 	conn, err := r.connect(ctx)
 	if err != nil {
 		explain(in, out, err)

@@ -1,0 +1,45 @@
+package usbfs
+
+import (
+	"cmp"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// Survey describes the readers that are plugged in, and opens none of them.
+func Survey() ([]Plugged, error) {
+	if err := checkNodes(); err != nil {
+		return nil, err
+	}
+	var plugged []Plugged
+	readers := findReaders()
+	for _, node := range slices.Sorted(maps.Keys(readers)) {
+		plugged = append(plugged, Plugged{
+			ID: readers[node].id(), Driver: driverOf(readers[node].folder),
+			Permitted: unix.Access(node, unix.R_OK|unix.W_OK) == nil,
+		})
+	}
+	return plugged, nil
+}
+
+// driverOf looks at the smart card interfaces or, if there is none, at the vendor's own.
+func driverOf(folder string) string {
+	interfaces, _ := filepath.Glob(folder + ":*")
+	byClass := map[string]string{}
+	for _, path := range interfaces {
+		text, _ := os.ReadFile(filepath.Join(path, "bInterfaceClass"))
+		class := strings.TrimSpace(string(text))
+		link, _ := os.Readlink(filepath.Join(path, "driver"))
+		_, driver := filepath.Split(link)
+		byClass[class] = cmp.Or(byClass[class], driver)
+	}
+	if driver, standard := byClass["0b"]; standard {
+		return driver
+	}
+	return byClass["ff"]
+}

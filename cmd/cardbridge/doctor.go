@@ -1,0 +1,77 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+
+	"github.com/spf13/cobra"
+
+	"cardbridge/ccid/usbfs"
+	"cardbridge/internal/doctor"
+	"cardbridge/manifest"
+	"cardbridge/pcsc/system"
+	"cardbridge/rm/db"
+)
+
+func doctorCommand() *cobra.Command {
+	var asJSON bool
+	var browsers manifest.Installation
+	cmd := &cobra.Command{
+		Use:   "doctor",
+		Short: "Check everything from reader to browser, and say how to mend it",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			authority, home, err := storedAuthority()
+			if err != nil {
+				return err
+			}
+			browsers.Folder = home
+			findings, err := browsers.Inspect()
+			if err != nil {
+				return err
+			}
+			database := openDatabase(home)
+			shared, err := database.In(db.System)
+			if err != nil {
+				return err
+			}
+			return printDiagnosis(cmd.OutOrStdout(), asJSON, doctor.Examine(cmd.Context(), doctor.Patient{
+				Release: version, System: runtime.GOOS, Home: home, PolicyFile: policyFile(), Address: defaultListen,
+				Service: system.New(), ServiceSocket: cmp.Or(os.Getenv("PCSCLITE_CSOCK_NAME"), "/run/pcscd/pcscd.comm"),
+				USB: usbfs.Survey, Browsers: findings, UserDataDir: browsers.UserDataDir,
+				Authority: authority, Database: database, SystemDatabase: shared,
+			}))
+		},
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	cmd.Flags().StringVar(&browsers.Browser, "browser", "", browserUsage)
+	cmd.Flags().StringVar(&browsers.UserDataDir, "user-data-dir", "", "only the Chromium-family browser that runs with this `DIR`")
+	return cmd
+}
+
+var statusWords = map[doctor.Status]string{doctor.OK: "ok", doctor.Warning: "warn", doctor.Failure: "FAIL"}
+
+func printDiagnosis(out io.Writer, asJSON bool, report doctor.Report) (err error) {
+	if asJSON {
+		encoder := json.NewEncoder(out)
+		encoder.SetEscapeHTML(false)
+		err = encoder.Encode(report)
+	} else {
+		fmt.Fprintf(out, "cardbridge %s on %s\n\n", report.Release, report.System)
+		for _, check := range report.Checks {
+			fmt.Fprintf(out, "%-4s  %-9s  %s\n", statusWords[check.Status], check.Name, check.Message)
+			if check.Fix != "" {
+				fmt.Fprintf(out, "%17sRun: %s\n", "", check.Fix)
+			}
+		}
+	}
+	if !report.OK {
+		return errors.New("a check failed; run the command that comes with it, and then cardbridge doctor again")
+	}
+	return err
+}
