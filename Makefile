@@ -1,4 +1,9 @@
-.PHONY: test lint bench js needs
+.PHONY: test lint bench js dist needs
+
+TARGETS = linux/amd64 linux/arm64 windows/amd64 windows/arm64 darwin/amd64 darwin/arm64
+
+# As packaging/dist and e2e compile, so that all share Go's cache. `go tool` would ignore the flag.
+lint dist: export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 
 # One package at a time: the browser tests should not compete for the processor.
 test: needs
@@ -9,9 +14,10 @@ lint: needs
 		[ -z "$$unformatted" ] || { echo "Run gofmt -w on: $$unformatted"; exit 1; }
 	go mod tidy -diff
 	go vet -tags e2e,guest ./...
-	GOOS=windows go vet ./...
-	GOOS=darwin go vet ./...
-	go tool -modfile=tools/go.mod golangci-lint run
+	for target in $(TARGETS); do \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go vet ./... || { echo "go vet failed for $$target"; exit 1; }; \
+	done
+	go run -modfile=tools/go.mod github.com/golangci/golangci-lint/v2/cmd/golangci-lint run
 	npx biome ci --colors=off --error-on-warnings .
 	npx tsc
 	npx tsc -p js/src/testing
@@ -23,6 +29,9 @@ bench: needs
 
 js: needs
 	node js/build.js
+
+dist:
+	CGO_ENABLED=0 go run ./packaging/dist $(TARGETS)
 
 needs:
 	@scripts/install-test-needs

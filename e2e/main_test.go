@@ -51,8 +51,8 @@ func runIsolated() error {
 	}
 	defer os.RemoveAll(scratch)
 	for _, arguments := range [][]string{
-		{"build", "-o", scratch, "../cmd/cardbridge"},
-		{"test", "-c", "-tags", "guest", "-o", filepath.Join(scratch, "guest"), "./guest"},
+		{"build", "-trimpath", "-o", scratch, "../cmd/cardbridge"},
+		{"test", "-c", "-trimpath", "-tags", "guest", "-o", filepath.Join(scratch, "guest"), "./guest"},
 	} {
 		build := exec.Command("go", arguments...)
 		build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0"), os.Stderr

@@ -1,0 +1,125 @@
+// Command dist builds the files of a release into build/dist. It runs from the top
+// of the checkout, as `make dist`, and its arguments are targets such as linux/amd64.
+package main
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"maps"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const outputFolder = "build/dist"
+
+// tree is files by their slash-separated paths.
+type tree map[string][]byte
+
+func (t tree) names() []string { return slices.Sorted(maps.Keys(t)) }
+
+func (t tree) add(prefix string, files tree) tree {
+	for name, data := range files {
+		t[prefix+name] = data
+	}
+	return t
+}
+
+func (t tree) write(folder string) error {
+	for name, data := range t {
+		path := filepath.Join(folder, name)
+		if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+			return err
+		}
+		if err := os.WriteFile(path, data, 0o644); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func readTree(folder string, names ...string) (files tree, err error) {
+	files = tree{}
+	for _, name := range names {
+		if files[filepath.ToSlash(name)], err = os.ReadFile(filepath.Join(folder, name)); err != nil {
+			return nil, err
+		}
+	}
+	return files, nil
+}
+
+func main() {
+	if err := run(os.Args[1:]); err != nil {
+		fmt.Fprintln(os.Stderr, "dist:", err)
+		os.Exit(1)
+	}
+}
+
+func run(arguments []string) error {
+	targets, err := parseTargets(arguments)
+	if err != nil {
+		return err
+	}
+	date, err := sourceDate()
+	if err != nil {
+		return err
+	}
+	scratch, err := os.MkdirTemp("", "cardbridge-dist")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(scratch)
+	r := &release{date: date, scratch: scratch, files: tree{}}
+	if err := r.build(targets); err != nil {
+		return err
+	}
+	r.files["SHA256SUMS"] = checksums(r.files)
+	if err := os.RemoveAll(outputFolder); err != nil {
+		return err
+	}
+	if err := r.files.write(outputFolder); err != nil {
+		return err
+	}
+	fmt.Printf("Wrote to %s:\n%s", outputFolder, r.files["SHA256SUMS"])
+	return nil
+}
+
+func checksums(files tree) (text []byte) {
+	for _, name := range files.names() {
+		text = fmt.Appendf(text, "%x  %s\n", sha256.Sum256(files[name]), name)
+	}
+	return text
+}
+
+// sourceDate is the date of every file in a release.
+func sourceDate() (time.Time, error) {
+	text := os.Getenv("SOURCE_DATE_EPOCH")
+	if text == "" {
+		committed, err := output(exec.Command("git", "log", "-1", "--no-show-signature", "--format=%ct"))
+		if err != nil {
+			return time.Time{}, fmt.Errorf("with no commit to take the date from, set SOURCE_DATE_EPOCH: %w", err)
+		}
+		text = strings.TrimSpace(committed)
+	}
+	seconds, err := strconv.ParseUint(text, 10, 32)
+	date := time.Unix(int64(seconds), 0).UTC()
+	if err != nil || date.Year() < 1980 {
+		return time.Time{}, fmt.Errorf("the date %q is not one that zip and rpm can hold; set SOURCE_DATE_EPOCH to a Unix time from 1980 to 2105", text)
+	}
+	return date, nil
+}
+
+func output(cmd *exec.Cmd) (string, error) {
+	var complaint bytes.Buffer
+	cmd.Stderr = &complaint
+	text, err := cmd.Output()
+	if err != nil {
+		return "", fmt.Errorf("%s: %w\n%s", cmd, err, bytes.TrimSpace(complaint.Bytes()))
+	}
+	return string(text), nil
+}

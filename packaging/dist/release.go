@@ -1,0 +1,152 @@
+package main
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+)
+
+type release struct {
+	date    time.Time
+	scratch string
+	files   tree // what goes into the output folder
+
+	native      string // the program for this machine, which gives the rest
+	version     string
+	manual      []byte
+	completions map[string][]byte // by shell
+}
+
+func (r *release) build(targets []target) error {
+	for _, step := range []func() error{r.describe, r.packNPM, r.packExtensions} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	for _, t := range targets {
+		fmt.Printf("Building %s/%s\n", t.system, t.arch)
+		if err := r.packTarget(t); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *release) compile(t target) (path string, err error) {
+	path = filepath.Join(r.scratch, t.system+"-"+t.arch, t.programName())
+	_, err = output(t.goCommand("build", "-ldflags=-s -w", "-o", path, mainPackage))
+	return path, err
+}
+
+func (r *release) ask(arguments ...string) (string, error) {
+	return output(exec.Command(r.native, arguments...))
+}
+
+// describe has the program itself give its version, manual and completions.
+func (r *release) describe() (err error) {
+	if r.native, err = r.compile(thisMachine); err != nil {
+		return err
+	}
+	version, err := r.ask("version")
+	if err != nil {
+		return err
+	}
+	r.version = strings.TrimSpace(strings.TrimPrefix(version, "cardbridge "))
+	r.completions = map[string][]byte{}
+	for _, shell := range []string{"bash", "zsh", "fish", "powershell"} {
+		script, err := r.ask("completion", shell)
+		if err != nil {
+			return err
+		}
+		r.completions[shell] = []byte(script)
+	}
+	r.manual, err = manual(r.ask, r.version, r.date)
+	return err
+}
+
+func (r *release) packExtensions() error {
+	for _, browser := range []string{"chromium", "firefox"} {
+		folder := filepath.Join(r.scratch, browser)
+		if _, err := r.ask("extension", "--browser", browser, "--out", folder); err != nil {
+			return err
+		}
+		names, err := filesUnder(folder)
+		if err != nil {
+			return err
+		}
+		files, err := readTree(folder, names...)
+		if err != nil {
+			return err
+		}
+		if files["LICENSE"], err = os.ReadFile("LICENSE"); err != nil {
+			return err
+		}
+		if err := r.archive(fmt.Sprintf("cardbridge-extension-%s-%s.zip", r.version, browser), files, ""); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func filesUnder(folder string) (names []string, err error) {
+	err = fs.WalkDir(os.DirFS(folder), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			names = append(names, name)
+		}
+		return err
+	})
+	return names, err
+}
+
+func (r *release) packTarget(t target) error {
+	path, err := r.compile(t)
+	if err != nil {
+		return err
+	}
+	program, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	documents, err := documentsFor(t)
+	if err != nil {
+		return err
+	}
+	files, suffix := tree{t.programName(): program}.add("", documents), ".tar.gz"
+	if t.system == "windows" {
+		files["completions/cardbridge.ps1"], suffix = r.completions["powershell"], ".zip"
+	} else {
+		files.add("", tree{
+			"cardbridge.1":                r.manual,
+			"completions/cardbridge.bash": r.completions["bash"],
+			"completions/_cardbridge":     r.completions["zsh"],
+			"completions/cardbridge.fish": r.completions["fish"],
+		})
+	}
+	if t.system == "linux" {
+		// It keeps its path, which docs/usb.md gives.
+		if files[udevRule], err = os.ReadFile(udevRule); err != nil {
+			return err
+		}
+		if err := r.packLinux(t.arch, program, files[udevRule], documents); err != nil {
+			return err
+		}
+	}
+	name := fmt.Sprintf("cardbridge-%s-%s-%s", r.version, t.system, t.arch)
+	return r.archive(name+suffix, tree{}.add(name+"/", files), name+"/"+t.programName())
+}
+
+func documentsFor(t target) (tree, error) {
+	pages, _ := filepath.Glob("docs/*.md") // only a bad pattern fails
+	pictures, _ := filepath.Glob("docs/*.png")
+	documents, err := readTree(".", slices.Concat([]string{"README.md", "LICENSE"}, pages, pictures)...)
+	if err != nil {
+		return nil, err
+	}
+	documents[othersLicences], err = linkedLicences(t)
+	return documents, err
+}
