@@ -26,7 +26,7 @@ func isolatedApps(more ...string) chromedp.ExecAllocatorOption {
 
 // newAppOrigin makes the id of an app that is served by a development server.
 func newAppOrigin() string {
-	id := append([]byte(rand.Text() + "random"), 0, 0, 2)
+	id := append([]byte(rand.Text()+"random"), 0, 0, 2)
 	return "isolated-app://" + strings.ToLower(base32.StdEncoding.EncodeToString(id))
 }
 

@@ -31,7 +31,7 @@ type backendFlags struct {
 
 func (f *backendFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.name, "backend", "", "where the readers are: auto (the default), system, usb, sim or vpcd")
+	flags.StringVar(&f.name, "backend", "", "where the readers are: auto (the default), system, usb (Linux only), sim or vpcd")
 	flags.StringArrayVar(&f.sims, "sim", nil, "simulate `READER:CARD`, such as generic:piv; CARD may be a recording's path (repeatable)")
 	flags.StringVar(&f.vpcd, "vpcd", "", "loopback `HOST:PORT` for virtual cards (default "+defaultVPCD+")")
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 
 	"cardbridge/ccid"
 	"cardbridge/ccid/usbfs"
@@ -17,9 +18,13 @@ func systemBackend() *backend {
 }
 
 // openAutomatically takes USB only where there is no PC/SC service. One that
-// refuses us is still the owner of the readers.
+// refuses us is still the owner of the readers, and so is that of Windows or
+// macOS while it is stopped.
 func openAutomatically(warn func(error)) (*backend, error) {
 	b := systemBackend()
+	if runtime.GOOS != "linux" {
+		return b, nil
+	}
 	c, missing := b.EstablishContext(context.Background())
 	if missing == nil {
 		_ = c.Release()

@@ -21,13 +21,20 @@ type client struct {
 	cards map[*card]struct{} // nil once released
 }
 
-func (c *client) borrow() (contextHandle, error) {
+func (c *client) isReleased() bool {
 	select {
 	case <-c.released:
-		return 0, pcsc.ErrInvalidHandle
+		return true
 	default:
-		return c.manager.pool.borrow(c.lib)
+		return false
 	}
+}
+
+func (c *client) borrow() (contextHandle, error) {
+	if c.isReleased() {
+		return 0, pcsc.ErrInvalidHandle
+	}
+	return c.manager.pool.borrow(c.lib)
 }
 
 func (c *client) giveBack(native contextHandle, result error) {
@@ -45,7 +52,7 @@ func isAny(err error, codes ...pcsc.Code) bool {
 
 func (c *client) list() (names []string, pnpCount uint16, err error) {
 	native, err := c.borrow()
-	if err != nil {
+	if err != nil && !c.lib.traits().resting(err) {
 		return nil, 0, err
 	}
 	names, pnpCount, err = c.manager.list(c.lib, native)
@@ -68,7 +75,9 @@ func (c *client) ListReaders(context.Context) ([]string, error) {
 // nativeName undoes ListReaders' spelling of stray bytes. It refuses a name that
 // C would cut short, since that could reach a reader under a second name.
 func (c *client) nativeName(listed string) (string, error) {
-	if strings.Contains(listed, `\x`) {
+	// Windows matches names loosely, so there only a listed one will do.
+	onlyListed := c.lib.traits().ownWaits
+	if onlyListed || strings.Contains(listed, `\x`) {
 		names, _, err := c.list()
 		if err != nil {
 			return "", err
@@ -79,7 +88,7 @@ func (c *client) nativeName(listed string) (string, error) {
 			}
 		}
 	}
-	if listed == "" || len(listed) > pcscrule.MaxName || strings.Contains(listed, "\x00") {
+	if onlyListed || listed == "" || len(listed) > pcscrule.MaxName || strings.Contains(listed, "\x00") {
 		return "", pcsc.ErrUnknownReader
 	}
 	return listed, nil
@@ -97,7 +106,7 @@ func (c *client) Release() error {
 	defer c.manager.pool.leave(c.lib)
 	var closing sync.WaitGroup
 	for card := range cards {
-		closing.Go(func() { _ = card.close(pcsc.ResetCard) })
+		closing.Go(func() { _ = card.sharing.close(pcsc.ResetCard) })
 	}
 	closing.Wait()
 	return nil

@@ -10,21 +10,33 @@ import (
 	"cardbridge/pcsc"
 )
 
-// card is a pcsc.Card.
+// sharing is a pcsc.Card, with the platform's way of taking turns.
+type sharing interface {
+	pcsc.Card
+	// withCard and withReader run do under mu, on a connection that is still open.
+	withCard(ctx context.Context, do func() error) error
+	withReader(ctx context.Context, do func() error) error
+	checkTransaction()
+	close(ifHolding pcsc.Disposition) error
+}
+
+// card is what a connection is on every platform.
 type card struct {
+	sharing sharing // which embeds this card
+	name    string  // of the reader, as the library spells it
 	client  *client
 	lib     library
 	reader  *reader
 	context contextHandle
 	handle  cardHandle
 
-	closed    chan struct{} // closed under mu
-	beginning sync.WaitGroup
+	closed chan struct{} // closed under mu
 
 	mu          sync.Mutex // held across native calls, apart from a Begin
 	mode        pcsc.ShareMode
 	preferred   pcsc.Protocol
 	transaction []*turn.Ticket // one for each level
+	removals    uint           // of the reader's cards before this one, where we count them
 	news        error          // a reset that only we still remember
 }
 
@@ -36,20 +48,30 @@ func (c *client) Connect(ctx context.Context, reader string, mode pcsc.ShareMode
 	if err != nil {
 		return nil, 0, err
 	}
-	opened := &card{client: c, lib: c.lib, reader: c.manager.useReader(reader), closed: make(chan struct{}), mode: mode, preferred: preferred}
-	protocol, err := opened.connect(ctx, name)
+	opened := &card{name: name, client: c, lib: c.lib, reader: c.manager.useReader(reader), closed: make(chan struct{}), mode: mode, preferred: preferred}
+	if c.lib.traits().blocks {
+		opened.sharing = newBlockingCard(opened)
+	} else {
+		opened.sharing = &pcscdCard{card: opened}
+	}
+	protocol, err := opened.connect(ctx)
 	if err != nil {
 		c.manager.leaveReader(opened.reader)
-		return nil, 0, explainDenial(err)
+		if c.lib.traits().resting(err) {
+			err = pcsc.ErrUnknownReader
+		} else if err == error(pcsc.ErrSecurityViolation) { //nolint:errorlint // a wrapped one has its explanation
+			err = c.lib.traits().explain(err)
+		}
+		return nil, 0, err
 	}
 	if !c.adopt(opened) {
-		_ = opened.close(pcsc.LeaveCard)
+		_ = opened.sharing.close(pcsc.LeaveCard)
 		return nil, 0, pcsc.ErrInvalidHandle
 	}
-	return opened, protocol, nil
+	return opened.sharing, protocol, nil
 }
 
-func (c *card) connect(ctx context.Context, name string) (pcsc.Protocol, error) {
+func (c *card) connect(ctx context.Context) (pcsc.Protocol, error) {
 	if c.reader.exclusive.Load() != nil && c.reader.holder.Load() != nil {
 		return 0, pcsc.ErrSharingViolation // as pcscd would say, without the wait
 	}
@@ -69,7 +91,7 @@ func (c *card) connect(ctx context.Context, name string) (pcsc.Protocol, error) 
 	}
 	var protocol pcsc.Protocol
 	abandoned, err := c.abandonable(ctx, func() (err error) {
-		c.handle, protocol, err = c.lib.connect(c.context, name, c.mode, c.preferred)
+		c.handle, protocol, err = c.lib.connect(c.context, c.name, c.mode, c.preferred)
 		return err
 	}, undo)
 	if err != nil {
@@ -79,6 +101,7 @@ func (c *card) connect(ctx context.Context, name string) (pcsc.Protocol, error) 
 		return 0, err
 	}
 	c.recordMode(c.mode, c.preferred)
+	c.removals = c.client.manager.events.removals(c.name)
 	return protocol, nil
 }
 
@@ -91,40 +114,6 @@ func (c *card) recordMode(mode pcsc.ShareMode, preferred pcsc.Protocol) {
 	}
 }
 
-func (c *card) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (protocol pcsc.Protocol, err error) {
-	if err := pcscrule.CheckReconnect(mode, preferred, initialization); err != nil {
-		return 0, err
-	}
-	var refusal error
-	err = c.inTurn(ctx, func() error {
-		// A sharing violation from Status can only mean a transaction, which is
-		// worth waiting for. One from Reconnect may be for good.
-		_, news := c.lib.status(c.handle)
-		if errors.Is(news, pcsc.ErrSharingViolation) {
-			return news
-		}
-		if c.notice(news); c.news != nil || isAny(news, pcsc.ErrResetCard, pcsc.ErrRemovedCard) {
-			initialization = pcsc.LeaveCard
-		}
-		if protocol, refusal = c.lib.reconnect(c.handle, mode, preferred, initialization); refusal != nil {
-			return nil
-		}
-		if c.mode == pcsc.ShareExclusive && mode != pcsc.ShareExclusive && len(c.transaction) == 0 {
-			_ = c.lib.end(c.handle, pcsc.LeaveCard) // pcscd keeps the exclusive lock, and others hang
-		}
-		c.news = nil
-		c.recordMode(mode, preferred)
-		return nil
-	})
-	if err == nil {
-		err = refusal
-	}
-	if err != nil {
-		return 0, err
-	}
-	return protocol, nil
-}
-
 // Disconnect takes a transaction for any reset: pcscd's own wait cannot be
 // cancelled, and ends by resetting whatever card is in the reader by then.
 func (c *card) Disconnect(ctx context.Context, disposition pcsc.Disposition) error {
@@ -132,54 +121,22 @@ func (c *card) Disconnect(ctx context.Context, disposition pcsc.Disposition) err
 		return err
 	}
 	if disposition == pcsc.LeaveCard {
-		return c.close(disposition)
+		return c.sharing.close(disposition)
 	}
-	err := c.BeginTransaction(ctx)
+	err := c.sharing.BeginTransaction(ctx)
 	for errors.Is(err, pcsc.ErrResetCard) {
 		c.mu.Lock()
 		mode, preferred := c.mode, c.preferred
 		c.mu.Unlock()
-		if _, err = c.Reconnect(ctx, mode, preferred, pcsc.LeaveCard); err != nil {
+		if _, err = c.sharing.Reconnect(ctx, mode, preferred, pcsc.LeaveCard); err != nil {
 			break
 		}
-		err = c.BeginTransaction(ctx)
+		err = c.sharing.BeginTransaction(ctx)
 	}
 	if errors.Is(err, pcsc.ErrCancelled) {
 		return err
 	}
-	return c.close(disposition)
-}
-
-// close applies ifHolding to the card if the connection holds a transaction.
-func (c *card) close(ifHolding pcsc.Disposition) error {
-	c.mu.Lock()
-	if c.isClosed() {
-		c.mu.Unlock()
-		return pcsc.ErrInvalidHandle
-	}
-	close(c.closed)
-	if len(c.transaction) > 0 && ifHolding != pcsc.LeaveCard {
-		_, err := c.lib.status(c.handle)
-		c.notice(err)
-	}
-	disposition := pcsc.LeaveCard
-	// pcscd's Disconnect unlocks before it resets; its EndTransaction, after.
-	if len(c.transaction) > 0 && (ifHolding != pcsc.ResetCard || c.lib.end(c.handle, pcsc.ResetCard) != nil) {
-		disposition = ifHolding
-	}
-	result := c.lib.disconnect(c.handle, disposition)
-	c.dropTransaction()
-	c.mu.Unlock()
-
-	c.reader.exclusive.CompareAndSwap(c, nil)
-	c.client.forget(c)
-	// An abandoned Begin fails at its next try, and until then needs its context.
-	go func() {
-		c.beginning.Wait()
-		c.client.manager.leaveReader(c.reader)
-		c.client.giveBack(c.context, result)
-	}()
-	return nil
+	return c.sharing.close(disposition)
 }
 
 func (c *card) isClosed() bool {
@@ -189,4 +146,20 @@ func (c *card) isClosed() bool {
 	default:
 		return false
 	}
+}
+
+// notice draws the conclusion from a call's result. It needs mu.
+func (c *card) notice(result error) {
+	if isAny(result, pcsc.ErrRemovedCard, pcsc.ErrReaderUnavailable, pcsc.ErrNoService, pcsc.ErrServiceStopped) {
+		c.dropTransaction()
+	}
+}
+
+// dropTransaction needs mu.
+func (c *card) dropTransaction() {
+	c.reader.holder.CompareAndSwap(c, nil)
+	for _, ticket := range c.transaction {
+		ticket.Leave()
+	}
+	c.transaction = nil
 }

@@ -1,6 +1,8 @@
 package system
 
 import (
+	"errors"
+	"fmt"
 	"time"
 
 	"cardbridge/pcsc"
@@ -15,6 +17,8 @@ type (
 // library is the platform's PC/SC in package pcsc's types and numbers, with its
 // behaviour untouched.
 type library interface {
+	traits() *traits
+
 	establish() (contextHandle, error)
 	release(contextHandle)
 	listReaders(contextHandle) ([]string, error)
@@ -31,4 +35,35 @@ type library interface {
 	control(h cardHandle, code uint32, data []byte) ([]byte, error)
 	getAttribute(h cardHandle, tag uint32) ([]byte, error)
 	setAttribute(h cardHandle, tag uint32, value []byte) error
+}
+
+// traits is how a platform's behaviour differs from pcscd's.
+type traits struct {
+	// blocks: while another program holds a transaction, every call on a card waits
+	// and cannot be cancelled. pcscd refuses instead. See blockingCard.
+	blocks bool
+	// resetsIdle: a transaction without a call for five seconds ends in a reset.
+	resetsIdle bool
+	// ownWaits: the platform has another idea of what a change is. See watch.
+	ownWaits bool
+	// noEvents: there is no pseudo-reader, and no count of insertions and removals.
+	noEvents bool
+	// onDemand, if set, reports whether the service runs only while there is a reader.
+	onDemand func() bool
+	// remedies go with the errors that the user can mend.
+	remedies map[pcsc.Code]string
+}
+
+func (t *traits) explain(err error) error {
+	if code, ok := errors.AsType[pcsc.Code](err); ok && t.remedies[code] != "" {
+		return fmt.Errorf("%w: %s", err, t.remedies[code])
+	}
+	return err
+}
+
+// resting reports whether err only means that the last reader has gone, and the
+// service with it.
+func (t *traits) resting(err error) bool {
+	return t.onDemand != nil &&
+		isAny(err, pcsc.ErrNoService, pcsc.ErrServiceStopped, pcsc.ErrShutdown, pcsc.ErrSystemCancelled) && t.onDemand()
 }

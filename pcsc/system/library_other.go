@@ -1,4 +1,4 @@
-//go:build !linux
+//go:build !linux && !darwin && !windows
 
 package system
 
@@ -10,5 +10,5 @@ import (
 )
 
 func loadLibrary() (library, error) {
-	return nil, fmt.Errorf("%w: cardbridge uses the system's PC/SC on Linux only, not on %s; try --sim generic:piv", pcsc.ErrNoService, runtime.GOOS)
+	return nil, fmt.Errorf("%w: cardbridge uses the system's PC/SC on Linux, Windows and macOS, not on %s; try --sim generic:piv", pcsc.ErrNoService, runtime.GOOS)
 }

@@ -2,14 +2,13 @@
 // package pcsc, with the platform's faults hidden: every wait can be cancelled,
 // and the clients of one [Manager] take their turns in order.
 //
-// It switches libpcsclite's own retries off for the whole process, as
+// On Linux it switches libpcsclite's own retries off for the whole process, as
 // PCSCLITE_NO_BLOCKING does.
 package system
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 
@@ -20,8 +19,9 @@ import (
 // Manager is a [pcsc.ResourceManager]. It holds nothing open by itself, so the
 // system's service may stop and start at any time.
 type Manager struct {
-	load func() (library, error)
-	pool pool
+	load   func() (library, error)
+	pool   pool
+	events eventCounts
 
 	mu      sync.Mutex
 	readers map[string]*reader // those with a connection, open or waiting
@@ -65,22 +65,16 @@ func (m *Manager) EstablishContext(context.Context) (pcsc.Context, error) {
 	return &client{manager: m, lib: lib, released: make(chan struct{}), cards: map[*card]struct{}{}}, nil
 }
 
-// explainDenial adds the usual cause of a refusal by pcscd.
-func explainDenial(err error) error {
-	if errors.Is(err, pcsc.ErrSecurityViolation) {
-		return fmt.Errorf("%w: polkit lets only users at the machine's own screen use pcscd; ask an administrator to allow you org.debian.pcsc-lite.access_pcsc and access_card", err)
-	}
-	return err
-}
-
 // list returns the readers under the library's own names, and the event count of
 // the pseudo-reader. The count is ours: some platforms have none, and the others
-// disagree on what it counts.
-func (m *Manager) list(lib library, native contextHandle) ([]string, uint16, error) {
+// disagree on what it counts. With no native context there is no reader.
+func (m *Manager) list(lib library, native contextHandle) (names []string, pnpCount uint16, err error) {
 	m.listing.Lock()
 	defer m.listing.Unlock()
-	names, err := lib.listReaders(native)
-	if err != nil && !errors.Is(err, pcsc.ErrNoReadersAvailable) {
+	if native != 0 {
+		names, err = lib.listReaders(native)
+	}
+	if err != nil && !errors.Is(err, pcsc.ErrNoReadersAvailable) && !lib.traits().resting(err) {
 		return nil, 0, err
 	}
 	if m.pnpCount == 0 || !slices.Equal(names, m.listed) {

@@ -17,13 +17,14 @@ type pool struct {
 
 // enter makes a new spare, which shows whether the service is there now.
 func (p *pool) enter(lib library) error {
-	native, err := lib.establish()
-	if err != nil {
-		return explainDenial(err)
+	native, err := establish(lib)
+	if err != nil && !lib.traits().resting(err) {
+		return err
 	}
 	p.mu.Lock()
-	p.clients++
-	native, p.spare = p.spare, native
+	if p.clients++; keepsSpare(lib) {
+		native, p.spare = p.spare, native
+	}
 	p.mu.Unlock()
 	discard(lib, native)
 	return nil
@@ -47,15 +48,25 @@ func (p *pool) borrow(lib library) (contextHandle, error) {
 	if native != 0 {
 		return native, nil
 	}
-	native, err := lib.establish()
-	return native, explainDenial(err)
+	return establish(lib)
 }
+
+func establish(lib library) (contextHandle, error) {
+	native, err := lib.establish()
+	if err != nil {
+		return 0, lib.traits().explain(err)
+	}
+	return native, nil
+}
+
+// keepsSpare is false where a spare would die unseen with the last reader.
+func keepsSpare(lib library) bool { return lib.traits().onDemand == nil }
 
 // giveBack keeps native for the next call, unless its last result shows it dead.
 func (p *pool) giveBack(lib library, native contextHandle, result error) {
 	dead := isAny(result, pcsc.ErrNoService, pcsc.ErrServiceStopped, pcsc.ErrInvalidHandle, pcsc.ErrSecurityViolation)
 	p.mu.Lock()
-	if !dead && p.clients > 0 && p.spare == 0 {
+	if !dead && keepsSpare(lib) && p.clients > 0 && p.spare == 0 {
 		native, p.spare = 0, native
 	}
 	p.mu.Unlock()

@@ -53,7 +53,7 @@ func (c *card) awaitTurn(ctx context.Context) (*turn.Ticket, error) {
 		case <-c.client.released:
 		case <-time.After(holderCheckInterval):
 			if holder := c.reader.holder.Load(); holder != nil {
-				holder.checkTransaction()
+				holder.sharing.checkTransaction()
 			}
 		}
 	}

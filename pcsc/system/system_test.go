@@ -34,6 +34,8 @@ func (s *standIn) locked(do func()) {
 	do()
 }
 
+func (s *standIn) traits() *traits { return newPCSCLite().traits() }
+
 func (s *standIn) establish() (contextHandle, error) {
 	if s.denial == nil {
 		s.locked(func() { s.contexts++ })

@@ -21,6 +21,12 @@ const (
 var errReadersChanged = errors.New("the readers changed")
 
 func (c *client) GetStatusChange(ctx context.Context, states []pcsc.ReaderState, timeout time.Duration) (err error) {
+	if c.isReleased() {
+		return pcsc.ErrInvalidHandle
+	}
+	if c.lib.traits().ownWaits {
+		return c.watch(ctx, states, timeout)
+	}
 	w := statusWait{client: c}
 	if err := w.prepare(states); err != nil || len(w.native) == 0 {
 		return err
@@ -67,11 +73,6 @@ type statusWait struct {
 }
 
 func (w *statusWait) prepare(states []pcsc.ReaderState) (err error) {
-	select {
-	case <-w.client.released:
-		return pcsc.ErrInvalidHandle
-	default:
-	}
 	for i := range states {
 		state := &states[i]
 		native := pcsc.ReaderState{Reader: pcsc.PnPNotification}

@@ -1,0 +1,189 @@
+package system
+
+import (
+	"errors"
+	"math"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+	"unsafe"
+
+	"cardbridge/pcsc"
+)
+
+// binding is a library made of C functions. They are the same on every platform
+// but for the size of a DWORD (D) and of a handle (H). Their results are read as
+// 32 bits, since the rest of the register may hold anything.
+type binding[D uint32 | uint, H uint32 | uintptr] struct {
+	*dialect
+
+	EstablishContext func(scope D, _, _ uintptr, h *H) uint32
+	ReleaseContext   func(h H) uint32
+	ListReaders      func(h H, groups uintptr, names []byte, length *D) uint32
+	GetStatusChange  func(h H, timeout D, states []byte, count D) uint32
+	Cancel           func(h H) uint32
+	Connect          func(h H, reader []byte, mode, preferred D, card *H, active *D) uint32
+	Reconnect        func(h H, mode, preferred, initialization D, active *D) uint32
+	Disconnect       func(h H, disposition D) uint32
+	BeginTransaction func(h H) uint32
+	EndTransaction   func(h H, disposition D) uint32
+	Status           func(h H, names []byte, length, state, protocol *D, atr []byte, atrSize *D) uint32
+	Transmit         func(h H, pci *[2]D, in []byte, inSize D, _ uintptr, out []byte, outSize *D) uint32
+	Control          func(h H, code D, in []byte, inSize D, out []byte, capacity D, outSize *D) uint32
+	GetAttrib        func(h H, tag D, value []byte, size *D) uint32
+	SetAttrib        func(h H, tag D, value []byte, size D) uint32
+}
+
+const (
+	scopeSystem     = 2
+	infiniteTimeout = 0xFFFFFFFF
+	maxAttribute    = 264
+	maxStatusNames  = 2048 // bytes; Windows gives all of a reader's names
+)
+
+// link has bind point each function at the symbol of its name.
+func (b *binding[D, H]) link(bind func(function any, symbol string) error) (library, error) {
+	for symbol, function := range map[string]any{
+		"SCardEstablishContext": &b.EstablishContext, "SCardReleaseContext": &b.ReleaseContext,
+		"SCardListReaders": &b.ListReaders, "SCardGetStatusChange": &b.GetStatusChange, "SCardCancel": &b.Cancel,
+		"SCardConnect": &b.Connect, "SCardReconnect": &b.Reconnect, "SCardDisconnect": &b.Disconnect,
+		"SCardBeginTransaction": &b.BeginTransaction, "SCardEndTransaction": &b.EndTransaction,
+		"SCardStatus": &b.Status, "SCardTransmit": &b.Transmit, "SCardControl": &b.Control,
+		"SCardGetAttrib": &b.GetAttrib, "SCardSetAttrib": &b.SetAttrib,
+	} {
+		if err := bind(function, symbol+b.suffixes[symbol]); err != nil {
+			return nil, err
+		}
+	}
+	return b, nil
+}
+
+var buffers = sync.Pool{New: func() any { return new([pcsc.MaxPayload]byte) }}
+
+// receive lends call a buffer of the given size, and copies out what it wrote.
+func (b *binding[D, H]) receive(capacity int, call func(buffer []byte, size *D) uint32) ([]byte, error) {
+	buffer, size := buffers.Get().(*[pcsc.MaxPayload]byte), D(capacity)
+	defer buffers.Put(buffer)
+	if err := b.check(call(buffer[:capacity], &size)); err != nil {
+		return nil, err
+	}
+	answer := buffer[:min(size, D(capacity))]
+	defer clear(answer)
+	return slices.Clone(answer), nil
+}
+
+// checkAdmission is for the two calls that a system's policy can refuse.
+func (b *binding[D, H]) checkAdmission(result uint32) error {
+	if pcsc.Code(result) == pcsc.ErrSecurityViolation {
+		return pcsc.ErrSecurityViolation
+	}
+	return b.check(result)
+}
+
+func (b *binding[D, H]) establish() (_ contextHandle, err error) {
+	var h H
+	// A pcscd that is dying resets the connection and then its listener, and each
+	// looks like a refusal. Only a real one repeats a third time.
+	for range 3 {
+		if err = b.checkAdmission(b.EstablishContext(scopeSystem, 0, 0, &h)); !errors.Is(err, pcsc.ErrSecurityViolation) {
+			break
+		}
+	}
+	return contextHandle(h), err
+}
+
+func (b *binding[D, H]) release(h contextHandle) { b.ReleaseContext(H(h)) }
+func (b *binding[D, H]) cancel(h contextHandle)  { b.Cancel(H(h)) }
+
+func (b *binding[D, H]) listReaders(h contextHandle) ([]string, error) {
+	names, err := b.receive(b.maxReceive, func(buffer []byte, size *D) uint32 {
+		*size /= D(b.charSize)
+		result := b.ListReaders(H(h), 0, buffer, size)
+		*size *= D(b.charSize)
+		return result
+	})
+	return strings.FieldsFunc(b.decode(names), func(r rune) bool { return r == 0 }), err
+}
+
+func (b *binding[D, H]) layout() stateLayout { return b.stateLayout(int(unsafe.Sizeof(D(0)))) }
+
+func (b *binding[D, H]) getStatusChange(h contextHandle, states []pcsc.ReaderState, timeout time.Duration) error {
+	milliseconds := D(infiniteTimeout)
+	if timeout >= 0 && timeout.Milliseconds() < math.MaxInt32 { // poll(2) takes an int
+		milliseconds = D((timeout + time.Millisecond - 1).Milliseconds())
+	}
+	layout := b.layout()
+	native := make([]byte, len(states)*layout.size)
+	var names runtime.Pinner // the collector does not see an address among bytes
+	defer names.Unpin()
+	for i, state := range states {
+		name := &b.encode(state.Reader)[0]
+		names.Pin(name)
+		layout.write(native[i*layout.size:], uintptr(unsafe.Pointer(name)), state.Current)
+	}
+	err := b.check(b.GetStatusChange(H(h), milliseconds, native, D(len(states))))
+	for i := range states {
+		states[i].Event, states[i].ATR = layout.read(native[i*layout.size:])
+	}
+	return err
+}
+
+func (b *binding[D, H]) connect(h contextHandle, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (cardHandle, pcsc.Protocol, error) {
+	var card H
+	var active D
+	err := b.checkAdmission(b.Connect(H(h), b.encode(reader), D(mode), D(b.preference(mode, preferred)), &card, &active))
+	if errors.Is(err, pcsc.ErrUnpoweredCard) {
+		err = pcsc.ErrUnresponsiveCard // the service has just tried to power it
+	}
+	return cardHandle(card), b.protocol(uint32(active)), err
+}
+
+func (b *binding[D, H]) reconnect(h cardHandle, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (pcsc.Protocol, error) {
+	var active D
+	err := b.check(b.Reconnect(H(h), D(mode), D(b.preference(mode, preferred)), D(initialization), &active))
+	return b.protocol(uint32(active)), err
+}
+
+func (b *binding[D, H]) disconnect(h cardHandle, disposition pcsc.Disposition) error {
+	return b.check(b.Disconnect(H(h), D(disposition)))
+}
+
+func (b *binding[D, H]) begin(h cardHandle) error { return b.check(b.BeginTransaction(H(h))) }
+
+func (b *binding[D, H]) end(h cardHandle, disposition pcsc.Disposition) error {
+	return b.check(b.EndTransaction(H(h), D(disposition)))
+}
+
+func (b *binding[D, H]) status(h cardHandle) (pcsc.Status, error) {
+	var state, active D
+	names, length := make([]byte, maxStatusNames), D(maxStatusNames/b.charSize)
+	atr, err := b.receive(b.atrSize, func(buffer []byte, size *D) uint32 {
+		return b.Status(H(h), names, &length, &state, &active, buffer, size)
+	})
+	protocol := b.protocol(uint32(active))
+	return pcsc.Status{State: b.cardState(uint32(state), protocol), Protocol: protocol, ATR: atr}, err
+}
+
+func (b *binding[D, H]) transmit(h cardHandle, protocol pcsc.Protocol, command []byte) ([]byte, error) {
+	pci := &[2]D{D(b.nativeProtocol(protocol)), D(unsafe.Sizeof([2]D{}))}
+	return b.receive(b.maxReceive, func(buffer []byte, size *D) uint32 {
+		return b.Transmit(H(h), pci, command, D(len(command)), 0, buffer, size)
+	})
+}
+
+func (b *binding[D, H]) control(h cardHandle, code uint32, data []byte) ([]byte, error) {
+	return b.receive(b.maxReceive, func(buffer []byte, size *D) uint32 {
+		*size = 0 // only an output here
+		return b.Control(H(h), D(b.controlCode(code)), data, D(len(data)), buffer, D(len(buffer)), size)
+	})
+}
+
+func (b *binding[D, H]) getAttribute(h cardHandle, tag uint32) ([]byte, error) {
+	return b.receive(maxAttribute, func(buffer []byte, size *D) uint32 { return b.GetAttrib(H(h), D(tag), buffer, size) })
+}
+
+func (b *binding[D, H]) setAttribute(h cardHandle, tag uint32, value []byte) error {
+	return b.check(b.SetAttrib(H(h), D(tag), value, D(len(value))))
+}

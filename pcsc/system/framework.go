@@ -1,0 +1,26 @@
+package system
+
+import (
+	"cardbridge/internal/pcscrule"
+	"cardbridge/pcsc"
+)
+
+// newFramework is macOS's PCSC.framework. It has pcsc-lite's numbers in 32 bits,
+// and CryptoTokenKit's behaviour.
+func newFramework() *binding[uint32, uint32] {
+	const restart = "plug the reader in again, and if that does not help restart the Mac; macOS starts the service by itself"
+	return &binding[uint32, uint32]{dialect: &dialect{
+		behaviour: traits{
+			blocks: true, ownWaits: true, noEvents: true,
+			remedies: map[pcsc.Code]string{
+				pcsc.ErrNoService:      restart + ", but not for a program in a sandbox without com.apple.security.smartcard",
+				pcsc.ErrServiceStopped: restart,
+			},
+		},
+		// The plain SCardControl is an older function with no control code.
+		suffixes: map[string]string{"SCardControl": "132"},
+		charSize: 1, packed: true, atrSize: pcscrule.MaxATR, maxReceive: pcsc.MaxPayload,
+		rawProtocol: uint32(pcsc.ProtocolRaw), featureRequest: featureRequestUnix,
+		failure: func(result uint32) error { return pcsc.Code(result) }, cardState: stateFromBits,
+	}}
+}

@@ -1,0 +1,5 @@
+//go:build guest
+
+package system
+
+var loadStandIn = loadLibrary
