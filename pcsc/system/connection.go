@@ -59,8 +59,6 @@ func (c *client) Connect(ctx context.Context, reader string, mode pcsc.ShareMode
 		c.manager.leaveReader(opened.reader)
 		if c.lib.traits().resting(err) {
 			err = pcsc.ErrUnknownReader
-		} else if err == error(pcsc.ErrSecurityViolation) { //nolint:errorlint // a wrapped one has its explanation
-			err = c.lib.traits().explain(err)
 		}
 		return nil, 0, err
 	}
@@ -92,6 +90,9 @@ func (c *card) connect(ctx context.Context) (pcsc.Protocol, error) {
 	var protocol pcsc.Protocol
 	abandoned, err := c.abandonable(ctx, func() (err error) {
 		c.handle, protocol, err = c.lib.connect(c.context, c.name, c.mode, c.preferred)
+		if errors.Is(err, pcsc.ErrSecurityViolation) {
+			return c.lib.traits().explain(err)
+		}
 		return err
 	}, undo)
 	if err != nil {
