@@ -34,7 +34,7 @@ func TestStandInBehaviour(t *testing.T) {
 func TestStandInWithTwoReaders(t *testing.T) {
 	c, err := newManager(loadStandIn).EstablishContext(t.Context())
 	require.NoError(t, err)
-	defer c.Release()
+	defer func() { assert.NoError(t, c.Release()) }()
 	second := os.Getenv("STANDIN_SECOND_READER")
 	names, err := c.ListReaders(t.Context())
 	require.NoError(t, err)
