@@ -17,7 +17,11 @@ lint: needs
 	for target in $(TARGETS); do \
 		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go vet ./... || { echo "go vet failed for $$target"; exit 1; }; \
 	done
-	go run -modfile=tools/go.mod github.com/golangci/golangci-lint/v2/cmd/golangci-lint run
+	go build -modfile=tools/go.mod -o build/golangci-lint github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	build/golangci-lint run
+	@# Without the two linters that would analyse every dependency again.
+	CGO_ENABLED=0 GOOS=windows build/golangci-lint run --disable govet,staticcheck
+	CGO_ENABLED=0 GOOS=darwin build/golangci-lint run --disable govet,staticcheck
 	npx biome ci --colors=off --error-on-warnings .
 	npx tsc
 	npx tsc -p js/src/testing
