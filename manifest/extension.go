@@ -3,7 +3,6 @@
 package manifest
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,7 +12,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/natefinch/atomic"
+	"cardbridge/internal/store"
 )
 
 const (
@@ -160,17 +159,10 @@ func writeJSON(path string, value any) error {
 func writeFile(path string, data []byte, mode fs.FileMode) error {
 	err := os.MkdirAll(filepath.Dir(path), 0o755)
 	if err == nil {
-		err = atomic.WriteFile(path, bytes.NewReader(data))
-	}
-	if err == nil {
-		err = os.Chmod(path, mode)
+		err = store.WriteFile(path, data, mode)
 	}
 	if err != nil {
-		return unwritable(path, err)
+		return store.Unwritable(filepath.Dir(path), err)
 	}
 	return nil
-}
-
-func unwritable(path string, cause error) error {
-	return fmt.Errorf("%w; make %s a folder that you can write to, and try again", cause, filepath.Dir(path))
 }

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf16"
+
+	"cardbridge/internal/store"
 )
 
 const (
@@ -97,7 +99,7 @@ func (m *machine) enableUnit(text []byte) error {
 		err = os.Symlink(m.unitFile(), link)
 	}
 	if err != nil {
-		return unwritable(link, err)
+		return store.Unwritable(filepath.Dir(link), err)
 	}
 	_ = os.Remove(m.autostartFile()) // or two would start
 	return nil

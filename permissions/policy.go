@@ -12,6 +12,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"cardbridge/internal/store"
 	"cardbridge/internal/textfile"
 )
 
@@ -46,7 +47,7 @@ func (p Policy) blocks(origin Origin) bool {
 }
 
 func readPolicy(path string) (Policy, error) {
-	data, err := os.ReadFile(path)
+	data, err := store.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		if _, absent := os.Lstat(path); absent != nil { // a link that leads nowhere was meant to be a policy
 			return Policy{}, nil

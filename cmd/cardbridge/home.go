@@ -8,13 +8,14 @@ import (
 	"os"
 	"path/filepath"
 
+	"cardbridge/internal/store"
 	"cardbridge/js"
 	"cardbridge/permissions"
 	"cardbridge/rm/db"
 )
 
 // systemFolder has no flag and no variable: it is the administrator's.
-var systemFolder = "/etc/cardbridge"
+var systemFolder = store.SystemFolder()
 
 func policyFile() string { return filepath.Join(systemFolder, "policy.json") }
 
@@ -40,11 +41,11 @@ func homeFolder() (string, error) {
 	if home := os.Getenv("CARDBRIDGE_HOME"); home != "" {
 		return filepath.Abs(home)
 	}
-	config, err := os.UserConfigDir()
+	folders, err := store.UserFolders()
 	if err != nil {
 		return "", fmt.Errorf("%w; set CARDBRIDGE_HOME to a folder for cardbridge's files", err)
 	}
-	return filepath.Join(config, "cardbridge"), nil
+	return filepath.Join(folders, "cardbridge"), nil
 }
 
 // storedAuthority is for commands that report its errors themselves.

@@ -3,7 +3,6 @@ package native
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"net"
 	"os"
 	"path/filepath"
@@ -45,7 +44,7 @@ func ask(conn net.Conn, o opening) (r report, err error) {
 func askAll(home string, o opening) (reports []report, err error) {
 	entries, _ := os.ReadDir(runFolder(home)) // no folder, no daemon
 	for _, entry := range entries {
-		if entry.Type()&fs.ModeSocket == 0 {
+		if filepath.Ext(entry.Name()) != socketSuffix {
 			continue
 		}
 		path := filepath.Join(runFolder(home), entry.Name())

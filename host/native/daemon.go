@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"net"
 	"os"
@@ -17,6 +16,7 @@ import (
 
 	"cardbridge/host"
 	"cardbridge/internal/localsocket"
+	"cardbridge/internal/store"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -27,7 +27,9 @@ const (
 	// lockInterval paces the wait for a lock, which cannot be both blocking and bounded.
 	lockInterval = 5 * time.Millisecond
 
-	mainSocket = "daemon.sock"
+	// On Windows a "socket" is a file that names a pipe.
+	socketSuffix = ".sock"
+	mainSocket   = "daemon" + socketSuffix
 )
 
 func runFolder(home string) string { return filepath.Join(home, "run") }
@@ -77,21 +79,19 @@ func Listen(ctx context.Context, config Config) (*Daemon, error) {
 	}
 	path := filepath.Join(folder, mainSocket)
 	if !d.IsMain() {
-		path = filepath.Join(folder, fmt.Sprintf("beside-%d.sock", os.Getpid()))
+		path = filepath.Join(folder, fmt.Sprintf("beside-%d%s", os.Getpid(), socketSuffix))
 	}
-	// The lock, or the process id, shows that any socket there is stale.
-	err := os.Remove(path)
-	if err == nil || errors.Is(err, fs.ErrNotExist) {
-		d.listener, err = localsocket.Listen(path, 0o600)
-	}
-	if err != nil {
+	// The lock, or the process id, shows that any socket there is stale. If it stays, Listen says so.
+	_ = os.Remove(path)
+	var err error
+	if d.listener, err = localsocket.Listen(path, 0o600); err != nil {
 		return nil, errors.Join(err, d.lock.Close())
 	}
 	return d, nil
 }
 
 func makePrivate(folder string) error {
-	err := os.MkdirAll(folder, 0o700)
+	err := store.MakePrivateFolder(folder)
 	if err == nil {
 		err = os.Chmod(folder, 0o700)
 	}

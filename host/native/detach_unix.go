@@ -2,10 +2,7 @@
 
 package native
 
-import (
-	"os/exec"
-	"syscall"
-)
+import "syscall"
 
-// detach lets the daemon outlive the relay, whose process group a browser may kill.
-func detach(daemon *exec.Cmd) { daemon.SysProcAttr = &syscall.SysProcAttr{Setsid: true} }
+// detached lets the daemon outlive the relay, whose process group a browser may kill.
+var detached = []syscall.SysProcAttr{{Setsid: true}}

@@ -107,13 +107,8 @@ func (r Relay) connect(ctx context.Context) (net.Conn, error) {
 }
 
 func (r Relay) startDaemon(ctx context.Context) error {
-	daemon := exec.Command(r.Daemon[0], r.Daemon[1:]...)
-	detach(daemon)
-	status, err := daemon.StdoutPipe()
+	daemon, status, err := startDetached(r.Daemon)
 	if err != nil {
-		return err
-	}
-	if err := daemon.Start(); err != nil {
 		return err
 	}
 	defer context.AfterFunc(ctx, func() { _ = daemon.Process.Kill() })()
@@ -126,4 +121,19 @@ func (r Relay) startDaemon(ctx context.Context) error {
 		return errors.New("it exited without a word; run cardbridge serve in a terminal to see why")
 	}
 	return errors.New(line)
+}
+
+// startDetached also returns the program's output.
+func startDetached(command []string) (program *exec.Cmd, out io.Reader, err error) {
+	for _, attributes := range detached {
+		program = exec.Command(command[0], command[1:]...)
+		program.SysProcAttr = new(attributes)
+		if out, err = program.StdoutPipe(); err == nil {
+			err = program.Start()
+		}
+		if !errors.Is(err, os.ErrPermission) {
+			break
+		}
+	}
+	return program, out, err
 }

@@ -23,3 +23,24 @@ func TestOpenNamesTheProgramThatFailed(t *testing.T) {
 	t.Setenv("BROWSER", "no-such-browser")
 	assert.ErrorContains(t, <-Open("http://127.0.0.1/"), "no-such-browser")
 }
+
+func TestEachSystemHasItsOpener(t *testing.T) {
+	for _, name := range []string{"BROWSER", "DISPLAY", "WAYLAND_DISPLAY", "CARDBRIDGE_CONFINED"} {
+		t.Setenv(name, "")
+	}
+	const url = "http://127.0.0.1/$a"
+	for system, want := range map[string][][]string{"windows": nil, "darwin": {{"/usr/bin/open", url}}} {
+		candidates, err := commands(system, url)
+		require.NoError(t, err)
+		assert.Equal(t, want, candidates)
+	}
+	_, err := commands("linux", url)
+	require.ErrorContains(t, err, "no display")
+
+	t.Setenv("CARDBRIDGE_CONFINED", "systemd")
+	candidates, err := commands("linux", url)
+	require.NoError(t, err)
+	command := unconfined(candidates[0])
+	assert.Equal(t, []string{"systemd-run", "--user"}, command[:2])
+	assert.Equal(t, []string{"--", "xdg-open", "http://127.0.0.1/$$a"}, command[len(command)-3:])
+}

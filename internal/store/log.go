@@ -19,7 +19,7 @@ func (l Log) older() string { return l.Path + ".old" }
 func (l Log) Write(record []byte) (int, error) {
 	return len(record), withLock(l.Path, func() error {
 		if info, err := os.Stat(l.Path); err == nil && info.Size()+int64(len(record)) >= l.Limit {
-			if err := os.Rename(l.Path, l.older()); err != nil {
+			if err := rename(l.Path, l.older()); err != nil {
 				return err
 			}
 		}
@@ -46,7 +46,7 @@ func endsMidLine(file *os.File) bool {
 // Read returns what is kept, oldest first.
 func (l Log) Read() (records []byte, err error) {
 	for _, path := range []string{l.older(), l.Path} {
-		data, err := os.ReadFile(path)
+		data, err := ReadFile(path)
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
 		}

@@ -11,7 +11,6 @@ import (
 	"path/filepath"
 
 	"github.com/gofrs/flock"
-	"github.com/natefinch/atomic"
 
 	"cardbridge/internal/textfile"
 )
@@ -30,11 +29,13 @@ type File[T any] struct {
 // Read returns the zero T when there is no file, and with any error.
 func (f File[T]) Read() (contents T, err error) {
 	var zero T
-	data, err := os.ReadFile(f.Path)
+	data, err := ReadFile(f.Path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return zero, nil
-	} else if err != nil {
+	} else if _, isSystems := errors.AsType[*fs.PathError](err); isSystems {
 		return zero, fmt.Errorf("%w; make it readable, or move it away to start afresh", err)
+	} else if err != nil {
+		return zero, err
 	}
 	data = textfile.Decode(data)
 	var header struct{ Version int }
@@ -60,8 +61,10 @@ func (f File[T]) Read() (contents T, err error) {
 
 // Update changes the file under a lock, and replaces it in one step.
 func (f File[T]) Update(change func(*T) error) error {
+	mode := fs.FileMode(0o600)
 	if f.Shared {
-		if err := os.MkdirAll(filepath.Dir(f.Path), 0o755); err != nil {
+		mode = 0o644
+		if err := makeSharedFolder(filepath.Dir(f.Path)); err != nil {
 			return err
 		}
 	}
@@ -81,20 +84,21 @@ func (f File[T]) Update(change func(*T) error) error {
 		if err := json.Indent(&text, fmt.Appendf(nil, `{"version":%d,%s`+"\n", f.Version, members[1:]), "", "  "); err != nil {
 			return err
 		}
-		if err := atomic.WriteFile(f.Path, &text); err != nil || !f.Shared {
-			return err
+		if err := WriteFile(f.Path, text.Bytes(), mode); err != nil {
+			return Unwritable(filepath.Dir(f.Path), err)
 		}
-		return os.Chmod(f.Path, 0o644)
+		return nil
 	})
 }
 
 func withLock(path string, do func() error) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return err
-	}
 	lock := flock.New(path + ".lock")
-	if err := lock.Lock(); err != nil {
-		return err
+	err := MakePrivateFolder(filepath.Dir(path))
+	if err == nil {
+		err = whileBusy(lock.Lock)
+	}
+	if err != nil {
+		return Unwritable(filepath.Dir(path), err)
 	}
 	defer lock.Close()
 	return do()
@@ -110,6 +114,7 @@ type Stamp struct {
 func (s *Stamp) Changed(path string) bool {
 	before := *s
 	info, _ := os.Stat(path)
+	_ = os.SameFile(info, info) // Windows looks a file's id up only when first asked, and by its path
 	*s = Stamp{true, info}
 	if before.info == nil || info == nil {
 		return !before.taken || before.info != nil || info != nil

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -100,4 +101,32 @@ func TestALogStaysBoundedAndSurvivesACutRecord(t *testing.T) {
 		fmt.Fprintf(log, "record%02d\n", i)
 	}
 	assert.Equal(t, []string{"record97", "record98", "record99"}, read())
+}
+
+func TestAFileIsReplacedOnceItsReaderLetsGo(t *testing.T) {
+	file := counterAt(filepath.Join(t.TempDir(), "file.json"))
+	require.NoError(t, file.Update(increment))
+	reader, err := os.Open(file.Path)
+	require.NoError(t, err)
+	closed := make(chan error)
+	time.AfterFunc(20*busyInterval, func() { closed <- reader.Close() })
+	assert.NoError(t, file.Update(increment))
+	assert.NoError(t, <-closed)
+}
+
+func TestAStampSeesAReplacementOfTheSameSizeAndTime(t *testing.T) {
+	path, when := filepath.Join(t.TempDir(), "file"), time.Unix(1e9, 0)
+	var stamp Stamp
+	for _, text := range []string{"a", "b"} {
+		require.NoError(t, WriteFile(path, []byte(text), 0o600))
+		require.NoError(t, os.Chtimes(path, when, when))
+		assert.True(t, stamp.Changed(path))
+	}
+	assert.False(t, stamp.Changed(path))
+}
+
+func TestAFolderThatCannotBeMadeIsNamed(t *testing.T) {
+	blocked := filepath.Join(t.TempDir(), "home")
+	require.NoError(t, os.WriteFile(blocked, nil, 0o600))
+	assert.ErrorContains(t, counterAt(filepath.Join(blocked, "file.json")).Update(increment), "make "+blocked+" a folder that you can write to")
 }

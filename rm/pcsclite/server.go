@@ -50,7 +50,7 @@ type Server struct {
 // Listen replaces a socket that was left behind, and nothing else.
 func Listen(config Config) (*Server, error) {
 	if runtime.GOOS != "linux" {
-		return nil, fmt.Errorf("the pcsc-lite socket is for Linux; programs on %s do not use it", runtime.GOOS)
+		return nil, fmt.Errorf("the pcsc-lite socket is for Linux only; programs on %s reach readers through the system's own PC/SC, so leave it out", runtime.GOOS)
 	}
 	if len(config.Path) > maxPath {
 		return nil, fmt.Errorf("libpcsclite cannot reach a path of more than %d bytes; choose a shorter one", maxPath)

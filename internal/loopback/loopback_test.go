@@ -23,6 +23,8 @@ func TestSameUserKnowsOnlyALivePeer(t *testing.T) {
 	listener, err := Listen("localhost:0")
 	require.NoError(t, err)
 	defer listener.Close()
+	_, err = Listen(listener.Addr().String())
+	require.ErrorIs(t, err, ErrPortTaken)
 	client, err := net.Dial("tcp", listener.Addr().String())
 	require.NoError(t, err)
 	local, remote := netip.MustParseAddrPort(listener.Addr().String()), netip.MustParseAddrPort(client.LocalAddr().String())

@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"net"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -35,7 +35,10 @@ func config(home, release string, idleExit time.Duration) Config {
 
 // TestMain lets a relay start this binary as its daemon.
 func TestMain(m *testing.M) {
-	if len(os.Args) != 3 || os.Args[1] != "daemon" {
+	if len(os.Args) == 3 && os.Args[1] == "say" {
+		fmt.Print(os.Args[2])
+		return
+	} else if len(os.Args) != 3 || os.Args[1] != "daemon" {
 		os.Exit(m.Run())
 	}
 	d, err := Listen(context.Background(), config(os.Args[2], "0.10.0", time.Minute))
@@ -52,7 +55,7 @@ func TestMain(m *testing.M) {
 
 // newHome is too long for a socket's address.
 func newHome(t *testing.T) string {
-	home := filepath.Join(t.TempDir(), strings.Repeat("Åsa ", 25))
+	home := filepath.Join(t.TempDir(), strings.Repeat(" Åsa", 25))
 	t.Cleanup(func() { _, _ = askAll(home, opening{Kind: kindReplace}) })
 	return home
 }
@@ -83,7 +86,9 @@ func launch(t *testing.T, home string, daemon ...string) browser {
 	relayIn, in := io.Pipe()
 	out, relayOut := io.Pipe()
 	go func() {
-		_ = Relay{Home: home, Release: "0.10.0", Daemon: daemon}.Run(t.Context(), relayIn, relayOut)
+		if err := (Relay{Home: home, Release: "0.10.0", Daemon: daemon}).Run(t.Context(), relayIn, relayOut); err != nil {
+			relayIn.CloseWithError(err)
+		}
 		_ = relayOut.Close()
 	}()
 	t.Cleanup(func() { _ = in.Close() })
@@ -121,6 +126,9 @@ func TestRelaysThatStartTogetherGetOneDaemon(t *testing.T) {
 	started, err := filepath.Glob(filepath.Join(home, "started*"))
 	require.NoError(t, err)
 	assert.Len(t, started, 1)
+	if runtime.GOOS == "windows" {
+		return // which has no modes
+	}
 	for path, mode := range map[string]os.FileMode{runFolder(home): 0o700, filepath.Join(runFolder(home), mainSocket): 0o600} {
 		info, err := os.Stat(path)
 		require.NoError(t, err)
@@ -128,17 +136,19 @@ func TestRelaysThatStartTogetherGetOneDaemon(t *testing.T) {
 	}
 }
 
-func TestAStaleSocketIsReplaced(t *testing.T) {
+func TestADaemonThatWasKilledIsReplaced(t *testing.T) {
 	home := newHome(t)
-	require.NoError(t, makePrivate(runFolder(home)))
-	t.Chdir(runFolder(home))
-	stale, err := net.ListenUnix("unix", &net.UnixAddr{Name: mainSocket})
+	killed, status, err := startDetached([]string{os.Args[0], "daemon", home})
 	require.NoError(t, err)
-	stale.SetUnlinkOnClose(false)
-	require.NoError(t, stale.Close())
-	program, err := os.Executable()
+	_, err = status.Read(make([]byte, 1))
 	require.NoError(t, err)
-	launch(t, home, program, "daemon", home).establish()
+	require.NoError(t, killed.Process.Kill())
+	_ = killed.Wait()
+	require.FileExists(t, filepath.Join(runFolder(home), mainSocket))
+	running, err := Inspect(home)
+	require.NoError(t, err)
+	assert.Empty(t, running)
+	launch(t, home).establish()
 }
 
 func TestAnOlderDaemonGoesOnlyWhenItIsIdleAndOnDemand(t *testing.T) {
@@ -186,11 +196,11 @@ func TestServeReplacesAnOnDemandDaemonAndStandsBesideAnother(t *testing.T) {
 
 func TestADaemonThatCannotStartIsExplainedToThePopupOnly(t *testing.T) {
 	home := newHome(t)
-	assert.Regexp(t, "SCARD_E_NO_SERVICE.*/bin/false did not start", launch(t, home, "/bin/false").say(status))
-	assert.Contains(t, launch(t, home, "/bin/echo", "disk full").say(status), "disk full")
-	toPage := launch(t, home, "/bin/false").say(asPage)
+	assert.Regexp(t, "SCARD_E_NO_SERVICE.*native.* did not start", launch(t, home, os.Args[0], "say", "").say(status))
+	assert.Contains(t, launch(t, home, os.Args[0], "say", "disk full").say(status), "disk full")
+	toPage := launch(t, home, os.Args[0], "say", "").say(asPage)
 	assert.Contains(t, toPage, "SCARD_E_NO_SERVICE")
-	assert.NotContains(t, toPage, "/")
+	assert.NotContains(t, toPage, filepath.Base(os.Args[0]))
 }
 
 func TestBadOpeningsAndMessagesAreToldWhy(t *testing.T) {

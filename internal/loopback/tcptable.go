@@ -1,0 +1,74 @@
+package loopback
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+)
+
+// rowLayout has the offsets in a row of Windows' TCP table, from tcpmib.h.
+type rowLayout struct {
+	size, addressSize                    int
+	local, localPort, remote, remotePort int
+	state, process, bound                int
+}
+
+var (
+	ipv4Row = rowLayout{size: 160, addressSize: 4, state: 0, local: 4, localPort: 8, remote: 12, remotePort: 16, process: 20, bound: 24}    // MIB_TCPROW_OWNER_MODULE
+	ipv6Row = rowLayout{size: 192, addressSize: 16, local: 0, localPort: 20, remote: 24, remotePort: 44, state: 48, process: 52, bound: 56} // MIB_TCP6ROW_OWNER_MODULE
+)
+
+const (
+	firstRow       = 8 // the count, and padding
+	mibEstablished = 5
+	// unixEpoch is in a FILETIME's steps of 100 ns.
+	unixEpoch = 116444736000000000
+	// clockTick allows for a socket's time being coarser than its process's.
+	clockTick = 50 * time.Millisecond
+)
+
+// windowsKernel holds what is asked of Windows, so that the rest can be tested anywhere.
+type windowsKernel struct {
+	tcpTable func(ipv4 bool) ([]byte, error)
+	owns     func(pid uint32) (same bool, started time.Time, err error)
+}
+
+func (k windowsKernel) sameUser(local, remote netip.AddrPort) (bool, error) {
+	layout, ipv4 := ipv6Row, remote.Addr().Unmap().Is4()
+	if ipv4 {
+		layout = ipv4Row
+	}
+	table, err := k.tcpTable(ipv4)
+	if err != nil {
+		return false, fmt.Errorf("asking Windows who owns %s: %w", remote, err)
+	}
+	row, err := layout.find(table, bare(remote), bare(local))
+	if err != nil {
+		return false, err
+	}
+	pid := binary.LittleEndian.Uint32(row[layout.process:])
+	same, started, err := k.owns(pid)
+	// A socket can outlive the process that bound it, whose id may then go to one of ours.
+	if bound := int64(binary.LittleEndian.Uint64(row[layout.bound:])); same && bound != 0 && started.After(time.Unix(0, (bound-unixEpoch)*100).Add(clockTick)) {
+		return false, fmt.Errorf("process %d is younger than its socket; if the clock was put back, restart the browser", pid)
+	}
+	return same, err
+}
+
+// find returns the row of the live socket that is bound to from and connected to to.
+func (l rowLayout) find(table []byte, from, to netip.AddrPort) ([]byte, error) {
+	if len(table) < firstRow || uint64(len(table)-firstRow) < uint64(binary.LittleEndian.Uint32(table))*uint64(l.size) {
+		return nil, errors.New("the TCP table is cut short")
+	}
+	for i := range int(binary.LittleEndian.Uint32(table)) {
+		row := table[firstRow+i*l.size:][:l.size]
+		if binary.LittleEndian.Uint32(row[l.state:]) == mibEstablished &&
+			endpoint(row[l.local:][:l.addressSize], row[l.localPort:]) == from &&
+			endpoint(row[l.remote:][:l.addressSize], row[l.remotePort:]) == to {
+			return row, nil
+		}
+	}
+	return nil, fmt.Errorf("the peer at %s has closed its socket", from)
+}
