@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"cardbridge/internal/store"
 )
 
 // Installation is what to install or uninstall, and for which browsers.
@@ -96,6 +98,9 @@ func (in Installation) Install(out io.Writer) error {
 		return errors.New("found no browser that can start cardbridge, so nothing was installed; to install for one anyway, name it with --browser or --user-data-dir")
 	} else if len(targets) == 0 {
 		fmt.Fprintln(out, "Found no browser that can start cardbridge, so only sites that load /cardbridge.js can use it.")
+	}
+	if err := store.MakePrivateFolder(in.Folder); err != nil {
+		return store.Unwritable(in.Folder, err)
 	}
 	program, err := in.lastingProgram(out)
 	if err != nil {

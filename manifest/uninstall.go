@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -120,7 +121,18 @@ func (r *remover) file(path string) bool {
 	if _, absent := os.Lstat(path); absent != nil && !errors.Is(absent, os.ErrPermission) {
 		return false
 	}
-	return r.note(path, os.RemoveAll(path), "make its folder one that you can write to, end any cardbridge that is running, and try again")
+	return r.note(path, removeTree(path), "make its folder one that you can write to, end any cardbridge that is running, and try again")
+}
+
+// removeTree follows no link. os.RemoveAll would do, but needs a call that Wine 8 lacks.
+func removeTree(path string) (err error) {
+	if info, _ := os.Lstat(path); info != nil && info.IsDir() {
+		entries, _ := os.ReadDir(path) // or Remove says why not
+		for _, entry := range entries {
+			err = cmp.Or(err, removeTree(filepath.Join(path, entry.Name())))
+		}
+	}
+	return cmp.Or(err, os.Remove(path))
 }
 
 func (r *remover) value(key, name string) bool {

@@ -45,12 +45,12 @@ func extensionCommand() *cobra.Command {
 
 func installCommands() []*cobra.Command {
 	return []*cobra.Command{
-		installationCommand("install", "Let your browsers start cardbridge", manifest.Installation.Install),
-		installationCommand("uninstall", "Undo install, and keep your grants", manifest.Installation.Uninstall),
+		installationCommand("install", "Let your browsers start cardbridge", "also start cardbridge serve at each login", manifest.Installation.Install),
+		installationCommand("uninstall", "Undo install, and keep your grants", "only stop cardbridge serve from starting at login", manifest.Installation.Uninstall),
 	}
 }
 
-func installationCommand(name, short string, do func(manifest.Installation, io.Writer) error) *cobra.Command {
+func installationCommand(name, short, atLogin string, do func(manifest.Installation, io.Writer) error) *cobra.Command {
 	in := manifest.Installation{Extension: extension()}
 	cmd := &cobra.Command{
 		Use:   name,
@@ -68,6 +68,7 @@ func installationCommand(name, short string, do func(manifest.Installation, io.W
 	}
 	cmd.Flags().StringVar(&in.Browser, "browser", "", browserUsage)
 	cmd.Flags().StringVar(&in.UserDataDir, "user-data-dir", "", "only the Chromium-family browser that runs with this `DIR`")
+	cmd.Flags().BoolVar(&in.AtLogin, "at-login", false, atLogin)
 	return cmd
 }
 

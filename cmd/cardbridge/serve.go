@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"path/filepath"
+	"runtime"
 	"sync"
 	"time"
 
@@ -42,11 +43,14 @@ type serveFlags struct {
 	socket  pcsclite.Config
 	// idleExit is set by a relay, for a daemon that has no terminal and no WebSocket.
 	idleExit time.Duration
-	record   recordFlags
-	// The test kit sets kitVersion, and runForKit the rest.
+	// background is set by an entry that starts the program at login, where nobody reads its output.
+	background bool
+	record     recordFlags
+	// home, if set, outranks CARDBRIDGE_HOME.
+	home string
+	// The test kit sets kitVersion, and runForKit sets kit and home.
 	kitVersion int
 	kit        *remote.Controls
-	home       string
 }
 
 func serveCommand() *cobra.Command {
@@ -62,14 +66,17 @@ func serveCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&f.listen, "listen", defaultListen, "loopback `HOST:PORT` for pages; port 0 picks one")
 	flags.StringArrayVar(&f.allow, "allow", nil, "let this `ORIGIN` use every reader with no prompt, for this run (repeatable)")
-	flags.StringVar(&f.socket.Path, "pcsc-socket", "", "also serve programs that use libpcsclite, on a socket at `PATH`")
+	flags.StringVar(&f.socket.Path, "pcsc-socket", "", "also serve programs that use libpcsclite, on a socket at `PATH` (Linux only)")
 	flags.BoolVar(&f.socket.AnyUser, "pcsc-any-user", false, "let every user of this machine connect to that socket")
 	flags.StringVar(&f.tls.certificate, "tls-cert", "", "also serve wss:// on that port, with the certificate in this PEM `FILE`")
 	flags.StringVar(&f.tls.key, "tls-key", "", "the certificate's key, a PEM `FILE`")
 	flags.DurationVar(&f.idleExit, "idle-exit", 0, "")
-	_ = flags.MarkHidden("idle-exit")
+	flags.BoolVar(&f.background, "background", false, "")
+	flags.StringVar(&f.home, "home", "", "")
 	flags.IntVar(&f.kitVersion, "test-kit", 0, "")
-	_ = flags.MarkHidden("test-kit")
+	for _, forPrograms := range []string{"idle-exit", "background", "home", "test-kit"} {
+		_ = flags.MarkHidden(forPrograms)
+	}
 	f.record.register(cmd)
 	return cmd
 }
@@ -89,6 +96,39 @@ func (f serveFlags) run(cmd *cobra.Command) error {
 	if f.kitVersion != 0 {
 		return f.runForKit(cmd)
 	}
+	if f.background {
+		return f.runInBackground(cmd)
+	}
+	return f.runAloud(cmd)
+}
+
+// runInBackground has all that would be printed, a failure to start included, go to the log.
+func (f serveFlags) runInBackground(cmd *cobra.Command) error {
+	home, err := f.homeFolder()
+	if err != nil {
+		return err
+	}
+	leaveConsole()
+	cmd.SetOut(daemonLog(home))
+	cmd.SetErr(daemonLog(home))
+	if err = f.runAloud(cmd); err != nil {
+		newLog(daemonLog(home)).Error(err.Error())
+	}
+	return err
+}
+
+func (f serveFlags) homeFolder() (string, error) {
+	if f.home != "" {
+		return filepath.Abs(f.home)
+	}
+	return homeFolder()
+}
+
+func daemonLog(home string) store.Log {
+	return store.Log{Path: filepath.Join(home, "daemon.log"), Limit: daemonLogSize}
+}
+
+func (f serveFlags) runAloud(cmd *cobra.Command) error {
 	var s service
 	defer s.close()
 	err := f.open(cmd, &s)
@@ -136,10 +176,7 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	if err != nil {
 		return err
 	}
-	home, err := homeFolder()
-	if f.kit != nil {
-		home, err = f.home, nil
-	}
+	home, err := f.homeFolder()
 	if err != nil {
 		return err
 	}
@@ -148,7 +185,7 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	}
 	log := newLog(cmd.ErrOrStderr())
 	if f.idleExit > 0 {
-		log = newLog(store.Log{Path: filepath.Join(home, "daemon.log"), Limit: daemonLogSize})
+		log = newLog(daemonLog(home))
 	} else if f.kit != nil {
 		log = newLog(f.kit)
 	}
@@ -247,7 +284,7 @@ func (f serveFlags) listenForPrograms(readers *backend) (*pcsclite.Server, error
 		return nil, errors.New("--pcsc-any-user needs --pcsc-socket PATH")
 	case f.socket.Path == "":
 		return nil, nil
-	case readers.own == nil:
+	case readers.own == nil && runtime.GOOS == "linux": // elsewhere no backend would help, as Listen says
 		return nil, errors.New("--pcsc-socket serves cardbridge's own readers, and programs reach the system's through pcscd; use --backend usb, sim or vpcd")
 	}
 	f.socket.Manager = readers.own
