@@ -33,7 +33,14 @@ linters:
           allow: [cardbridge/internal/]
         pcsc:
           files:
-            ["**/pcsc/*/*.go", "${base-path}/internal/**", "!**/internal/demo/**", "!**/internal/desk/**", "!**/internal/doctor/**", "!$test"]
+            [
+              "**/pcsc/*/*.go",
+              "${base-path}/internal/**",
+              "!**/internal/demo/**",
+              "!**/internal/desk/**",
+              "!**/internal/doctor/**",
+              "!$test",
+            ]
           list-mode: lax
           deny: *project
           allow: [cardbridge/internal/, cardbridge/pcsc$]
