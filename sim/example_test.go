@@ -11,7 +11,7 @@ import (
 )
 
 // connect plugs the reader into a resource manager of its own.
-func connect(reader *sim.Reader) (card pcsc.Card, stop func() error) {
+func connect(reader *sim.Reader) (card pcsc.Card, stop func()) {
 	ctx, manager := context.Background(), rm.New()
 	if err := reader.Plug(manager); err != nil {
 		log.Fatal(err)
@@ -23,7 +23,7 @@ func connect(reader *sim.Reader) (card pcsc.Card, stop func() error) {
 	if card, _, err = client.Connect(ctx, "My Reader", pcsc.ShareShared, pcsc.ProtocolT1); err != nil {
 		log.Fatal(err)
 	}
-	return card, manager.Close
+	return card, func() { _ = manager.Close() }
 }
 
 // A card made of a function, whose second exchange fails.
