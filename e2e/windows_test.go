@@ -180,6 +180,13 @@ func TestWindowsServesAPageThatTalksToACardThroughWinSCard(t *testing.T) {
 	talk()
 }
 
+func TestWindowsPassesThePageSuite(t *testing.T) {
+	a, site := newWindowsAccount(t, windowsReader(t)...), newSite(t)
+	host := start(t, a.command("serve", "--listen", "127.0.0.1:0", "--allow", site.URL))
+	startChromium(t).visit(site.page(a.forward(host.await(`Listening on (\S+)\n`))) + "&suite")
+	site.checkSuite(t)
+}
+
 func TestWindowsRelaysInAJobThatCannotBeLeft(t *testing.T) {
 	a := newWindowsAccount(t, "NO_BREAKAWAY=1")
 	a.cardbridge("install", "--browser", "firefox")

@@ -49,7 +49,7 @@ func TestThePipeIsTheUsersAloneAndNoOtherIsTrusted(t *testing.T) {
 
 func TestOnlyALocalPipeOfOursIsDialled(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "daemon.sock")
-	for _, name := range []string{"", path, pipePrefix + `A\..\other`} {
+	for _, name := range []string{"", path, pipePrefix + `A\..\B`} {
 		require.NoError(t, os.WriteFile(path, []byte(name), 0o600))
 		_, err := Dial(path)
 		assert.ErrorContains(t, err, "names no pipe")

@@ -51,6 +51,7 @@ func (k windowsKernel) sameUser(local, remote netip.AddrPort) (bool, error) {
 	pid := binary.LittleEndian.Uint32(row[layout.process:])
 	same, started, err := k.owns(pid)
 	// A socket can outlive the process that bound it, whose id may then go to one of ours.
+	// A time of 0 means that the table has none.
 	if bound := int64(binary.LittleEndian.Uint64(row[layout.bound:])); same && bound != 0 && started.After(time.Unix(0, (bound-unixEpoch)*100).Add(clockTick)) {
 		return false, fmt.Errorf("process %d is younger than its socket; if the clock was put back, restart the browser", pid)
 	}
