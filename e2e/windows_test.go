@@ -162,7 +162,10 @@ func TestWindowsServesAPageThatTalksToACardThroughWinSCard(t *testing.T) {
 	succeed(t, wine(t, nil, "reg", "add", `HKCR\http\shell\open\command`, "/ve", "/f", "/d", windowsPath(windowsDesktop)+" open "+windowsPath(opened)+` "%1"`))
 	run(t, wine(t, nil, "reg", "delete", `HKCR\http\shell\open\ddeexec`, "/f"))
 	assert.Equal(t, first, pipe()) // by now the first job has ended
-	host := start(t, a.command("serve", "--listen", "127.0.0.1:0"))
+	serving := a.command("serve", "--listen", "127.0.0.1:0")
+	// Opening a page would otherwise wait up to ten seconds for Wine's own desktop.
+	serving.Env = append(serving.Env, wineEnvironment[len(wineEnvironment)-1]+";explorer.exe=d")
+	host := start(t, serving)
 	address := host.await(`Listening on (\S+)\n`)
 	page.visit(site.plainPage())
 	talk()
