@@ -36,6 +36,7 @@ func (p *page) admitSite(ctx context.Context) error {
 		pass.Return()
 		return nil
 	}
+	p.account.admit()
 	pass.OnEnd(func(reason error) {
 		p.releaseAll()
 		p.send(reply{Error: asFailure(lostAccess(reason))}, nil)
@@ -117,7 +118,10 @@ func (p *page) cutWhenRevoked(c *connection) {
 
 // forget needs mu.
 func (p *page) forget(c *connection) {
-	delete(p.connections, c.id)
+	if p.connections[c.id] == c {
+		delete(p.connections, c.id)
+		p.account.giveBack(connections, 1)
+	}
 	if c.context.transactions[c.reader] == c {
 		delete(c.context.transactions, c.reader)
 	}

@@ -3,20 +3,27 @@ package host
 import (
 	"context"
 	"crypto/rand"
-	"fmt"
 	"math"
 	"time"
 
 	"cardbridge/pcsc"
 )
 
-// acceptEstablish needs mu.
+// acceptEstablish keeps the count of a failed call until its reply is written, so that
+// a page that never reads cannot pile them up.
 func (p *page) acceptEstablish() (call, error) {
-	if len(p.contexts)+p.inTransit >= maxContexts {
-		return call{}, fmt.Errorf("a page may have %d contexts; use one again: %w", maxContexts, pcsc.ErrServerTooBusy)
-	}
-	p.inTransit++
-	return call{p.establishContext, func() { p.inTransit-- }}, nil
+	var failed error
+	return call{
+		run: func(ctx context.Context) (answer reply, _ error) {
+			answer, failed = p.establishContext(ctx)
+			return answer, failed
+		},
+		done: func() {
+			if failed != nil {
+				p.account.giveBack(contexts, 1)
+			}
+		},
+	}, p.account.take(contexts, 1)
 }
 
 func (p *page) establishContext(ctx context.Context) (reply, error) {
@@ -51,8 +58,7 @@ func (p *page) acceptRelease(id string) call {
 			p.forget(open)
 		}
 	}
-	p.inTransit++
-	return call{func(context.Context) (reply, error) { return reply{}, c.Release() }, func() { p.inTransit-- }}
+	return call{func(context.Context) (reply, error) { return reply{}, c.Release() }, func() { p.account.giveBack(contexts, 1) }}
 }
 
 func (p *page) releaseAll() {
@@ -60,7 +66,10 @@ func (p *page) releaseAll() {
 	defer p.mu.Unlock()
 	for id := range p.contexts {
 		release := p.acceptRelease(id)
-		p.calls.Go(func() { _, _ = release.run(context.Background()) })
+		p.calls.Go(func() {
+			_, _ = release.run(context.Background())
+			p.locked(release.done)
+		})
 	}
 	p.contexts = nil
 	if p.pass != nil {
@@ -74,9 +83,10 @@ func (p *page) listReaders(ctx context.Context, c *pageContext, _ *request) (rep
 }
 
 func (p *page) getStatusChange(ctx context.Context, c *pageContext, r *request) (reply, error) {
-	if len(r.States) > maxStates {
-		return reply{}, fail(codeBadRequest, "a wait may name %d readers", maxStates)
+	if err := p.account.take(waits, 1); err != nil {
+		return reply{}, err
 	}
+	defer p.account.giveBack(waits, 1)
 	states := make([]pcsc.ReaderState, len(r.States))
 	for i, state := range r.States {
 		states[i] = pcsc.ReaderState{Reader: state.Reader, Current: state.State}
@@ -108,7 +118,18 @@ func (p *page) connect(ctx context.Context, c *pageContext, r *request) (reply, 
 		}
 		preferred |= protocol
 	}
-	reader, err := p.identify(ctx, c, r.Reader)
+	if err := p.account.take(connections, 1); err != nil {
+		return reply{}, err
+	}
+	answer, err := p.open(ctx, c, r.Reader, mode, preferred)
+	if err != nil {
+		p.account.giveBack(connections, 1)
+	}
+	return answer, err
+}
+
+func (p *page) open(ctx context.Context, c *pageContext, name string, mode pcsc.ShareMode, preferred pcsc.Protocol) (reply, error) {
+	reader, err := p.identify(ctx, c, name)
 	if err != nil {
 		return reply{}, err
 	}
@@ -121,7 +142,7 @@ func (p *page) connect(ctx context.Context, c *pageContext, r *request) (reply, 
 		pass.Return()
 		return reply{}, err
 	}
-	opened := &connection{Card: card, id: rand.Text(), context: c, reader: reader, alias: r.Reader, pass: pass}
+	opened := &connection{Card: card, id: rand.Text(), context: c, reader: reader, alias: name, pass: pass}
 	if err := p.adopt(opened); err != nil {
 		pass.Return()
 		_ = card.Disconnect(ctx, pcsc.LeaveCard)
@@ -135,11 +156,8 @@ func (p *page) connect(ctx context.Context, c *pageContext, r *request) (reply, 
 func (p *page) adopt(c *connection) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	switch {
-	case c.context.released:
+	if c.context.released {
 		return pcsc.ErrInvalidHandle
-	case len(p.connections) >= maxConnections:
-		return fmt.Errorf("a page may have %d connections; disconnect some: %w", maxConnections, pcsc.ErrServerTooBusy)
 	}
 	p.connections[c.id] = c
 	return nil

@@ -28,12 +28,13 @@ func commandSelectsFIDO(command []byte) bool {
 // carriesFIDOSelect finds a SELECT inside other data, such as a reader's
 // pass-through command. It wants a whole RID, or any data might match by chance.
 func carriesFIDOSelect(data []byte) bool {
-	for at := range data {
-		if data[at] == insSelect && namesFIDO(data[at:], ridLength) {
-			return true
+	for {
+		at := bytes.IndexByte(data, insSelect)
+		if at < 0 || namesFIDO(data[at:], ridLength) {
+			return at >= 0
 		}
+		data = data[at+1:]
 	}
-	return false
 }
 
 // namesFIDO takes a command from its INS on. It does not trust the lengths to be

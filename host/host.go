@@ -28,8 +28,10 @@ type Transport interface {
 
 // Config is what a host needs.
 type Config struct {
-	Backend   pcsc.ResourceManager
-	Authority *permissions.Authority
+	Backend pcsc.ResourceManager
+	// SystemBackend lowers the limits to what the system's PC/SC can bear.
+	SystemBackend bool
+	Authority     *permissions.Authority
 	// Log never gets APDU data.
 	Log *slog.Logger
 }
@@ -37,6 +39,7 @@ type Config struct {
 // Host serves any number of pages.
 type Host struct {
 	config Config
+	ledger ledger
 
 	mu    sync.Mutex
 	pages int
@@ -44,15 +47,24 @@ type Host struct {
 }
 
 // New returns a host.
-func New(config Config) *Host { return &Host{config: config, stays: map[string]*stay{}} }
+func New(config Config) *Host {
+	return &Host{config: config, ledger: ledger{limits: limitsFor(config), sites: map[permissions.Origin]*usage{}}, stays: map[string]*stay{}}
+}
 
 // Serve serves one page until it leaves or ctx ends, and returns once all that
 // the page held is given up. The transport vouches for origin.
 func (h *Host) Serve(ctx context.Context, origin permissions.Origin, transport Transport) {
+	account, err := h.ledger.open(origin, h.config.Authority.Admits(origin))
+	if err != nil {
+		_ = transport.Write(encode(reply{Error: asFailure(err)}))
+		_ = transport.Close()
+		return
+	}
+	defer account.close()
 	h.countPage(+1)
 	defer h.countPage(-1)
 	p := &page{
-		host: h, visit: h.config.Authority.Visit(origin), transport: transport, log: h.config.Log.With("site", origin),
+		host: h, account: account, visit: h.config.Authority.Visit(origin), transport: transport, log: h.config.Log.With("site", origin),
 		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{},
 	}
 	p.serve(activity.WithClient(ctx, string(origin)))

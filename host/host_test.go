@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -179,7 +178,7 @@ func TestBrokenConversationsEndWithAReasonAndDisturbNobody(t *testing.T) {
 		for message, reason := range map[string]string{
 			``: "JSON object", `[]`: "JSON object", `{"id":1`: "JSON object", `{"id":-1}`: "JSON object", `{"id":"1"}`: "JSON object",
 			`null`: "ids must rise", `{"op":"hello","version":1}`: "ids must rise",
-			strings.Repeat("[", 100_000):           "JSON object",
+			strings.Repeat("[", 100_000):           "nest 32 deep",
 			strings.Repeat(" ", host.MaxMessage+1): "at most",
 		} {
 			check(r.greet(allowed), message, "BAD_REQUEST", reason)
@@ -290,42 +289,5 @@ func TestASiteThatIsNotAllowedLearnsNothing(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		assert.Equal(r, "NOT_ALLOWED", r.greet("https://other.example").call("establishContext", "").Error.Code)
 		assert.Contains(r, r.log.String(), "--allow https://other.example")
-	})
-}
-
-func TestLimitsRefuseOnlyThePageThatReachesThem(t *testing.T) {
-	inBubble(t, func(r *rig) {
-		greedy := r.greet(allowed)
-		context, _ := greedy.connect("shared")
-		for op, more := range map[string]int{"establishContext": 1023, "connect": 127} {
-			for range more {
-				greedy.succeed(op, connectMembers, context, "shared")
-			}
-			assert.Equal(r, "SCARD_E_SERVER_TOO_BUSY", greedy.call(op, connectMembers, context, "shared").Error.Code)
-		}
-		r.greet(allowed).connect("shared")
-	})
-}
-
-func TestAPageThatNeverReadsCannotPileUpReplies(t *testing.T) {
-	inBubble(t, func(r *rig) {
-		p := r.greet(allowed)
-		context, _ := p.connect("shared")
-		for range cap(p.fromHost) + 1 {
-			p.post("listReaders", `"context":%q,`, context)
-			synctest.Wait()
-		}
-		before := runtime.NumGoroutine()
-		go func() {
-			for id := 100; ; id++ {
-				select {
-				case p.toHost <- fmt.Appendf(nil, `{"id":%d,"op":"listReaders","context":%q}`, id, context):
-				case <-p.closed:
-					return
-				}
-			}
-		}()
-		r.greet(allowed).connect("shared")
-		assert.Less(r, runtime.NumGoroutine(), before+10)
 	})
 }

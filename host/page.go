@@ -1,7 +1,6 @@
 package host
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -15,6 +14,7 @@ import (
 // to any other page.
 type page struct {
 	host      *Host
+	account   *account
 	visit     *permissions.Visit
 	transport Transport
 	log       *slog.Logger
@@ -29,7 +29,6 @@ type page struct {
 	mu          sync.Mutex
 	pass        *permissions.Pass // the site's, from its first context on
 	running     map[uint64]context.CancelFunc
-	inTransit   int                     // contexts being established or released
 	contexts    map[string]*pageContext // nil once the page has left
 	connections map[string]*connection
 }
@@ -65,10 +64,11 @@ func (p *page) receive(ctx context.Context, message []byte) *failure {
 	if len(message) > MaxMessage {
 		return fail(codeBadRequest, "a message may have at most %d bytes", MaxMessage)
 	}
-	// After a member of the wrong type the decoder goes on, so the id is known.
 	var r request
-	malformed := json.Unmarshal(message, &r)
+	malformed := decode(message, &r)
 	switch {
+	case errors.Is(malformed, errTooDeep):
+		return fail(codeBadRequest, "a message may nest %d deep", maxNesting)
 	case malformed != nil && (r.ID == 0 || !p.greeted):
 		return fail(codeBadRequest, "a message must be a JSON object with an op and a whole, positive id")
 	case !p.greeted:
@@ -83,7 +83,7 @@ func (p *page) receive(ctx context.Context, message []byte) *failure {
 	p.lastID = r.ID
 	err := describeMalformed(malformed)
 	if err == nil {
-		err = p.start(ctx, &r)
+		err = p.start(ctx, &r, len(message))
 	}
 	if err != nil {
 		p.send(reply{ID: r.ID, Error: asFailure(err)}, nil)
@@ -114,11 +114,21 @@ func (p *page) greet(r *request) *failure {
 	return nil
 }
 
-func (p *page) start(ctx context.Context, r *request) error {
+func (p *page) start(ctx context.Context, r *request, size int) error {
+	if len(r.States) > maxListed || len(r.Protocols) > maxListed {
+		return fail(codeBadRequest, "a request may list %d readers or protocols", maxListed)
+	}
+	const entrySize = 64 // about what one takes once it is decoded
+	if size += entrySize * (len(r.States) + len(r.Protocols)); size < smallRequest {
+		size = 0
+	} else if err := p.account.take(requestBytes, size); err != nil {
+		return err
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	c, err := p.accept(r)
 	if err != nil {
+		p.account.giveBack(requestBytes, size)
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
@@ -132,6 +142,7 @@ func (p *page) start(ctx context.Context, r *request) error {
 		answer.ID = r.ID
 		p.send(answer, func() {
 			delete(p.running, r.ID)
+			p.account.giveBack(requestBytes, size)
 			c.done()
 		})
 	})
@@ -150,17 +161,12 @@ func (p *page) cancel(id uint64) {
 // stays in progress while earlier replies are stuck, and a page that never reads
 // cannot pile them up.
 func (p *page) send(answer reply, before func()) {
-	// Escaping would let a request that is echoed grow past native messaging's 1 MiB.
-	var message bytes.Buffer
-	encoder := json.NewEncoder(&message)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(answer) // plain data
 	p.writing.Lock()
 	defer p.writing.Unlock()
 	if before != nil {
 		p.locked(before)
 	}
-	if p.transport.Write(message.Bytes()) != nil {
+	if p.transport.Write(encode(answer)) != nil {
 		_ = p.transport.Close()
 	}
 }

@@ -8,13 +8,6 @@ import (
 	"cardbridge/permissions"
 )
 
-// Limits for one page, far above real use.
-const (
-	maxContexts    = 1024
-	maxConnections = 128
-	maxStates      = 256
-)
-
 // pageContext is a SmartCardContext. The page's mu guards it.
 type pageContext struct {
 	pcsc.Context

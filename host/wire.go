@@ -1,6 +1,8 @@
 package host
 
 import (
+	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -52,6 +54,15 @@ type reply struct {
 	State      string        `json:"state,omitempty"`
 	Protocol   string        `json:"protocol,omitempty"`
 	Data       []byte        `json:"data,omitempty"`
+}
+
+func encode(answer reply) []byte {
+	var message bytes.Buffer
+	encoder := json.NewEncoder(&message)
+	// Escaping would let a request that is echoed grow past native messaging's 1 MiB.
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(answer) // plain data
+	return message.Bytes()
 }
 
 // failure is an error as a page gets it.

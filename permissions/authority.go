@@ -112,6 +112,15 @@ func (a *Authority) review(reason error) {
 	a.changed = make(chan struct{})
 }
 
+// Admits reports whether origin would be let in with no prompt.
+func (a *Authority) Admits(origin Origin) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.load(false)
+	decision, _ := a.decide(Question{Origin: origin})
+	return decision == Always || decision == Once
+}
+
 // Overrule says what outranks the user's grants for origin, or "" if nothing does.
 func (a *Authority) Overrule(origin Origin) string {
 	a.mu.Lock()

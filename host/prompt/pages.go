@@ -5,6 +5,7 @@ import (
 	"html/template"
 	"io/fs"
 	"net/http"
+	"time"
 
 	"cardbridge/internal/ownpage"
 	"cardbridge/internal/plain"
@@ -71,7 +72,10 @@ func (p *Prompter) takeAnswer(w http.ResponseWriter, r *http.Request) {
 // wait lasts as long as the prompt and its window both do, so each learns of the other's end.
 func (p *Prompter) wait(w http.ResponseWriter, r *http.Request) {
 	if pr := p.find(r); pr != nil && deliver(pr, pr.windows, +1) {
-		_ = http.NewResponseController(w).Flush()
+		response := http.NewResponseController(w)
+		_ = response.Flush()
+		// The user may take longer than the server gives a request.
+		_, _ = response.SetReadDeadline(time.Time{}), response.SetWriteDeadline(time.Time{})
 		select {
 		case <-pr.over:
 		case <-r.Context().Done():

@@ -3,6 +3,7 @@
 package ws
 
 import (
+	"container/list"
 	"context"
 	"crypto/tls"
 	"encoding/json"
@@ -13,6 +14,7 @@ import (
 	"net/http"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"cardbridge/host"
@@ -23,7 +25,8 @@ const (
 	socketPath   = "/ws"
 	polyfillPath = "/cardbridge.js"
 
-	headerPatience = 10 * time.Second
+	// patience is for a request, for its answer, and for the pause between two.
+	patience       = 10 * time.Second
 	maxHeaderBytes = 64 << 10 // cookies ignore ports, so those of every local server come here too
 )
 
@@ -43,6 +46,7 @@ type Config struct {
 type server struct {
 	Config
 	sameUser func(local, remote netip.AddrPort) (bool, error)
+	sockets  atomic.Int32
 	pages    sync.RWMutex // read-locked by each page being served
 }
 
@@ -66,13 +70,14 @@ func (s *server) serve(ctx context.Context, listener net.Listener) error {
 	}
 	ctx, stop := context.WithCancel(ctx)
 	web := &http.Server{
-		Handler:           s.guard(routes),
-		BaseContext:       func(net.Listener) context.Context { return ctx },
-		ConnContext:       rememberConn,
-		ReadHeaderTimeout: headerPatience,
-		IdleTimeout:       headerPatience,
-		MaxHeaderBytes:    maxHeaderBytes,
-		ErrorLog:          slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
+		Handler:        s.guard(routes),
+		BaseContext:    func(net.Listener) context.Context { return ctx },
+		ConnContext:    rememberConn,
+		ConnState:      (&crowd{places: map[net.Conn]*list.Element{}}).note,
+		ReadTimeout:    patience,
+		WriteTimeout:   patience,
+		MaxHeaderBytes: maxHeaderBytes,
+		ErrorLog:       slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
 	}
 	context.AfterFunc(ctx, func() { _ = web.Close() })
 	err := web.Serve(listener)

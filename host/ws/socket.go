@@ -20,6 +20,11 @@ func (s *server) serveSocket(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "cardbridge serves only pages with a secure origin", http.StatusForbidden)
 		return
 	}
+	defer s.sockets.Add(-1)
+	if s.sockets.Add(1) > maxSockets {
+		http.Error(w, "cardbridge has too many connections; close some pages", http.StatusServiceUnavailable)
+		return
+	}
 	// Any secure origin may ask. The host decides what it gets.
 	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
 	if err != nil {

@@ -13,6 +13,8 @@ type Queue struct {
 	owner   any       // who has the turn, while served > 0
 	served  int       // that owner's tickets
 	waiting list.List // of *Ticket, oldest first
+	// byOwner has the same tickets, so that a hand-over costs the same however many wait.
+	byOwner map[any]map[*Ticket]struct{}
 }
 
 // Ticket is a place in a queue, and then a share of the turn.
@@ -42,6 +44,13 @@ func (q *Queue) Join(owner any) *Ticket {
 	}
 	t.ready = make(chan struct{})
 	t.place = q.waiting.PushBack(t)
+	if q.byOwner == nil {
+		q.byOwner = map[any]map[*Ticket]struct{}{}
+	}
+	if q.byOwner[owner] == nil {
+		q.byOwner[owner] = map[*Ticket]struct{}{}
+	}
+	q.byOwner[owner][t] = struct{}{}
 	return t
 }
 
@@ -68,7 +77,7 @@ func (t *Ticket) Leave() {
 	}
 	t.left = true
 	if t.place != nil {
-		q.waiting.Remove(t.place)
+		q.remove(t)
 		return
 	}
 	if q.served--; q.served == 0 {
@@ -80,15 +89,21 @@ func (t *Ticket) Leave() {
 // wait for a transaction of its own owner.
 func (q *Queue) serveNextOwner() {
 	q.owner = nil
-	for place := q.waiting.Front(); place != nil; {
-		t, next := place.Value.(*Ticket), place.Next()
-		if q.served == 0 || t.owner == q.owner {
-			q.waiting.Remove(place)
-			q.owner, t.place = t.owner, nil
+	if first := q.waiting.Front(); first != nil {
+		q.owner = first.Value.(*Ticket).owner
+		for t := range q.byOwner[q.owner] {
+			q.remove(t)
 			q.served++
 			close(t.ready)
 		}
-		place = next
+	}
+}
+
+func (q *Queue) remove(t *Ticket) {
+	q.waiting.Remove(t.place)
+	t.place = nil
+	if delete(q.byOwner[t.owner], t); len(q.byOwner[t.owner]) == 0 {
+		delete(q.byOwner, t.owner)
 	}
 }
 
