@@ -3,83 +3,46 @@
 package e2e
 
 import (
-	"bytes"
-	"context"
-	"encoding/json"
-	"net/http"
-	"os"
+	"fmt"
 	"path/filepath"
+	"slices"
 	"testing"
-
-	"github.com/coder/websocket"
-	"github.com/stretchr/testify/require"
+	"time"
 )
 
-// compareInPage times `ours` and `bare` in alternating rounds. A browser's clock is
-// too coarse for one call, so a sample is the mean of a round.
-const compareInPage = `
-	const samples = [[], []];
-	for (let round = -5; round < 60; round++) {
-		for (const [side, call] of [ours, bare].entries()) {
-			const started = performance.now();
-			for (let i = 0; i < 100; i++) await call();
-			if (round >= 0) samples[side].push((performance.now() - started) * 10);
-		}
-	}
-	return samples.map((side) => side.sort((a, b) => a - b)[side.length / 2]);`
+// side does one round of the work, and returns how long each piece of it took.
+type side func() []time.Duration
 
-const oursInPage = `
-	const connection = await connect();
-	const apdu = Uint8Array.of(0, 0x20, 0, 0x80);
-	ours = () => connection.transmit(apdu);`
-
-func reportComparison(b *testing.B, page *tab) {
-	var medians [2]float64
-	require.NoError(b, json.Unmarshal([]byte(page.eval(compareInPage)), &medians))
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(medians[0], "µs/transmit")
-	b.ReportMetric(medians[1], "µs/echo")
-	b.ReportMetric(medians[0]/medians[1], "ratio")
-}
-
-func BenchmarkTransmitBesideWebSocketEcho(b *testing.B) {
-	site := newSite(b)
-	site.routes.HandleFunc("/echo", func(w http.ResponseWriter, r *http.Request) {
-		conn, err := websocket.Accept(w, r, nil)
-		for err == nil {
-			var message []byte
-			if _, message, err = conn.Read(context.Background()); err == nil {
-				err = conn.Write(context.Background(), websocket.MessageText, message)
+// compare alternates between the two sides, and prints a row of the table. The first round only warms up.
+func compare(work, peer string, rounds int, ours, theirs side) {
+	var samples [2][]time.Duration
+	for round := range rounds + 1 {
+		for turn := range 2 {
+			which := (round + turn) % 2
+			if took := []side{ours, theirs}[which](); round > 0 {
+				samples[which] = append(samples[which], took...)
 			}
 		}
-	})
-	page := startChromium(b).visit(site.page(serve(b, "--sim", "generic:piv", "--allow", site.URL).url))
-	page.eval(oursInPage + `
-		const socket = new WebSocket("/echo");
-		await new Promise((open) => { socket.onopen = open; });
-		bare = () => new Promise((echoed) => { socket.onmessage = echoed; socket.send("00200080"); });`)
-	reportComparison(b, page)
+	}
+	micros := func(which, percentile int) float64 {
+		slices.Sort(samples[which])
+		return float64(samples[which][len(samples[which])*percentile/100]) / float64(time.Microsecond)
+	}
+	ratio := micros(0, 50) / micros(1, 50)
+	verdict := fmt.Sprintf("%.2f×", ratio)
+	if ratio < 0.1 {
+		verdict = fmt.Sprintf("%.0f× faster", 1/ratio)
+	}
+	row(work, "median %.0f µs, p99 %.0f | %s: median %.0f µs, p99 %.0f | %s (n=%d)",
+		micros(0, 50), micros(0, 99), peer, micros(1, 50), micros(1, 99), verdict, len(samples[0]))
 }
 
-// BenchmarkTransmitBesideExtensionEcho gives the bare side the same hops, through
-// the same extension, to a native host that only sends back what it gets.
-func BenchmarkTransmitBesideExtensionEcho(b *testing.B) {
-	a, site := newAccount(b), newSite(b)
-	a.serve("--sim", "generic:piv", "--allow", site.URL)
-	page := a.chromium().visit(site.plainPage())
-	page.eval(oursInPage)
-	path := filepath.Join(a.home, "profile/NativeMessagingHosts/cardbridge.json")
-	manifest, err := os.ReadFile(path)
-	require.NoError(b, err)
-	echo := filepath.Join(a.home, "echo")
-	require.NoError(b, os.WriteFile(echo, []byte("#!/bin/sh\nexec cat\n"), 0o700))
-	require.NoError(b, os.WriteFile(path, bytes.Replace(manifest, []byte(binary), []byte(echo), 1), 0o600))
-	page.eval(`
-		const emit = (name, detail) => new Promise((echoed) => {
-			addEventListener("cardbridge:x:reply", echoed, { once: true });
-			dispatchEvent(new CustomEvent("cardbridge:" + name, { detail }));
-		});
-		await emit("open", "x");
-		bare = () => emit("x:request", '"00200080"');`)
-	reportComparison(b, page)
+func row(work, format string, arguments ...any) {
+	fmt.Printf("| %-44s | %s\n", work, fmt.Sprintf(format, arguments...))
+}
+
+func compileForBench(b *testing.B, name string, flags ...string) string {
+	program := filepath.Join(b.TempDir(), name)
+	succeed(b, command(nil, "gcc", append([]string{"-O2", "-o", program, "testdata/bench/" + name + ".c"}, flags...)...))
+	return program
 }

@@ -51,7 +51,7 @@ func start(t testing.TB, cmd *exec.Cmd) *process {
 	t.Cleanup(func() {
 		if p.signal(syscall.SIGKILL); t.Failed() {
 			text := p.text()
-			t.Logf("%s printed:\n%s", cmd, text[max(0, len(text)-4000):])
+			t.Logf("%.300s printed:\n%s", cmd, text[max(0, len(text)-4000):])
 		}
 	})
 	return p
@@ -87,7 +87,7 @@ func (p *process) await(pattern string) string {
 		if match != nil {
 			return string(unread[match[len(match)-2]:match[len(match)-1]])
 		}
-		require.False(p.t, exited, "%s exited without printing %s", p.cmd, pattern)
+		require.False(p.t, exited, "%.300s exited without printing %s", p.cmd, pattern)
 		select {
 		case <-grown:
 		case <-p.exited:

@@ -215,7 +215,7 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	pages := http.NewServeMux()
 	pages.Handle("/", prompter)
 	pages.Handle(console.Path, s.console)
-	s.web = webConfig(host.Config{Backend: watched, Authority: authority, Log: log})
+	s.web = webConfig(host.Config{Backend: watched, SystemBackend: s.readers.own == nil, Authority: authority, Log: log})
 	s.web.Pages, s.web.Certificate = pages, certificate
 	reload := s.readers.followDatabase(openDatabase(home), log)
 	s.daemon, err = native.Listen(cmd.Context(), native.Config{

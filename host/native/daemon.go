@@ -129,7 +129,7 @@ func (d *Daemon) Serve(ctx context.Context) {
 	ctx, d.stop = context.WithCancel(ctx)
 	defer d.stop()
 	d.countClient(0)
-	localsocket.Serve(ctx, d.listener, func(conn net.Conn) {
+	localsocket.Serve(ctx, d.listener, d.config.Log, func(conn net.Conn) {
 		if err := localsocket.CheckSameUser(conn); err != nil {
 			d.config.Log.Warn("refused a connection to the daemon", "reason", err)
 			return

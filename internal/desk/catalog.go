@@ -11,8 +11,9 @@ import (
 type model struct {
 	name string
 	// build takes a number that no other reader of the family has.
-	build  func(number uint8) device
+	build  func(number int) device
 	family string
+	room   int
 }
 
 type cardKind struct {
@@ -21,9 +22,9 @@ type cardKind struct {
 }
 
 var models = []model{
-	{"generic", newGeneric, "generic"},
-	{"prox-du", func(number uint8) device { return prox{sim.NewProxDU(number)} }, "prox"},
-	{"prox-su", func(number uint8) device { return &proxSU{prox: prox{sim.NewProxSU(number)}} }, "prox"},
+	{"generic", newGeneric, "generic", 1024},
+	{"prox-du", func(number int) device { return prox{sim.NewProxDU(uint8(number))} }, "prox", 256},
+	{"prox-su", func(number int) device { return &proxSU{prox: prox{sim.NewProxSU(uint8(number))}} }, "prox", 256},
 }
 
 var cardKinds = []cardKind{

@@ -4,7 +4,6 @@ package desk
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -56,10 +55,10 @@ func (d *Desk) Add(pair string) (id int, err error) {
 			number++
 		}
 	}
-	if number > math.MaxUint8 {
+	if number == m.room {
 		return 0, fmt.Errorf("there is room for only %d %s readers", number, m.family)
 	}
-	r := &reader{device: m.build(uint8(number)), model: m, plugged: true, cards: map[string]sim.Card{}}
+	r := &reader{device: m.build(number), model: m, plugged: true, cards: map[string]sim.Card{}}
 	r.inserted = make([]string, len(r.names()))
 	if card != "" {
 		if err := r.take(card); err != nil {

@@ -23,7 +23,7 @@ type generic struct {
 	name string
 }
 
-func newGeneric(number uint8) device {
+func newGeneric(number int) device {
 	name := fmt.Sprintf("cardbridge Simulated Reader %02X 00", number)
 	return generic{sim.NewReader(name), name}
 }

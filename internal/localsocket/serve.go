@@ -3,18 +3,24 @@ package localsocket
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net"
 	"sync"
 	"time"
 )
 
-// acceptPause is the wait after a failed accept, as when descriptors run out.
-const acceptPause = 100 * time.Millisecond
+const (
+	// acceptPause is the wait after a failed accept, as when descriptors run out.
+	acceptPause = 100 * time.Millisecond
+	// maxClients is ten times what pcscd takes.
+	maxClients = 2048
+)
 
 // Serve handles each connection in a goroutine until ctx ends. It then closes the
-// listener and every connection, and waits for the handlers.
-func Serve(ctx context.Context, listener net.Listener, handle func(net.Conn)) {
+// listener and every connection, and waits for the handlers. Past its limit it hangs up at once.
+func Serve(ctx context.Context, listener net.Listener, log *slog.Logger, handle func(net.Conn)) {
 	var handlers sync.WaitGroup
+	clients, warned := make(chan struct{}, maxClients), false
 	defer handlers.Wait()
 	defer listener.Close()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
@@ -26,8 +32,19 @@ func Serve(ctx context.Context, listener net.Listener, handle func(net.Conn)) {
 			time.Sleep(acceptPause)
 			continue
 		}
+		select {
+		case clients <- struct{}{}:
+			warned = false
+		default:
+			if !warned {
+				log.Warn("refusing clients, since there are too many; end the program that opens so many contexts", "limit", maxClients)
+			}
+			_, warned = conn.Close(), true
+			continue
+		}
 		handlers.Go(func() {
 			defer conn.Close()
+			defer func() { <-clients }()
 			defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 			handle(conn)
 		})

@@ -51,6 +51,8 @@ func isAny(err error, codes ...pcsc.Code) bool {
 }
 
 func (c *client) list() (names []string, pnpCount uint16, err error) {
+	c.manager.brief.Lock()
+	defer c.manager.brief.Unlock()
 	native, err := c.borrow()
 	if err != nil && !c.lib.traits().resting(err) {
 		return nil, 0, err

@@ -26,7 +26,9 @@ type Manager struct {
 	mu      sync.Mutex
 	readers map[string]*reader // those with a connection, open or waiting
 
-	listing  sync.Mutex // held across a listing, so that an old one cannot undo a newer
+	// brief is held across a listing, so that an old one cannot undo a newer, and across
+	// the making of a context. A burst of those then takes one native context, not hundreds.
+	brief    sync.Mutex
 	listed   []string
 	pnpCount uint16
 }
@@ -59,6 +61,8 @@ func (m *Manager) EstablishContext(context.Context) (pcsc.Context, error) {
 	if err != nil {
 		return nil, err
 	}
+	m.brief.Lock()
+	defer m.brief.Unlock()
 	if err := m.pool.enter(lib); err != nil {
 		return nil, err
 	}
@@ -67,10 +71,8 @@ func (m *Manager) EstablishContext(context.Context) (pcsc.Context, error) {
 
 // list returns the readers under the library's own names, and the event count of
 // the pseudo-reader. The count is ours: some platforms have none, and the others
-// disagree on what it counts. With no native context there is no reader.
+// disagree on what it counts. With no native context there is no reader. It needs brief.
 func (m *Manager) list(lib library, native contextHandle) (names []string, pnpCount uint16, err error) {
-	m.listing.Lock()
-	defer m.listing.Unlock()
 	if native != 0 {
 		names, err = lib.listReaders(native)
 	}

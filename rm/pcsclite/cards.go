@@ -10,7 +10,8 @@ import (
 )
 
 const (
-	maxCards     = 200 // for one context, as in pcscd
+	maxCards     = 200   // for one context, as in pcscd
+	maxHandles   = 16384 // for all clients, contexts included
 	maxAttribute = 264
 	// anyOldProtocol is an obsolete way to say T=0 or T=1.
 	anyOldProtocol = 0x1000
@@ -52,7 +53,7 @@ func (s *session) connect(r *request) error {
 	if err != nil {
 		return err
 	}
-	if len(s.cards) >= maxCards {
+	if len(s.cards) >= maxCards || s.server.countHandles() >= maxHandles {
 		return s.reply(r, pcsc.ErrNoMemory)
 	}
 	name, _, _ := bytes.Cut(r.fields[4:132], []byte{0})

@@ -97,7 +97,7 @@ func (s *Server) Close() error { return s.listener.Close() }
 
 // Serve serves until ctx ends, and returns once every client's holdings are given up.
 func (s *Server) Serve(ctx context.Context) {
-	localsocket.Serve(ctx, s.listener, func(conn net.Conn) {
+	localsocket.Serve(ctx, s.listener, s.config.Log, func(conn net.Conn) {
 		if err := localsocket.CheckSameUser(conn); err != nil && !s.config.AnyUser {
 			s.config.Log.Warn("refused a PC/SC client; --pcsc-any-user would let it in", "reason", err)
 			return
@@ -118,6 +118,12 @@ func (s *Server) newHandle(owner *session) uint32 {
 			return handle
 		}
 	}
+}
+
+func (s *Server) countHandles() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.handles)
 }
 
 func (s *Server) freeHandle(handle uint32) {
