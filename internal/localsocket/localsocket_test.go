@@ -2,6 +2,7 @@ package localsocket
 
 import (
 	"io"
+	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
@@ -25,7 +26,7 @@ func TestBothEndsKnowTheirPeer(t *testing.T) {
 	path := filepath.Join(longFolder(t), "daemon.sock")
 	listener, err := Listen(path, 0o600)
 	require.NoError(t, err)
-	go Serve(t.Context(), listener, func(conn net.Conn) {
+	go Serve(t.Context(), listener, slog.New(slog.DiscardHandler), func(conn net.Conn) {
 		assert.NoError(t, CheckSameUser(conn))
 		_, _ = io.CopyN(conn, conn, 4)
 	})
