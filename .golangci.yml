@@ -39,6 +39,7 @@ linters:
               "!**/internal/demo/**",
               "!**/internal/desk/**",
               "!**/internal/doctor/**",
+              "!**/internal/usbsim/**",
               "!$test",
             ]
           list-mode: lax
@@ -50,7 +51,7 @@ linters:
           deny: *project
           allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/rm]
         drivers:
-          files: ["${base-path}/sim/**", "!$test"]
+          files: ["${base-path}/sim/**", "${base-path}/internal/usbsim/**", "!$test"]
           list-mode: lax
           deny: *project
           allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/rm/driver, cardbridge/sim]

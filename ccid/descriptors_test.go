@@ -16,8 +16,8 @@ import (
 
 	"cardbridge/ccid"
 	"cardbridge/internal/testcard"
+	"cardbridge/internal/usbsim"
 	"cardbridge/pcsc"
-	"cardbridge/sim/usbsim"
 )
 
 type realReader struct {

@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/testcard"
+	"cardbridge/internal/usbsim"
 	"cardbridge/pcsc"
-	"cardbridge/sim/usbsim"
 )
 
 func changed(reply []byte, at int, value byte) []byte {

@@ -12,9 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/testcard"
+	"cardbridge/internal/usbsim"
 	"cardbridge/pcsc"
 	"cardbridge/pcsc/pcsctest"
-	"cardbridge/sim/usbsim"
 )
 
 func TestBehaviour(t *testing.T) {

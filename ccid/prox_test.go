@@ -9,9 +9,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/testcard"
+	"cardbridge/internal/usbsim"
 	"cardbridge/pcsc"
 	"cardbridge/sim"
-	"cardbridge/sim/usbsim"
 )
 
 func (c connection) check(command, want string) {

@@ -11,9 +11,9 @@ import (
 
 	"cardbridge/ccid"
 	"cardbridge/internal/testcard"
+	"cardbridge/internal/usbsim"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
-	"cardbridge/sim/usbsim"
 )
 
 // Features of readers that do as little by themselves as their level allows.

@@ -25,8 +25,8 @@ const (
 // contact interface holds a SAM, and looks for it only when it is plugged in.
 type Prox struct {
 	*tap
-	model, serial string
-	sides         [2]*Reader
+	model string
+	sides [2]*Reader
 
 	mu      sync.Mutex
 	cards   [2]Card
@@ -46,19 +46,16 @@ func NewProxDU(number uint8) *Prox { return newProx(proxDU, number) }
 func NewProxSU(number uint8) *Prox { return newProx(proxSU, number) }
 
 func newProx(model string, number uint8) *Prox {
-	p := &Prox{tap: &tap{}, model: model, serial: fmt.Sprintf("%08d", int(number)+1)}
+	p := &Prox{tap: &tap{}, model: model}
 	turn := make(chan struct{}, 1)
 	for i := range p.sides {
-		p.sides[i] = NewReader(fmt.Sprintf("Gemalto %s (%s) %02X %02X", model, p.serial, number, i))
+		p.sides[i] = NewReader(fmt.Sprintf("Gemalto %s (%08d) %02X %02X", model, int(number)+1, number, i))
 		p.sides[i].slot.vendor, p.sides[i].slot.turn = "Gemalto", turn
 		p.sides[i].slot.tap, p.sides[i].slot.pull = p.tap, func(ctx context.Context) { p.put(ctx, Interface(i), nil) }
 	}
 	p.sides[Contactless].coupler, p.sides[Contactless].slot.onlyT1 = coupler.NewProx(), true
 	return p
 }
-
-// Product returns "Prox-DU" or "Prox-SU", and the serial number.
-func (p *Prox) Product() (model, serial string) { return p.model, p.serial }
 
 // Names returns the PC/SC name of each interface, as on Linux and macOS.
 func (p *Prox) Names() []string {

@@ -14,6 +14,3 @@ var errNotLinux = fmt.Errorf("%w: its USB driver is for Linux; on %s use --backe
 
 // Start fails: this system has PC/SC of its own.
 func Start(*ccid.Driver, func(error)) (io.Closer, error) { return nil, errNotLinux }
-
-// Survey fails as Start does.
-func Survey() ([]Plugged, error) { return nil, errNotLinux }

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"cardbridge/ccid"
+	"cardbridge/internal/usbscan"
 )
 
 const (
@@ -46,7 +47,7 @@ type attachment struct {
 // Start attaches the readers that are plugged in, and those that come later, until
 // it is closed. report gets each reader that cannot be used, with the remedy.
 func Start(driver *ccid.Driver, report func(error)) (io.Closer, error) {
-	if err := checkNodes(); err != nil {
+	if err := usbscan.CheckNodes(); err != nil {
 		return nil, err
 	}
 	socket, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_KOBJECT_UEVENT)
@@ -95,9 +96,9 @@ func (w *watcher) follow(attached map[string]attachment) {
 
 // scan adds to tried, if given, for each device until its first attempt is over.
 func (w *watcher) scan(attached map[string]attachment, tried *sync.WaitGroup) {
-	present := findReaders()
+	present := usbscan.Find(ccid.IsReader)
 	for node, a := range attached {
-		if present[node].descriptors == nil {
+		if present[node].Descriptors == nil {
 			a.stop()
 			delete(attached, node)
 			continue
@@ -124,7 +125,7 @@ func (w *watcher) scan(attached map[string]attachment, tried *sync.WaitGroup) {
 
 type attempt struct {
 	*watcher
-	found
+	usbscan.Found
 	node  string
 	retry <-chan struct{}
 	over  func()
@@ -144,7 +145,7 @@ func (a attempt) repeat(life context.Context) {
 	}
 	for started := time.Now(); ; {
 		var graceOver <-chan time.Time
-		if d, err := open(a.node, a.descriptors); err == nil {
+		if d, err := open(a.node, a.Descriptors); err == nil {
 			wait, err := a.driver.Attach(life, d)
 			tell(err)
 			wait()
@@ -167,5 +168,5 @@ func (a attempt) explain(err error) error {
 	if errors.Is(err, fs.ErrPermission) {
 		err = fmt.Errorf("%w; copy packaging/70-cardbridge.rules to /etc/udev/rules.d, and plug the reader in again", err)
 	}
-	return fmt.Errorf("reader %s: %w", a.id(), err)
+	return fmt.Errorf("reader %s: %w", a.ID(), err)
 }

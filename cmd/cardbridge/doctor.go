@@ -11,8 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/ccid/usbfs"
+	"cardbridge/ccid"
 	"cardbridge/internal/doctor"
+	"cardbridge/internal/usbscan"
 	"cardbridge/manifest"
 	"cardbridge/pcsc/system"
 	"cardbridge/rm/db"
@@ -43,7 +44,7 @@ func doctorCommand() *cobra.Command {
 			return printDiagnosis(cmd.OutOrStdout(), asJSON, doctor.Examine(cmd.Context(), doctor.Patient{
 				Release: version, System: runtime.GOOS, Home: home, PolicyFile: policyFile(), Address: defaultListen,
 				Service: system.New(), ServiceSocket: cmp.Or(os.Getenv("PCSCLITE_CSOCK_NAME"), "/run/pcscd/pcscd.comm"),
-				USB: usbfs.Survey, Browsers: findings, UserDataDir: browsers.UserDataDir,
+				USB: surveyUSB, Browsers: findings, UserDataDir: browsers.UserDataDir,
 				Authority: authority, Database: database, SystemDatabase: shared,
 			}))
 		},
@@ -53,6 +54,8 @@ func doctorCommand() *cobra.Command {
 	cmd.Flags().StringVar(&browsers.UserDataDir, "user-data-dir", "", "only the Chromium-family browser that runs with this `DIR`")
 	return cmd
 }
+
+func surveyUSB() ([]usbscan.Plugged, error) { return usbscan.Survey(ccid.IsReader) }
 
 var statusWords = map[doctor.Status]string{doctor.OK: "ok", doctor.Warning: "warn", doctor.Failure: "FAIL"}
 

@@ -87,6 +87,7 @@ type service struct {
 	readers   *backend
 	daemon    *native.Daemon
 	socket    *pcsclite.Server
+	monitor   *activity.Monitor
 	console   *console.Console
 	authority *permissions.Authority
 	web       ws.Config
@@ -159,7 +160,7 @@ func (s *service) serve(ctx context.Context) (err error) {
 		err = ws.Serve(ctx, s.listener, s.web)
 	})
 	if s.socket != nil {
-		others.Go(func() { s.socket.Serve(ctx) })
+		others.Go(func() { s.socket.Serve(activity.WithMonitor(ctx, s.monitor)) })
 	}
 	s.daemon.Serve(ctx)
 	stop()
@@ -194,7 +195,7 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	}
 	monitor := activity.New()
 	monitor.Through = f.record.watch
-	f.socket.Monitor, f.socket.Log = monitor, log
+	s.monitor, f.socket.Log = monitor, log
 	if s.socket, err = f.listenForPrograms(s.readers); err != nil {
 		return err
 	}

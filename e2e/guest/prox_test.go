@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/testcard"
+	"cardbridge/internal/usbsim"
 	"cardbridge/pcsc"
 	"cardbridge/sim"
-	"cardbridge/sim/usbsim"
 )
 
 func TestProxReaders(t *testing.T) {
@@ -31,7 +31,7 @@ func TestProxReaders(t *testing.T) {
 				device, err := usbsim.NewProx(reader)
 				require.NoError(t, err)
 				plug(t, device)
-				_, serial := reader.Product()
+				_, serial := usbsim.Product(reader)
 				nodeOf(t, serial)
 			}
 			d := start(t)
@@ -43,7 +43,7 @@ func TestProxReaders(t *testing.T) {
 }
 
 func exerciseProx(d *daemon, reader *sim.Prox) {
-	_, serial := reader.Product()
+	_, serial := usbsim.Product(reader)
 	var names []string
 	eventually(d.T, "both interfaces of "+serial, func() bool {
 		names, _ = d.ListReaders(d.T.Context())

@@ -17,8 +17,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"cardbridge/internal/testcard"
+	"cardbridge/internal/usbsim"
 	"cardbridge/pcsc"
-	"cardbridge/sim/usbsim"
 )
 
 // kind is a reader, the cards to try in it, and how many data bytes it can carry under T=1.

@@ -7,8 +7,8 @@ import (
 	"runtime"
 	"slices"
 
-	"cardbridge/ccid/usbfs"
 	"cardbridge/host/native"
+	"cardbridge/internal/usbscan"
 	"cardbridge/manifest"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -28,7 +28,7 @@ type Patient struct {
 	Service pcsc.ResourceManager
 	// ServiceSocket is where libpcsclite finds pcscd.
 	ServiceSocket string
-	USB           func() ([]usbfs.Plugged, error)
+	USB           func() ([]usbscan.Plugged, error)
 	Browsers      []manifest.Finding
 	// UserDataDir is set if Browsers is about that folder alone.
 	UserDataDir string

@@ -16,8 +16,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/ccid/usbfs"
 	"cardbridge/internal/desk"
+	"cardbridge/internal/usbscan"
 	"cardbridge/manifest"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -54,8 +54,8 @@ func newWard(t *testing.T) *ward {
 	return w
 }
 
-func plugged(readers ...usbfs.Plugged) func() ([]usbfs.Plugged, error) {
-	return func() ([]usbfs.Plugged, error) { return readers, nil }
+func plugged(readers ...usbscan.Plugged) func() ([]usbscan.Plugged, error) {
+	return func() ([]usbscan.Plugged, error) { return readers, nil }
 }
 
 func (w *ward) write(path, text string) {
@@ -88,7 +88,7 @@ type failing struct{ error }
 func (f failing) EstablishContext(context.Context) (pcsc.Context, error) { return nil, f.error }
 
 func TestEachFaultIsNamedWithItsFix(t *testing.T) {
-	noService := func(w *ward, readers ...usbfs.Plugged) {
+	noService := func(w *ward, readers ...usbscan.Plugged) {
 		w.Service, w.USB = failing{pcsc.ErrNoService}, plugged(readers...)
 	}
 	for want, spoil := range map[string]func(*ward){
@@ -97,11 +97,11 @@ func TestEachFaultIsNamedWithItsFix(t *testing.T) {
 		`failure pcsc There is no PC/SC.* sudo .*pcsc`:          func(w *ward) { noService(w) },
 		`failure pcsc .*Start-Service SCardSvr`:                 func(w *ward) { noService(w); w.System = "windows" },
 		`failure pcsc .*killall com.apple`:                      func(w *ward) { w.Service, w.System = failing{pcsc.ErrServiceStopped}, "darwin" },
-		`warning pcsc .*itself.*\nok usb`:                       func(w *ward) { noService(w, usbfs.Plugged{ID: "1:2", Permitted: true}) },
-		`failure usb You may not .*idProduct}=="2"`:             func(w *ward) { noService(w, usbfs.Plugged{ID: "1:2"}) },
-		`failure usb Another program`:                           func(w *ward) { noService(w, usbfs.Plugged{Driver: "usbfs", Permitted: true}) },
-		`failure usb .*modprobe -r pn533_usb`:                   func(w *ward) { w.USB = plugged(usbfs.Plugged{Driver: "pn533_usb"}) },
-		`warning usb pcscd has not taken`:                       func(w *ward) { w.USB = plugged(usbfs.Plugged{}) },
+		`warning pcsc .*itself.*\nok usb`:                       func(w *ward) { noService(w, usbscan.Plugged{ID: "1:2", Permitted: true}) },
+		`failure usb You may not .*idProduct}=="2"`:             func(w *ward) { noService(w, usbscan.Plugged{ID: "1:2"}) },
+		`failure usb Another program`:                           func(w *ward) { noService(w, usbscan.Plugged{Driver: "usbfs", Permitted: true}) },
+		`failure usb .*modprobe -r pn533_usb`:                   func(w *ward) { w.USB = plugged(usbscan.Plugged{Driver: "pn533_usb"}) },
+		`warning usb pcscd has not taken`:                       func(w *ward) { w.USB = plugged(usbscan.Plugged{}) },
 		`failure port Another program`:                          func(w *ward) { w.port = http.NotFound },
 		`warning port Another user's`: func(w *ward) {
 			w.port = func(out http.ResponseWriter, _ *http.Request) {

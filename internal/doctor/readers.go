@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"cardbridge/ccid/usbfs"
 	"cardbridge/internal/survey"
+	"cardbridge/internal/usbscan"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )
@@ -98,7 +98,7 @@ func look(ctx context.Context, service pcsc.ResourceManager) ([]pcsc.ReaderState
 	return states, nil
 }
 
-func (e *examination) checkUSB(plugged []usbfs.Plugged, ownDriver bool) {
+func (e *examination) checkUSB(plugged []usbscan.Plugged, ownDriver bool) {
 	for _, reader := range plugged {
 		switch {
 		case reader.Driver != "" && reader.Driver != "usbfs":

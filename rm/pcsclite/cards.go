@@ -58,7 +58,7 @@ func (s *session) connect(r *request) error {
 	}
 	name, _, _ := bytes.Cut(r.fields[4:132], []byte{0})
 	mode := pcsc.ShareMode(r.get(132))
-	opened, protocol, err := s.server.config.Monitor.Connect(s.life, own, s.program, string(name), mode, preferences(r.get(136)))
+	opened, protocol, err := activity.MonitorOf(s.life).Connect(s.life, own, s.program, string(name), mode, preferences(r.get(136)))
 	if errors.Is(err, pcsc.ErrUnresponsiveCard) {
 		err = pcsc.ErrUnpoweredCard // pcscd's word for a mute card here
 	}

@@ -16,7 +16,6 @@ import (
 	"sync"
 	"syscall"
 
-	"cardbridge/internal/activity"
 	"cardbridge/internal/localsocket"
 	"cardbridge/rm"
 )
@@ -30,8 +29,6 @@ type Config struct {
 	Path    string
 	// AnyUser lets every user of the machine connect, as pcscd does.
 	AnyUser bool
-	// Monitor, if set, learns what the clients do.
-	Monitor *activity.Monitor
 	Log     *slog.Logger
 }
 

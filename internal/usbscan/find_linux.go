@@ -1,4 +1,4 @@
-package usbfs
+package usbscan
 
 import (
 	"encoding/binary"
@@ -7,8 +7,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-
-	"cardbridge/ccid"
 )
 
 const (
@@ -16,27 +14,29 @@ const (
 	nodes = "/dev/bus/usb"
 )
 
-func checkNodes() error {
+// CheckNodes fails on a machine that shows no USB bus.
+func CheckNodes() error {
 	if buses, _ := os.ReadDir(nodes); len(buses) == 0 {
 		return fmt.Errorf("%w: %s is missing or empty; in a container, pass it in", ErrNoUSB, nodes)
 	}
 	return nil
 }
 
-// found is a reader as sysfs shows it.
-type found struct {
+// Found is a reader as sysfs shows it.
+type Found struct {
 	folder      string
-	descriptors []byte
+	Descriptors []byte
 }
 
-func (f found) id() string {
-	return fmt.Sprintf("%04x:%04x", binary.LittleEndian.Uint16(f.descriptors[8:]), binary.LittleEndian.Uint16(f.descriptors[10:]))
+// ID is the vendor's and the product's.
+func (f Found) ID() string {
+	return fmt.Sprintf("%04x:%04x", binary.LittleEndian.Uint16(f.Descriptors[8:]), binary.LittleEndian.Uint16(f.Descriptors[10:]))
 }
 
-// findReaders returns them by node. It reads the kernel's copies, so no
+// Find returns the readers by node. It reads the kernel's copies, so no
 // other device is opened or woken.
-func findReaders() map[string]found {
-	readers := map[string]found{}
+func Find(isReader func(descriptors []byte) bool) map[string]Found {
+	readers := map[string]Found{}
 	entries, _ := os.ReadDir(sysfs)
 	for _, entry := range entries {
 		number := func(name string) int {
@@ -45,8 +45,8 @@ func findReaders() map[string]found {
 			return value
 		}
 		all, _ := os.ReadFile(filepath.Join(sysfs, entry.Name(), "descriptors")) // an interface has none
-		if descriptors := withConfiguration(all, number("bConfigurationValue")); ccid.IsReader(descriptors) {
-			readers[fmt.Sprintf("%s/%03d/%03d", nodes, number("busnum"), number("devnum"))] = found{filepath.Join(sysfs, entry.Name()), descriptors}
+		if descriptors := withConfiguration(all, number("bConfigurationValue")); isReader(descriptors) {
+			readers[fmt.Sprintf("%s/%03d/%03d", nodes, number("busnum"), number("devnum"))] = Found{filepath.Join(sysfs, entry.Name()), descriptors}
 		}
 	}
 	return readers

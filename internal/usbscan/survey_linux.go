@@ -1,4 +1,4 @@
-package usbfs
+package usbscan
 
 import (
 	"cmp"
@@ -11,16 +11,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Survey describes the readers that are plugged in, and opens none of them.
-func Survey() ([]Plugged, error) {
-	if err := checkNodes(); err != nil {
+// Survey describes the readers that are plugged in.
+func Survey(isReader func(descriptors []byte) bool) ([]Plugged, error) {
+	if err := CheckNodes(); err != nil {
 		return nil, err
 	}
 	var plugged []Plugged
-	readers := findReaders()
+	readers := Find(isReader)
 	for _, node := range slices.Sorted(maps.Keys(readers)) {
 		plugged = append(plugged, Plugged{
-			ID: readers[node].id(), Driver: driverOf(readers[node].folder),
+			ID: readers[node].ID(), Driver: driverOf(readers[node].folder),
 			Permitted: unix.Access(node, unix.R_OK|unix.W_OK) == nil,
 		})
 	}

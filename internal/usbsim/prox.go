@@ -3,6 +3,7 @@ package usbsim
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"cardbridge/rm/driver"
 	"cardbridge/sim"
@@ -11,7 +12,7 @@ import (
 // NewProx plugs reader into a new device with the real one's class descriptors.
 // Move its cards, and unplug it, through reader.
 func NewProx(reader *sim.Prox) (*Device, error) {
-	name, serial := reader.Product()
+	name, serial := Product(reader)
 	contactless := Interface{Class: 0x0B, Endpoints: 3, VoltageSupport: 1, Protocols: 3, ClockKHz: 4000, MaxDataRate: 10752, MaxIFSD: 254, Features: 0x00040672, MaxMessage: 512}
 	contact := Interface{Class: 0x0B, Endpoints: 3, VoltageSupport: 7, Protocols: 3, ClockKHz: 4000, MaxDataRate: 500000, MaxIFSD: 254, Features: 0x00010230, MaxMessage: 271}
 	model := Model{Vendor: 0x08E6, Product: 0x5503, ManufacturerName: "Gemalto", ProductName: name, Serial: serial}
@@ -21,6 +22,12 @@ func NewProx(reader *sim.Prox) (*Device, error) {
 	model.Interfaces = []Interface{{}, contactless, contact} // the first is for configuration
 	device := New(model)
 	return device, reader.Plug(housing{device, reader.Names()})
+}
+
+// Product returns "Prox-DU" or "Prox-SU", and the serial number.
+func Product(reader *sim.Prox) (model, serial string) {
+	words := strings.Fields(reader.Names()[0])
+	return words[1], strings.Trim(words[2], "()")
 }
 
 // housing is the driver.Host that puts a reader's slots behind a device's interfaces, from 1 up.

@@ -1,0 +1,17 @@
+// Package usbscan lists the USB readers that Linux knows of, and opens none of them.
+package usbscan
+
+import "errors"
+
+// ErrNoUSB is wrapped by the errors of a system whose USB cannot be reached.
+var ErrNoUSB = errors.New("cardbridge cannot reach USB here")
+
+// Plugged is a reader as the kernel sees it.
+type Plugged struct {
+	// ID is the vendor's and the product's, such as 08e6:3437.
+	ID string
+	// Driver holds it: "usbfs" for any program, else a kernel module's driver, or "" for none.
+	Driver string
+	// Permitted says whether this user may open it.
+	Permitted bool
+}
