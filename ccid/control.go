@@ -21,7 +21,7 @@ const (
 	featureFunctions = 0x330000
 )
 
-// Feature tags (PC/SC Part 10, 2.3).
+// Feature tags (PC/SC Part 10).
 const (
 	featureVerifyPIN     = 0x06
 	featureModifyPIN     = 0x07
@@ -81,7 +81,7 @@ func (s *slot) featureList() []byte {
 	return list
 }
 
-// properties are those of Part 10, 2.6.14.
+// properties are those of Part 10's GET_TLV_PROPERTIES.
 func (s *slot) properties() (list []byte) {
 	add := func(tag, size byte, value uint32) {
 		list = append(append(list, tag, size), binary.LittleEndian.AppendUint32(nil, value)[:size]...)

@@ -168,6 +168,9 @@ func (d *descriptor) decode() error {
 	case d.has(0x10000):
 		d.level = tpduLevel
 	}
+	if d.isProx() && d.level > tpduLevel { // the contactless interface offers T=0, which its guide denies
+		d.protocols = pcsc.ProtocolT1
+	}
 	switch {
 	case word(44) < smallestMessage:
 		return fmt.Errorf("takes messages of only %d bytes", word(44))

@@ -59,6 +59,9 @@ func TestEveryRealDescriptorExchangesAPDUs(t *testing.T) {
 		if real.InterfaceClass != 0x0B {
 			assert.Regexp(t, fmt.Sprintf(`"%s", ATTR.idProduct.=="[^"]*%s`, real.Vendor, real.Product), string(rules))
 		}
+		if real.Vendor == "08e6" && (real.Product == "5503" || real.Product == "5504") && real.Interface == 1 {
+			real.Protocols = uint32(t1) // whatever a Prox's contactless interface says
+		}
 		for protocol, atr := range map[pcsc.Protocol][]byte{t0: testcard.OnlyT0, t1: testcard.FastT1} {
 			if real.Protocols&3 == 0 || pcsc.Protocol(real.Protocols)&protocol != 0 {
 				t.Run(fmt.Sprint(real.Vendor, ":", real.Product, " T=", protocol-1), func(t *testing.T) {

@@ -59,7 +59,7 @@ func (d *Driver) Attach(ctx context.Context, device Device) (wait func(), err er
 	for _, descriptor := range found {
 		r := newReader(ctx, d, device, descriptor)
 		if previous != nil && descriptor.isProx() {
-			r.busy, r.firstSlot = previous.busy, previous.firstSlot+previous.slots
+			r.busy, r.commanding, r.firstSlot = previous.busy, previous.commanding, previous.firstSlot+previous.slots
 		}
 		previous = r
 		if failure := r.start(&running); failure != nil {

@@ -8,7 +8,7 @@ import (
 	"cardbridge/pcsc"
 )
 
-// An ICCD is a token that takes its commands on the control pipe (USB ICCD, 6.2).
+// An ICCD is a token that takes its commands on the control pipe.
 const (
 	iccdPowerOn     = 0x62
 	iccdPowerOff    = 0x63

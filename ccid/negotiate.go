@@ -88,10 +88,24 @@ func (s *slot) negotiate(ctx context.Context, t, speed byte) (err error) {
 		parameters[1] |= 2
 	}
 	_, err = s.toCard(ctx, message{kind: msgSetParameters, specific: [3]byte{t}, data: parameters})
-	if errors.Is(err, refusal(0)) && s.level > tpduLevel { // it has no such command, and needs none
+	if why, refused := errors.AsType[refusal](err); refused && s.keepsOwnParameters(why, speed) {
 		return nil
 	}
 	return err
+}
+
+// keepsOwnParameters says whether a reader that refused them is still worth using.
+// A bError up to 127 is the offset of a field that it will not change.
+func (s *slot) keepsOwnParameters(why refusal, speed byte) bool {
+	const lastOffset = 127
+	switch {
+	case why > lastOffset:
+		return false
+	case s.level > tpduLevel: // it speaks to the card itself, and may have no such command
+		return true
+	}
+	// Its protocol and speed must be the card's.
+	return why >= headerSize && speed == iso7816.DefaultSpeed
 }
 
 // exchangePPS returns the speed that the card agreed to (7816-3, 9).

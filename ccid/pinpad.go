@@ -12,7 +12,12 @@ import (
 )
 
 const (
+	// bEntryValidationCondition: a full PIN, the validation key, and a timeout have a bit each.
 	validationKey = 2
+	allConditions = 7
+
+	defaultMessages = 0xFF
+
 	// entryPatience is for a person at the pad, beyond any timeout that the caller sets.
 	entryPatience = 90 * time.Second
 )
@@ -21,9 +26,9 @@ const (
 // CCID's (6.1.11), up to the T=1 prologue, and returns the APDU apart.
 func securePrefix(feature uint32, request []byte) (prefix, apdu []byte, err error) {
 	const lengthSize, apduHeader, messageCountAt = 4, 4, 11
-	prologueAt := 12
+	conditionAt, prologueAt := 7, 12
 	if feature == featureModifyPIN {
-		prologueAt = 17
+		conditionAt, prologueAt = 10, 17
 	}
 	apduAt := prologueAt + prologueSize + lengthSize
 	if len(request) < apduAt+apduHeader || binary.LittleEndian.Uint32(request[apduAt-lengthSize:]) != uint32(len(request)-apduAt) {
@@ -36,7 +41,14 @@ func securePrefix(feature uint32, request []byte) (prefix, apdu []byte, err erro
 			end -= 2
 		case 1, 2:
 			end--
+		case 3, defaultMessages:
+		default:
+			return nil, nil, fmt.Errorf("the PIN structure's bNumberMessage must be 0 to 3, or FF: %w", pcsc.ErrInvalidParameter)
 		}
+	}
+	// Some pads crash on a condition that CCID does not define. Programs do send them.
+	if request = slices.Clone(request); request[conditionAt] == 0 || request[conditionAt] > allConditions {
+		request[conditionAt] = validationKey
 	}
 	// It also has no second timeout.
 	return slices.Concat([]byte{byte(feature - featureVerifyPIN), request[0]}, request[2:end]), request[apduAt:], nil
@@ -68,7 +80,7 @@ func (s *slot) enterPIN(ctx context.Context, feature uint32, request []byte) (re
 	} else {
 		response, err = secure(ctx, make([]byte, prologueSize), 0)
 	}
-	// Part 10, 2.6.3, gives these two as status words.
+	// Part 10 gives these two as status words.
 	switch {
 	case errors.Is(err, pinTimeout):
 		return []byte{0x64, 0x00}, nil

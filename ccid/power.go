@@ -18,7 +18,7 @@ const (
 	volts1point8
 )
 
-// offTime is the least rest between two activations (7816-3, 6.2.4).
+// offTime is the least rest between two activations (7816-3).
 const offTime = 10 * time.Millisecond
 
 // PowerOn starts with the lowest voltage, since a higher one can harm a card, and

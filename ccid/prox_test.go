@@ -1,9 +1,13 @@
 package ccid_test
 
 import (
+	"context"
 	"encoding/hex"
 	"fmt"
+	"slices"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -43,6 +47,9 @@ func exerciseProx(r *rig, reader *sim.Prox, hasSAM bool) {
 	reader.Remove(sim.Contact)
 	assert.Equal(r, hasSAM, r.state(contact).Has(pcsc.StatePresent))
 
+	_, _, err = r.context.Connect(r.Context(), contactless, pcsc.ShareShared, t0)
+	require.ErrorIs(r, err, pcsc.ErrProtoMismatch)
+
 	// The guide's "Playing with PC/SC".
 	c := r.connectTo(contactless, t0|t1)
 	assert.Equal(r, t1, c.protocol)
@@ -57,4 +64,32 @@ func exerciseProx(r *rig, reader *sim.Prox, hasSAM bool) {
 	require.True(r, r.state(contactless).Has(pcsc.StatePresent))
 	size := map[bool]int{true: 255, false: 2000}[hasSAM] // only the Prox-DU takes extended APDUs
 	require.NoError(r, testcard.Play(testcard.Script(size, false), r.connectTo(contactless, t1).send))
+}
+
+func TestAProxsInterfacesTakeTurnsByWholeCommands(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		reader := sim.NewProxSU(0)
+		reader.Insert(sim.NewMifare1K())
+		reader.Insert(sim.FuncCard{ATR: testcard.FastT1, Answer: func(context.Context, []byte) ([]byte, error) {
+			time.Sleep(time.Second)
+			return append(testcard.Pattern(1000), 0x90, 0), nil // several blocks
+		}})
+		device, err := usbsim.NewProx(reader)
+		require.NoError(r, err)
+		require.NoError(r, r.attach(device))
+		contactless, contact := r.connectTo(reader.Names()[0], t1), r.connectTo(reader.Names()[1], t1)
+		var order []string
+		device.SetFaults(usbsim.Faults{Refuse: func(message []byte) byte {
+			if message[0] == msgTransfer {
+				order = append(order, map[bool]string{true: "contactless", false: "contact"}[message[10] == 0xFF])
+			}
+			return 0
+		}})
+		done := make(chan error)
+		go func() { _, err := contact.send(echo(1)); done <- err }()
+		synctest.Wait()
+		contactless.check("FFCA000000", "20226E039000")
+		require.NoError(r, <-done)
+		assert.Equal(r, []string{"contact", "contactless"}, slices.Compact(order))
+	})
 }

@@ -33,10 +33,15 @@ type reader struct {
 
 	link link
 	busy chan struct{} // full during an exchange, whichever slot it is for
+	// commanding is full during all of a Prox's command, which may take many exchanges.
+	commanding chan struct{}
 }
 
 func newReader(ctx context.Context, d *Driver, device Device, descriptor *descriptor) *reader {
 	r := &reader{descriptor: descriptor, driver: d, device: device, strings: readStrings(ctx, device, descriptor), busy: make(chan struct{}, 1)}
+	if r.isProx() {
+		r.commanding = make(chan struct{}, 1)
+	}
 	r.life, r.end = context.WithCancel(ctx)
 	switch {
 	case !r.usesControlPipe():

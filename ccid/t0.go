@@ -44,10 +44,14 @@ func (s *slot) transmitT0(ctx context.Context, apdu []byte) (response []byte, er
 	if err != nil {
 		return nil, err
 	}
-	if s.level == tpduLevel || s.usesControlPipe() {
+	switch hasLength := len(apdu) > 4; {
+	case s.level == tpduLevel && !hasLength && !s.usesControlPipe():
+		// The reader adds P3 to case 1. It would take ours for an Le of 256.
+		response, err = s.transmitWhole(ctx, apdu)
+	case s.level == tpduLevel, s.usesControlPipe():
 		response, err = s.transmitWhole(ctx, tpdu)
-	} else {
-		response, err = s.followProcedure(ctx, tpdu, len(apdu) > 4)
+	default:
+		response, err = s.followProcedure(ctx, tpdu, hasLength)
 	}
 	if err == nil && len(response) < 2 {
 		err = exchangeFailed("the card's answer has no status word")

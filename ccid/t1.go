@@ -10,15 +10,15 @@ import (
 	"cardbridge/pcsc"
 )
 
-// maxAttempts is for one block, before resynchronising (7816-3, rule 7.4).
+// maxAttempts is for one block, before resynchronising (7816-3, rule 7.4.2).
 const maxAttempts = 3
 
-var errResynchronised = exchangeFailed("the line to the card was too noisy, and the card may or may not have run the command")
+var errResynchronised = exchangeFailed("the line was too noisy or the card broke off, and it may or may not have run the command")
 
 // blockExchange sends a block and returns the card's. extension multiplies the waiting time.
 type blockExchange func(ctx context.Context, block []byte, extension byte) ([]byte, error)
 
-// t1 is the reader's side of the block protocol (7816-3, 11.6).
+// t1 is the reader's side of the block protocol (7816-3).
 type t1 struct {
 	exchange       blockExchange
 	crc            bool
@@ -76,6 +76,15 @@ func (t *t1) resynchronise(ctx context.Context) error {
 	return errResynchronised
 }
 
+// acceptAbort answers the card's request (rule 9). It then resynchronises, which
+// settles the sequence bits whatever the card says next.
+func (t *t1) acceptAbort(ctx context.Context) error {
+	if _, _, err := t.send(ctx, t.exchange, block{pcb: sAbort | sResponse}, 0); err != nil {
+		return err
+	}
+	return t.resynchronise(ctx)
+}
+
 // dialogue is one command and its response.
 type dialogue struct {
 	*t1
@@ -109,7 +118,9 @@ func (t *t1) transmit(ctx context.Context, command []byte, sendFirst blockExchan
 		switch {
 		case d.complete:
 			return d.response, nil
-		case d.faults > maxAttempts, in.pcb == sAbort, sendFirst != nil && out.isI():
+		case in.pcb == sAbort:
+			return nil, t.acceptAbort(ctx)
+		case d.faults > maxAttempts, sendFirst != nil && out.isI():
 			return nil, t.resynchronise(ctx)
 		}
 	}

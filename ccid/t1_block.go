@@ -2,7 +2,7 @@ package ccid
 
 import "bytes"
 
-// The block format of ISO/IEC 7816-3, 11.3.
+// The block format of ISO/IEC 7816-3.
 const (
 	prologueSize = 3
 	maxBlockData = 254
@@ -12,6 +12,7 @@ const (
 	iMore     = 0x20
 
 	rBlock      = 0x80
+	rReserved   = 0x20
 	rSequence   = 0x10
 	rBadCheck   = 1
 	rOtherFault = 2
@@ -77,8 +78,12 @@ func (t *t1) decode(raw []byte) (_ block, fault byte) {
 		return block{}, rOtherFault
 	case !bytes.Equal(raw[end:], t.check(raw[:end])):
 		return block{}, rBadCheck
-	case raw[2] > maxBlockData:
+	case raw[0] != 0, raw[2] > maxBlockData: // we use no node address, so neither may the card
 		return block{}, rOtherFault
 	}
-	return block{raw[1], raw[prologueSize:end]}, 0
+	b := block{raw[1], raw[prologueSize:end]}
+	if b.isR() && (len(b.data) > 0 || b.pcb&rReserved != 0) {
+		return block{}, rOtherFault
+	}
+	return b, 0
 }

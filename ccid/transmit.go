@@ -18,6 +18,14 @@ const (
 )
 
 func (s *slot) Transmit(ctx context.Context, command []byte) (response []byte, err error) {
+	if s.commanding != nil {
+		select {
+		case s.commanding <- struct{}{}:
+			defer func() { <-s.commanding }()
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
 	switch {
 	case s.level == extendedAPDULevel:
 		response, err = s.transmitChained(ctx, command)

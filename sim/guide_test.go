@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/testcard"
+	"cardbridge/pcsc"
 	"cardbridge/sim"
 )
 
@@ -181,6 +182,11 @@ func TestGuideInterfacingWithClassicCardsThatAlsoSpeakTCL(t *testing.T) {
 	s.play("00EE0304 > 0304 9000")
 	s.reset()
 	assert.Equal(t, "3B80800101", s.atr())
+
+	s.play(openBlock)
+	_, err := s.card.Reconnect(t.Context(), pcsc.ShareShared, pcsc.ProtocolT1, pcsc.UnpowerCard)
+	require.NoError(t, err)
+	assert.Equal(t, "3B80800101", s.atr(), "a card that is powered anew starts in T=CL")
 }
 
 func TestATypeACardMustBePossible(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"cardbridge/pcsc"
+	"cardbridge/sim/internal/coupler"
 )
 
 const (
@@ -48,16 +49,23 @@ func (s *slot) withCard(ctx context.Context, do func(Card) ([]byte, error)) ([]b
 	return do(*card)
 }
 
-func (s *slot) Reset(ctx context.Context) ([]byte, error) {
-	return s.withCard(ctx, func(card Card) ([]byte, error) {
-		if s.tap.isMute() {
-			return nil, nil
-		}
-		return card.Reset(), nil
-	})
+func (s *slot) Reset(ctx context.Context) ([]byte, error) { return s.withCard(ctx, s.reset) }
+
+func (s *slot) reset(card Card) ([]byte, error) {
+	if s.tap.isMute() {
+		return nil, nil
+	}
+	return card.Reset(), nil
 }
 
-func (s *slot) PowerOn(ctx context.Context) ([]byte, error) { return s.Reset(ctx) }
+func (s *slot) PowerOn(ctx context.Context) ([]byte, error) {
+	return s.withCard(ctx, func(card Card) ([]byte, error) {
+		if link, ok := card.(*coupler.Link); ok {
+			link.Activate()
+		}
+		return s.reset(card)
+	})
+}
 
 // PowerOff has nothing to do: the card is reset before its next command.
 func (s *slot) PowerOff(context.Context) error { return nil }

@@ -50,7 +50,7 @@ func (c *chip) hearT1(data []byte) []byte {
 	return nil
 }
 
-// answerBlock follows ISO/IEC 7816-3, 11.6, from the card's side.
+// answerBlock follows ISO/IEC 7816-3, from the card's side.
 func (c *chip) answerBlock(block []byte) []byte {
 	expect := func(fault byte) []byte { return c.block(0x80 | c.theirs<<4 | fault) }
 	size := len(block) - len(c.block(0))

@@ -66,7 +66,7 @@ func TestCardTypesMatchByMaskAndInterfaces(t *testing.T) {
 	r := read(t, d)
 	assert.Equal(t, [][]string{{"exact", "family"}, {"family"}, {}, {}, {"exact", "family"}, {"exact"}, {}}, [][]string{
 		r.ListCardTypes([]byte{0x3B, 1, 0x11}), r.ListCardTypes([]byte{0x3B, 1, 0x12}), r.ListCardTypes([]byte{0x3B, 1, 0x21}), r.ListCardTypes([]byte{0x3B, 1}),
-		r.ListCardTypes(nil, signing), r.ListCardTypes(nil, signing, storage), r.ListCardTypes([]byte{0x3B, 1, 0x12}, storage),
+		r.ListCardTypes([]byte{}, signing), r.ListCardTypes(nil, signing, storage), r.ListCardTypes([]byte{0x3B, 1, 0x12}, storage),
 	})
 	card, err := r.CardType("exact")
 	require.NoError(t, err)

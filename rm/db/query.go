@@ -47,13 +47,13 @@ func (r Resources) Device(name string) string {
 	return name
 }
 
-// ListCardTypes returns the types that match atr and have all the interfaces. A nil
+// ListCardTypes returns the types that match atr and have all the interfaces. An empty
 // atr matches every type.
 func (r Resources) ListCardTypes(atr []byte, interfaces ...uuid.UUID) []string {
 	names := []string{}
 	for _, card := range r.CardTypes {
 		lacks := func(id uuid.UUID) bool { return !slices.Contains(card.Interfaces, id) }
-		if (atr == nil || card.matches(atr)) && !slices.ContainsFunc(interfaces, lacks) {
+		if (len(atr) == 0 || card.matches(atr)) && !slices.ContainsFunc(interfaces, lacks) {
 			names = append(names, card.Name)
 		}
 	}

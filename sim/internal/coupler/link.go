@@ -30,8 +30,13 @@ type Link struct {
 
 // Link activates tag.
 func (c *Coupler) Link(tag *Tag) *Link {
-	return &Link{coupler: c, tag: tag, asMemory: tag.Processor == nil}
+	l := &Link{coupler: c, tag: tag}
+	l.Activate()
+	return l
 }
+
+// Activate is the field coming on: a card that has both sides starts as a processor.
+func (l *Link) Activate() { l.asMemory = l.tag.Processor == nil }
 
 // Reset selects the card anew, and returns the ATR of the side that is in use.
 func (l *Link) Reset() []byte {
