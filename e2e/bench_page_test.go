@@ -45,21 +45,45 @@ func (b *tab) timed(times int, expression string) side {
 	}
 }
 
-// compareWithEcho needs the page's echo(text). The card is the test card, over vpcd.
-func compareWithEcho(route string, page *tab) {
-	page.t.Cleanup(insertOverVPCD(page.t, testcard.New(testcard.BothProtocols)))
-	require.Equal(page.t, "[4,60002,60000]", page.eval(`
-		connection = await until(() => connect().catch(() => false));
-		short = Uint8Array.of(0, 0xee, 1, 2);
-		long = crypto.getRandomValues(new Uint8Array(60000));
-		long.set([0, 0xca, 60000 >> 8, 60000 & 0xff]);
-		text = long.toBase64().slice(0, 60000);
-		return [(await connection.transmit(short)).byteLength, (await connection.transmit(long)).byteLength, (await echo(text)).length];`))
-	compare("transmit() by "+route, "echo", 60, page.timed(100, "connection.transmit(short)"), page.timed(100, `echo("00EE0102")`))
-	compare("60 kB each way by "+route, "echo", 40, page.timed(20, "connection.transmit(long)"), page.timed(20, "echo(text)"))
+// talkative is a card that gives one answer to everything, and takes no time over it.
+type talkative []byte
+
+func (talkative) Reset() []byte                                      { return testcard.BothProtocols }
+func (t talkative) Transmit(context.Context, []byte) ([]byte, error) { return t, nil }
+
+// compareWithEcho opens a page that has echo(text), on a host with the given flag. The short
+// APDU goes to a simulated card, and the long one over vpcd to a card that answers as much.
+func compareWithEcho(b *testing.B, route string, open func(b *testing.B, backend string) *tab) {
+	b.Run("short", func(b *testing.B) {
+		page := open(b, "--sim=generic:piv")
+		page.eval(`connection = await connect(); apdu = Uint8Array.of(0, 0x20, 0, 0x80);`)
+		compare("transmit() by "+route, "echo", 60, page.timed(100, "connection.transmit(apdu)"), page.timed(100, `echo("00200080")`))
+	})
+	b.Run("long", func(b *testing.B) {
+		page := open(b, "--backend=vpcd")
+		b.Cleanup(insertOverVPCD(b, talkative(testcard.Pattern(60000))))
+		require.Equal(b, "[60000,80000]", page.eval(`
+			connection = await until(() => connect().catch(() => false));
+			apdu = crypto.getRandomValues(new Uint8Array(60000));
+			apdu.set([0, 0xda, 0, 0]);
+			encoded = apdu.toBase64();
+			plain = encoded.slice(0, 60000);
+			return [(await connection.transmit(apdu)).byteLength, (await echo(encoded)).length];`))
+		ours := page.timed(20, "connection.transmit(apdu)")
+		compare("60 kB each way by "+route, "echo of 60 kB", 30, ours, page.timed(20, "echo(plain)"))
+		compare("60 kB each way by "+route, "echo of its base64", 30, ours, page.timed(20, "echo(encoded)"))
+	})
 }
 
 func BenchmarkTransmitBesideWebSocketEcho(b *testing.B) {
+	compareWithEcho(b, "WebSocket", openWithWebSocketEcho)
+}
+
+func BenchmarkTransmitBesideExtensionEcho(b *testing.B) {
+	compareWithEcho(b, "extension", openWithExtensionEcho)
+}
+
+func openWithWebSocketEcho(b *testing.B, backend string) *tab {
 	site := newSite(b)
 	site.routes.HandleFunc("/echo", func(w http.ResponseWriter, r *http.Request) {
 		conn, err := websocket.Accept(w, r, nil)
@@ -71,13 +95,13 @@ func BenchmarkTransmitBesideWebSocketEcho(b *testing.B) {
 			}
 		}
 	})
-	host := serve(b, "--backend=vpcd", "--allow", site.URL)
+	host := serve(b, backend, "--allow", site.URL)
 	page := startChromium(b).visit(site.precisePage(`<script src="` + host.url + `/cardbridge.js"></script>`))
 	page.eval(`
 		const socket = new WebSocket("/echo");
 		await new Promise((open) => { socket.onopen = open; });
 		echo = (text) => new Promise((echoed) => { socket.onmessage = ({ data }) => echoed(data); socket.send(text); });`)
-	compareWithEcho("WebSocket", page)
+	return page
 }
 
 // openEcho gives the bare side the same hops, through the same extension.
@@ -102,14 +126,14 @@ func (a *account) switchHosts(b *testing.B) func(bare bool) {
 	}
 }
 
-func BenchmarkTransmitBesideExtensionEcho(b *testing.B) {
+func openWithExtensionEcho(b *testing.B, backend string) *tab {
 	a, site := newAccount(b), newSite(b)
-	a.serve("--backend=vpcd", "--allow", site.URL)
+	a.serve(backend, "--allow", site.URL)
 	page := a.chromium().visit(site.precisePage(""))
 	page.eval(`await navigator.smartCard.establishContext()`)
 	a.switchHosts(b)(true)
 	page.eval(openEcho + "await start();")
-	compareWithEcho("extension", page)
+	return page
 }
 
 func BenchmarkFirstContextBesideABareNativeHost(b *testing.B) {

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"cardbridge/host/native"
+	"cardbridge/internal/quick"
 	"cardbridge/manifest"
 )
 
@@ -83,5 +84,6 @@ func relay(ctx context.Context) error {
 		return err
 	}
 	daemon := []string{program, "serve", "--listen", "127.0.0.1:0", "--idle-exit", "30s"}
-	return native.Relay{Home: home, Release: version, Daemon: daemon}.Run(ctx, os.Stdin, os.Stdout)
+	quick.OneProcessor() // until the program ends
+	return native.Relay{Home: home, Release: version, Daemon: daemon}.Run(ctx, quick.Pipe(os.Stdin), quick.Pipe(os.Stdout))
 }

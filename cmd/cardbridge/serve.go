@@ -23,6 +23,7 @@ import (
 	"cardbridge/internal/activity"
 	"cardbridge/internal/desk/remote"
 	"cardbridge/internal/loopback"
+	"cardbridge/internal/quick"
 	"cardbridge/internal/signal"
 	"cardbridge/internal/store"
 	"cardbridge/js"
@@ -153,6 +154,9 @@ func (f serveFlags) runAloud(cmd *cobra.Command) error {
 
 // serve runs every listener until one of them ends.
 func (s *service) serve(ctx context.Context) (err error) {
+	if s.readers.own != nil {
+		defer quick.OneProcessor()()
+	}
 	ctx, stop := context.WithCancel(ctx)
 	var others sync.WaitGroup
 	others.Go(func() {

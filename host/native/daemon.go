@@ -16,6 +16,7 @@ import (
 
 	"cardbridge/host"
 	"cardbridge/internal/localsocket"
+	"cardbridge/internal/quick"
 	"cardbridge/internal/store"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -138,7 +139,7 @@ func (d *Daemon) Serve(ctx context.Context) {
 		defer d.countClient(-1)
 		// A relay that gets no banner tries again; one that gets it must be served.
 		if ctx.Err() == nil {
-			d.handle(ctx, conn)
+			d.handle(ctx, quick.Conn(conn))
 		}
 	})
 }

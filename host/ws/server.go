@@ -19,6 +19,7 @@ import (
 
 	"cardbridge/host"
 	"cardbridge/internal/loopback"
+	"cardbridge/internal/quick"
 )
 
 const (
@@ -65,6 +66,7 @@ func (s *server) serve(ctx context.Context, listener net.Listener) error {
 	if s.Pages != nil {
 		routes.Handle("/", s.Pages)
 	}
+	listener = quick.Listener{Listener: listener}
 	if s.Certificate != nil {
 		listener = eitherListener{listener, &tls.Config{Certificates: []tls.Certificate{*s.Certificate}}}
 	}

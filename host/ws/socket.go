@@ -1,9 +1,11 @@
 package ws
 
 import (
+	"bytes"
 	"context"
 	"io"
 	"net/http"
+	"sync"
 
 	"github.com/coder/websocket"
 
@@ -34,6 +36,9 @@ func (s *server) serveSocket(w http.ResponseWriter, r *http.Request) {
 	s.Host.Serve(r.Context(), origin, socket{conn})
 }
 
+// buffers spare a long message the copying of one that grows.
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
 // socket is a host.Transport.
 type socket struct{ conn *websocket.Conn }
 
@@ -42,7 +47,11 @@ func (s socket) Read() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return io.ReadAll(io.LimitReader(message, host.MaxMessage+1))
+	buffer := buffers.Get().(*bytes.Buffer)
+	defer buffers.Put(buffer)
+	buffer.Reset()
+	_, err = buffer.ReadFrom(io.LimitReader(message, host.MaxMessage+1))
+	return bytes.Clone(buffer.Bytes()), err
 }
 
 func (s socket) Write(message []byte) error {

@@ -60,5 +60,5 @@ export function encodeBytes(bytes: Uint8Array): string {
 
 export function decodeBytes(text = ""): ArrayBuffer {
   const bytes = Uint8Array.fromBase64?.(text) ?? Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
-  return bytes.buffer.slice(0, bytes.length);
+  return bytes.buffer.byteLength === bytes.length ? bytes.buffer : bytes.buffer.slice(0, bytes.length);
 }
