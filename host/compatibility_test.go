@@ -1,0 +1,88 @@
+package host_test
+
+import (
+	"context"
+	"encoding/binary"
+	"log/slog"
+	"strings"
+	"testing"
+	"testing/synctest"
+
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/host"
+	"cardbridge/internal/testcard"
+	"cardbridge/internal/testcompat"
+	"cardbridge/internal/testfuzz"
+	"cardbridge/permissions"
+	"cardbridge/rm"
+	"cardbridge/rm/driver"
+	"cardbridge/sim"
+)
+
+const transcript = "testdata/protocol-v1.txt"
+
+// obliging lists a reader that echoes control blocks and keeps an attribute, so that every operation can succeed.
+type obliging struct{ *rm.Manager }
+
+type obligingSlot struct {
+	driver.Slot
+	tag   uint32
+	value []byte
+}
+
+func (o obliging) Attach(name string, slot driver.Slot) (driver.Port, error) {
+	return o.Manager.Attach(name, &obligingSlot{Slot: slot})
+}
+
+func (s *obligingSlot) Control(_ context.Context, code uint32, data []byte) ([]byte, error) {
+	return append(binary.BigEndian.AppendUint32(nil, code), data...), nil
+}
+
+func (s *obligingSlot) SetAttribute(_ context.Context, tag uint32, value []byte) error {
+	s.tag, s.value = tag, value
+	return nil
+}
+
+func (s *obligingSlot) GetAttribute(ctx context.Context, tag uint32) ([]byte, error) {
+	if tag == s.tag {
+		return s.value, nil
+	}
+	return s.Slot.GetAttribute(ctx, tag)
+}
+
+// newDisklessRig belongs in a bubble.
+func newDisklessRig(t *testing.T) *rig {
+	r := &rig{T: t, ctx: t.Context(), reader: sim.NewReader("r"), card: testcard.New(testcard.BothProtocols), manager: rm.New()}
+	r.reader.Insert(testfuzz.Card{Card: r.card})
+	require.NoError(t, r.reader.Plug(obliging{r.manager}))
+	log := slog.New(slog.DiscardHandler)
+	r.authority = permissions.New(permissions.Config{Allow: []permissions.Origin{allowed}, Ask: r.ask, Log: log})
+	r.host = host.New(host.Config{Backend: r.manager, Authority: r.authority, Log: log})
+	return r
+}
+
+func TestProtocol1IsStillSpoken(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newDisklessRig(t)
+		var p *page
+		testcompat.Replay(t, transcript, testcompat.Peer{
+			Send:    func(message []byte) { p.toHost <- message },
+			Receive: func() []byte { return <-p.fromHost },
+			Do: func(event string) {
+				synctest.Wait()
+				switch event {
+				case "pull":
+					r.reader.Remove()
+				case "insert":
+					r.reader.Insert(r.card)
+				case "closed":
+					<-p.closed
+				default:
+					require.True(t, p == nil || len(p.fromHost) == 0, "a reply too many")
+					p = r.dial(permissions.Origin(strings.TrimPrefix(event, "open ")))
+				}
+			},
+		})
+	})
+}
