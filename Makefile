@@ -1,4 +1,4 @@
-.PHONY: test lint bench js dist needs
+.PHONY: test lint fuzz bench js dist needs
 
 TARGETS = linux/amd64 linux/arm64 windows/amd64 windows/arm64 darwin/amd64 darwin/arm64
 
@@ -27,6 +27,9 @@ lint: needs
 	npx tsc -p js/src/testing
 	node js/build.js --check
 	npx publint --strict
+
+fuzz:
+	@scripts/fuzz
 
 bench: needs
 	go test -tags e2e -run '^$$' -bench . -benchtime 1x ./e2e

@@ -11,25 +11,23 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// FuzzDecode holds the quick way with long data to what encoding/json does. Each ~ stands for long base64.
-func FuzzDecode(f *testing.F) {
-	for _, seed := range []string{
-		`{"id":1,"data":"~"}`, `{"DATA":"~AA==","id":"x"}`, `{"data":"~","data":"AAAA"}`, `{"data":"AAAA","data":"~"}`,
-		`{"reader":"~","data":""}`, `{"~":1}`, `{"x":{"data":"~"}}`, `{"data":"~\/AAA"}`, "{\"data\":\"~\n\"}", `{"data":"~`,
-		`{"reader":"\\","data":"~"}`, `{"reader":"\"[[","data":"~"} x`, `{"data":"~","data":null}`, `{"data":[1,2],"mode":"~"}`,
-	} {
-		f.Add([]byte(seed))
+// CheckDecode holds the quick way with long data to what encoding/json does.
+func CheckDecode(t *testing.T, message []byte) {
+	untouched := bytes.Clone(message)
+	var got, want request
+	if err := decode(message, &got); !errors.Is(err, errTooDeep) {
+		require.Equal(t, json.Unmarshal(untouched, &want), err)
+		require.Equal(t, want, got)
 	}
-	f.Fuzz(func(t *testing.T, seed []byte) {
-		message := bytes.Replace(seed, []byte("~"), bytes.Repeat([]byte("c2/+"), longData/4), 3)
-		untouched := bytes.Clone(message)
-		var got, want request
-		if err := decode(message, &got); !errors.Is(err, errTooDeep) {
-			require.Equal(t, json.Unmarshal(untouched, &want), err)
-			require.Equal(t, want, got)
-		}
-		require.Equal(t, untouched, message)
-	})
+	require.Equal(t, untouched, message)
+}
+
+// CheckNothingHeld is for a host whose pages have all left.
+func CheckNothingHeld(t *testing.T, h *Host) {
+	require.Empty(t, h.ledger.sites)
+	require.Zero(t, h.ledger.admitted)
+	require.Zero(t, h.ledger.strangers)
+	require.Empty(t, h.stays)
 }
 
 func TestOnlyBracketsOutsideStringsNest(t *testing.T) {

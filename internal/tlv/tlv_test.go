@@ -2,7 +2,10 @@ package tlv
 
 import (
 	"encoding/hex"
+	"slices"
+	"strings"
 	"testing"
+	"unicode"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -46,13 +49,33 @@ func TestDepthIsBounded(t *testing.T) {
 	assert.Equal(t, maxDepth, depth(Parse(data)))
 }
 
+// encode writes nodes with no padding, and each length in its longest form.
+func encode(t *testing.T, nodes []Node) (data []byte) {
+	for _, node := range nodes {
+		tag, err := hex.DecodeString(node.Tag)
+		require.NoError(t, err)
+		value, err := hex.DecodeString(node.Value)
+		require.NoError(t, err)
+		if node.Children == nil {
+			require.Len(t, value, node.Length)
+		}
+		value = append(value, encode(t, node.Children)...)
+		data = slices.Concat(data, tag, []byte{0x83, byte(len(value) >> 16), byte(len(value) >> 8), byte(len(value))}, value)
+	}
+	return data
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add([]byte{0x61, 0x06, 0x4F, 0x01, 0xA0, 0x06, 0x01, 0x2A})
+	f.Add([]byte{0x53, 0x82, 0x00, 0x08, 0x5F, 0xC1, 0x02, 0x02, 'h', 'i', 0x00, 0xFF, 0x06, 0x03, 0x2A, 0x86, 0x48})
 	f.Fuzz(func(t *testing.T, data []byte) {
-		size := 0
-		for _, node := range Parse(data) {
+		nodes, size := Parse(data), 0
+		for _, node := range nodes {
 			size += len(node.Tag)/2 + 1 + node.Length
+			require.False(t, strings.ContainsFunc(node.Text, unicode.IsControl), node.Text)
 		}
-		assert.LessOrEqual(t, size, len(data))
+		require.LessOrEqual(t, size, len(data))
+		written := encode(t, nodes)
+		require.Equal(t, written, encode(t, Parse(written)))
 	})
 }
