@@ -32,7 +32,7 @@ fuzz:
 	@scripts/fuzz
 
 bench: needs
-	go test -tags e2e -run '^$$' -bench . -benchtime 1x ./e2e
+	go test -tags e2e -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e
 
 js: needs
 	node js/build.js

@@ -5,12 +5,16 @@ import (
 	"os"
 	"sync/atomic"
 	"syscall"
+	"time"
 	"unsafe"
 )
 
-// longestRun is how many reads may pass without a wait before the monitor is woken
-// after all. Only it can take the processor from the reader of a flood.
-const longestRun = 8
+// A reader that has not had to wait for longestRun reads rests. With the monitor asleep
+// nothing else would take the processor from the reader of a flood.
+const (
+	longestRun = 8
+	rest       = 100 * time.Microsecond
+)
 
 // direct reads and writes a non-blocking descriptor by system calls that the runtime is not told of.
 type direct struct {
@@ -29,9 +33,12 @@ func newDirect(stream any) *direct {
 }
 
 func (d *direct) Read(data []byte) (n int, err error) {
+	if d.run.Add(1)%longestRun == 0 {
+		time.Sleep(rest)
+	}
 	var errno syscall.Errno
 	err = d.raw.Read(func(fd uintptr) bool {
-		if n, errno = transfer(syscall.SYS_READ, fd, data, d.run.Add(1) > longestRun); errno == syscall.EAGAIN {
+		if n, errno = transfer(syscall.SYS_READ, fd, data); errno == syscall.EAGAIN {
 			d.run.Store(0)
 		}
 		return errno != syscall.EAGAIN
@@ -52,7 +59,7 @@ func (d *direct) Write(data []byte) (written int, err error) {
 	err = d.raw.Write(func(fd uintptr) bool {
 		var n int
 		for errno = 0; errno == 0 && written < len(data); written += n {
-			n, errno = transfer(syscall.SYS_WRITE, fd, data[written:], false)
+			n, errno = transfer(syscall.SYS_WRITE, fd, data[written:])
 		}
 		return errno != syscall.EAGAIN
 	})
@@ -62,15 +69,9 @@ func (d *direct) Write(data []byte) (written int, err error) {
 	return written, err
 }
 
-func transfer(call, fd uintptr, data []byte, tellRuntime bool) (int, syscall.Errno) {
+func transfer(call, fd uintptr, data []byte) (int, syscall.Errno) {
 	for {
-		var n uintptr
-		var errno syscall.Errno
-		if start := unsafe.Pointer(unsafe.SliceData(data)); tellRuntime {
-			n, _, errno = syscall.Syscall(call, fd, uintptr(start), uintptr(len(data)))
-		} else {
-			n, _, errno = syscall.RawSyscall(call, fd, uintptr(start), uintptr(len(data)))
-		}
+		n, _, errno := syscall.RawSyscall(call, fd, uintptr(unsafe.Pointer(unsafe.SliceData(data))), uintptr(len(data)))
 		if errno == 0 {
 			return int(n), 0
 		} else if errno != syscall.EINTR {
