@@ -162,6 +162,24 @@ func TestAReaderThatAsksForTimeForEverIsGivenUp(t *testing.T) {
 	})
 }
 
+func TestACardCannotAskForMoreTimeThanAReader(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		device, _ := r.plug(model(tpdu, func(i *usbsim.Interface) { i.ClockKHz = 1000 }), testcard.FastT1, usbsim.Faults{})
+		c, started := r.connect(), time.Now()
+		device.SetFaults(usbsim.Faults{Reply: func(message, reply []byte) [][]byte {
+			if message[0] != msgTransfer {
+				return [][]byte{reply}
+			} else if message[7] == 0 { // S(WTX request) for 255 waiting times, and then silence
+				return [][]byte{{0x80, 5, 0, 0, 0, 0, reply[6], 0, 0, 0, 0, 0xC3, 1, 255, 0xC3 ^ 1 ^ 255}}
+			}
+			return nil
+		}})
+		_, err := c.send(echo(1))
+		require.ErrorIs(r, err, pcsc.ErrNotTransacted)
+		assert.Equal(r, 10*time.Minute, time.Since(started))
+	})
+}
+
 func TestABusySlotIsAbortedAndAskedOnceMore(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		device, card := r.plug(model(shortAPDU), testcard.FastT1, usbsim.Faults{})

@@ -125,7 +125,7 @@ func (s *slot) lostPower() {
 
 // toCard sends a message that needs the card, and heeds what the reply says of it.
 func (s *slot) toCard(ctx context.Context, m message) (reply, error) {
-	m.slot, m.patience = s.number, max(m.patience, replyPatience+2*s.cardWait*time.Duration(max(m.specific[0], 1)))
+	m.slot, m.patience = s.number, min(max(m.patience, replyPatience+2*s.cardWait*time.Duration(max(m.specific[0], 1))), longestCommand)
 	answer, err := s.exchange(ctx, m)
 	switch {
 	case ctx.Err() != nil && err != nil:
