@@ -100,13 +100,20 @@ func TestAPageOutlivesItsHost(t *testing.T) {
 
 func TestAHostThatIsStoppedResetsTheCardsItsPagesHeld(t *testing.T) {
 	site := newSite(t)
-	host := serve(t, "--backend=vpcd", "--allow", site.URL)
-	site.act(t, "insert")
-	startChromium(t).visit(site.page(host.url)).eval(waitForCard + holdCard)
-	host.signal(syscall.SIGINT)
-	assert.Zero(t, host.cmd.ProcessState.ExitCode())
-	answer, _ := site.card.Transmit(t.Context(), []byte{0, 0x22, 0, 0})
-	assert.Equal(t, "6982", fmt.Sprintf("%x", answer))
+	browser := startChromium(t)
+	for _, ending := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP} {
+		// The tests themselves may be running under nohup.
+		host := start(t, command([]string{"CARDBRIDGE_HOME=" + t.TempDir()}, "env", "--default-signal",
+			binary, "serve", "--listen=127.0.0.1:0", "--backend=vpcd", "--allow", site.URL))
+		browser.visit(site.page(host.await(`Listening on (\S+)\n`)))
+		site.act(t, "insert")
+		browser.eval(waitForCard + holdCard)
+		host.signal(ending)
+		assert.Zero(t, host.cmd.ProcessState.ExitCode(), ending)
+		answer, _ := site.card.Transmit(t.Context(), []byte{0, 0x22, 0, 0})
+		assert.Equal(t, "6982", fmt.Sprintf("%x", answer), ending)
+		site.act(t, "pull")
+	}
 }
 
 func TestF12ABlockedSocketFailsWithAHint(t *testing.T) {

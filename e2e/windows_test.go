@@ -115,6 +115,16 @@ func TestWindowsRegistersItselfAndStartsAtLogin(t *testing.T) {
 	assert.FileExists(t, filepath.Join(a.home, "grants.json"))
 }
 
+func TestWindowsDoctorStartsTheRegisteredProgram(t *testing.T) {
+	a := newWindowsAccount(t, windowsCard(t)...)
+	a.cardbridge("install", "--browser", "chrome")
+	assert.Regexp(t, `(?s)ok +pcsc.*ok +reader .*a card.*ok +browser +Google Chrome starts .* which answers`, a.cardbridge("doctor", "--browser", "chrome"))
+	require.NoError(t, os.Remove(filepath.Join(a.home, "hosts", "google-chrome.json")))
+	text, _, status := run(t, a.command("doctor", "--browser", "chrome"))
+	assert.Equal(t, 1, status)
+	assert.Regexp(t, `FAIL +browser .*registry key .*not there.*\n +Run: cardbridge install --browser chrome`, text)
+}
+
 func statusOf(t *testing.T, url string) int {
 	response, err := http.Get(url)
 	require.NoError(t, err)

@@ -11,7 +11,7 @@ import (
 func (e *examination) checkPolicy() {
 	switch policy, err := e.Authority.Policy(); {
 	case err != nil:
-		e.note("policy", Failure, e.editAsAdministrator(e.PolicyFile), "%s.", withoutQuotedSites(err))
+		e.note("policy", Failure, e.mendSharedFile(e.PolicyFile, err), "%s.", withoutQuotedSites(err))
 	case policy.BlockOthers || policy.IsolatedAppsOnly || policy.NoPrompts:
 		e.note("policy", Warning, "cardbridge permissions", "%s keeps most sites out. It allows %d.", e.PolicyFile, len(policy.Allow))
 	case len(policy.Allow)+len(policy.Block) > 0:
@@ -68,7 +68,7 @@ func (e *examination) checkStored(status Status, name string, err error) {
 
 func (e *examination) checkDatabase() {
 	if _, err := e.SystemDatabase.Read(); err != nil {
-		e.note("files", Failure, e.editAsAdministrator(filepath.Join(filepath.Dir(e.PolicyFile), "resources.json")), "%v.", err)
+		e.note("files", Failure, e.mendSharedFile(filepath.Join(filepath.Dir(e.PolicyFile), "resources.json"), err), "%v.", err)
 		return
 	}
 	_, err := e.Database.Read()

@@ -1,10 +1,14 @@
 package doctor
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"os/exec"
+	"path/filepath"
 	"strings"
+
+	"cardbridge/internal/store"
 )
 
 // The commands here are for sh and, on Windows, PowerShell.
@@ -79,7 +83,10 @@ func (e *examination) findPortOwner() string {
 	return e.choose("sudo ss -ltnp sport = :"+port, "sudo lsof -iTCP:"+port+" -sTCP:LISTEN", "Get-Process -Id (Get-NetTCPConnection -State Listen -LocalPort "+port+").OwningProcess")
 }
 
-func (e *examination) editAsAdministrator(path string) string {
+func (e *examination) mendSharedFile(path string, fault error) string {
+	if errors.Is(fault, store.ErrUntrusted) {
+		return asAdministrator(fmt.Sprintf("icacls %s /setowner *S-1-5-32-544 /t; icacls %[1]s /reset /t", e.quote(filepath.Dir(path))))
+	}
 	unix := "sudo -e " + e.quote(path)
 	return e.choose(unix, unix, "Start-Process notepad -Verb RunAs -ArgumentList "+e.quote(path))
 }

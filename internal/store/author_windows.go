@@ -36,7 +36,7 @@ func checkAuthor(file *os.File) error {
 		what, err = folder, checkAdministratorsOnly(ofFolder, changeFolder)
 	}
 	if err != nil {
-		return fmt.Errorf(`%s %w; as an administrator, check what it holds, then run: icacls "%s" /setowner *S-1-5-32-544 /t and then icacls "%[3]s" /reset /t`, what, err, folder)
+		return fmt.Errorf(`%s %w, %w; as an administrator, check what it holds, then run: icacls "%s" /setowner *S-1-5-32-544 /t and then icacls "%[4]s" /reset /t`, what, err, ErrUntrusted, folder)
 	}
 	return nil
 }

@@ -122,3 +122,6 @@ func (s *Stamp) Changed(path string) bool {
 	return !os.SameFile(before.info, info) || !before.info.ModTime().Equal(info.ModTime()) ||
 		before.info.Size() != info.Size() || before.info.Mode() != info.Mode()
 }
+
+// ErrUntrusted is for an administrator's file that someone else could have written.
+var ErrUntrusted = errors.New("so it is not trusted")
