@@ -30,10 +30,12 @@ type Config struct {
 // Authority decides. In order of rank it heeds the policy, Config.Allow, the
 // user's grants, and then the user.
 //
-// It has no watcher and no timer: each check looks whether the files have changed.
+// It has no watcher and no timer: each check looks whether the files have changed,
+// and at the clocks.
 type Authority struct {
-	config Config
-	slots  chan struct{} // one for each open prompt
+	config     Config
+	slots      chan struct{} // one for each open prompt
+	timeAsleep func() time.Duration
 
 	mu                       sync.Mutex
 	policyStamp, storedStamp store.Stamp
@@ -42,6 +44,7 @@ type Authority struct {
 	stored                   []Grant
 	storedErr                error
 	once                     []Grant
+	slept                    time.Duration // timeAsleep, when last asked
 	sites                    map[Origin]*site
 	refusals                 map[Origin]int
 	changed                  chan struct{}   // closed and replaced at each review
@@ -62,7 +65,7 @@ func New(config Config) *Authority {
 		config.OnChange = func() {}
 	}
 	return &Authority{
-		config: config, slots: make(chan struct{}, maxOpenPrompts),
+		config: config, slots: make(chan struct{}, maxOpenPrompts), timeAsleep: timeAsleep,
 		sites: map[Origin]*site{}, refusals: map[Origin]int{}, changed: make(chan struct{}),
 	}
 }
@@ -90,6 +93,7 @@ func (a *Authority) load(force bool) {
 	if force {
 		a.review(errRevoked)
 	}
+	a.lapse()
 }
 
 func (a *Authority) report(before, now error) {

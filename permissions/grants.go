@@ -17,8 +17,8 @@ type Decision string
 const (
 	Always Decision = "always"
 	Block  Decision = "block"
-	// Once lasts until the site's last page goes or, for a reader, its card does.
-	// Only the running program knows of it.
+	// Once lasts until the site's last page goes or, for a reader, its card does,
+	// the machine is suspended or 16 hours pass. Only the running program knows of it.
 	Once Decision = "once"
 	// Embargo keeps a site from asking until it expires.
 	Embargo Decision = "embargo"

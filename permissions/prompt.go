@@ -85,10 +85,10 @@ func (v *Visit) ask(life context.Context, p *prompt) {
 		a.countRefusal(p.question, refusalPoints)
 		refusal = errRefused
 	case answer == Block:
-		v.remember(p.question, answer)
+		v.remember(p, answer)
 		refusal = errRefused
 	default:
-		v.remember(p.question, answer)
+		v.remember(p, answer)
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -110,7 +110,8 @@ func (a *Authority) ask(life context.Context, question Question) (Decision, erro
 }
 
 // remember falls back on this time for an "always" that cannot be stored.
-func (v *Visit) remember(question Question, answer Decision) {
+func (v *Visit) remember(p *prompt, answer Decision) {
+	question := p.question
 	a, grant := v.authority, Grant{Origin: question.Origin, Reader: question.Reader, Decision: answer, Since: now()}
 	var err error
 	if answer != Once {
@@ -125,7 +126,11 @@ func (v *Visit) remember(question Question, answer Decision) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	delete(a.refusals, question.Origin)
-	if grant.Decision = Once; once && v.site.pages > 0 {
+	// With no request left to watch the card, a reader's grant would pass to the next one.
+	if grant.Decision = Once; once && v.site.pages > 0 && (question.Reader == "" || p.waiters > 0) {
+		// An earlier suspend ends the earlier grants, and not this one.
+		a.lapse()
+		a.hasWoken()
 		a.once = append(a.once, grant)
 		a.config.OnChange()
 	}

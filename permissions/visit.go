@@ -54,13 +54,17 @@ func (v *Visit) Request(ctx context.Context, reader string) (*Pass, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.load(false)
-	for ctx.Err() == nil {
+	// An answer is taken up even if ctx has just ended: whoever gets the pass watches the card.
+	for waited := false; waited || ctx.Err() == nil; waited = true {
 		switch decision, reason := a.decide(question); decision {
 		case Always, Once:
 			return v.issue(reader, decision), nil
 		case Block:
 			v.tell(reason)
 			return nil, errRefused
+		}
+		if ctx.Err() != nil {
+			break
 		}
 		if err := v.awaitUser(ctx, question); err != nil {
 			return nil, err
