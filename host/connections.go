@@ -3,8 +3,10 @@ package host
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"cardbridge/pcsc"
+	"cardbridge/permissions"
 )
 
 func (p *page) disconnect(ctx context.Context, c *connection, r *request) (reply, error) {
@@ -12,7 +14,7 @@ func (p *page) disconnect(ctx context.Context, c *connection, r *request) (reply
 	if err != nil {
 		return reply{}, err
 	}
-	if err := c.Disconnect(ctx, disposition); err != nil {
+	if err := c.Disconnect(ctx, disposition); err != nil && !c.cardLeft() {
 		return reply{}, err
 	}
 	p.locked(func() { p.forget(c) })
@@ -37,12 +39,18 @@ func (p *page) endTransaction(ctx context.Context, c *connection, r *request) (r
 		return reply{}, err
 	}
 	defer p.locked(func() { delete(c.context.transactions, c.reader) })
-	return reply{}, c.EndTransaction(ctx, disposition)
+	if err = c.EndTransaction(ctx, disposition); err != nil && c.cardLeft() {
+		err = lostAccess(permissions.ErrCardLeft)
+	}
+	return reply{}, err
 }
 
 func (p *page) transmit(ctx context.Context, c *connection, r *request) (reply, error) {
 	protocol, err := enum("protocol", protocols, r.Protocol)
 	if err != nil {
+		return reply{}, err
+	}
+	if err := checkLength(r.Data); err != nil {
 		return reply{}, err
 	}
 	if commandSelectsFIDO(r.Data) {
@@ -68,6 +76,9 @@ func (p *page) status(ctx context.Context, c *connection, _ *request) (reply, er
 }
 
 func (p *page) control(ctx context.Context, c *connection, r *request) (reply, error) {
+	if err := checkLength(r.Data); err != nil {
+		return reply{}, err
+	}
 	if carriesFIDOSelect(r.Data) {
 		return reply{}, refuseFIDO(c)
 	}
@@ -81,5 +92,16 @@ func (p *page) getAttribute(ctx context.Context, c *connection, r *request) (rep
 }
 
 func (p *page) setAttribute(ctx context.Context, c *connection, r *request) (reply, error) {
+	if err := checkLength(r.Data); err != nil {
+		return reply{}, err
+	}
 	return reply{}, c.SetAttribute(ctx, r.Code, r.Data)
+}
+
+// checkLength names the limit, which the backend's own refusal does not.
+func checkLength(data []byte) error {
+	if len(data) > pcsc.MaxPayload {
+		return fmt.Errorf("a command may have %d bytes, and this has %d: %w", pcsc.MaxPayload, len(data), pcsc.ErrInsufficientBuffer)
+	}
+	return nil
 }

@@ -67,11 +67,25 @@ func (p *page) admitReader(ctx context.Context, reader string) (*permissions.Pas
 	if err != nil || !pass.Once() {
 		return pass, err
 	}
-	if err := p.host.watchStay(ctx, reader); err != nil {
+	// Not cancellable: a failure ends other sites' grants too.
+	if err := p.host.watchStay(context.WithoutCancel(ctx), reader); err != nil {
 		pass.Return()
 		return nil, err
 	}
 	return pass, nil
+}
+
+// checkSameCard fails if consent was for a card that has left. It asks the reader,
+// since the watcher may not have heard yet.
+func (p *page) checkSameCard(ctx context.Context, c *connection) error {
+	if !c.pass.Once() {
+		return nil
+	}
+	_, err := p.host.look(ctx, c.context, c.reader)
+	if lost := c.pass.Check(); lost != nil {
+		return lostAccess(lost)
+	}
+	return err
 }
 
 func lostAccess(reason error) error {
@@ -99,13 +113,13 @@ func withPass(pass *permissions.Pass, do func() (reply, error)) (answer reply, e
 // cutWhenRevoked closes the connection as if its page had gone away.
 func (p *page) cutWhenRevoked(c *connection) {
 	c.pass.OnEnd(func(reason error) {
-		if errors.Is(reason, permissions.ErrCardLeft) {
-			return // it stays, to tell the page of the removal
-		}
 		var open, holding bool
 		p.locked(func() {
 			open, holding = p.connections[c.id] == c, c.context.transactions[c.reader] == c
-			p.forget(c)
+			// After a removal the page keeps its handle, to be told of it, but no hold on the reader.
+			if !errors.Is(reason, permissions.ErrCardLeft) {
+				p.forget(c)
+			}
 		})
 		switch {
 		case holding:

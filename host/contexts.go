@@ -142,8 +142,12 @@ func (p *page) open(ctx context.Context, c *pageContext, name string, mode pcsc.
 		pass.Return()
 		return reply{}, err
 	}
-	opened := &connection{Card: card, id: rand.Text(), context: c, reader: reader, alias: name, pass: pass}
-	if err := p.adopt(opened); err != nil {
+	opened := &connection{Card: card, id: rand.Text(), context: c, reader: reader, alias: name, direct: mode == pcsc.ShareDirect, pass: pass}
+	// The card may have been changed while the call waited for its turn.
+	if err = p.checkSameCard(ctx, opened); err == nil {
+		err = p.adopt(opened)
+	}
+	if err != nil {
 		pass.Return()
 		_ = card.Disconnect(ctx, pcsc.LeaveCard)
 		return reply{}, err

@@ -43,13 +43,19 @@ func namesFIDO(command []byte, shortest int) bool {
 	if len(command) < 3 || command[0] != insSelect || command[1] != selectByName {
 		return false
 	}
-	var name []byte
 	switch body := command[3:]; {
 	case len(body) >= 3 && body[0] == 0:
-		name = body[3:][:min(int(body[1])<<8|int(body[2]), len(body)-3)]
+		length, rest := int(body[1])<<8|int(body[2]), body[3:]
+		// If that is no extended length, a card may see a short one of zero, or skip the zero.
+		return matchesFIDO(rest[:min(length, len(rest))], shortest) ||
+			length > len(rest) && (shortest == 0 || matchesFIDO(body[1:], shortest))
 	case len(body) >= 1:
-		name = body[1:][:min(int(body[0]), len(body)-1)]
+		return matchesFIDO(body[1:][:min(int(body[0]), len(body)-1)], shortest)
 	}
+	return shortest == 0
+}
+
+func matchesFIDO(name []byte, shortest int) bool {
 	for _, aid := range fidoAIDs {
 		if len(name) >= shortest && (bytes.HasPrefix(aid, name) || bytes.HasPrefix(name, aid)) {
 			return true

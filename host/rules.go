@@ -23,6 +23,7 @@ type connection struct {
 	context *pageContext
 	reader  string // its own name
 	alias   string // what the page called it
+	direct  bool
 	pass    *permissions.Pass
 }
 
@@ -61,7 +62,15 @@ func (p *page) accept(r *request) (call, error) {
 		if holder != nil && (holder != c || r.Op == "beginTransaction") {
 			return call{}, errOwnTransaction
 		}
-		return c.context.occupy(c.passFor(r.Op, p.pass), func(ctx context.Context) (reply, error) { return operation(p, ctx, c, r) })
+		return c.context.occupy(c.passFor(r.Op, p.pass), func(ctx context.Context) (reply, error) {
+			// PC/SC itself keeps every other call from the next card.
+			if r.Op == "control" || c.direct && r.Op == "transmit" {
+				if err := p.checkSameCard(ctx, c); err != nil {
+					return reply{}, err
+				}
+			}
+			return operation(p, ctx, c, r)
+		})
 	}
 	if r.Op == "establishContext" {
 		return p.acceptEstablish()
@@ -95,8 +104,10 @@ func (c *pageContext) occupy(pass *permissions.Pass, run func(context.Context) (
 // passFor lets a page tidy up after a one-time grant has ended with its card.
 // Neither call can touch the next card.
 func (c *connection) passFor(op string, site *permissions.Pass) *permissions.Pass {
-	if (op == "disconnect" || op == "endTransaction") && errors.Is(c.pass.Check(), permissions.ErrCardLeft) {
+	if (op == "disconnect" || op == "endTransaction") && c.cardLeft() {
 		return site
 	}
 	return c.pass
 }
+
+func (c *connection) cardLeft() bool { return errors.Is(c.pass.Check(), permissions.ErrCardLeft) }
