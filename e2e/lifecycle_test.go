@@ -43,6 +43,7 @@ func checkDepartures(t *testing.T, browser *tab, pageURL string) {
 	assert.Equal(t, "6982", other.eval(askIfLoggedIn), "a closed tab")
 
 	left := browser.open(pageURL)
+	left.eval(`addEventListener("pagehide", (event) => event.stopImmediatePropagation(), true);`)
 	left.eval(holdCard + leaveWaiting + `addEventListener("pageshow", (event) => { restored = event.persisted; });`)
 	left.visit(pageURL + "&next")
 	assert.Equal(t, "6982", other.eval(askIfLoggedIn), "a navigation")

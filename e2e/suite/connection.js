@@ -13,7 +13,10 @@ test("transmit carries long commands and responses unchanged", async () => {
 test("an empty or oversized command fails alone", async () => {
   const { connection } = await open();
   await rejects(send(connection, ""), "TypeError");
-  for (const size of [70_000, 1_000_000]) await rejects(connection.transmit(new Uint8Array(size)), "UnknownError");
+  for (const size of [70_000, 1_000_000]) {
+    const { name, message } = await connection.transmit(new Uint8Array(size)).catch((error) => error);
+    equal([name, /65,?548/.test(message)], ["UnknownError", true], message);
+  }
   equal(await send(connection, "00ee0001"), "00019000");
 });
 

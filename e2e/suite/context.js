@@ -82,6 +82,14 @@ test("the event count travels in the high word both ways", async () => {
   }
 });
 
+test("a wait on too many readers names the limit, and fails alone", async () => {
+  const context = await newContext();
+  const waitOn = (count) => context.getStatusChange(Array(count).fill(watching({ ignore: true })[0]));
+  const { name, message } = await waitOn(257).catch((error) => error);
+  equal([name, message.includes("256")], ["TypeError", true], message);
+  equal((await waitOn(256)).length, 256);
+});
+
 test("getStatusChange times out", async () => {
   const context = await newContext();
   for (const timeout of [0, -5, 0.25, 20]) await rejects(context.getStatusChange(forEver, { timeout }), "TimeoutError");

@@ -3,11 +3,20 @@
 
 import { type Failure, noService } from "../polyfill/wire.ts";
 import { HOST_NAME, opening, unreachable } from "./native.ts";
+import { refundStart, takeStart } from "./pace.ts";
 
 /** Each costs a process, and needs no consent yet. */
 const MAX_RELAYS_FOR_A_TAB = 16;
 
 const relays = new Map<number | undefined, number>();
+
+/** Why the last relay did not start. A page that hears this goes on to its WebSocket. */
+let startFailure: Failure | undefined;
+
+const TOO_OFTEN: Failure = {
+  code: "SCARD_E_SERVER_TOO_BUSY",
+  message: "This tab has called on cardbridge too often without being let in. Try again in a second.",
+};
 
 /** The origin comes from the browser's record, never from the page. */
 function originOf({ origin, frameId, tab }: chrome.runtime.MessageSender): string | undefined {
@@ -26,6 +35,7 @@ const dismiss = (page: chrome.runtime.Port, error: Failure): void => page.postMe
 function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): void {
   const program = chrome.runtime.connectNative(HOST_NAME);
   let answered = false;
+  let admitted = false;
   let open = true;
   const end = (afterwards: () => void) => {
     if (!open) return;
@@ -35,18 +45,20 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
   };
   program.onMessage.addListener((reply) => {
     answered = true;
+    startFailure = undefined;
+    if (!admitted && reply.context) {
+      admitted = true;
+      refundStart(page.sender?.tab?.id);
+    }
     if (open) page.postMessage(reply);
   });
   program.onDisconnect.addListener(() => {
     const cause = causeOf(program);
-    end(() =>
-      dismiss(
-        page,
-        answered
-          ? noService("The cardbridge program has stopped.")
-          : noService(unreachable(cause), "host-not-installed"),
-      ),
-    );
+    end(() => {
+      if (answered) return dismiss(page, noService("The cardbridge program has stopped."));
+      startFailure = noService(unreachable(cause), "host-not-installed");
+      dismiss(page, startFailure);
+    });
   });
   page.onMessage.addListener((request) => open && program.postMessage(request));
   page.onDisconnect.addListener(() => {
@@ -71,6 +83,7 @@ const admit = (page: chrome.runtime.Port) => {
       message: `Only ${MAX_RELAYS_FOR_A_TAB} frames of a tab may use smart cards.`,
     });
   }
+  if (!takeStart(tab)) return dismiss(page, startFailure ?? TOO_OFTEN);
   count(+1);
   relay(page, origin, () => count(-1));
 };

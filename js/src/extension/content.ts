@@ -7,6 +7,8 @@ import { EXTENSION_GONE, eventName, OPEN, type Signal } from "./events.ts";
 // A content script that an update has left behind has no id.
 const isCurrent = (): boolean => chrome.runtime?.id !== undefined;
 
+const departure = new EventTarget();
+
 function open(channel: string): void {
   const port = chrome.runtime.connect();
   const listeners = new AbortController();
@@ -36,12 +38,13 @@ function open(channel: string): void {
     void chrome.runtime?.lastError; // read, so that the browser does not report it
     close(isCurrent() ? "The cardbridge extension was stopped. Establish a new context." : EXTENSION_GONE);
   });
-  // The polyfill does this too, but a page in the back/forward cache must hold nothing whatever its scripts do.
-  addEventListener("pagehide", ({ isTrusted }) => isTrusted && release(), listeners);
+  departure.addEventListener("left", release, listeners);
 }
 
 // The polyfill's own check runs where the page can tamper with it. This one does not.
 if (isSecureContext) {
+  // A page in the back/forward cache must hold nothing. This comes before its listeners, which could stop the event.
+  addEventListener("pagehide", ({ isTrusted }) => isTrusted && departure.dispatchEvent(new Event("left")), true);
   addEventListener(OPEN, (event) => {
     if (!isCurrent() || whyNotAllowed()) return;
     open(detailOf(event));

@@ -6,7 +6,7 @@ import { contextInterface } from "./context.ts";
 import { CardError } from "./errors.ts";
 import { ASK, detailOf, FALLBACK, OFFER } from "./events.ts";
 import { defineAttribute } from "./interface.ts";
-import { managerInterface } from "./manager.ts";
+import { createManager, managerInterface } from "./manager.ts";
 import { firstToAnswer, probe, type Way } from "./routes.ts";
 import { USUAL_ENDPOINT, webSocketRoute } from "./websocket.ts";
 import type { Route } from "./wire.ts";
@@ -18,7 +18,7 @@ export function install(extension?: Route): void {
     Object.defineProperty(globalThis, value.name, { value, writable: true, configurable: true });
   }
   const ways = followOffers(extension);
-  const manager = managerInterface.wrap({ route: (onMessage, onClose) => firstToAnswer(ways())(onMessage, onClose) });
+  const manager = createManager((onMessage, onClose) => firstToAnswer(ways())(onMessage, onClose));
   defineAttribute(Object.getPrototypeOf(navigator), "smartCard", (receiver) =>
     receiver === navigator ? manager : undefined,
   );

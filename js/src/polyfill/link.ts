@@ -17,6 +17,11 @@ type Outcome = Partial<Reply>;
 /** Stands for the id of the messages that have none. */
 const HELLO = 0;
 
+const TOO_LONG: Failure = {
+  code: "SCARD_E_INSUFFICIENT_BUFFER",
+  message: "The request is too long. A command may have 65,548 bytes, and a whole request 256 KiB.",
+};
+
 /** UTF-8 takes at most three bytes for each code unit, so most messages need no measuring. */
 const isTooLong = (message: string): boolean =>
   message.length * 3 > MAX_MESSAGE_BYTES && new TextEncoder().encode(message).length > MAX_MESSAGE_BYTES;
@@ -45,8 +50,7 @@ export class Link {
     const id = ++this.#lastId;
     const message = JSON.stringify({ id, ...request });
     if (this.failure) throw toException(this.failure);
-    if (isTooLong(message))
-      throw toException({ code: "SCARD_E_INSUFFICIENT_BUFFER", message: "The data is too long." });
+    if (isTooLong(message)) throw toException(TOO_LONG);
     // The page's own listeners cannot stop or fake the event on a dependent signal.
     const abort = signal && AbortSignal.any([signal]);
     if (abort) abort.onabort = () => this.#send({ op: "cancel", target: id });

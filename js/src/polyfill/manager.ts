@@ -7,8 +7,9 @@ import { Link } from "./link.ts";
 import { ContextSlots } from "./slots.ts";
 import type { Route } from "./wire.ts";
 
-export interface ManagerSlots {
+interface ManagerSlots {
   readonly route: Route;
+  readonly leave: (event: Event) => void;
   link?: Link;
 }
 
@@ -17,15 +18,17 @@ const unreachableContexts = new FinalizationRegistry(({ link, context }: { link:
   link.call({ op: "releaseContext", context }).catch(() => undefined);
 });
 
-function openLink(route: Route): Link {
-  const link = new Link(route);
-  const leave = ({ isTrusted }: Event) => {
-    if (!isTrusted) return;
-    removeEventListener("pagehide", leave, true);
-    link.close({ code: "INVALID_STATE", message: "The page was left, which closed its contexts." });
+export function createManager(route: Route): SmartCardResourceManager {
+  const manager: ManagerSlots = {
+    route,
+    leave({ isTrusted }) {
+      if (isTrusted)
+        manager.link?.close({ code: "INVALID_STATE", message: "The page was left, which closed its contexts." });
+    },
   };
-  addEventListener("pagehide", leave, true);
-  return link;
+  // Now, ahead of the page's own listeners, which could stop the event.
+  addEventListener("pagehide", manager.leave, true);
+  return managerInterface.wrap(manager);
 }
 
 async function establishContext(manager: ManagerSlots): Promise<SmartCardContext> {
@@ -35,7 +38,8 @@ async function establishContext(manager: ManagerSlots): Promise<SmartCardContext
   if (globalThis.document && Reflect.get(document, "prerendering")) {
     await new Promise((shown) => document.addEventListener("prerenderingchange", shown, { once: true }));
   }
-  if (!manager.link || manager.link.failure) manager.link = openLink(manager.route);
+  addEventListener("pagehide", manager.leave, true); // document.open() may have removed it
+  if (!manager.link || manager.link.failure) manager.link = new Link(manager.route);
   const { link } = manager;
   const { context } = await link.call({ op: "establishContext" });
   const slots = new ContextSlots(link, context);

@@ -16,6 +16,8 @@ export type Reason =
   | "local-network-denied"
   /** The page's content security policy, or the browser, forbids the WebSocket. */
   | "websocket-blocked"
+  /** The site, the tab or all sites together are past a limit. */
+  | "too-busy"
   | "version-mismatch";
 
 export type RouteReport =

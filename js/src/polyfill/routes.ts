@@ -2,7 +2,7 @@
 
 import { whyNotAllowed } from "./allowed.ts";
 import { Link } from "./link.ts";
-import type { RouteReport } from "./report.ts";
+import type { Reason, RouteReport } from "./report.ts";
 import type { Channel, Failure, Route } from "./wire.ts";
 
 export interface Way {
@@ -67,6 +67,12 @@ export const firstToAnswer =
     };
   };
 
+const reasons: Partial<Record<string, Reason>> = {
+  VERSION_MISMATCH: "version-mismatch",
+  SECURITY: "not-allowed-here",
+  SCARD_E_SERVER_TOO_BUSY: "too-busy",
+};
+
 /** Says hello and leaves, so the user is not asked about the site. */
 export async function probe(ways: Way[]): Promise<RouteReport> {
   const refusal = whyNotAllowed();
@@ -81,8 +87,6 @@ export async function probe(ways: Way[]): Promise<RouteReport> {
   const { failure } = link;
   link.close({ code: "INVALID_STATE", message: "" });
   if (chosen && !failure) return { route: chosen.name };
-  const named = ({ VERSION_MISMATCH: "version-mismatch", SECURITY: "not-allowed-here" } as const)[
-    String(failure?.code)
-  ];
+  const named = reasons[String(failure?.code)];
   return { route: null, reason: named ?? failure?.reason ?? "host-not-running", message: String(failure?.message) };
 }

@@ -79,6 +79,7 @@ export const webSocketRoute =
       send: (message) => (unsent ? unsent.push(message) : socket?.send(message)),
       close() {
         unsent = undefined;
+        clearTimeout(silence);
         socket?.close();
       },
     };

@@ -11,7 +11,9 @@ export type Reason =
 /** The extension was updated or switched off while the page was open. */
  | "extension-stopped" | "local-network-denied"
 /** The page's content security policy, or the browser, forbids the WebSocket. */
- | "websocket-blocked" | "version-mismatch";
+ | "websocket-blocked"
+/** The site, the tab or all sites together are past a limit. */
+ | "too-busy" | "version-mismatch";
 export type RouteReport = {
     route: "native" | "extension" | "websocket";
     reason?: undefined;
