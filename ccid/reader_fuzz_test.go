@@ -58,7 +58,11 @@ func tamperWith(d *descriptor, script []byte) *tampered {
 	if d.interrupt.address != 0 {
 		i.Endpoints++
 	}
-	return &tampered{Device: usbsim.New(usbsim.Model{ProductName: "Reader", Serial: "1", Interfaces: []usbsim.Interface{i}}), class: class, script: bytes.Clone(script)}
+	return &tampered{
+		Device: usbsim.New(usbsim.Model{ProductName: "Reader", Serial: "1", Interfaces: []usbsim.Interface{i}}), class: class, script: bytes.Clone(script),
+		// The simulated token of version A has only the character level, so any other is a lie.
+		edited: d.usesControlPipe() && d.transport == protocolICCDA && d.level != characterLevel,
+	}
 }
 
 func (d *tampered) Descriptors() []byte {

@@ -67,7 +67,7 @@ func (a *Authority) AuditLog() (records []Record, err error) {
 	skipped := 0
 	for line := range bytes.Lines(text) {
 		var record Record
-		if json.Unmarshal(line, &record) == nil && record.Version == auditVersion {
+		if json.Unmarshal(line, &record) == nil && record.Version == auditVersion && isWritable(record.Time) {
 			records = append(records, record)
 		} else if len(bytes.TrimSpace(line)) > 0 {
 			skipped++
@@ -77,4 +77,10 @@ func (a *Authority) AuditLog() (records []Record, err error) {
 		err = fmt.Errorf("%d lines of %s are damaged or from a newer cardbridge, and are not shown", skipped, a.auditLog().Path)
 	}
 	return records, err
+}
+
+// isWritable is false for a time that Go reads and will not write, which would fail a whole listing.
+func isWritable(t time.Time) bool {
+	_, err := t.MarshalJSON()
+	return err == nil
 }

@@ -39,6 +39,16 @@ func FuzzStoredFiles(f *testing.F) {
 			f.Add(byte(kind), seed)
 		}
 	}
+	for _, odd := range []string{"2999-01-01T00:00:00+24:00", "9999-12-31T23:59:59-23:59", "0000-01-01T00:00:00+23:59"} {
+		f.Add(byte(0), []byte(`{"version":1,"grants":[{"origin":"https://a.example","decision":"block","since":"`+odd+`"}]}`))
+		f.Add(byte(1), []byte(`{"version":1,"time":"`+odd+`"}`))
+	}
+	for _, odd := range []string{
+		"https://[::ffff:1.2.3.4]:0", "http://[::1]", "https://xn--bcher-kva.example.", "https://ＢÜ。ß", "https://0x7f.1", "isolated-app://a:0",
+		"https://xn--xn--a--", "https://xn--", "https://a.xn--.b", "https://１.２.３.４", "https://a\u00ad.\u00ad",
+	} {
+		f.Add(byte(2), []byte(`{"block":["`+odd+`"]}`))
+	}
 	f.Fuzz(func(t *testing.T, kind byte, text []byte) {
 		format := storedFormats[int(kind)%len(storedFormats)]
 		path := filepath.Join(t.TempDir(), format.name)
@@ -89,6 +99,8 @@ func checkGrants(t *testing.T, path string, text []byte) {
 func checkAuditLog(t *testing.T, path string, text []byte) {
 	a := authority(filepath.Dir(path), "")
 	before, damage := a.AuditLog()
+	_, err := json.Marshal(before)
+	require.NoError(t, err)
 	require.NoError(t, a.Put(permissions.Grant{Origin: newSite, Decision: permissions.Always}))
 	after, err := a.AuditLog()
 	require.Equal(t, damage, err)

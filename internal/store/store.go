@@ -50,6 +50,9 @@ func (f File[T]) Read() (contents T, err error) {
 	if err == nil {
 		err = f.Check(&contents)
 	}
+	if err == nil { // Go reads times that it will not write, and every later change would fail on one
+		_, err = json.Marshal(contents)
+	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		err = fmt.Errorf("line %d: %w", textfile.Line(data, syntax.Offset-1), err)
 	}
