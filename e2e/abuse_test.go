@@ -68,12 +68,12 @@ func TestAHostUnderCapsOutlastsGreedyClients(t *testing.T) {
 		send := func(id int) error {
 			return page.conn.Write(t.Context(), websocket.MessageText, fmt.Appendf(nil, message, id))
 		}
-		const headStart = 500
+		const headStart, most = 500, 5_000_000
 		for id := 1; id < headStart; id++ {
 			require.NoError(t, send(id))
 		}
 		floods.Go(func() {
-			for id := headStart; send(id) == nil; {
+			for id := headStart; id < most && send(id) == nil; {
 				id++
 			}
 		})
