@@ -18,6 +18,9 @@ import (
 // 32 bits, since the rest of the register may hold anything.
 type binding[D uint32 | uint, H uint32 | uintptr] struct {
 	*dialect
+	// contexts guards libpcsclite's list of them, which SCardDisconnect walks without the
+	// library's own lock. A context that is released meanwhile crashes the process.
+	contexts sync.RWMutex
 
 	EstablishContext func(scope D, _, _ uintptr, h *H) uint32
 	ReleaseContext   func(h H) uint32
@@ -83,6 +86,7 @@ func (b *binding[D, H]) checkAdmission(result uint32) error {
 }
 
 func (b *binding[D, H]) establish() (_ contextHandle, err error) {
+	defer b.guardContexts(&b.contexts)()
 	var h H
 	// A pcscd that is dying resets the connection and then its listener, and each
 	// looks like a refusal. Only a real one repeats a third time.
@@ -94,8 +98,21 @@ func (b *binding[D, H]) establish() (_ contextHandle, err error) {
 	return contextHandle(h), err
 }
 
-func (b *binding[D, H]) release(h contextHandle) { b.ReleaseContext(H(h)) }
-func (b *binding[D, H]) cancel(h contextHandle)  { b.Cancel(H(h)) }
+// guardContexts leaves the other libraries alone: there a disconnect can wait for another program.
+func (b *binding[D, H]) guardContexts(lock sync.Locker) (unlock func()) {
+	if b.traits().blocks {
+		return func() {}
+	}
+	lock.Lock()
+	return lock.Unlock
+}
+
+func (b *binding[D, H]) release(h contextHandle) {
+	defer b.guardContexts(&b.contexts)()
+	b.ReleaseContext(H(h))
+}
+
+func (b *binding[D, H]) cancel(h contextHandle) { b.Cancel(H(h)) }
 
 func (b *binding[D, H]) listReaders(h contextHandle) ([]string, error) {
 	names, err := b.receive(b.maxReceive, func(buffer []byte, size *D) uint32 {
@@ -147,6 +164,7 @@ func (b *binding[D, H]) reconnect(h cardHandle, mode pcsc.ShareMode, preferred p
 }
 
 func (b *binding[D, H]) disconnect(h cardHandle, disposition pcsc.Disposition) error {
+	defer b.guardContexts(b.contexts.RLocker())()
 	return b.check(b.Disconnect(H(h), D(disposition)))
 }
 
