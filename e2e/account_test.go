@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"context"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -56,10 +57,12 @@ func (a *account) extensionFolder(family string) string {
 }
 
 // chromium and firefox follow the README: install, then load the extension.
-func (a *account) chromium() *tab {
+func (a *account) chromium() *tab { return a.chromiumWithin(bounded(a.t)) }
+
+func (a *account) chromiumWithin(life context.Context) *tab {
 	profile := filepath.Join(a.home, "profile")
 	a.cardbridge("install", "--user-data-dir", profile)
-	browser := startChromium(a.t, chromedp.UserDataDir(profile), chromedp.Env(a.environment...),
+	browser := startChromiumWithin(life, a.t, chromedp.UserDataDir(profile), chromedp.Env(a.environment...),
 		chromedp.Flag("disable-extensions", false), chromedp.Flag("load-extension", a.extensionFolder("chromium")))
 	awaitWorker(browser)
 	return browser

@@ -23,6 +23,10 @@ type chromiumTab struct {
 
 // startChromium returns the first tab of a new browser with a new profile.
 func startChromium(t testing.TB, extra ...chromedp.ExecAllocatorOption) *tab {
+	return startChromiumWithin(bounded(t), t, extra...)
+}
+
+func startChromiumWithin(life context.Context, t testing.TB, extra ...chromedp.ExecAllocatorOption) *tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath("chromium"),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
@@ -32,7 +36,7 @@ func startChromium(t testing.TB, extra ...chromedp.ExecAllocatorOption) *tab {
 		// Installing an app runs xdg-desktop-menu, which splits a home at its spaces and writes to the parts.
 		chromedp.ModifyCmdFunc(func(cmd *exec.Cmd) { cmd.Dir = os.TempDir() }),
 	)
-	allocator, stop := chromedp.NewExecAllocator(bounded(t), append(options, extra...)...)
+	allocator, stop := chromedp.NewExecAllocator(life, append(options, extra...)...)
 	t.Cleanup(stop)
 	first := (&tab{t, chromiumTab{t, allocator}}).open("about:blank")
 	// A browser that is only killed goes on writing to its profile for a while.

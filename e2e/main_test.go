@@ -103,6 +103,8 @@ func furnishNamespaces() error {
 	); err != nil {
 		return err
 	}
+	// vpcd's ports are among those that any connection may be given. Some containers forbid this setting.
+	_ = os.WriteFile("/proc/sys/net/ipv4/ip_local_reserved_ports", []byte("35963-35970"), 0o644)
 	runtime.LockOSThread() // capabilities belong to a thread
 	if err := unix.Prctl(unix.PR_CAP_AMBIENT, unix.PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0); err != nil {
 		return err

@@ -42,7 +42,9 @@ func command(environment []string, name string, arguments ...string) *exec.Cmd {
 
 func start(t testing.TB, cmd *exec.Cmd) *process {
 	p := &process{t: t, cmd: cmd, exited: make(chan struct{}), grown: make(chan struct{})}
-	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = p, p, time.Second
+	if cmd.Stderr, cmd.WaitDelay = p, time.Second; cmd.Stdout == nil {
+		cmd.Stdout = p
+	}
 	require.NoError(t, cmd.Start(), "make test installs what is missing")
 	go func() {
 		_ = cmd.Wait()
