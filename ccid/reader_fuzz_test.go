@@ -194,9 +194,16 @@ func (d *tampered) use(t *testing.T, s driver.Slot, card testfuzz.Card, round by
 	if failed(err) {
 		return
 	}
+	parsed, _ := iso7816.ParseATR(atr)
+	offered := parsed.Protocols
+	if parsed.Specific || len(offered) == 0 {
+		offered = []int{parsed.Default}
+	}
 	protocol := pcsc.ProtocolT0
-	if parsed, _ := iso7816.ParseATR(atr); slices.Contains(parsed.Protocols, 1) {
+	if slices.Contains(offered, 1) {
 		protocol = pcsc.ProtocolT1
+	} else if !slices.Contains(offered, 0) {
+		return // as the resource manager would
 	}
 	if failed(s.SetProtocol(t.Context(), protocol)) {
 		return
@@ -215,7 +222,8 @@ func (d *tampered) use(t *testing.T, s driver.Slot, card testfuzz.Card, round by
 		if failed(err) {
 			return
 		}
-		if require.NotEmpty(t, response); !edited {
+		// The simulated card speaks only T=0 and T=1.
+		if require.NotEmpty(t, response); !edited && parsed.Default <= 1 {
 			require.Equal(t, exchange[1], response)
 		}
 	}

@@ -24,7 +24,7 @@ import (
 func FuzzWire(f *testing.F) {
 	frozen, err := os.ReadFile(transcript)
 	require.NoError(f, err)
-	messages := regexp.MustCompile(`(?m)^([#<].*\n|> |! )`).ReplaceAllString(string(frozen), "")
+	messages := regexp.MustCompile(`(?m)^(([#<]|! open|! closed).*\n|> |! )`).ReplaceAllString(string(frozen), "")
 	for seed := range strings.SplitSeq(messages, "\n\n") {
 		f.Add([]byte(seed))
 	}
