@@ -45,7 +45,7 @@ func TestAHostUnderCapsOutlastsGreedyClients(t *testing.T) {
 	}
 	late, _, err := websocket.Dial(t.Context(), url+"/ws", &websocket.DialOptions{HTTPHeader: http.Header{"Origin": {"https://late.example"}}})
 	require.NoError(t, err)
-	defer late.CloseNow()
+	defer func() { _ = late.CloseNow() }()
 	assert.Contains(t, (&wirePage{t: t, conn: late}).receive().Error.Message, "all sites together may have 256 pages")
 	stillServes()
 

@@ -2,6 +2,7 @@ package localsocket
 
 import (
 	"fmt"
+	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
