@@ -19,7 +19,7 @@ func TestThePipeIsTheUsersAloneAndNoOtherIsTrusted(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "daemon.sock")
 	listener, err := Listen(path, 0o600)
 	require.NoError(t, err)
-	go Serve(t.Context(), listener, func(net.Conn) { <-t.Context().Done() })
+	go Serve(t.Context(), listener, slog.New(slog.DiscardHandler), func(net.Conn) { <-t.Context().Done() })
 	conn, err := Dial(path)
 	require.NoError(t, err)
 	defer conn.Close()
