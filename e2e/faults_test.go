@@ -94,6 +94,9 @@ func (s *storm) rage(steps int) {
 		}
 		s.mend()
 		checkGrants()
+		if len(s.history)%20 == 0 {
+			s.t.Logf("%s: %d faults, %v", time.Now().Format(time.TimeOnly), len(s.history), s.ledger)
+		}
 	}
 	s.dismissCallers()
 	if len(s.granted) > 0 { // they take memory
