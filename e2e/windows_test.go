@@ -250,7 +250,9 @@ func TestWindowsPassesThePackagesOwnTests(t *testing.T) {
 	succeed(t, command(forWindows, "go", append([]string{"test", "-c", "-trimpath", "-vet=off", "-ldflags=-w -checklinkname=0", "-overlay", filepath.Join(folder, "overlay"), "-o", folder}, packages...)...))
 	for _, path := range packages {
 		t.Run(filepath.Base(path), func(t *testing.T) {
-			out := succeed(t, wine(t, nil, filepath.Join(folder, filepath.Base(path)+".test.exe"), "-test.v", "-test.timeout=1m"))
+			tests := wine(t, nil, filepath.Join(folder, filepath.Base(path)+".test.exe"), "-test.v", "-test.timeout=1m")
+			tests.Dir = path // as under `go test`, where their testdata is
+			out := succeed(t, tests)
 			assert.Contains(t, out, "--- PASS")
 			assert.NotContains(t, out, "--- SKIP")
 		})
