@@ -5,9 +5,10 @@ TARGETS = linux/amd64 linux/arm64 windows/amd64 windows/arm64 darwin/amd64 darwi
 # As packaging/dist and e2e compile, so that all share Go's cache. `go tool` would ignore the flag.
 lint dist: export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 
-# One package at a time: the browser tests should not compete for the processor.
+# e2e runs alone: the browser tests should not compete for the processor.
 test: needs
-	go test -race -count=1 -p 1 -timeout 15m -tags e2e ./...
+	go test -race -count=1 -tags e2e $$(go list -tags e2e ./... | grep -vx cardbridge/e2e)
+	go test -race -count=1 -timeout 20m -tags e2e ./e2e
 
 lint: needs
 	@unformatted=$$(gofmt -l $$(git ls-files -co --exclude-standard '*.go')); \
