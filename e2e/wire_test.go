@@ -30,6 +30,7 @@ type wireReply struct {
 	Error               struct{ Code, Message string }
 	Context, Connection string
 	Readers             []string
+	Data                []byte
 }
 
 func dialWire(t testing.TB, hostURL, origin string) *wirePage {
