@@ -54,6 +54,16 @@ func New(config Config) *Host {
 // Serve serves one page until it leaves or ctx ends, and returns once all that
 // the page held is given up. The transport vouches for origin.
 func (h *Host) Serve(ctx context.Context, origin permissions.Origin, transport Transport) {
+	h.serve(ctx, origin, transport, h.config.Authority.Visit)
+}
+
+// ServePrivate is [Host.Serve] for a page in a private window, which counts as a
+// site of its own.
+func (h *Host) ServePrivate(ctx context.Context, origin permissions.Origin, transport Transport) {
+	h.serve(ctx, origin, transport, h.config.Authority.PrivateVisit)
+}
+
+func (h *Host) serve(ctx context.Context, origin permissions.Origin, transport Transport, visit func(permissions.Origin) *permissions.Visit) {
 	account, err := h.ledger.open(origin, h.config.Authority.Admits(origin))
 	if err != nil {
 		_ = transport.Write(encode(reply{Error: asFailure(err)}))
@@ -64,7 +74,7 @@ func (h *Host) Serve(ctx context.Context, origin permissions.Origin, transport T
 	h.countPage(+1)
 	defer h.countPage(-1)
 	p := &page{
-		host: h, account: account, visit: h.config.Authority.Visit(origin), transport: transport, log: h.config.Log.With("site", origin),
+		host: h, account: account, visit: visit(origin), transport: transport, log: h.config.Log.With("site", origin),
 		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{},
 	}
 	p.serve(activity.WithClient(ctx, string(origin)))

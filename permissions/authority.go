@@ -46,6 +46,7 @@ type Authority struct {
 	once                     []Grant
 	slept                    time.Duration // timeAsleep, when last asked
 	sites                    map[Origin]*site
+	watches                  []*revocationWatch
 	refusals                 map[Origin]int
 	changed                  chan struct{}   // closed and replaced at each review
 	audited                  map[Record]bool // in auditedMinute
@@ -112,6 +113,7 @@ func (a *Authority) review(reason error) {
 			}
 		}
 	}
+	a.announceRevoked(a.isWithdrawn)
 	close(a.changed)
 	a.changed = make(chan struct{})
 }

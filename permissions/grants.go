@@ -119,6 +119,9 @@ func (a *Authority) Revoke(origin Origin, reader string) (revoked int, err error
 	}
 	a.mu.Lock()
 	a.once = remove(a.once)
+	if decision, _ := a.overrule(origin); decision != Always {
+		a.announceRevoked(func(p *Pass) bool { return p.visit.origin == origin && (reader == "" || p.reader == reader) })
+	}
 	a.load(true)
 	a.mu.Unlock()
 	if revoked > 0 {

@@ -30,6 +30,9 @@ type Policy struct {
 	IsolatedAppsOnly bool `json:"isolatedAppsOnly,omitempty"`
 	// VendorEscapes lets our own USB driver pass vendor commands to readers.
 	VendorEscapes bool `json:"vendorEscapes,omitempty"`
+	// KeepCardState names the sites for which a card is never reset first, so that they
+	// can use whatever another site or program has unlocked. It lets no site in.
+	KeepCardState []Origin `json:"keepCardState,omitempty"`
 }
 
 // Policy returns the policy in force. While there is an error, every site is blocked.
@@ -38,6 +41,14 @@ func (a *Authority) Policy() (Policy, error) {
 	defer a.mu.Unlock()
 	a.load(true)
 	return a.policy, a.policyErr
+}
+
+// KeepsCardState reports whether the policy lets the pass's site keep the card state that it finds.
+func (p *Pass) KeepsCardState() bool {
+	a := p.visit.authority
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return slices.Contains(a.policy.KeepCardState, p.visit.origin)
 }
 
 func (p Policy) blocks(origin Origin) bool {
@@ -121,6 +132,8 @@ func (p *policyParser) member(name json.Token) error {
 		return p.origins(name, &p.policy.Allow)
 	case "block":
 		return p.origins(name, &p.policy.Block)
+	case "keepCardState":
+		return p.origins(name, &p.policy.KeepCardState)
 	case "blockOthers":
 		return p.flag(name, &p.policy.BlockOthers)
 	case "vendorEscapes":
@@ -130,7 +143,7 @@ func (p *policyParser) member(name json.Token) error {
 	case "isolatedAppsOnly":
 		return p.flag(name, &p.policy.IsolatedAppsOnly)
 	}
-	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly or vendorEscapes", name)
+	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState or vendorEscapes", name)
 }
 
 func (p *policyParser) flag(name json.Token, into *bool) error {

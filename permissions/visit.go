@@ -17,6 +17,7 @@ type Visit struct {
 	authority *Authority
 	origin    Origin
 	site      *site
+	private   bool
 	told      string // the last refusal that the terminal heard of
 }
 
@@ -30,6 +31,16 @@ func (a *Authority) Visit(origin Origin) *Visit {
 	a.sites[origin].pages++
 	return &Visit{authority: a, origin: origin, site: a.sites[origin]}
 }
+
+// PrivateVisit is [Authority.Visit] for a page in a private window.
+func (a *Authority) PrivateVisit(origin Origin) *Visit {
+	v := a.Visit(origin)
+	v.private = true
+	return v
+}
+
+// Private reports whether the page is in a private window.
+func (v *Visit) Private() bool { return v.private }
 
 // End is called once, after the contexts of the page's requests have ended. With a
 // site's last page go its one-time grants.

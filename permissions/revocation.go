@@ -1,0 +1,60 @@
+package permissions
+
+import (
+	"context"
+	"errors"
+	"slices"
+)
+
+// revocationWatch waits for a site to lose a reader. It outlives the site's pages,
+// because a card stays unlocked after the page that unlocked it has closed.
+type revocationWatch struct {
+	pass *Pass
+	do   func()
+}
+
+// OnRevoke calls do, once and in a goroutine of its own, when the pass's site loses
+// its reader by a revocation, a block or the policy. It does so even after the pass
+// has been returned. A one-time grant that simply runs out is no revocation.
+func (p *Pass) OnRevoke(do func()) (stop func()) {
+	a, watch := p.visit.authority, &revocationWatch{p, do}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if errors.Is(context.Cause(p.life), errRevoked) {
+		go do()
+		return func() {}
+	}
+	a.watches = append(a.watches, watch)
+	return func() {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.watches = slices.DeleteFunc(a.watches, func(w *revocationWatch) bool { return w == watch })
+	}
+}
+
+// announceRevoked ends the watches whose pass matches. It needs mu.
+func (a *Authority) announceRevoked(matches func(*Pass) bool) {
+	a.watches = slices.DeleteFunc(a.watches, func(w *revocationWatch) bool {
+		if !matches(w.pass) {
+			return false
+		}
+		go w.do()
+		return true
+	})
+}
+
+// isWithdrawn reports whether the files no longer allow what the pass was given for.
+// A one-time grant ends with its pages, so only a block counts against it. It needs mu.
+func (a *Authority) isWithdrawn(p *Pass) bool {
+	origin := p.visit.origin
+	if !p.once {
+		decision, _ := a.decide(Question{origin, p.reader})
+		return decision != Always && decision != Once
+	}
+	if decision, _ := a.overrule(origin); decision != "" {
+		return decision == Block
+	}
+	return slices.ContainsFunc(a.stored, func(g Grant) bool {
+		return g.Origin == origin && g.Decision == Block && (g.Reader == "" || g.Reader == p.reader)
+	})
+}
