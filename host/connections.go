@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"cardbridge/internal/secrets"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -53,10 +54,8 @@ func (p *page) transmit(ctx context.Context, c *connection, r *request) (reply, 
 	if err := checkLength(r.Data); err != nil {
 		return reply{}, err
 	}
-	if commandSelectsFIDO(r.Data) {
-		return reply{}, refuseFIDO(c)
-	}
 	response, err := c.Transmit(ctx, protocol, r.Data)
+	c.auditPIN(secrets.PINOutcome(r.Data, response))
 	return reply{Data: response}, err
 }
 
@@ -79,10 +78,8 @@ func (p *page) control(ctx context.Context, c *connection, r *request) (reply, e
 	if err := checkLength(r.Data); err != nil {
 		return reply{}, err
 	}
-	if carriesFIDOSelect(r.Data) {
-		return reply{}, refuseFIDO(c)
-	}
 	answer, err := c.Control(ctx, r.Code, r.Data)
+	c.auditPIN(secrets.PINPadOutcome(r.Data, answer))
 	return reply{Data: answer}, err
 }
 

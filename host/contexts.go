@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"cardbridge/internal/cardstate"
 	"cardbridge/pcsc"
 )
 
@@ -137,7 +138,7 @@ func (p *page) open(ctx context.Context, c *pageContext, name string, mode pcsc.
 	if err != nil {
 		return reply{}, err
 	}
-	card, active, err := c.Connect(ctx, reader, mode, preferred)
+	card, active, err := c.Connect(cardstate.WithSite(ctx, p.asSite(reader, pass)), reader, mode, preferred)
 	if err != nil {
 		pass.Return()
 		return reply{}, err

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"sync"
 
+	"cardbridge/host/internal/fido"
 	"cardbridge/internal/activity"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -29,7 +30,8 @@ type Transport interface {
 // Config is what a host needs.
 type Config struct {
 	Backend pcsc.ResourceManager
-	// SystemBackend lowers the limits to what the system's PC/SC can bear.
+	// SystemBackend says that Backend is the system's PC/SC. The limits are then lower, and
+	// a card is reset when a site comes to it, since any other program may have unlocked it.
 	SystemBackend bool
 	Authority     *permissions.Authority
 	// Log never gets APDU data.
@@ -41,14 +43,16 @@ type Host struct {
 	config Config
 	ledger ledger
 
-	mu    sync.Mutex
-	pages int
-	stays map[string]*stay // by reader
+	mu      sync.Mutex
+	pages   int
+	stays   map[string]*stay        // by reader
+	filters map[string]*fido.Filter // by reader
 }
 
 // New returns a host.
 func New(config Config) *Host {
-	return &Host{config: config, ledger: ledger{limits: limitsFor(config), sites: map[permissions.Origin]*usage{}}, stays: map[string]*stay{}}
+	config.Backend = activity.Watched(config.Backend)
+	return &Host{config: config, filters: map[string]*fido.Filter{}, ledger: ledger{limits: limitsFor(config), sites: map[permissions.Origin]*usage{}}, stays: map[string]*stay{}}
 }
 
 // Serve serves one page until it leaves or ctx ends, and returns once all that
@@ -74,7 +78,7 @@ func (h *Host) serve(ctx context.Context, origin permissions.Origin, transport T
 	h.countPage(+1)
 	defer h.countPage(-1)
 	p := &page{
-		host: h, account: account, visit: visit(origin), transport: transport, log: h.config.Log.With("site", origin),
+		host: h, origin: origin, account: account, visit: visit(origin), transport: transport, log: h.config.Log.With("site", origin),
 		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{},
 	}
 	p.serve(activity.WithClient(ctx, string(origin)))

@@ -42,12 +42,17 @@ type rig struct {
 	// The user gives answer to every question. With none, no prompt can be opened.
 	answer permissions.Decision
 	asked  []string
+	asking sync.Mutex
+	// private makes the pages that are opened from now on those of a private window.
+	private bool
 }
 
 func (r *rig) ask(_ context.Context, question permissions.Question) (permissions.Decision, error) {
 	if r.answer == "" {
 		return "", io.ErrClosedPipe
 	}
+	r.asking.Lock()
+	defer r.asking.Unlock()
 	r.asked = append(r.asked, question.Reader)
 	return r.answer, nil
 }
@@ -75,7 +80,7 @@ func inBubble(t *testing.T, test func(*rig)) {
 type page struct {
 	*rig
 	toHost, fromHost chan []byte
-	closed           chan struct{}
+	closed, served   chan struct{}
 	close            func()
 	lastID           int
 }
@@ -110,9 +115,16 @@ func (p *page) Close() error {
 }
 
 func (r *rig) dial(origin permissions.Origin) *page {
-	p := &page{rig: r, toHost: make(chan []byte), fromHost: make(chan []byte, 4), closed: make(chan struct{})}
+	p := &page{rig: r, toHost: make(chan []byte), fromHost: make(chan []byte, 4), closed: make(chan struct{}), served: make(chan struct{})}
 	p.close = sync.OnceFunc(func() { close(p.closed) })
-	go r.host.Serve(r.ctx, origin, p)
+	serve := r.host.Serve
+	if r.private {
+		serve = r.host.ServePrivate
+	}
+	go func() {
+		defer close(p.served)
+		serve(r.ctx, origin, p)
+	}()
 	return p
 }
 

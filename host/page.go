@@ -14,6 +14,7 @@ import (
 // to any other page.
 type page struct {
 	host      *Host
+	origin    permissions.Origin
 	account   *account
 	visit     *permissions.Visit
 	transport Transport

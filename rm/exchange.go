@@ -57,7 +57,7 @@ func (h *handle) Status(ctx context.Context) (pcsc.Status, error) {
 	s.mu.Lock()
 	if s.holder != nil && s.holder != h {
 		s.mu.Unlock()
-		ticket, err := h.awaitTurn(ctx)
+		ticket, err := h.AwaitTurn(ctx)
 		if err != nil {
 			return pcsc.Status{}, err
 		}

@@ -21,6 +21,11 @@ type handle struct {
 	news error // a reset or removal that Reconnect has yet to acknowledge
 }
 
+var (
+	_ turn.Waiter = (*handle)(nil)
+	_ turn.Joiner = (*handle)(nil)
+)
+
 // check says whether the handle still leads to a reader.
 func (h *handle) check() error {
 	select {
@@ -43,8 +48,8 @@ func (h *handle) checkCard() error {
 // keeps one for a client that has been told to try again.
 func (h *handle) JoinQueue() *turn.Ticket { return h.slot.turns.Join(h) }
 
-// awaitTurn returns a served ticket.
-func (h *handle) awaitTurn(ctx context.Context) (*turn.Ticket, error) {
+// AwaitTurn makes the connection a [turn.Waiter].
+func (h *handle) AwaitTurn(ctx context.Context) (*turn.Ticket, error) {
 	ticket := h.JoinQueue()
 	if !ticket.Served() {
 		select {
@@ -67,7 +72,7 @@ func (h *handle) awaitTurn(ctx context.Context) (*turn.Ticket, error) {
 
 // inTurn runs do with the turn and io.
 func (h *handle) inTurn(ctx context.Context, do func() error) error {
-	ticket, err := h.awaitTurn(ctx)
+	ticket, err := h.AwaitTurn(ctx)
 	if err != nil {
 		return err
 	}

@@ -12,7 +12,7 @@ func (h *handle) BeginTransaction(ctx context.Context) (err error) {
 	if s.locked(func() { err = h.checkCard() }); err != nil {
 		return err
 	}
-	ticket, err := h.awaitTurn(ctx)
+	ticket, err := h.AwaitTurn(ctx)
 	if err != nil {
 		return err
 	}

@@ -19,6 +19,14 @@ func (m *Monitor) Watch(backend pcsc.ResourceManager) pcsc.ResourceManager {
 	return watchedBackend{backend, m}
 }
 
+// Watched returns backend if a monitor watches it already, and else gives it one of its own.
+func Watched(backend pcsc.ResourceManager) pcsc.ResourceManager {
+	if _, watched := backend.(watchedBackend); watched {
+		return backend
+	}
+	return New().Watch(backend)
+}
+
 type watchedBackend struct {
 	backend pcsc.ResourceManager
 	monitor *Monitor
@@ -29,7 +37,10 @@ func (b watchedBackend) EstablishContext(ctx context.Context) (pcsc.Context, err
 	if err != nil {
 		return nil, err
 	}
-	client, _ := ctx.Value(clientKey{}).(string)
+	client, named := ctx.Value(clientKey{}).(string)
+	if !named {
+		client = "cardbridge"
+	}
 	return &watchedContext{Context: established, monitor: b.monitor, client: client, uses: map[*Use]struct{}{}}, nil
 }
 

@@ -8,16 +8,20 @@ import (
 	"sync"
 	"time"
 
+	"cardbridge/internal/cardstate"
 	"cardbridge/internal/signal"
 	"cardbridge/pcsc"
 )
 
-// Monitor knows the connections that were made through it. A nil one does nothing.
+// Monitor knows the connections that were made through it, and keeps sites from the card
+// state that its other clients leave. A nil one does nothing.
 type Monitor struct {
 	// Changed is raised whenever Uses may have.
 	Changed signal.Signal
 	// Through, if set before the first connection, wraps the context on which each is made.
 	Through func(pcsc.Context) pcsc.Context
+
+	states cardstate.Tracker
 
 	mu      sync.Mutex
 	readers map[string]map[*Use]struct{}

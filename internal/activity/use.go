@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"cardbridge/internal/cardstate"
 	"cardbridge/internal/secrets"
 	"cardbridge/pcsc"
 )
@@ -15,6 +16,7 @@ type Use struct {
 	monitor        *Monitor
 	client, reader string
 	masker         secrets.Masker
+	tracked        *cardstate.Connector // nil without a monitor
 
 	// The monitor's mu guards the rest.
 	exclusive bool
@@ -35,8 +37,11 @@ func (m *Monitor) Connect(ctx context.Context, c pcsc.Context, client, reader st
 		m.readers[reader][u] = struct{}{}
 	})
 	defer u.begin(true)()
-	if m != nil && m.Through != nil {
-		c = m.Through(c)
+	if m != nil {
+		u.tracked = m.states.Connector(c)
+		if c = u.tracked; m.Through != nil {
+			c = m.Through(c)
+		}
 	}
 	if u.Card, active, err = c.Connect(ctx, reader, mode, preferred); err != nil {
 		u.Forget()
@@ -48,6 +53,9 @@ func (m *Monitor) Connect(ctx context.Context, c pcsc.Context, client, reader st
 
 // Forget takes the use off the monitor's list.
 func (u *Use) Forget() {
+	if u.tracked != nil {
+		u.tracked.Close()
+	}
 	m := u.monitor
 	m.change(func() {
 		if delete(m.readers[u.reader], u); len(m.readers[u.reader]) == 0 {

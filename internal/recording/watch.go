@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"sync/atomic"
 
-	"cardbridge/internal/turn"
 	"cardbridge/pcsc"
 )
 
@@ -34,11 +33,6 @@ type watchedCard struct {
 	context watchedContext
 	reader  string
 	stay    atomic.Pointer[stay] // nil if the reader would not say what it holds
-}
-
-// JoinQueue is for the pcsc-lite socket, whose cards are always those of package rm.
-func (c *watchedCard) JoinQueue() *turn.Ticket {
-	return c.Card.(interface{ JoinQueue() *turn.Ticket }).JoinQueue()
 }
 
 // look asks the reader, because the card's Status would wait for another's transaction.

@@ -3,6 +3,7 @@ package turn
 
 import (
 	"container/list"
+	"context"
 	"sync"
 )
 
@@ -15,6 +16,18 @@ type Queue struct {
 	waiting list.List // of *Ticket, oldest first
 	// byOwner has the same tickets, so that a hand-over costs the same however many wait.
 	byOwner map[any]map[*Ticket]struct{}
+}
+
+// Waiter is a connection whose calls take turns in a queue. Its own calls share the
+// turn of any ticket that it holds, so several of them can be made one step.
+type Waiter interface {
+	// AwaitTurn returns a served ticket, or why the wait has ended.
+	AwaitTurn(ctx context.Context) (*Ticket, error)
+}
+
+// Joiner is a connection whose place in the queue can be taken without waiting.
+type Joiner interface {
+	JoinQueue() *Ticket
 }
 
 // Ticket is a place in a queue, and then a share of the turn.

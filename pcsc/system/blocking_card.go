@@ -34,7 +34,7 @@ func newBlockingCard(c *card) *blockingCard {
 // seize waits for our own clients and then for other programs, and runs do under
 // mu. do gets the platform's refusal of a transaction, if any.
 func (b *blockingCard) seize(ctx context.Context, always bool, do func(refusal error) error) error {
-	ticket, err := b.awaitTurn(ctx)
+	ticket, err := b.AwaitTurn(ctx)
 	if err != nil {
 		return err
 	}

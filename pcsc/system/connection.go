@@ -13,6 +13,7 @@ import (
 // sharing is a pcsc.Card, with the platform's way of taking turns.
 type sharing interface {
 	pcsc.Card
+	turn.Waiter
 	// withCard and withReader run do under mu, on a connection that is still open.
 	withCard(ctx context.Context, do func() error) error
 	withReader(ctx context.Context, do func() error) error
@@ -73,7 +74,7 @@ func (c *card) connect(ctx context.Context) (pcsc.Protocol, error) {
 	if c.reader.exclusive.Load() != nil && c.reader.holder.Load() != nil {
 		return 0, pcsc.ErrSharingViolation // as pcscd would say, without the wait
 	}
-	ticket, err := c.awaitTurn(ctx)
+	ticket, err := c.AwaitTurn(ctx)
 	if err != nil {
 		return 0, err
 	}

@@ -37,7 +37,7 @@ func (c *pcscdCard) call(do func() error) error {
 // with a sharing violation before the card sees anything, so trying again never
 // sends a command twice.
 func (c *pcscdCard) withCard(ctx context.Context, do func() error) error {
-	ticket, err := c.awaitTurn(ctx)
+	ticket, err := c.AwaitTurn(ctx)
 	if err != nil {
 		return err
 	}
@@ -95,7 +95,7 @@ func (c *pcscdCard) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferre
 // BeginTransaction cannot cancel the platform's call. It abandons it instead, and
 // ends the unwanted transaction the moment it starts.
 func (c *pcscdCard) BeginTransaction(ctx context.Context) error {
-	ticket, err := c.awaitTurn(ctx)
+	ticket, err := c.AwaitTurn(ctx)
 	if err != nil {
 		return err
 	}

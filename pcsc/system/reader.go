@@ -42,8 +42,8 @@ func (m *Manager) leaveReader(r *reader) {
 	}
 }
 
-// awaitTurn returns a served ticket.
-func (c *card) awaitTurn(ctx context.Context) (*turn.Ticket, error) {
+// AwaitTurn makes the connection a [turn.Waiter].
+func (c *card) AwaitTurn(ctx context.Context) (*turn.Ticket, error) {
 	ticket := c.reader.turns.Join(c)
 	for !ticket.Served() && c.interruption(ctx) == nil {
 		select {

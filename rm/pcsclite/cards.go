@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"cardbridge/internal/activity"
+	"cardbridge/internal/cardstate"
+	"cardbridge/internal/turn"
 	"cardbridge/pcsc"
 )
 
@@ -20,6 +22,7 @@ const (
 // card is a client's connection.
 type card struct {
 	*activity.Use
+	queue    turn.Joiner
 	id       uint32
 	protocol pcsc.Protocol
 	place    place
@@ -58,14 +61,15 @@ func (s *session) connect(r *request) error {
 	}
 	name, _, _ := bytes.Cut(r.fields[4:132], []byte{0})
 	mode := pcsc.ShareMode(r.get(132))
-	opened, protocol, err := activity.MonitorOf(s.life).Connect(s.life, own, s.program, string(name), mode, preferences(r.get(136)))
+	finder := &queueFinder{Context: own}
+	opened, protocol, err := activity.MonitorOf(s.life).Connect(cardstate.WithNativeProgram(s.life), finder, s.program, string(name), mode, preferences(r.get(136)))
 	if errors.Is(err, pcsc.ErrUnresponsiveCard) {
 		err = pcsc.ErrUnpoweredCard // pcscd's word for a mute card here
 	}
 	if err != nil {
 		return s.reply(r, err)
 	}
-	c := &card{Use: opened, id: s.server.newHandle(nil)}
+	c := &card{Use: opened, queue: finder.queue, id: s.server.newHandle(nil)}
 	s.cards[c.id] = c
 	s.recordMode(c, mode, protocol)
 	copy(r.fields[140:], words(c.id, uint32(protocol)))

@@ -3,6 +3,7 @@ package pcsclite
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
@@ -20,8 +21,25 @@ const (
 	retryPatience = 500 * time.Millisecond
 )
 
-// queued is a connection of package rm.
-type queued interface{ JoinQueue() *turn.Ticket }
+// queueFinder is a context that keeps the queue of the connection made on it. The monitor
+// wraps that connection, and the wrappers do not show the queue.
+type queueFinder struct {
+	pcsc.Context
+	queue turn.Joiner
+}
+
+func (f *queueFinder) Connect(ctx context.Context, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
+	opened, protocol, err := f.Context.Connect(ctx, reader, mode, preferred)
+	if err != nil {
+		return nil, 0, err
+	}
+	var ok bool
+	if f.queue, ok = opened.(turn.Joiner); !ok {
+		_ = opened.Disconnect(ctx, pcsc.LeaveCard)
+		return nil, 0, fmt.Errorf("a connection of type %T has no queue: %w", opened, pcsc.ErrUnsupportedFeature)
+	}
+	return opened, protocol, nil
+}
 
 // impatient makes a call return pcsc.ErrCancelled where it would wait for its turn.
 var impatient = func() context.Context {
@@ -41,7 +59,7 @@ type place struct {
 func (p *place) claim(c *card) *turn.Ticket {
 	if p.lapse == nil || !p.lapse.Stop() {
 		p.leave()
-		ticket, served := c.Card.(queued).JoinQueue(), c.Wait()
+		ticket, served := c.queue.JoinQueue(), c.Wait()
 		p.ticket, p.giveUp = ticket, sync.OnceFunc(func() {
 			ticket.Leave()
 			served()
