@@ -16,7 +16,7 @@ import (
 
 const kernelFolder = "../build/kernel"
 
-var guestModules = []string{"usb-common", "usbcore", "xhci-hcd", "xhci-pci", "usbip-core", "vhci-hcd", "rfkill", "nfc", "pn533", "pn533_usb"}
+var guestModules = []string{"usb-common", "usbcore", "xhci-hcd", "xhci-pci", "usbip-core", "vhci-hcd", "inet_diag", "tcp_diag", "rfkill", "nfc", "pn533", "pn533_usb"}
 
 // buildInitramfs packs our program, the guest's tests, and this machine's pcscd and libccid.
 func buildInitramfs(t *testing.T) string {

@@ -43,7 +43,7 @@ func TestUSBUnderARealKernel(t *testing.T) {
 		}
 	}
 	passed := regexp.MustCompile(`--- PASS: .*\)`).FindAllString(qemu.text(), -1)
-	assert.Len(t, passed, 10)
+	assert.Len(t, passed, 12)
 	for _, line := range passed {
 		t.Log(line)
 	}

@@ -8,6 +8,7 @@ import (
 	"os"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"unsafe"
 
@@ -57,6 +58,7 @@ type device struct {
 	file        *os.File
 	raw         syscall.RawConn
 	reaped      chan struct{} // closed when the kernel will complete nothing more
+	claimed     atomic.Bool   // set once any interface is ours
 
 	mu      sync.Mutex
 	pending map[uintptr]chan struct{} // by the URB's address
@@ -183,6 +185,9 @@ func (d *device) ClearHalt(endpoint uint8) error {
 // Claim never takes an interface from whoever has it.
 func (d *device) Claim(number uint8) error {
 	err := d.ioctl(ioctlClaim, unsafe.Pointer(new(uint32(number))))
+	if err == nil {
+		d.claimed.Store(true)
+	}
 	if !errors.Is(err, unix.EBUSY) {
 		return err
 	}

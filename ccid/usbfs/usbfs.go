@@ -2,7 +2,23 @@
 // with no cgo and no libusb.
 package usbfs
 
-import "cardbridge/internal/usbscan"
+import (
+	"io"
+
+	"cardbridge/ccid"
+	"cardbridge/internal/usbscan"
+)
 
 // ErrNoUSB is wrapped by the error of [Start] on a system whose USB cannot be reached.
 var ErrNoUSB = usbscan.ErrNoUSB
+
+// Watcher keeps readers attached. Closing it releases their interfaces.
+type Watcher interface {
+	io.Closer
+	// Retry tries again each device of which nothing could be attached, and waits for
+	// the outcome. The kernel sends no event when another program releases a reader.
+	Retry()
+}
+
+// Start is [Watch] for a caller that has no use for retries.
+func Start(driver *ccid.Driver, report func(error)) (io.Closer, error) { return Watch(driver, report) }

@@ -4,7 +4,6 @@ package usbfs
 
 import (
 	"fmt"
-	"io"
 	"runtime"
 
 	"cardbridge/ccid"
@@ -12,5 +11,5 @@ import (
 
 var errNotLinux = fmt.Errorf("%w: its USB driver is for Linux; on %s use --backend system", ErrNoUSB, runtime.GOOS)
 
-// Start fails: this system has PC/SC of its own.
-func Start(*ccid.Driver, func(error)) (io.Closer, error) { return nil, errNotLinux }
+// Watch fails: this system has PC/SC of its own.
+func Watch(*ccid.Driver, func(error)) (Watcher, error) { return nil, errNotLinux }

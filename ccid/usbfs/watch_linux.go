@@ -5,9 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
+	"maps"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -36,17 +36,14 @@ type watcher struct {
 	life    context.Context
 	stop    context.CancelFunc
 	running sync.WaitGroup
+
+	mu       sync.Mutex
+	attached map[string]*attachment // by node
 }
 
-// attachment is one device, known by its node, which the kernel does not soon reuse.
-type attachment struct {
-	stop  context.CancelFunc
-	retry chan struct{}
-}
-
-// Start attaches the readers that are plugged in, and those that come later, until
+// Watch attaches the readers that are plugged in, and those that come later, until
 // it is closed. report gets each reader that cannot be used, with the remedy.
-func Start(driver *ccid.Driver, report func(error)) (io.Closer, error) {
+func Watch(driver *ccid.Driver, report func(error)) (Watcher, error) {
 	if err := usbscan.CheckNodes(); err != nil {
 		return nil, err
 	}
@@ -54,24 +51,37 @@ func Start(driver *ccid.Driver, report func(error)) (io.Closer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: no socket for the kernel's events: %w", ErrNoUSB, err)
 	}
-	w := &watcher{driver: driver, report: report, events: os.NewFile(uintptr(socket), "uevents")}
+	w := &watcher{driver: driver, report: report, events: os.NewFile(uintptr(socket), "uevents"), attached: map[string]*attachment{}}
 	if err := unix.Bind(socket, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: kernelEvents | udevEvents}); err != nil {
 		return nil, errors.Join(fmt.Errorf("%w: listening for the kernel's events: %w", ErrNoUSB, err), w.events.Close())
 	}
 	w.life, w.stop = context.WithCancel(context.Background())
-	attached, tried := map[string]attachment{}, make(chan struct{})
-	var first sync.WaitGroup
-	w.scan(attached, &first)
-	w.running.Go(func() { w.follow(attached) })
-	w.running.Go(func() {
-		first.Wait()
-		close(tried)
-	})
-	select {
-	case <-tried:
-	case <-time.After(startPatience):
-	}
+	tried := w.scan(0)
+	w.running.Go(w.follow)
+	await(tried...)
 	return w, nil
+}
+
+func (w *watcher) Retry() {
+	var tried []<-chan struct{}
+	w.mu.Lock()
+	for _, a := range w.attached {
+		tried = append(tried, a.tryAgain())
+	}
+	w.mu.Unlock()
+	await(tried...)
+}
+
+// await waits for attempts to be over, for at most startPatience in all.
+func await(attempts ...<-chan struct{}) {
+	expired := time.After(startPatience)
+	for _, over := range attempts {
+		select {
+		case <-over:
+		case <-expired:
+			return
+		}
+	}
 }
 
 func (w *watcher) Close() error {
@@ -82,91 +92,48 @@ func (w *watcher) Close() error {
 }
 
 // follow takes an event only as a reason to look, so a lost or forged one does no harm.
-func (w *watcher) follow(attached map[string]attachment) {
+func (w *watcher) follow() {
 	for event := make([]byte, 8192); ; {
 		size, err := w.events.Read(event)
 		if err != nil && !errors.Is(err, unix.ENOBUFS) {
 			return
 		}
 		if err != nil || bytes.Contains(event[:size], []byte("SUBSYSTEM=usb\x00")) {
-			w.scan(attached, nil)
+			w.scan(udevPatience)
 		}
 	}
 }
 
-// scan adds to tried, if given, for each device until its first attempt is over.
-func (w *watcher) scan(attached map[string]attachment, tried *sync.WaitGroup) {
+// scan returns a channel for each new device, which is closed when its first attempt is
+// over. A device may stay closed to us for as long as grace before that is reported.
+func (w *watcher) scan(grace time.Duration) (tried []<-chan struct{}) {
 	present := usbscan.Find(ccid.IsReader)
-	for node, a := range attached {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for node, a := range w.attached {
 		if present[node].Descriptors == nil {
 			a.stop()
-			delete(attached, node)
+			delete(w.attached, node)
 			continue
 		}
-		select {
-		case a.retry <- struct{}{}:
-		default:
-		}
+		a.wake() // the event may be a kernel driver letting go
 	}
-	for node, reader := range present {
-		if _, known := attached[node]; known {
+	// Readers of one model go in the order of their nodes, so that identical ones get
+	// the same numbers in their names each time that they are claimed.
+	sameModel := map[string][]<-chan struct{}{}
+	for _, node := range slices.Sorted(maps.Keys(present)) {
+		if _, known := w.attached[node]; known {
 			continue
 		}
 		life, stop := context.WithCancel(w.life)
-		attached[node] = attachment{stop, make(chan struct{}, 1)}
-		attempt := attempt{w, reader, node, attached[node].retry, func() {}, udevPatience}
-		if tried != nil {
-			tried.Add(1)
-			attempt.over, attempt.grace = sync.OnceFunc(tried.Done), 0
-		}
-		w.running.Go(func() { attempt.repeat(life) })
+		a := &attachment{Found: present[node], watcher: w, node: node, stop: stop, retry: make(chan struct{}, 1)}
+		earlier, over := sameModel[a.ID()], a.tryAgain()
+		w.attached[node] = a
+		sameModel[a.ID()], tried = append(earlier, over), append(tried, over)
+		w.running.Go(func() {
+			await(earlier...)
+			a.repeat(life, grace)
+		})
 	}
-}
-
-type attempt struct {
-	*watcher
-	usbscan.Found
-	node  string
-	retry <-chan struct{}
-	over  func()
-	grace time.Duration
-}
-
-// repeat tries again at each event, which may be a kernel driver letting go. It
-// reports each cause once.
-func (a attempt) repeat(life context.Context) {
-	var told string
-	tell := func(err error) {
-		if err != nil && err.Error() != told && life.Err() == nil {
-			told = err.Error()
-			a.report(err)
-		}
-		a.over()
-	}
-	for started := time.Now(); ; {
-		var graceOver <-chan time.Time
-		if d, err := open(a.node, a.Descriptors); err == nil {
-			wait, err := a.driver.Attach(life, d)
-			tell(err)
-			wait()
-			d.close()
-		} else if left := a.grace - time.Since(started); left > 0 {
-			graceOver = time.After(left)
-		} else {
-			tell(a.explain(err))
-		}
-		select {
-		case <-a.retry:
-		case <-graceOver:
-		case <-life.Done():
-			return
-		}
-	}
-}
-
-func (a attempt) explain(err error) error {
-	if errors.Is(err, fs.ErrPermission) {
-		err = fmt.Errorf("%w; copy packaging/70-cardbridge.rules to /etc/udev/rules.d, and plug the reader in again", err)
-	}
-	return fmt.Errorf("reader %s: %w", a.ID(), err)
+	return tried
 }

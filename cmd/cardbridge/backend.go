@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/ondemand"
 	"cardbridge/internal/desk"
 	"cardbridge/internal/loopback"
 	"cardbridge/pcsc"
@@ -38,8 +39,9 @@ func (f *backendFlags) register(cmd *cobra.Command) {
 
 type backend struct {
 	pcsc.ResourceManager
-	own         *rm.Manager // nil for the system's
-	desk        *desk.Desk  // nil unless simulated
+	own         *rm.Manager       // nil for the system's
+	desk        *desk.Desk        // nil unless simulated
+	onDemand    *ondemand.Readers // nil unless the readers are claimed only while they are used
 	description string
 	closers     []io.Closer
 }
@@ -48,6 +50,14 @@ func (b *backend) close() {
 	for _, closer := range slices.Backward(b.closers) {
 		_ = closer.Close()
 	}
+}
+
+// forStatus is for reports on the readers, which must take none from another program.
+func (b *backend) forStatus() pcsc.ResourceManager {
+	if b.onDemand == nil {
+		return b.ResourceManager
+	}
+	return b.onDemand.Status(unclaimedReaderNames)
 }
 
 // followDatabase gives our own resource manager its aliases, and returns a way to reload them.

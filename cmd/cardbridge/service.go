@@ -112,7 +112,7 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	reload := s.readers.followDatabase(openDatabase(home), log)
 	s.daemon, err = native.Listen(cmd.Context(), native.Config{
 		Home: home, Release: version, IdleExit: f.idleExit,
-		Host: s.web.Host, Backend: s.readers, Authority: authority, Log: log, OpenConsole: s.console.Open,
+		Host: s.web.Host, Backend: s.readers.forStatus(), Authority: authority, Log: log, OpenConsole: s.console.Open,
 		OnSync: func() {
 			reload()
 			grants.Raise()
@@ -135,7 +135,7 @@ func (s *service) close() {
 
 func (s *service) greet(ctx context.Context, out, warnings io.Writer) {
 	// The service may yet be started, so its absence is no reason to stop.
-	if c, err := s.readers.EstablishContext(ctx); err != nil {
+	if c, err := s.readers.forStatus().EstablishContext(ctx); err != nil {
 		fmt.Fprintln(warnings, "cardbridge: pages will find no readers:", err)
 	} else {
 		_ = c.Release()
@@ -143,7 +143,11 @@ func (s *service) greet(ctx context.Context, out, warnings io.Writer) {
 	if !s.daemon.IsMain() {
 		fmt.Fprintln(warnings, "cardbridge: the extension goes on using the cardbridge serve that was already running; stop that one first to change this")
 	}
-	fmt.Fprintf(out, "Listening on http://%s\nReaders: %s\nWithout the extension, a page needs: <script src=\"http://%[1]s/cardbridge.js\"></script>\nTo watch the readers, run: cardbridge console\n", s.listener.Addr(), s.readers.description)
+	fmt.Fprintf(out, "Listening on http://%s\nReaders: %s\n", s.listener.Addr(), s.readers.description)
+	fmt.Fprintln(out, `Without the extension, a site bundles the polyfill: import "cardbridge";`)
+	// A page cannot tell who answers at this address, and would run that server's code.
+	fmt.Fprintf(out, "Only for trying things out: <script src=\"http://%s/cardbridge.js\"></script>\n", s.listener.Addr())
+	fmt.Fprintln(out, "To watch the readers, run: cardbridge console")
 	if s.web.Certificate != nil {
 		fmt.Fprintf(out, "With your certificate: %s\n", secureAddress(s.web.Certificate, s.listener.Addr()))
 	}
@@ -180,6 +184,9 @@ func (f serveFlags) listenForPrograms(readers *backend) (*pcsclite.Server, error
 		return nil, errors.New("--pcsc-socket serves cardbridge's own readers, and programs reach the system's through pcscd; use --backend usb, sim or vpcd")
 	}
 	f.socket.Manager = readers.own
+	if readers.onDemand != nil {
+		f.socket.OnClient = readers.onDemand.Use
+	}
 	socket, err := pcsclite.Listen(f.socket)
 	if err != nil {
 		return nil, fmt.Errorf("--pcsc-socket: %w", err)

@@ -42,7 +42,8 @@ type daemon struct {
 	log string
 }
 
-func startDaemon(t *testing.T, program ...string) *daemon {
+// startProgram returns a daemon that has no client yet.
+func startProgram(t *testing.T, program ...string) *daemon {
 	d := &daemon{T: t, log: filepath.Join(t.TempDir(), "log")}
 	log, err := os.Create(d.log)
 	require.NoError(t, err)
@@ -56,7 +57,13 @@ func startDaemon(t *testing.T, program ...string) *daemon {
 			t.Log(d.output())
 		}
 	})
+	return d
+}
+
+func startDaemon(t *testing.T, program ...string) *daemon {
+	d := startProgram(t, program...)
 	eventually(t, "the socket", func() bool {
+		var err error
 		d.Context, err = system.New().EstablishContext(t.Context())
 		return err == nil
 	})

@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"cardbridge/internal/survey"
@@ -34,7 +35,7 @@ func (e *examination) checkReaders(ctx context.Context) {
 	case denied:
 		e.note("pcsc", Failure, allowInPolkit, "pcscd denied access. polkit lets only users at the machine's own screen use it.")
 	case absent && len(plugged) > 0:
-		e.note("pcsc", Warning, e.startService(), "cardbridge drives the USB readers itself, so other programs cannot: %v.", err)
+		e.note("pcsc", Warning, e.startService(), "cardbridge drives the USB readers itself, so other programs cannot while it uses them: %v.", err)
 	case absent:
 		e.note("pcsc", failureUnless(e.aDaemonHasReaders()), e.startService(), "There is no PC/SC: %v.", err)
 	default:
@@ -105,7 +106,7 @@ func (e *examination) checkUSB(plugged []usbscan.Plugged, ownDriver bool) {
 			e.note("usb", Failure, unloadModule(reader.Driver), "The kernel's %s driver holds reader %s. Unload it, and plug the reader in again.", reader.Driver, reader.ID)
 		case ownDriver && !reader.Permitted:
 			e.note("usb", Failure, addUdevRule(reader.ID), "You may not open reader %s. Add a udev rule, and plug the reader in again.", reader.ID)
-		case ownDriver && reader.Driver != "" && len(e.daemons) == 0:
+		case ownDriver && reader.Driver != "" && !e.aDaemonHasReaders():
 			e.note("usb", Failure, "gpgconf --kill scdaemon", "Another program holds reader %s; most often that is GnuPG.", reader.ID)
 		case !ownDriver && reader.Driver == "":
 			e.note("usb", Warning, installPackage("libccid", "ccid"), "pcscd has not taken reader %s, and may lack its driver.", reader.ID)
@@ -117,8 +118,10 @@ func (e *examination) checkUSB(plugged []usbscan.Plugged, ownDriver bool) {
 
 func (e *examination) aDaemonHasReaders() bool {
 	for _, daemon := range e.daemons {
-		if len(daemon.Readers) > 0 {
-			return true
+		for name := range daemon.Readers {
+			if !strings.HasSuffix(name, usbscan.CardNotChecked) {
+				return true
+			}
 		}
 	}
 	return false
@@ -136,8 +139,14 @@ func (e *examination) listReaders(states []pcsc.ReaderState, explained bool) {
 	}
 	for _, daemon := range e.daemons {
 		for _, name := range slices.Sorted(maps.Keys(daemon.Readers)) {
-			if card := map[bool]string{true: "a card", false: "no card"}[daemon.Readers[name]]; !listed[name] {
-				listed[name] = true
+			if listed[name] {
+				continue
+			}
+			listed[name] = true
+			if model, unclaimed := strings.CutSuffix(name, usbscan.CardNotChecked); unclaimed {
+				e.pass("reader", "%s: the running cardbridge leaves it to other programs until an allowed site needs it.", withoutSerial(model))
+			} else {
+				card := map[bool]string{true: "a card", false: "no card"}[daemon.Readers[name]]
 				e.pass("reader", "%s, in the running cardbridge: %s.", withoutSerial(name), card)
 			}
 		}

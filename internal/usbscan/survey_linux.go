@@ -20,11 +20,24 @@ func Survey(isReader func(descriptors []byte) bool) ([]Plugged, error) {
 	readers := Find(isReader)
 	for _, node := range slices.Sorted(maps.Keys(readers)) {
 		plugged = append(plugged, Plugged{
-			ID: readers[node].ID(), Driver: driverOf(readers[node].folder),
+			ID: readers[node].ID(), Name: readers[node].name(), Driver: driverOf(readers[node].folder),
 			Permitted: unix.Access(node, unix.R_OK|unix.W_OK) == nil,
 		})
 	}
 	return plugged, nil
+}
+
+// name uses the strings that the kernel read when the device was plugged in.
+func (f Found) name() string {
+	read := func(attribute string) string {
+		text, _ := os.ReadFile(filepath.Join(f.folder, attribute)) // a device need not have it
+		return strings.TrimSpace(string(text))
+	}
+	maker, product := read("manufacturer"), cmp.Or(read("product"), "CCID Reader "+strings.ToUpper(f.ID()))
+	if strings.HasPrefix(strings.ToLower(product), strings.ToLower(maker)) {
+		return product
+	}
+	return maker + " " + product
 }
 
 // driverOf looks at the smart card interfaces or, if there is none, at the vendor's own.

@@ -30,6 +30,10 @@ type Config struct {
 	// AnyUser lets every user of the machine connect, as pcscd does.
 	AnyUser bool
 	Log     *slog.Logger
+	// OnClient, if set, is called before a client that has been let in is served, and
+	// done once that client has gone. An error turns the client away. libpcsclite
+	// makes one connection for each context, and closes it when the context is released.
+	OnClient func(ctx context.Context) (done func(), err error)
 }
 
 // Server is a listening socket.
@@ -98,6 +102,14 @@ func (s *Server) Serve(ctx context.Context) {
 		if err := localsocket.CheckSameUser(conn); err != nil && !s.config.AnyUser {
 			s.config.Log.Warn("refused a PC/SC client; --pcsc-any-user would let it in", "reason", err)
 			return
+		}
+		if s.config.OnClient != nil {
+			done, err := s.config.OnClient(ctx)
+			if err != nil {
+				s.config.Log.Warn("cannot serve a PC/SC client", "reason", err)
+				return
+			}
+			defer done()
 		}
 		s.serveClient(ctx, conn)
 	})

@@ -1,0 +1,178 @@
+// Package ondemand claims readers when their first user comes, and releases them
+// after the last has gone, so that other programs can have them in between.
+package ondemand
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"cardbridge/pcsc"
+	"cardbridge/rm"
+	"cardbridge/rm/db"
+)
+
+const (
+	// grace lets a login that spans several pages keep its card's state. It need be
+	// no longer, because the resource manager switches an unused card off by then.
+	grace = 5 * time.Second
+	// closePatience keeps a stuck reader from delaying the end of the program.
+	closePatience = 3 * time.Second
+)
+
+// Claim keeps readers attached to the resource manager until it is closed.
+type Claim interface {
+	io.Closer
+	// Retry attaches the readers that could not be had before and are now free.
+	Retry()
+}
+
+// Readers is a [pcsc.ResourceManager] whose readers are claimed while it has a user.
+type Readers struct {
+	manager *rm.Manager
+	start   func() (Claim, error)
+	// claimed mirrors claim, for those who must not wait for the lock.
+	claimed  atomic.Bool
+	expiring sync.WaitGroup
+
+	// lock guards the rest. It is held while readers are claimed or released, which
+	// can take seconds, and it is a channel so that a caller can give up waiting.
+	lock         chan struct{}
+	claim        Claim // nil while the readers are released
+	users        int
+	cancelExpiry context.CancelFunc
+	closed       bool
+}
+
+// New claims nothing yet. start must return only once the readers that it can have
+// are attached to manager.
+func New(manager *rm.Manager, start func() (Claim, error)) *Readers {
+	return &Readers{manager: manager, start: start, lock: make(chan struct{}, 1), cancelExpiry: func() {}}
+}
+
+// EstablishContext returns a context that lists the readers from its first call, and
+// counts as a user until it is released.
+func (r *Readers) EstablishContext(ctx context.Context) (pcsc.Context, error) {
+	done, err := r.Use(ctx)
+	if err != nil {
+		return nil, err
+	}
+	established, err := r.manager.Establish(db.User)
+	if err != nil {
+		done()
+		return nil, err
+	}
+	return &userContext{established, done}, nil
+}
+
+type userContext struct {
+	*rm.Context
+	done func()
+}
+
+func (c *userContext) Release() error {
+	defer c.done()
+	return c.Context.Release()
+}
+
+// Use keeps the readers claimed until done is called. It is for a user that goes to
+// the resource manager directly.
+func (r *Readers) Use(ctx context.Context) (done func(), err error) {
+	earlier, err := r.addUser(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if earlier != nil {
+		// Linux sends no event when another program lets go of a reader.
+		earlier.Retry()
+	}
+	return sync.OnceFunc(r.removeUser), nil
+}
+
+// addUser returns the claim if it was there before this user.
+func (r *Readers) addUser(ctx context.Context) (earlier Claim, err error) {
+	select {
+	case r.lock <- struct{}{}:
+		defer r.unlock()
+	case <-ctx.Done():
+		return nil, pcsc.ErrCancelled
+	}
+	if r.closed {
+		return nil, pcsc.ErrNoService
+	}
+	r.cancelExpiry()
+	if earlier = r.claim; earlier == nil {
+		claim, err := r.start()
+		if err != nil {
+			return nil, fmt.Errorf("%w: %w", err, pcsc.ErrNoService)
+		}
+		r.claim = claim
+		r.claimed.Store(true)
+	}
+	r.users++
+	return earlier, nil
+}
+
+func (r *Readers) unlock() { <-r.lock }
+
+func (r *Readers) removeUser() {
+	r.lock <- struct{}{}
+	defer r.unlock()
+	if r.users--; r.users == 0 && !r.closed {
+		var unused context.Context
+		unused, r.cancelExpiry = context.WithCancel(context.Background())
+		r.expiring.Go(func() { r.expire(unused) })
+	}
+}
+
+// expire releases the readers after the grace, unless a new user ends unused first.
+func (r *Readers) expire(unused context.Context) {
+	select {
+	case <-time.After(grace):
+	case <-unused.Done():
+		return
+	}
+	// This waits for any command that the last user left running. It does so without
+	// the lock, so that a new user need not wait too.
+	powerOffCards(unused, r.manager)
+	select {
+	case r.lock <- struct{}{}:
+		defer r.unlock()
+		if unused.Err() == nil {
+			_ = r.release() // nobody is left to tell, and the next claim starts afresh
+		}
+	case <-unused.Done():
+	}
+}
+
+// release needs the lock.
+func (r *Readers) release() error {
+	claim := r.claim
+	r.claim = nil
+	r.claimed.Store(false)
+	return claim.Close()
+}
+
+// Close switches the cards off and releases the readers for good. Call it before
+// the resource manager is closed.
+func (r *Readers) Close() error {
+	r.lock <- struct{}{}
+	defer r.unlock()
+	defer r.expiring.Wait()
+	r.closed = true
+	r.cancelExpiry()
+	if r.claim == nil {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), closePatience)
+	defer cancel()
+	r.expiring.Go(func() {
+		defer cancel()
+		powerOffCards(ctx, r.manager)
+	})
+	<-ctx.Done()
+	return r.release()
+}

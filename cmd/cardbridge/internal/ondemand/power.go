@@ -1,0 +1,30 @@
+package ondemand
+
+import (
+	"context"
+	"sync"
+
+	"cardbridge/pcsc"
+	"cardbridge/rm"
+)
+
+// powerOffCards keeps a verified PIN from passing to the next program that takes a
+// reader. Each card is switched off in its turn, and not at all if ctx ends before that.
+func powerOffCards(ctx context.Context, manager *rm.Manager) {
+	c, err := manager.EstablishContext(ctx)
+	if err != nil {
+		return // a closed manager can reach no card
+	}
+	defer func() { _ = c.Release() }()
+	readers, _ := c.ListReaders(ctx)
+	var working sync.WaitGroup
+	for _, reader := range readers {
+		working.Go(func() {
+			// A direct connection does not power up a card that is already off.
+			if card, _, err := c.Connect(ctx, reader, pcsc.ShareDirect, 0); err == nil {
+				_ = card.Disconnect(ctx, pcsc.UnpowerCard)
+			}
+		})
+	}
+	working.Wait()
+}

@@ -1,0 +1,45 @@
+package ondemand
+
+import (
+	"context"
+	"time"
+
+	"cardbridge/pcsc"
+)
+
+// Status returns a view for status reports, whose contexts neither claim the readers
+// nor keep them. While the readers are released it lists the names that plugged
+// returns, each in the state [pcsc.StateUnavailable].
+func (r *Readers) Status(plugged func() []string) pcsc.ResourceManager {
+	return status{r, plugged}
+}
+
+type status struct {
+	readers *Readers
+	plugged func() []string
+}
+
+func (s status) EstablishContext(ctx context.Context) (pcsc.Context, error) {
+	if s.readers.claimed.Load() {
+		return s.readers.manager.EstablishContext(ctx)
+	}
+	return unclaimed(s.plugged()), nil
+}
+
+// unclaimed is a context that knows the readers' names and nothing of their cards.
+type unclaimed []string
+
+func (u unclaimed) ListReaders(context.Context) ([]string, error) { return u, nil }
+
+func (unclaimed) GetStatusChange(_ context.Context, states []pcsc.ReaderState, _ time.Duration) error {
+	for i := range states {
+		states[i].Event, states[i].ATR = pcsc.StateUnavailable|pcsc.StateChanged, nil
+	}
+	return nil
+}
+
+func (unclaimed) Connect(context.Context, string, pcsc.ShareMode, pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
+	return nil, 0, pcsc.ErrReaderUnavailable
+}
+
+func (unclaimed) Release() error { return nil }
