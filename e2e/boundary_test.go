@@ -3,11 +3,16 @@
 package e2e
 
 import (
+	"context"
 	"fmt"
 	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
 	"os"
 	"runtime"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -86,4 +91,50 @@ func TestF14AnotherUserIsRefused(t *testing.T) {
 	_, err = fmt.Fscan(conn, &version, &status)
 	require.NoError(t, err)
 	assert.Equal(t, 403, status)
+}
+
+// A prompt's address is in the browser's arguments, where other users can read it.
+func TestAnotherUserCannotAnswerAPromptWithItsAddress(t *testing.T) {
+	onBothBackends(t, func(t *testing.T, flag string) {
+		a := newAccount(t)
+		page := dialWire(t, a.serve(flag).url, "https://asking.example")
+		page.post("establishContext", nil)
+		prompt := a.opened.await(`(\S+)\n`)
+		address, err := url.Parse(prompt)
+		require.NoError(t, err)
+		conn, err := asAnotherUser(t, func() (net.Conn, error) { return net.Dial("tcp", address.Host) })
+		require.NoError(t, err)
+		answer := func(transport *http.Transport, value string) int {
+			response, err := (&http.Client{Transport: transport}).PostForm(prompt, url.Values{"answer": {value}})
+			require.NoError(t, err)
+			defer response.Body.Close()
+			return response.StatusCode
+		}
+		asOther := &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) { return conn, nil }}
+		assert.Equal(t, http.StatusForbidden, answer(asOther, "always"))
+		assert.Equal(t, http.StatusOK, answer(&http.Transport{}, "refuse"))
+		assert.Equal(t, "NOT_ALLOWED", page.receive().Error.Code)
+	})
+}
+
+func TestABundledPolyfillRunsNoCodeFromWhoeverHasThePort(t *testing.T) {
+	var mu sync.Mutex
+	var asked []string
+	impostor := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		mu.Lock()
+		defer mu.Unlock()
+		asked = append(asked, r.URL.Path)
+		fmt.Fprint(w, "globalThis.intruded = true")
+	}))
+	defer impostor.Close()
+	site := newSite(t)
+	page := startChromium(t).visit(site.URL)
+	assert.Equal(t, "host-not-running", page.route(impostor.URL))
+	assert.Equal(t, "undefined", page.eval(`return typeof intruded`))
+	mu.Lock()
+	assert.NotContains(t, asked, "/cardbridge.js")
+	mu.Unlock()
+
+	// This is why the docs keep the script tag for trying things out.
+	assert.Equal(t, "boolean", page.visit(site.page(impostor.URL)).eval(`return typeof intruded`))
 }
