@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"cardbridge/internal/store"
@@ -99,6 +100,8 @@ func (e Extension) write(folder string, families ...family) error {
 
 func checkOurs(folder string) error {
 	entries, err := os.ReadDir(folder)
+	// A run that was killed at its first file has left only a draft.
+	entries = slices.DeleteFunc(entries, func(entry fs.DirEntry) bool { return store.IsDraft(entry, "manifest.json") })
 	if errors.Is(err, fs.ErrNotExist) || err == nil && len(entries) == 0 {
 		return nil
 	} else if err != nil {

@@ -43,10 +43,12 @@ func ReadFile(path string) ([]byte, error) {
 }
 
 // WriteFile replaces a file in one step, so that nobody sees a part of it or the wrong mode.
+// It also removes the old drafts of that file which killed processes left behind.
 func WriteFile(path string, data []byte, mode fs.FileMode) error {
-	draft, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.tmp")
+	removeDrafts(path, false)
+	draft, err := createDraft(path)
 	if err != nil {
-		return err
+		return naming(path, err)
 	}
 	if _, err = draft.Write(data); err == nil {
 		err = errors.Join(draft.Chmod(mode), draft.Sync())
@@ -57,6 +59,15 @@ func WriteFile(path string, data []byte, mode fs.FileMode) error {
 	if err != nil {
 		_ = os.Remove(draft.Name())
 	}
+	return naming(path, err)
+}
+
+// naming has an error name the file in place of its draft, which the user never sees
+// and whose name differs at each attempt.
+func naming(path string, err error) error {
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		return &fs.PathError{Op: failure.Op, Path: path, Err: failure.Err}
+	}
 	return err
 }
 
@@ -66,6 +77,9 @@ func rename(from, to string) error { return whileBusy(func() error { return os.R
 func Unwritable(folder string, cause error) error {
 	if _, absent := os.Lstat(folder); absent != nil && filepath.Dir(folder) != folder {
 		return Unwritable(filepath.Dir(folder), cause)
+	}
+	if isFull(cause) {
+		return fmt.Errorf("%w; free some space on the disk that holds %s, and try again", cause, folder)
 	}
 	return fmt.Errorf("%w; make %s a folder that you can write to, and try again", cause, folder)
 }

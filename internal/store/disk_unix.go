@@ -3,8 +3,10 @@
 package store
 
 import (
+	"errors"
 	"os"
 	"runtime"
+	"syscall"
 )
 
 // SystemFolder holds what an administrator has set for all users.
@@ -25,5 +27,7 @@ func makeSharedFolder(path string) error { return os.MkdirAll(path, 0o755) }
 
 // checkAuthor has nothing to do: only an administrator can make the system's folder.
 func checkAuthor(*os.File) error { return nil }
+
+func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
 
 func isBusy(error) bool { return false }

@@ -79,6 +79,10 @@ func makeFolder(path, sddl string) error {
 	return nil
 }
 
+func isFull(err error) bool {
+	return errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL)
+}
+
 func isBusy(err error) bool {
 	_, isRename := errors.AsType[*os.LinkError](err)
 	return errors.Is(err, windows.ERROR_SHARING_VIOLATION) || isRename && errors.Is(err, windows.ERROR_ACCESS_DENIED)

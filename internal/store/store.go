@@ -72,6 +72,7 @@ func (f File[T]) Update(change func(*T) error) error {
 		}
 	}
 	return withLock(f.Path, func() error {
+		removeDrafts(f.Path, true)
 		contents, err := f.Read()
 		if err != nil {
 			return err
