@@ -19,6 +19,7 @@ const (
 	startEstablishing = `pending = outcome(navigator.smartCard.establishContext());`
 	startConnecting   = `pending = outcome(connect());`
 	pendingOutcome    = `return pending;`
+	shownCode         = `return document.querySelector("label strong").innerText;`
 )
 
 // consentRig is a site that has not been let in, with a card in the reader.
@@ -143,19 +144,22 @@ func TestASiteCannotAnswerItsOwnPromptEvenWithItsAddress(t *testing.T) {
 	assert.Equal(t, "NotAllowedError", r.page.eval(pendingOutcome))
 }
 
-func TestThePromptsAreAccessibleAndDefaultToThisTime(t *testing.T) {
+func TestThePromptsAreAccessibleAndWorkByKeyboard(t *testing.T) {
 	r := newConsentRig(t, "websocket")
 	r.page.eval(startConnecting)
 	for _, name := range []string{"site", "reader"} {
 		prompt := r.nextPrompt(r.browser)
 		prompt.do(chromedp.EmulateViewport(720, 600))
 		prompt.awaitText("#origin", "^"+r.site.URL+"$")
-		prompt.awaitText(":focus", "^Allow this time$")
 		if name == "reader" {
 			prompt.awaitText("#reader", vpcdReader)
 		}
 		prompt.checkAccessible("prompt-" + name)
-		prompt.awaitText(":focus:enabled", "^Allow this time$")
+		prompt.awaitText(".primary:enabled", "^Allow this time$")
+		prompt.do(chromedp.KeyEvent(kb.Tab + kb.Enter))
+		prompt.awaitText("label:has(+ :focus)", `^To confirm “Allow this time”, type \d{3} and press Enter`)
+		prompt.checkAccessible("prompt-" + name + "-code")
+		prompt.do(chromedp.KeyEvent(prompt.eval(shownCode)))
 		_ = chromedp.Do(prompt.cdp(), chromedp.KeyEvent(kb.Enter)) // the tab may close first
 	}
 	assert.Equal(t, "resolved", r.page.eval(pendingOutcome))

@@ -53,12 +53,13 @@ func limitsFor(config Config) [resources]limit {
 type usage [resources]int
 
 // ledger counts what pages hold. Sites that the user has not let in are counted
-// apart, since anyone can have as many names as they like.
+// apart, since anyone can have as many names as they like, and the subdomains and
+// ports of such a site are counted as one.
 type ledger struct {
 	limits [resources]limit
 
-	mu                  sync.Mutex // taken last
-	sites               map[permissions.Origin]*usage
+	mu                  sync.Mutex                    // taken last
+	sites               map[permissions.Origin]*usage // strangers are under strangersKey
 	admitted, strangers usage
 }
 
@@ -66,6 +67,7 @@ type ledger struct {
 type account struct {
 	ledger    *ledger
 	origin    permissions.Origin
+	key       permissions.Origin // of site, in the ledger
 	own       usage
 	site, all *usage
 }
@@ -74,29 +76,51 @@ type account struct {
 func (l *ledger) open(origin permissions.Origin, admitted bool) (*account, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	a := &account{ledger: l, origin: origin, site: l.sites[origin], all: &l.strangers}
-	if a.site == nil {
-		a.site = &usage{}
-	}
+	a := &account{ledger: l, origin: origin}
 	if admitted {
-		a.all = &l.admitted
+		a.join(origin, &l.admitted)
+	} else {
+		a.join(strangersKey(origin), &l.strangers)
 	}
 	if err := a.tryAdd(pages, 1); err != nil {
+		a.dropSiteIfUnused()
 		return nil, err
 	}
-	l.sites[origin] = a.site
 	return a, nil
+}
+
+// strangersKey equals no origin, so what strangers hold never counts against one that is let in.
+func strangersKey(origin permissions.Origin) permissions.Origin {
+	return permissions.Origin("strangers of " + origin.Site())
+}
+
+// join has the page counted under key and in all from now on.
+func (a *account) join(key permissions.Origin, all *usage) {
+	if a.ledger.sites[key] == nil {
+		a.ledger.sites[key] = &usage{}
+	}
+	a.key, a.site, a.all = key, a.ledger.sites[key], all
+}
+
+func (a *account) dropSiteIfUnused() {
+	if a.site[pages] == 0 {
+		delete(a.ledger.sites, a.key)
+	}
 }
 
 // admit moves a page out of the strangers' share.
 func (a *account) admit() {
 	a.ledger.mu.Lock()
 	defer a.ledger.mu.Unlock()
-	for r, held := range a.own {
-		a.all[r] -= held
-		a.ledger.admitted[r] += held
+	held := a.own
+	for r, amount := range held {
+		a.add(resource(r), -amount)
 	}
-	a.all = &a.ledger.admitted
+	a.dropSiteIfUnused()
+	a.join(a.origin, &a.ledger.admitted)
+	for r, amount := range held {
+		a.add(resource(r), amount)
+	}
 }
 
 func (a *account) take(r resource, amount int) error {
@@ -115,9 +139,8 @@ func (a *account) giveBack(r resource, amount int) {
 func (a *account) close() {
 	a.ledger.mu.Lock()
 	defer a.ledger.mu.Unlock()
-	if a.add(pages, -1); a.site[pages] == 0 {
-		delete(a.ledger.sites, a.origin)
-	}
+	a.add(pages, -1)
+	a.dropSiteIfUnused()
 }
 
 func (a *account) tryAdd(r resource, amount int) error {

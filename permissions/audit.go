@@ -3,6 +3,7 @@ package permissions
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"time"
@@ -11,8 +12,9 @@ import (
 )
 
 const (
-	auditVersion = 1
-	auditLimit   = 1 << 20
+	auditVersion        = 1
+	auditLimit          = 1 << 20
+	strangersAuditLimit = 64 << 10
 )
 
 // Record is one line of the audit log. It has no room for APDU data.
@@ -21,7 +23,8 @@ type Record struct {
 	Time    time.Time `json:"time"`
 	Origin  Origin    `json:"origin"`
 	Reader  string    `json:"reader,omitempty"`
-	// Event is a Decision, "refused", "revoked", or a word given to [Pass.Audit].
+	// Event is a Decision, "refused", "revoked", or a word given to [Pass.Audit]. It is
+	// "block-unsaved" or "revoked-unsaved" for a decision that could not be stored.
 	Event string `json:"event"`
 }
 
@@ -29,9 +32,26 @@ func (a *Authority) auditLog() store.Log {
 	return store.Log{Path: filepath.Join(a.config.Folder, "audit.jsonl"), Limit: auditLimit}
 }
 
+// strangersLog takes the records that any site can cause. As a file of its own, with a
+// lock of its own, it lets them neither push other records out nor delay them.
+func (a *Authority) strangersLog() store.Log {
+	return store.Log{Path: filepath.Join(a.config.Folder, "audit-strangers.jsonl"), Limit: strangersAuditLimit}
+}
+
+func eventFor(decision string, saveErr error) string {
+	if saveErr != nil {
+		return decision + "-unsaved"
+	}
+	return decision
+}
+
 // Audit records what the pass's site did with its reader. The same is recorded once
 // a minute, so that a site cannot push older records out by repeating itself.
+// Nothing is recorded of a private window.
 func (p *Pass) Audit(event string) {
+	if p.visit.Private() {
+		return
+	}
 	a := p.visit.authority
 	minute := now().Truncate(time.Minute)
 	key := Record{Origin: p.visit.origin, Reader: p.reader, Event: event}
@@ -47,12 +67,29 @@ func (p *Pass) Audit(event string) {
 	}
 }
 
+func (v *Visit) auditRefusal(question Question, event string) {
+	a, log := v.authority, v.authority.auditLog()
+	if question.fromStranger() {
+		log = a.strangersLog()
+	}
+	if event == string(Embargo) {
+		question.Reader = "" // an embargo is for all of a site's questions
+	}
+	if !v.Private() {
+		a.record(log, question.Origin, question.Reader, event)
+	}
+}
+
 func (a *Authority) audit(origin Origin, reader, event string) {
+	a.record(a.auditLog(), origin, reader, event)
+}
+
+func (a *Authority) record(log store.Log, origin Origin, reader, event string) {
 	defer a.config.OnChange()
 	if a.config.Folder == "" {
 		return
 	}
-	if err := json.NewEncoder(a.auditLog()).Encode(Record{auditVersion, now(), origin, reader, event}); err != nil {
+	if err := json.NewEncoder(log).Encode(Record{auditVersion, now(), origin, reader, event}); err != nil {
 		a.config.Log.Error("cannot write the audit log", "reason", err)
 	}
 }
@@ -63,7 +100,20 @@ func (a *Authority) AuditLog() (records []Record, err error) {
 	if a.config.Folder == "" {
 		return nil, nil
 	}
-	text, err := a.auditLog().Read()
+	others, err := readRecords(a.auditLog())
+	strangers, strangersErr := readRecords(a.strangersLog())
+	// Each file keeps its own order, even where the clock was set back.
+	for _, record := range others {
+		for len(strangers) > 0 && !strangers[0].Time.After(record.Time) {
+			records, strangers = append(records, strangers[0]), strangers[1:]
+		}
+		records = append(records, record)
+	}
+	return append(records, strangers...), errors.Join(err, strangersErr)
+}
+
+func readRecords(log store.Log) (records []Record, err error) {
+	text, err := log.Read()
 	skipped := 0
 	for line := range bytes.Lines(text) {
 		var record Record
@@ -74,7 +124,7 @@ func (a *Authority) AuditLog() (records []Record, err error) {
 		}
 	}
 	if skipped > 0 {
-		err = fmt.Errorf("%d lines of %s are damaged or from a newer cardbridge, and are not shown", skipped, a.auditLog().Path)
+		err = fmt.Errorf("%d lines of %s are damaged or from a newer cardbridge, and are not shown", skipped, log.Path)
 	}
 	return records, err
 }

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"cardbridge/internal/ratelimit"
 	"cardbridge/internal/store"
 )
 
@@ -20,6 +21,7 @@ type Config struct {
 	Allow []Origin
 	// Ask puts a question to the user, and withdraws it when ctx ends. It returns
 	// Once, Always or Block; "" for a refusal; or why it could not ask.
+	// [AskingOf] tells it more.
 	Ask func(ctx context.Context, question Question) (Decision, error)
 	// OnChange is called when a grant or the audit log has changed here. It must
 	// neither block nor call the authority.
@@ -34,20 +36,26 @@ type Config struct {
 // and at the clocks.
 type Authority struct {
 	config     Config
-	slots      chan struct{} // one for each open prompt
 	timeAsleep func() time.Duration
+	refusalLog *slog.Logger // bounded, since any site can get itself refused
+	budget     *promptBudget
+	// These hold one value for each open prompt. Strangers have their own, so that
+	// they cannot keep a site that has been let in from asking for a reader.
+	strangerSlots, readerSlots chan struct{}
 
+	saving sync.Mutex // held while the grants are written, and taken before mu
+
+	// Every APDU takes mu, so nothing that a stranger causes is written to disk under it.
 	mu                       sync.Mutex
 	policyStamp, storedStamp store.Stamp
 	policy                   Policy
 	policyErr                error
-	stored                   []Grant
+	stored                   []Grant // the file's, with the unsaved edits applied
 	storedErr                error
-	once                     []Grant
+	unsaved                  []edit
+	normal, private          *scope
 	slept                    time.Duration // timeAsleep, when last asked
-	sites                    map[Origin]*site
 	watches                  []*revocationWatch
-	refusals                 map[Origin]int
 	changed                  chan struct{}   // closed and replaced at each review
 	audited                  map[Record]bool // in auditedMinute
 	auditedMinute            time.Time
@@ -57,7 +65,6 @@ type Authority struct {
 type site struct {
 	pages  int
 	passes map[*Pass]struct{}
-	prompt *prompt
 }
 
 // New returns an authority. It reads its files when it first needs them.
@@ -65,9 +72,13 @@ func New(config Config) *Authority {
 	if config.OnChange == nil {
 		config.OnChange = func() {}
 	}
+	if config.Log == nil {
+		config.Log = slog.New(slog.DiscardHandler)
+	}
 	return &Authority{
-		config: config, slots: make(chan struct{}, maxOpenPrompts), timeAsleep: timeAsleep,
-		sites: map[Origin]*site{}, refusals: map[Origin]int{}, changed: make(chan struct{}),
+		config: config, timeAsleep: timeAsleep, refusalLog: ratelimit.Log(config.Log), budget: newPromptBudget(config.Folder),
+		strangerSlots: make(chan struct{}, maxOpenPrompts), readerSlots: make(chan struct{}, maxOpenPrompts),
+		normal: newScope(false), private: newScope(true), changed: make(chan struct{}),
 	}
 }
 
@@ -89,7 +100,7 @@ func (a *Authority) load(force bool) {
 	if file := grantsFile(a.config.Folder); a.config.Folder != "" && (a.storedStamp.Changed(file.Path) || force) {
 		stored, err := file.Read()
 		a.report(a.storedErr, err)
-		a.stored, a.storedErr, force = stored.Grants, err, true
+		a.stored, a.storedErr, force = applyAll(a.unsaved, stored.Grants), err, true
 	}
 	if force {
 		a.review(errRevoked)
@@ -105,15 +116,17 @@ func (a *Authority) report(before, now error) {
 
 // review ends the passes that have lost their ground. It needs mu.
 func (a *Authority) review(reason error) {
-	for origin, s := range a.sites {
-		for pass := range s.passes {
-			if decision, _ := a.decide(Question{origin, pass.reader}); decision != Always && decision != Once {
-				delete(s.passes, pass)
-				pass.end(reason)
+	for _, s := range a.scopes() {
+		for origin, site := range s.sites {
+			for pass := range site.passes {
+				if decision, _ := a.decideIn(s, Question{origin, pass.reader}); decision != Always && decision != Once {
+					delete(site.passes, pass)
+					pass.end(reason)
+				}
 			}
 		}
 	}
-	a.announceRevoked(a.isWithdrawn)
+	a.announceRevoked(func(p *Pass) bool { return a.isWithdrawn(p) || a.isWithdrawnInPrivate(p) })
 	close(a.changed)
 	a.changed = make(chan struct{})
 }
@@ -152,41 +165,62 @@ func (a *Authority) overrule(origin Origin) (Decision, string) {
 	return "", ""
 }
 
-// decide returns Always or Once; Block and the reason, for the terminal; or ""
+// decide is decideIn for a normal window.
+func (a *Authority) decide(q Question) (Decision, string) { return a.decideIn(a.normal, q) }
+
+// decideIn returns Always or Once; Block and the reason, for the terminal; or ""
 // when only the user can say. It needs mu.
-func (a *Authority) decide(q Question) (Decision, string) {
+func (a *Authority) decideIn(s *scope, q Question) (Decision, string) {
 	if decision, reason := a.overrule(q.Origin); decision != "" {
 		return decision, reason
 	}
-	undo := "; to undo that, run: cardbridge permissions revoke " + string(q.Origin)
-	has := func(grants []Grant, decision Decision, reader string) bool {
-		return slices.ContainsFunc(grants, func(g Grant) bool {
-			covers := g.AllReaders && reader != "" || !g.AllReaders && g.Reader == reader
-			return g.Origin == q.Origin && g.Decision == decision && covers && !g.expired()
-		})
+	const undo = "; to undo that, run: cardbridge permissions revoke "
+	stored, siteItself := a.stored, Question{Origin: q.Origin}
+	if s.private {
+		stored = nil // of which only the blocks apply
 	}
 	switch {
-	case has(a.stored, Block, ""), has(a.stored, Block, q.Reader):
-		return Block, "you blocked it" + undo
-	case q.Reader != "" && !has(a.stored, Always, "") && !has(a.once, Once, ""):
+	case isBlocked(a.stored, q), isBlocked(s.grants, q):
+		return Block, "you blocked it" + undo + string(q.Origin)
+	case q.Reader != "" && !has(stored, Always, siteItself) && !has(s.grants, Once, siteItself):
 		return Block, "the site itself is not let in"
-	case has(a.stored, Always, q.Reader):
+	case has(stored, Always, q):
 		return Always, ""
-	case has(a.once, Once, q.Reader):
+	case has(s.grants, Once, q):
 		return Once, ""
 	case a.policy.NoPrompts:
 		return Block, "the administrator's policy " + a.config.PolicyFile + " switches prompts off"
-	case has(a.stored, Embargo, ""), has(a.once, Embargo, ""):
-		return Block, "you refused it three times, so it may not ask for a while" + undo
+	case isEmbargoed(stored, q), isEmbargoed(s.grants, q):
+		return Block, "you refused it three times, so it may not ask for a while" + undo + string(q.Origin)
 	}
 	return "", ""
+}
+
+func has(grants []Grant, decision Decision, q Question) bool {
+	return slices.ContainsFunc(grants, func(g Grant) bool {
+		covers := g.AllReaders && q.Reader != "" || !g.AllReaders && g.Reader == q.Reader
+		return g.Origin == q.Origin && g.Decision == decision && covers && !g.expired()
+	})
+}
+
+func isBlocked(grants []Grant, q Question) bool {
+	return has(grants, Block, Question{Origin: q.Origin}) || has(grants, Block, q)
+}
+
+// isEmbargoed applies an origin's embargo to the strangers of its site too.
+func isEmbargoed(grants []Grant, q Question) bool {
+	return slices.ContainsFunc(grants, func(g Grant) bool {
+		return g.Decision == Embargo && !g.expired() && (g.Origin == q.Origin || q.fromStranger() && g.Origin.Site() == q.Origin.Site())
+	})
 }
 
 // CardLeft ends the one-time grants for a reader whose card, or itself, has gone.
 func (a *Authority) CardLeft(reader string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.once = slices.DeleteFunc(a.once, func(g Grant) bool { return g.Reader == reader })
+	for _, s := range a.scopes() {
+		s.remove(func(g Grant) bool { return g.Reader == reader && g.Decision == Once })
+	}
 	a.review(ErrCardLeft)
 	a.config.OnChange()
 }

@@ -36,6 +36,7 @@ func withUser(t *testing.T, test func(*user)) {
 	synctest.Test(t, func(t *testing.T) {
 		u := &user{T: t, prompts: make(chan openPrompt, 100)}
 		folder := t.TempDir()
+		t.Cleanup(synctest.Wait) // for prompts that the end of the test withdraws
 		u.Authority = New(Config{Folder: folder, PolicyFile: filepath.Join(folder, "policy.json"), Ask: u.beAsked, Log: slog.New(slog.NewTextHandler(&u.log, nil))})
 		test(u)
 	})

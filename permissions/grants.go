@@ -1,7 +1,6 @@
 package permissions
 
 import (
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -46,6 +45,11 @@ func (g Grant) replaces(old Grant) bool {
 	return g.Origin == old.Origin && g.Reader == old.Reader && g.AllReaders == old.AllReaders
 }
 
+// addTo also drops the grants that g replaces, and those that have expired.
+func (g Grant) addTo(grants []Grant) []Grant {
+	return append(slices.DeleteFunc(grants, func(old Grant) bool { return g.replaces(old) || old.expired() }), g)
+}
+
 type storedGrants struct {
 	Grants []Grant `json:"grants"`
 }
@@ -70,64 +74,105 @@ func (g *Grant) tidy() (err error) {
 }
 
 // Grants returns the user's grants: those stored, and this program's one-time
-// ones. With an error about the stored ones it still returns the others.
+// ones, apart from those of private windows. With an error about the stored ones it
+// still returns the others.
 func (a *Authority) Grants() ([]Grant, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.load(true)
-	return slices.DeleteFunc(slices.Concat(a.stored, a.once), Grant.expired), a.storedErr
+	return slices.DeleteFunc(slices.Concat(a.stored, a.normal.grants), Grant.expired), a.storedErr
 }
 
-// Put stores grants, in place of any that answer the same questions.
+// Put stores grants, in place of any that answer the same questions. Blocks hold in
+// this program even if they cannot be stored; given only blocks, Put then returns an
+// [UnsavedError].
 func (a *Authority) Put(grants ...Grant) error {
-	if a.config.Folder == "" {
-		return errors.New("there is no folder to keep grants in")
-	}
-	err := grantsFile(a.config.Folder).Update(func(stored *storedGrants) error {
-		for _, grant := range grants {
-			if err := grant.tidy(); err != nil {
-				return err
-			}
-			grant.Since = now()
-			stored.Grants = append(slices.DeleteFunc(stored.Grants, func(old Grant) bool { return grant.replaces(old) || old.expired() }), grant)
+	grants = slices.Clone(grants)
+	for i := range grants {
+		if err := grants[i].tidy(); err != nil {
+			return err
 		}
-		return nil
-	})
-	if err != nil {
-		return err
+		grants[i].Since = now()
+	}
+	var err error
+	if a.holdBlocks(grants) < len(grants) || a.config.Folder == "" {
+		err = a.save(grants)
+	} else {
+		err = a.Save()
 	}
 	for _, grant := range grants {
-		a.audit(grant.Origin, grant.Reader, string(grant.Decision))
+		if err == nil || grant.Decision == Block {
+			a.audit(grant.Origin, grant.Reader, eventFor(string(grant.Decision), err))
+		}
 	}
-	a.Reload()
-	return nil
+	return err
+}
+
+// holdBlocks puts the blocks among grants into effect before any disk is waited for,
+// and returns how many there are.
+func (a *Authority) holdBlocks(grants []Grant) (blocks int) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for _, grant := range grants {
+		if grant.Decision == Block {
+			a.hold(edit{"the block of " + string(grant.Origin), grant.addTo})
+			blocks++
+		}
+	}
+	if blocks > 0 {
+		a.load(true)
+	}
+	return blocks
 }
 
 // Revoke takes back all of a site's grants or, given a reader, those for that
-// reader. It cuts the connections that rested on them, and returns how many went.
+// reader, in private windows too. It cuts the connections that rested on them, and
+// returns how many went. A revocation that cannot be stored still holds in this
+// program, and the error is then an [UnsavedError].
 func (a *Authority) Revoke(origin Origin, reader string) (revoked int, err error) {
-	remove := func(grants []Grant) []Grant {
-		kept := slices.DeleteFunc(grants, func(g Grant) bool { return g.Origin == origin && (reader == "" || g.Reader == reader) })
-		revoked += len(grants) - len(kept)
-		return kept
-	}
-	if a.config.Folder != "" {
-		err = grantsFile(a.config.Folder).Update(func(stored *storedGrants) error {
-			stored.Grants = append([]Grant{}, remove(stored.Grants)...)
-			return nil
-		})
-	}
+	matches := revokedBy(origin, reader)
+	remove := func(grants []Grant) []Grant { return slices.DeleteFunc(grants, matches) }
 	a.mu.Lock()
-	a.once = remove(a.once)
-	if decision, _ := a.overrule(origin); decision != Always {
-		a.announceRevoked(func(p *Pass) bool { return p.visit.origin == origin && (reader == "" || p.reader == reader) })
+	a.load(true)
+	revoked = len(a.stored) - len(remove(slices.Clone(a.stored)))
+	// A file that cannot be read may hold grants, which must not return when it is repaired.
+	if revoked > 0 || a.storedErr != nil {
+		a.hold(edit{"the revocation of " + string(origin), remove})
 	}
+	revoked += a.revokeIn(a.normal, origin, reader)
+	inPrivate := a.revokeIn(a.private, origin, reader)
 	a.load(true)
 	a.mu.Unlock()
+
+	err = a.Save()
 	if revoked > 0 {
-		a.audit(origin, reader, "revoked")
+		a.audit(origin, reader, eventFor("revoked", err))
 	}
-	return revoked, err
+	if revoked+inPrivate > 0 {
+		a.budget.refill(revoked == 0) // the user expects to be asked again
+	}
+	return revoked + inPrivate, err
+}
+
+// revokedBy matches the grants that a revocation takes. Those include an embargo that
+// another origin of the same site brought about.
+func revokedBy(origin Origin, reader string) func(Grant) bool {
+	return func(g Grant) bool {
+		if g.Decision == Embargo {
+			return reader == "" && g.Origin.Site() == origin.Site()
+		}
+		return g.Origin == origin && (reader == "" || g.Reader == reader)
+	}
+}
+
+// revokeIn does the part of a revocation that concerns one scope. It needs mu.
+func (a *Authority) revokeIn(s *scope, origin Origin, reader string) (revoked int) {
+	if decision, _ := a.overrule(origin); decision != Always {
+		a.announceRevoked(func(p *Pass) bool {
+			return p.visit.scope == s && p.visit.origin == origin && (reader == "" || p.reader == reader)
+		})
+	}
+	return s.remove(revokedBy(origin, reader))
 }
 
 func now() time.Time { return time.Now().UTC().Truncate(time.Second) }

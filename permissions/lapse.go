@@ -20,14 +20,14 @@ func (g Grant) isForOneCard() bool { return g.Decision == Once && g.Reader != ""
 // lapse ends the one-time grants for readers that are too old, or from before a
 // suspend, in which a card can be changed unseen. It needs mu.
 func (a *Authority) lapse() {
-	if !slices.ContainsFunc(a.once, Grant.isForOneCard) {
+	if !slices.ContainsFunc(a.normal.grants, Grant.isForOneCard) && !slices.ContainsFunc(a.private.grants, Grant.isForOneCard) {
 		return
 	}
-	woke, before := a.hasWoken(), len(a.once)
-	a.once = slices.DeleteFunc(a.once, func(g Grant) bool {
-		return g.isForOneCard() && (woke || time.Since(g.Since) >= onceLength)
-	})
-	if len(a.once) < before {
+	woke, lapsed := a.hasWoken(), 0
+	for _, s := range a.scopes() {
+		lapsed += s.remove(func(g Grant) bool { return g.isForOneCard() && (woke || time.Since(g.Since) >= onceLength) })
+	}
+	if lapsed > 0 {
 		a.review(errLapsed)
 		a.config.OnChange()
 	}

@@ -3,7 +3,6 @@ package permissions
 import (
 	"context"
 	"errors"
-	"slices"
 )
 
 // Question is a site's wish to see the readers or, if Reader is set, to use one.
@@ -17,30 +16,22 @@ type Visit struct {
 	authority *Authority
 	origin    Origin
 	site      *site
-	private   bool
+	scope     *scope
 	told      string // the last refusal that the terminal heard of
 }
 
 // Visit starts a page's visit. The caller must End it.
-func (a *Authority) Visit(origin Origin) *Visit {
+func (a *Authority) Visit(origin Origin) *Visit { return a.visit(a.normal, origin) }
+
+func (a *Authority) visit(s *scope, origin Origin) *Visit {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.sites[origin] == nil {
-		a.sites[origin] = &site{passes: map[*Pass]struct{}{}}
+	if s.sites[origin] == nil {
+		s.sites[origin] = &site{passes: map[*Pass]struct{}{}}
 	}
-	a.sites[origin].pages++
-	return &Visit{authority: a, origin: origin, site: a.sites[origin]}
+	s.sites[origin].pages++
+	return &Visit{authority: a, origin: origin, site: s.sites[origin], scope: s}
 }
-
-// PrivateVisit is [Authority.Visit] for a page in a private window.
-func (a *Authority) PrivateVisit(origin Origin) *Visit {
-	v := a.Visit(origin)
-	v.private = true
-	return v
-}
-
-// Private reports whether the page is in a private window.
-func (v *Visit) Private() bool { return v.private }
 
 // End is called once, after the contexts of the page's requests have ended. With a
 // site's last page go its one-time grants.
@@ -49,9 +40,10 @@ func (v *Visit) End() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if v.site.pages--; v.site.pages == 0 {
-		delete(a.sites, v.origin)
-		a.once = slices.DeleteFunc(a.once, func(g Grant) bool { return g.Origin == v.origin && g.Decision == Once || g.expired() })
-		a.config.OnChange()
+		delete(v.scope.sites, v.origin)
+		if v.scope.remove(func(g Grant) bool { return g.Origin == v.origin && g.Decision == Once || g.expired() }) > 0 {
+			a.config.OnChange()
+		}
 	}
 }
 
@@ -62,16 +54,18 @@ var errRefused = errors.New("this site is not allowed to do that with smart card
 // wait for the user. Its errors are fit to show to the site.
 func (v *Visit) Request(ctx context.Context, reader string) (*Pass, error) {
 	a, question := v.authority, Question{v.origin, reader}
+	var refusal string
+	defer func() { v.tell(refusal) }() // once mu is free
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.load(false)
 	// An answer is taken up even if ctx has just ended: whoever gets the pass watches the card.
 	for waited := false; waited || ctx.Err() == nil; waited = true {
-		switch decision, reason := a.decide(question); decision {
+		switch decision, reason := a.decideIn(v.scope, question); decision {
 		case Always, Once:
 			return v.issue(reader, decision), nil
 		case Block:
-			v.tell(reason)
+			refusal = reason
 			return nil, errRefused
 		}
 		if ctx.Err() != nil {
@@ -84,11 +78,18 @@ func (v *Visit) Request(ctx context.Context, reader string) (*Pass, error) {
 	return nil, ctx.Err()
 }
 
-// tell needs mu.
+// tell logs why the page was refused, if it was. The log may be a file, so the caller
+// must not hold mu, and a private page is left out.
 func (v *Visit) tell(reason string) {
-	if v.told != reason {
-		v.told = reason
-		v.authority.config.Log.Warn("refused "+string(v.origin), "reason", reason)
+	if reason == "" || v.Private() {
+		return
+	}
+	v.authority.mu.Lock()
+	repeated := v.told == reason
+	v.told = reason
+	v.authority.mu.Unlock()
+	if !repeated {
+		v.authority.refusalLog.Warn("refused "+string(v.origin), "reason", reason)
 	}
 }
 

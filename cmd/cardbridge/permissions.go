@@ -71,6 +71,9 @@ func grantCommand(asJSON *bool) *cobra.Command {
 		if all || c.reader != "" {
 			grants = append(grants, permissions.Grant{Origin: c.origin, Reader: c.reader, AllReaders: all, Decision: permissions.Always})
 		}
+		// A daemon saves its earlier blocks and revocations first, or they would undo this grant.
+		// One that does not answer is reported with the listing that follows.
+		_, _ = native.Sync(c.home)
 		return c.authority.Put(grants...)
 	})
 	cmd.Flags().BoolVar(&all, "all-readers", false, "let it use every reader")
@@ -78,15 +81,33 @@ func grantCommand(asJSON *bool) *cobra.Command {
 	return cmd
 }
 
+// block goes through the running daemons, which hold it even if it cannot be saved.
 func block(c change) error {
-	return c.authority.Put(permissions.Grant{Origin: c.origin, Reader: c.reader, Decision: permissions.Block})
+	stored, liveErr := native.Block(c.home, c.origin, c.reader)
+	if stored {
+		return liveErr
+	}
+	return explainUnsaved(c.authority.Put(permissions.Grant{Origin: c.origin, Reader: c.reader, Decision: permissions.Block}), liveErr)
 }
 
 func revoke(c change) error {
 	live, liveErr := native.Revoke(c.home, c.origin, c.reader)
 	stored, err := c.authority.Revoke(c.origin, c.reader)
-	if err = errors.Join(err, liveErr); err == nil && live+stored == 0 {
+	if err = explainUnsaved(err, liveErr); err == nil && live+stored == 0 {
 		return fmt.Errorf("%s has no such grant; cardbridge permissions lists those there are", c.origin)
 	}
 	return err
+}
+
+// explainUnsaved joins this command's error and the daemons'. What only this command
+// holds in memory ends with it, so it must not be reported as holding.
+func explainUnsaved(own, daemons error) error {
+	unsaved, ok := errors.AsType[*permissions.UnsavedError](own)
+	if !ok {
+		return errors.Join(own, daemons)
+	}
+	if _, held := errors.AsType[*permissions.UnsavedError](daemons); held {
+		return daemons
+	}
+	return errors.Join(fmt.Errorf("%s was not saved, and has no effect, since no running cardbridge holds it: %w", unsaved.What, unsaved.Cause), daemons)
 }

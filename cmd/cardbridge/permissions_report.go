@@ -26,14 +26,13 @@ func gatherGrants() (r grantsReport, storedErr, policyErr error) {
 	if err != nil {
 		return r, err, nil
 	}
-	once, liveErr := native.Sync(home)
-	stored, storedErr := authority.Grants()
+	grants, storedErr := native.SyncGrants(home, authority.Grants)
 	r.Policy, policyErr = authority.Policy()
-	r.Grants = append(append([]permissions.Grant{}, stored...), once...)
+	r.Grants = append([]permissions.Grant{}, grants...)
 	slices.SortStableFunc(r.Grants, func(a, b permissions.Grant) int {
 		return cmp.Or(cmp.Compare(a.Origin, b.Origin), cmp.Compare(a.Reader, b.Reader))
 	})
-	return r, errors.Join(storedErr, liveErr), policyErr
+	return r, storedErr, policyErr
 }
 
 func listGrants(out io.Writer, asJSON bool) error {

@@ -37,6 +37,7 @@ func (w *window) followPermissions(ctx context.Context) {
 }
 
 func describePermissions(authority *permissions.Authority) permissionsView {
+	unsavedErr := authority.Save()
 	grants, grantsErr := authority.Grants()
 	policy, policyErr := authority.Policy()
 	records, recordsErr := authority.AuditLog()
@@ -48,7 +49,7 @@ func describePermissions(authority *permissions.Authority) permissionsView {
 		record.Reader = plain.Text(record.Reader)
 		view.Records = append(view.Records, record)
 	}
-	for _, err := range []error{grantsErr, policyErr, recordsErr} {
+	for _, err := range []error{unsavedErr, grantsErr, policyErr, recordsErr} {
 		if err != nil {
 			view.Problems = append(view.Problems, err.Error())
 		}

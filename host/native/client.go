@@ -64,10 +64,43 @@ func askAll(home string, o opening) (reports []report, err error) {
 // Sync has the running daemons read their files again, and returns their one-time grants.
 func Sync(home string) (once []permissions.Grant, err error) {
 	reports, err := askAll(home, opening{Kind: kindGrants})
+	return oneTimeGrants(reports), err
+}
+
+// SyncGrants is [Sync] that returns all grants in force. Those are what readStored
+// returns, unless a daemon holds blocks or revocations that it cannot save. The grants
+// are then that daemon's, and the error includes a [permissions.UnsavedError].
+func SyncGrants(home string, readStored func() ([]permissions.Grant, error)) ([]permissions.Grant, error) {
+	reports, err := askAll(home, opening{Kind: kindGrants})
+	lasting, storedErr := readStored()
 	for _, r := range reports {
-		once = append(once, slices.DeleteFunc(r.Grants, func(g permissions.Grant) bool { return g.Decision != permissions.Once })...)
+		if r.Unsaved != nil {
+			lasting = slices.DeleteFunc(slices.Clone(r.Grants), isOneTime)
+		}
 	}
-	return once, err
+	return append(lasting, oneTimeGrants(reports)...), errors.Join(storedErr, err, unsavedIn(reports))
+}
+
+func isOneTime(g permissions.Grant) bool { return g.Decision == permissions.Once }
+
+func oneTimeGrants(reports []report) (once []permissions.Grant) {
+	for _, r := range reports {
+		for _, g := range r.Grants {
+			if isOneTime(g) {
+				once = append(once, g)
+			}
+		}
+	}
+	return once
+}
+
+func unsavedIn(reports []report) error {
+	for _, r := range reports {
+		if r.Unsaved != nil {
+			return &permissions.UnsavedError{What: r.Unsaved.What, Cause: errors.New(r.Unsaved.Cause)}
+		}
+	}
+	return nil
 }
 
 // Revoke is [permissions.Authority.Revoke] in the running daemons.
@@ -76,5 +109,14 @@ func Revoke(home string, origin permissions.Origin, reader string) (revoked int,
 	for _, r := range reports {
 		revoked += r.Revoked
 	}
-	return revoked, err
+	return revoked, errors.Join(err, unsavedIn(reports))
+}
+
+// Block has the running daemons block a site or, given a reader, its use of that reader.
+// It reports whether one of them has stored the block. If one holds the block and cannot
+// store it, the error includes a [permissions.UnsavedError].
+func Block(home string, origin permissions.Origin, reader string) (stored bool, err error) {
+	reports, err := askAll(home, opening{Kind: kindBlock, Origin: string(origin), Reader: reader})
+	stored = slices.ContainsFunc(reports, func(r report) bool { return r.Release != "" && len(r.Problems) == 0 })
+	return stored, errors.Join(err, unsavedIn(reports))
 }

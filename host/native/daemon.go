@@ -65,6 +65,7 @@ type Daemon struct {
 	mu      sync.Mutex
 	clients int
 	idle    *time.Timer
+	stopped bool
 }
 
 // Listen makes this process the user's daemon. If the user has started one already,
@@ -129,6 +130,7 @@ func (d *Daemon) Serve(ctx context.Context) {
 	defer d.lock.Close()
 	ctx, d.stop = context.WithCancel(ctx)
 	defer d.stop()
+	defer d.saveAtExit()
 	d.countClient(0)
 	localsocket.Serve(ctx, d.listener, d.config.Log, func(conn net.Conn) {
 		if err := localsocket.CheckSameUser(conn); err != nil {
@@ -150,12 +152,27 @@ func (d *Daemon) countClient(change int) {
 	if d.idle != nil {
 		d.idle.Stop()
 	}
-	if d.clients += change; d.clients == 0 && d.config.IdleExit > 0 {
+	if d.clients += change; d.clients == 0 && d.config.IdleExit > 0 && !d.stopped {
 		d.idle = time.AfterFunc(d.config.IdleExit, func() { d.stopIfAtMost(0) })
 	}
 }
 
+func (d *Daemon) saveAtExit() {
+	d.mu.Lock()
+	d.stopped = true
+	d.mu.Unlock()
+	if err := d.config.Authority.Save(); err != nil {
+		d.config.Log.Error("stopping with decisions that are not saved; make them again", "reason", err)
+	}
+}
+
+// stopIfAtMost does not stop while a block or a revocation holds only in memory, since
+// the site would get its access back. The daemon then tries again when it is next idle.
 func (d *Daemon) stopIfAtMost(clients int) {
+	if d.config.Authority.Save() != nil {
+		d.countClient(0)
+		return
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.clients <= clients {
@@ -177,10 +194,12 @@ func (d *Daemon) handle(ctx context.Context, conn net.Conn) {
 		_ = writeJSON(conn, failed("VERSION_MISMATCH", "the extension is newer than the cardbridge program that is running; update and restart the program"))
 	case o.Kind == kindConsole && d.config.OpenConsole != nil:
 		d.serveConsole(ctx, conn)
-	case o.Kind != kindPage:
+	case !o.isPage():
 		_ = writeJSON(conn, d.manage(ctx, o, origin))
 	case err != nil:
 		_ = writeJSON(conn, failed("SECURITY", "cardbridge serves only pages with a secure origin"))
+	case o.Kind == kindPrivatePage:
+		d.config.Host.ServePrivate(ctx, origin, transport{conn, in})
 	default:
 		d.config.Host.Serve(ctx, origin, transport{conn, in})
 	}

@@ -2,6 +2,7 @@ package native
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"cardbridge/internal/plain"
@@ -18,13 +19,21 @@ func (d *Daemon) manage(ctx context.Context, o opening, origin permissions.Origi
 	case o.Kind == kindStatus:
 		d.describeSite(&r, origin)
 		err = d.listReaders(ctx, &r)
+	case o.Kind == kindPrivateStatus:
+		d.describePrivateSite(&r, origin)
+		err = d.listReaders(ctx, &r)
 	case o.Kind == kindGrants:
+		r.note(authority.Save())
 		r.Grants, err = authority.Grants()
 		if d.config.OnSync != nil {
 			d.config.OnSync()
 		}
 	case o.Kind == kindRevoke:
 		r.Revoked, err = authority.Revoke(origin, o.Reader)
+	case o.Kind == kindPrivateRevoke:
+		r.Revoked = authority.RevokePrivate(origin, o.Reader)
+	case o.Kind == kindBlock:
+		err = authority.Put(permissions.Grant{Origin: origin, Reader: o.Reader, Decision: permissions.Block})
 	case o.Kind == kindRetire && onDemand:
 		d.stopIfAtMost(1)
 	case o.Kind == kindReplace && onDemand:
@@ -40,17 +49,37 @@ func (r *report) note(problem error) {
 	if problem != nil {
 		r.Problems = append(r.Problems, problem.Error())
 	}
+	if e, ok := errors.AsType[*permissions.UnsavedError](problem); ok {
+		r.Unsaved = &unsaved{e.What, e.Cause.Error()}
+	}
 }
 
 func (d *Daemon) describeSite(r *report, origin permissions.Origin) {
+	r.note(d.config.Authority.Save())
 	grants, err := d.config.Authority.Grants()
 	r.note(err)
-	r.Grants = slices.DeleteFunc(grants, func(g permissions.Grant) bool { return g.Origin != origin })
+	r.Grants = concerning(origin, grants)
 	_, err = d.config.Authority.Policy()
 	r.note(err)
 	if origin != "" {
 		r.Overrule = d.config.Authority.Overrule(origin)
 	}
+}
+
+// describePrivateSite lists only what a private window can revoke.
+func (d *Daemon) describePrivateSite(r *report, origin permissions.Origin) {
+	d.describeSite(r, origin)
+	if r.Overrule == "" && slices.ContainsFunc(r.Grants, func(g permissions.Grant) bool { return g.Decision == permissions.Block }) {
+		r.Overrule = "a block that you made for this site in a normal window holds here too"
+	}
+	r.Grants = concerning(origin, d.config.Authority.PrivateGrants())
+}
+
+// concerning keeps the origin's own grants, and any embargo on its site.
+func concerning(origin permissions.Origin, grants []permissions.Grant) []permissions.Grant {
+	return slices.DeleteFunc(grants, func(g permissions.Grant) bool {
+		return g.Origin != origin && (g.Decision != permissions.Embargo || g.Origin.Site() != origin.Site())
+	})
 }
 
 func (d *Daemon) listReaders(ctx context.Context, r *report) error {

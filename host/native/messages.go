@@ -20,12 +20,20 @@ type opening struct {
 	Reader  string `json:"reader,omitempty"`
 }
 
-// After kindPage comes the wire protocol. The others get one report.
+func (o opening) isPage() bool { return o.Kind == kindPage || o.Kind == kindPrivatePage }
+
+// After kindPage and kindPrivatePage comes the wire protocol. The others get one report.
 const (
 	kindPage   = "page"
 	kindStatus = "status" // the readers, and how a site stands
 	kindGrants = "grants" // read the files again, and list all grants
 	kindRevoke = "revoke"
+	kindBlock  = "block"
+	// These are for private windows. They are kinds, and not a member, because an older
+	// daemon ignores a member that it does not know, and refuses such a kind.
+	kindPrivatePage   = "private-page"
+	kindPrivateStatus = "private-status"
+	kindPrivateRevoke = "private-revoke"
 	// The console whose address is reported stays open as long as the connection.
 	kindConsole = "console"
 	// An on-demand daemon exits for these: the first if it is idle, the second anyway.
@@ -41,7 +49,14 @@ type report struct {
 	Overrule string              `json:"overrule,omitempty"` // what outranks the site's grants
 	Problems []string            `json:"problems,omitempty"`
 	Revoked  int                 `json:"revoked,omitempty"`
+	Unsaved  *unsaved            `json:"unsaved,omitempty"` // also among the problems
 	Console  string              `json:"console,omitempty"`
+}
+
+// unsaved is a [permissions.UnsavedError].
+type unsaved struct {
+	What  string `json:"what"`
+	Cause string `json:"cause"`
 }
 
 type reader struct {

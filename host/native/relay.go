@@ -67,7 +67,7 @@ func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
 func explain(in io.Reader, out io.Writer, cause error) {
 	message := "the cardbridge program could not start; the extension's popup says why"
 	var o opening
-	if first, err := readFrame(in, maxToBrowser); err == nil && json.Unmarshal(first, &o) == nil && o.Kind != kindPage {
+	if first, err := readFrame(in, maxToBrowser); err == nil && json.Unmarshal(first, &o) == nil && !o.isPage() {
 		message = cause.Error()
 	}
 	_ = writeJSON(out, failed("SCARD_E_NO_SERVICE", message))

@@ -4,7 +4,9 @@ import (
 	_ "embed"
 	"html/template"
 	"io/fs"
+	"math/rand/v2"
 	"net/http"
+	"strconv"
 	"time"
 
 	"cardbridge/internal/ownpage"
@@ -29,7 +31,19 @@ var (
 )
 
 // view has an Outcome once there is nothing left to ask.
-type view struct{ Origin, Reader, Outcome string }
+type view struct {
+	Origin, Reader string
+	Private        bool
+	// Code is what a keyboard user types to confirm an answer. The site cannot know
+	// it, so no keys that were meant for the site can give that answer.
+	Code string
+
+	Outcome string
+	Unsaved string // why the answer could not be stored
+}
+
+// newCode returns three digits.
+func newCode() string { return strconv.Itoa(100 + rand.IntN(900)) }
 
 func (p *Prompter) newRoutes(assets fs.FS) http.Handler {
 	routes := http.NewServeMux()
@@ -54,7 +68,7 @@ func (p *Prompter) show(w http.ResponseWriter, r *http.Request) {
 	case pr.fetched <- struct{}{}:
 	default:
 	}
-	render(w, http.StatusOK, view{Origin: string(pr.question.Origin), Reader: plain.Text(pr.question.Reader)})
+	render(w, http.StatusOK, view{Origin: string(pr.question.Origin), Reader: plain.Text(pr.question.Reader), Private: pr.asking.Private, Code: newCode()})
 }
 
 func (p *Prompter) takeAnswer(w http.ResponseWriter, r *http.Request) {
@@ -62,10 +76,27 @@ func (p *Prompter) takeAnswer(w http.ResponseWriter, r *http.Request) {
 	switch pr := p.find(r); {
 	case !known:
 		http.Error(w, "the answer must be once, always, block or refuse", http.StatusBadRequest)
+	case pr != nil && pr.asking.Private && answer.decision == permissions.Always:
+		http.Error(w, "nothing is stored for a private window, so the answer must be once, block or refuse", http.StatusBadRequest)
 	case pr == nil || !deliver(pr, pr.answer, answer.decision):
 		showOver(w)
 	default:
-		render(w, http.StatusOK, view{Outcome: answer.outcome})
+		render(w, http.StatusOK, pr.awaitOutcome(answer.decision, answer.outcome))
+	}
+}
+
+// awaitOutcome waits until the answer is stored, so that the page claims only what holds.
+func (pr *prompt) awaitOutcome(decision permissions.Decision, outcome string) view {
+	if pr.asking.Saved == nil {
+		return view{Outcome: outcome}
+	}
+	switch err := <-pr.asking.Saved; {
+	case err == nil:
+		return view{Outcome: outcome}
+	case decision == permissions.Block:
+		return view{Outcome: "Blocked, but not saved", Unsaved: err.Error()}
+	default:
+		return view{Outcome: "Allowed this time, but not saved", Unsaved: err.Error()}
 	}
 }
 

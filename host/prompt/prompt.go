@@ -33,6 +33,7 @@ type Prompter struct {
 
 type prompt struct {
 	question permissions.Question
+	asking   permissions.Asking
 	answer   chan permissions.Decision
 	windows  chan int // +1 as a window shows the prompt, -1 as it goes
 	fetched  chan struct{}
@@ -50,7 +51,7 @@ func New(address string, assets fs.FS) *Prompter {
 // Ask is a permissions.Config.Ask. Closing the prompt, or ignoring it, refuses.
 func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (permissions.Decision, error) {
 	token := rand.Text()
-	pr := &prompt{question, make(chan permissions.Decision), make(chan int), make(chan struct{}, 1), make(chan struct{})}
+	pr := &prompt{question, permissions.AskingOf(ctx), make(chan permissions.Decision), make(chan int), make(chan struct{}, 1), make(chan struct{})}
 	p.mu.Lock()
 	p.prompts[token] = pr
 	p.mu.Unlock()

@@ -36,7 +36,7 @@ export function PermissionsPanel() {
   }
   return (
     <>
-      <Problem text={[problem ?? [], problems].flat().join("\n")} />
+      <Problem text={[...new Set([problem ?? [], problems].flat())].join("\n")} />
       <div id="grants">
         <h3>Grants</h3>
         {grants.length === 0 ? (

@@ -2,7 +2,7 @@
 // An open native port also keeps this worker alive through a long wait.
 
 import { type Failure, noService } from "../polyfill/wire.ts";
-import { HOST_NAME, opening, unreachable } from "./native.ts";
+import { HOST_NAME, opening, TOO_OLD_FOR_PRIVATE, unreachable } from "./native.ts";
 import { refundStart, takeStart } from "./pace.ts";
 
 /** Each costs a process, and needs no consent yet. */
@@ -32,8 +32,16 @@ const causeOf = (port: chrome.runtime.Port & { error?: Error }): string | undefi
 // The page's polyfill closes the port when it has read this.
 const dismiss = (page: chrome.runtime.Port, error: Failure): void => page.postMessage({ error });
 
+/** An older program does not know that a private opening is a page's, so its errors are not fit for one. */
+function forPrivatePage(error: Failure): Failure {
+  if (error.code === "BAD_REQUEST") return TOO_OLD_FOR_PRIVATE;
+  if (error.code !== "SCARD_E_NO_SERVICE") return error;
+  return noService("The cardbridge program could not start. The extension's popup says why.");
+}
+
 function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): void {
   const program = chrome.runtime.connectNative(HOST_NAME);
+  const isPrivate = page.sender?.tab?.incognito === true;
   let answered = false;
   let admitted = false;
   let open = true;
@@ -44,6 +52,7 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
     afterwards();
   };
   program.onMessage.addListener((reply) => {
+    if (isPrivate && !answered && reply.error) reply.error = forPrivatePage(reply.error);
     answered = true;
     startFailure = undefined;
     if (!admitted && reply.context) {
@@ -65,7 +74,7 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
     causeOf(page);
     end(() => program.disconnect());
   });
-  program.postMessage(opening("page", origin));
+  program.postMessage(opening("page", isPrivate, origin));
 }
 
 const admit = (page: chrome.runtime.Port) => {

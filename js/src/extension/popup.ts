@@ -1,7 +1,7 @@
 // The toolbar popup.
 
 import { byId, element, messageOf } from "../dom.ts";
-import { HOST_NAME, opening, unreachable } from "./native.ts";
+import { HOST_NAME, opening, TOO_OLD_FOR_PRIVATE, unreachable } from "./native.ts";
 
 interface Grant {
   origin: string;
@@ -11,7 +11,7 @@ interface Grant {
 }
 
 interface Report {
-  error?: { message: string };
+  error?: { code?: string; message: string };
   release?: string;
   readers?: { name: string; hasCard: boolean }[];
   grants?: Grant[];
@@ -26,13 +26,14 @@ const decisions = {
   embargo: "Refused three times; it may not ask for a while",
 };
 
-const ask = (request: object): Promise<Report> =>
-  chrome.runtime
-    .sendNativeMessage(HOST_NAME, request)
+async function ask(kind: "status" | "revoke", isPrivate: boolean, origin?: string, reader?: string): Promise<Report> {
+  const report: Report = await chrome.runtime
+    .sendNativeMessage(HOST_NAME, opening(kind, isPrivate, origin, reader))
     .catch((error) => ({ error: { message: unreachable(messageOf(error)) } }));
+  return isPrivate && report.error?.code === "BAD_REQUEST" ? { error: TOO_OLD_FOR_PRIVATE } : report;
+}
 
-async function currentOrigin(): Promise<string | undefined> {
-  const [tab] = await chrome.tabs.query({ active: true, currentWindow: true });
+async function originOf(tab: chrome.tabs.Tab | undefined): Promise<string | undefined> {
   if (tab?.id === undefined) return undefined;
   // The browser's own pages have no content script to answer.
   return (await chrome.tabs.sendMessage(tab.id, "origin", { frameId: 0 }).catch(() => undefined)) ?? undefined;
@@ -41,13 +42,13 @@ async function currentOrigin(): Promise<string | undefined> {
 const row = (title: string, state: string, tone: string, ...more: Node[]): HTMLElement =>
   element("li", "", element("span", "", element("bdi", "", title), element("span", tone, state)), ...more);
 
-function grantRow({ origin, reader, allReaders, decision }: Grant): HTMLElement {
+function grantRow({ origin, reader, allReaders, decision }: Grant, isPrivate: boolean): HTMLElement {
   const title = reader ?? (allReaders ? "Using every reader" : "Seeing the readers");
   const button = element("button", "", reader ? "Revoke" : "Revoke all");
   button.ariaLabel = `${button.textContent}: ${title}`;
   button.addEventListener("click", async () => {
-    await ask(opening("revoke", origin, reader));
-    await show();
+    const { error, problems = [] } = await ask("revoke", isPrivate, origin, reader);
+    await show(error ? [error.message] : problems);
   });
   return row(title, decisions[decision], decision === "once" || decision === "always" ? "good" : "bad", button);
 }
@@ -56,12 +57,14 @@ function fill(id: string, rows: HTMLElement[], otherwise: string): void {
   byId(id, HTMLElement).replaceChildren(...(rows.length > 0 ? rows : [element("li", "quiet", otherwise)]));
 }
 
-async function show(): Promise<void> {
-  const origin = await currentOrigin();
-  const { error, release, readers = [], grants = [], overrule, problems = [] } = await ask(opening("status", origin));
+/** `failures` are those of the revocation that the user has just asked for. */
+async function show(failures: string[] = []): Promise<void> {
+  const [tab] = await chrome.tabs.query({ active: true, currentWindow: true });
+  const [origin, isPrivate] = [await originOf(tab), tab?.incognito === true];
+  const { error, release, readers = [], grants = [], overrule, problems = [] } = await ask("status", isPrivate, origin);
   byId("status", HTMLElement).replaceChildren(
     error ? element("p", "bad", error.message) : element("p", "good", `The program answers (version ${release}).`),
-    ...problems.map((problem) => element("p", "bad", problem)),
+    ...[...new Set([...problems, ...failures])].map((problem) => element("p", "bad", problem)),
   );
   byId("details", HTMLElement).hidden = error !== undefined;
   const readerRows = readers.map(({ name, hasCard }) =>
@@ -71,7 +74,7 @@ async function show(): Promise<void> {
   byId("origin", HTMLElement).replaceChildren(element("code", "", origin ?? ""));
   const overruled = overrule ? [element("li", "", `Note: ${overrule}.`)] : [];
   const none = origin ? "No access. It has to ask you first." : "This page cannot use smart cards.";
-  fill("grants", [...overruled, ...grants.map(grantRow)], none);
+  fill("grants", [...overruled, ...grants.map((grant) => grantRow(grant, isPrivate))], none);
 }
 
 show();

@@ -1,0 +1,57 @@
+package prompt
+
+import (
+	"log/slog"
+	"net/http"
+	"os"
+	"path/filepath"
+	"testing"
+	"testing/fstest"
+	"testing/synctest"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/permissions"
+)
+
+// askThroughAuthority opens the prompt of a page, whose grants are in folder.
+func askThroughAuthority(t *testing.T, folder string, visit func(*permissions.Authority, permissions.Origin) *permissions.Visit) *asking {
+	a := &asking{Prompter: New("http://127.0.0.1:1", fstest.MapFS{})}
+	a.open = func(url string) <-chan error {
+		a.url = url
+		return nil
+	}
+	authority := permissions.New(permissions.Config{Folder: folder, Ask: a.Ask, Log: slog.New(slog.DiscardHandler)})
+	go func() { _, _ = visit(authority, "https://a.example").Request(t.Context(), "") }()
+	synctest.Wait()
+	return a
+}
+
+func TestThePageSaysWhetherItsAnswerWasSaved(t *testing.T) {
+	for _, c := range []struct{ answer, grants, want string }{
+		{"block", `{"version":1}`, "<h1>Blocked</h1>"},
+		{"always", `{"version":1}`, "<h1>Always allowed</h1>"},
+		{"block", "{", "(?s)<h1>Blocked, but not saved</h1>.*grants.json is damaged"},
+		{"always", "{", "(?s)<h1>Allowed this time, but not saved</h1>.*grants.json is damaged"},
+		{"once", "{", "<h1>Allowed this time</h1>"},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			folder := t.TempDir()
+			require.NoError(t, os.WriteFile(filepath.Join(folder, "grants.json"), []byte(c.grants), 0o600))
+			a := askThroughAuthority(t, folder, (*permissions.Authority).Visit)
+			assert.Regexp(t, c.want, a.fetch(t.Context(), "POST", a.url, "answer="+c.answer, "same-origin").Body.String())
+		})
+	}
+}
+
+func TestAPrivateWindowIsOfferedNoAlways(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := askThroughAuthority(t, t.TempDir(), (*permissions.Authority).PrivateVisit)
+		page := a.fetch(t.Context(), "GET", a.url, "", "none").Body.String()
+		assert.Contains(t, page, "private window")
+		assert.NotContains(t, page, "always")
+		assert.Equal(t, http.StatusBadRequest, a.fetch(t.Context(), "POST", a.url, "answer=always", "same-origin").Code)
+		assert.Equal(t, http.StatusOK, a.fetch(t.Context(), "POST", a.url, "answer=once", "same-origin").Code)
+	})
+}
