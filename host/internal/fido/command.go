@@ -8,6 +8,7 @@ const (
 	insAuthenticate = 0x02
 	insVersion      = 0x03
 	insCTAP2        = 0x10
+	insCTAP2Result  = 0x11
 	insCTAP2Control = 0x12
 	insSelect       = 0xA4
 	insReadBinary   = 0xB0
@@ -58,6 +59,9 @@ func (c command) chained() bool { return c.class&classChaining != 0 }
 func (c command) selectsByName() bool { return c.ins == insSelect && c.p1 == selectByName }
 
 func (c command) isEnvelope() bool { return c.ins == insEnvelope || c.ins == insEnvelopeTLV }
+
+// secured reports whether the class announces secure messaging on one of the first four channels.
+func (c command) secured() bool { return c.class&0x60 == 0 && c.class&0x0C != 0 }
 
 // inTokenClass reports whether the class is 00 or 80, chained or not, on any logical channel.
 func (c command) inTokenClass() bool { return c.class&^0x93 == 0 || c.class&0x60 == 0x40 }

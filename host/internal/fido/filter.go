@@ -18,6 +18,10 @@ type Filter struct {
 	envelopes fragments // commands that ENVELOPEs have begun
 	frames    fragments // commands that contactless frames have begun
 
+	// frameLeftOpen says that the card may take a command for the end of an earlier one,
+	// so that its answer tells nothing about that command.
+	frameLeftOpen bool
+
 	// yubicoSelected says that the card's OATH or OTP applet answered the latest SELECT.
 	yubicoSelected bool
 
@@ -37,8 +41,9 @@ func (f *Filter) AdmitCommand(raw []byte) bool {
 	if !ok || c.class != 0 || c.selectsByName() || c.isEnvelope() {
 		f.yubicoSelected = false
 	}
-	f.endsChain = ok && f.chain.endedBy(c)
-	f.selectsYubico = ok && selectsYubico(c)
+	if ok && !f.frameLeftOpen {
+		f.endsChain, f.selectsYubico = f.chain.endedBy(c), selectsYubico(c)
+	}
 	return true
 }
 
@@ -101,7 +106,7 @@ func (j *judgement) transmitted(raw []byte) bool {
 // command judges a command for the card, and notes it if it is a link of a chain.
 func (j *judgement) command(c command) bool {
 	pending := &j.before.chain
-	if isCTAP2(c, pending) || isU2F(c, pending) || selectsFIDO(c, pending) {
+	if isCTAP2(c, pending) || isU2F(c, pending) || maySecureRequest(c, pending) || selectsFIDO(c, pending) {
 		return false
 	}
 	if c.chained() {

@@ -58,7 +58,7 @@ func (j *judgement) piece(keep *fragments, data []byte) bool {
 	if tag, value, _, _ := cutTLV(data); tag == tagCommand && !j.inner(value, keep != nil) {
 		return false
 	}
-	if keep == nil || !mayMatter(data) || slices.ContainsFunc(*keep, func(kept []byte) bool { return bytes.Equal(kept, data) }) {
+	if keep == nil || !mayMatter(data, &j.before.chain) || slices.ContainsFunc(*keep, func(kept []byte) bool { return bytes.Equal(kept, data) }) {
 		return true
 	}
 	*keep = append(*keep, bytes.Clone(data))
@@ -78,11 +78,11 @@ func (j *judgement) inner(raw []byte, moreMayFollow bool) bool {
 }
 
 // mayMatter reports whether later bytes could change the judgement of a command's start.
-func mayMatter(start []byte) bool {
+func mayMatter(start []byte, pending *chain) bool {
 	switch {
 	case len(start) == 0 || len(start) >= longEnough:
 		return false
-	case len(start) == 1:
+	case len(start) == 1, pending.selects:
 		return true
 	case len(start) > 5 && start[0] != tagCommand && start[4] != 0 && len(start) >= 5+int(start[4]):
 		return false // The command has all its data.

@@ -113,9 +113,12 @@ func endsWithCRC(block []byte) bool {
 }
 
 func (j *judgement) frame(data []byte, moreFollows bool) bool {
+	if j.before.chain.envelopes {
+		return false // The card may take it for more of an ENVELOPE, and nesting must have an end.
+	}
 	var keep *fragments
 	if moreFollows {
-		keep = &j.after.frames
+		keep, j.after.frameLeftOpen = &j.after.frames, true
 	}
 	return j.continued(j.before.frames, keep, data) && j.piece(keep, data)
 }

@@ -15,9 +15,13 @@ const (
 	hashesLength = 64
 )
 
-// isCTAP2 ignores P1 and P2, as most tokens do.
+// isCTAP2 ignores a request's P1 and P2, as most tokens do.
 func isCTAP2(c command, pending *chain) bool {
 	switch {
+	case c.ins == insCTAP2Result: // fetches the result of a request that is waiting for the user
+		return c.class&0xFC == 0x80 && c.p2 == 0 && c.length == 0
+	case c.ins == insCTAP2Control: // switches the applet off; a SIM's FETCH has 00 in P1
+		return c.class&0xFC == 0x80 && c.p1 == 0x01 && c.p2 == 0
 	case c.ins != insCTAP2:
 		return false
 	case c.inTokenClass():
@@ -26,7 +30,7 @@ func isCTAP2(c command, pending *chain) bool {
 	}
 	// Trussed tokens take any class, but only with the right lengths. Insisting on those
 	// lets a storage card's "write block 16" through.
-	return (c.wellFormed || c.unfinished) && (pending.ctap2 || startsCTAP2(c.data))
+	return (c.wellFormed || c.unfinished) && (c.chained() && c.class >= 0x80 || pending.ctap2 || startsCTAP2(c.data))
 }
 
 // startsCTAP2 reports whether data may be the start of a CTAP2 request, which is a
@@ -56,17 +60,34 @@ func isU2F(c command, pending *chain) bool {
 		return true // No applet that shares these instructions has enough data to need a chain.
 	case c.ins == insVersion:
 		return c.length == 0
+	case c.unfinished: // The rest of its data will not be seen.
+		return c.length >= hashesLength || pending.open
 	case c.ins == insRegister:
 		return c.length == hashesLength || len(c.data) == hashesLength || pending.hasLength(hashesLength-len(c.data))
 	case c.p1 == 0x03, c.p1 == 0x07, c.p1 == 0x08:
 		// These are AUTHENTICATE's control bytes. With one of them the lengths need not add up.
 		return c.length > hashesLength || pending.open
-	case c.unfinished:
-		return c.length > hashesLength || pending.open
 	}
 	// CanoKey signs whatever P1 is.
 	return len(c.data) > hashesLength && len(c.data) > hashesLength+int(c.data[hashesLength]) ||
 		pending.completesAuthenticate(c.data)
+}
+
+// maySecureRequest judges a command whose data may be encrypted by its header and length.
+// A page needs no secret to open a channel such as SCP11b.
+func maySecureRequest(c command, pending *chain) bool {
+	if !c.secured() || !c.wellFormed && !c.unfinished {
+		return false
+	}
+	// GlobalPlatform's channels add a MAC of 8 bytes, and pad what they encrypt to 16.
+	const signedHashes, encryptedHashes = hashesLength + 8, hashesLength + 16 + 8
+	switch c.ins {
+	case insRegister:
+		return c.chained() || pending.open || c.length == signedHashes || c.length == encryptedHashes
+	case insAuthenticate:
+		return c.chained() || pending.open || c.length > signedHashes
+	}
+	return c.ins == insCTAP2
 }
 
 // selectsFIDO ignores the class, which holds the channel, and P2.
