@@ -36,6 +36,7 @@ func (p *page) admitSite(ctx context.Context) error {
 		pass.Return()
 		return nil
 	}
+	p.host.countPage(+1)
 	p.account.admit()
 	pass.OnEnd(func(reason error) {
 		p.releaseAll()

@@ -44,7 +44,7 @@ type Host struct {
 	ledger ledger
 
 	mu      sync.Mutex
-	pages   int
+	pages   int                     // that have consent
 	stays   map[string]*stay        // by reader
 	filters map[string]*fido.Filter // by reader
 }
@@ -75,8 +75,6 @@ func (h *Host) serve(ctx context.Context, origin permissions.Origin, transport T
 		return
 	}
 	defer account.close()
-	h.countPage(+1)
-	defer h.countPage(-1)
 	p := &page{
 		host: h, origin: origin, account: account, visit: visit(origin), transport: transport, log: h.config.Log.With("site", origin),
 		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{},

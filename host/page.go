@@ -58,6 +58,9 @@ func (p *page) serve(ctx context.Context) {
 	p.releaseAll()
 	p.visit.End() // now: a card that is slow to answer must not prolong a one-time grant
 	p.calls.Wait()
+	if p.pass != nil {
+		p.host.countPage(-1)
+	}
 }
 
 // receive returns the failures after which the conversation cannot go on.

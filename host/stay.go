@@ -84,7 +84,8 @@ func (h *Host) endStay(reader string, s *stay) {
 	}
 }
 
-// countPage stops the watchers with the last page, whose grants have gone too.
+// countPage stops the watchers when the last page with consent has gone, and its one-time
+// grants with it. A watcher holds a context, which would keep USB readers claimed.
 func (h *Host) countPage(change int) {
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -3,6 +3,7 @@ package host_test
 import (
 	"context"
 	"log/slog"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -127,5 +128,42 @@ func TestAOneTimeGrantThatLapsesResetsTheCardItHeld(t *testing.T) {
 		connection = p.succeed("connect", connectMembers, context, "exclusive").Connection
 		assert.Equal(r, []string{"", "r", "r"}, r.asked)
 		assert.Equal(r, "aYI=", p.succeed("transmit", useMembers, connection, ask).Data)
+	})
+}
+
+// counting is a backend that knows how many of its contexts are open.
+type counting struct {
+	pcsc.ResourceManager
+	open atomic.Int32
+}
+
+type countedContext struct {
+	pcsc.Context
+	backend *counting
+}
+
+func (b *counting) EstablishContext(ctx context.Context) (pcsc.Context, error) {
+	c, err := b.ResourceManager.EstablishContext(ctx)
+	b.open.Add(1)
+	return countedContext{c, b}, err
+}
+
+func (c countedContext) Release() error {
+	c.backend.open.Add(-1)
+	return c.Context.Release()
+}
+
+func TestAPageWithoutConsentKeepsNoContextOpen(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		backend := &counting{ResourceManager: r.manager}
+		r.host = host.New(host.Config{Backend: backend, Authority: r.authority, Log: slog.New(slog.DiscardHandler)})
+		r.greet("https://stranger.example")
+		r.answer = permissions.Once
+		p := r.greet(visitor)
+		p.connect("shared")
+		assert.EqualValues(r, 2, backend.open.Load(), "the page's, and the one that watches its card")
+		p.close()
+		synctest.Wait()
+		assert.Zero(r, backend.open.Load())
 	})
 }
