@@ -59,3 +59,11 @@ func TestWhyADaemonCannotStartIsKeptFromAPrivatePage(t *testing.T) {
 	assert.Contains(t, reply, "SCARD_E_NO_SERVICE")
 	assert.NotContains(t, reply, "disk full")
 }
+
+func TestThePopupHearsOfASitesEmbargoWhereItApplies(t *testing.T) {
+	embargo := permissions.Grant{Origin: "https://x.a.example", Decision: permissions.Embargo}
+	always := permissions.Grant{Origin: site, Decision: permissions.Always}
+	assert.Equal(t, []permissions.Grant{embargo}, concerning("https://y.a.example", []permissions.Grant{embargo, always}))
+	assert.Equal(t, []permissions.Grant{always}, concerning(site, []permissions.Grant{embargo, always}))
+	assert.Empty(t, concerning("https://b.example", []permissions.Grant{embargo, always}))
+}

@@ -75,10 +75,13 @@ func (d *Daemon) describePrivateSite(r *report, origin permissions.Origin) {
 	r.Grants = concerning(origin, d.config.Authority.PrivateGrants())
 }
 
-// concerning keeps the origin's own grants, and any embargo on its site.
+// concerning keeps the origin's own grants and, unless they let it in, any embargo on its site.
 func concerning(origin permissions.Origin, grants []permissions.Grant) []permissions.Grant {
+	letIn := slices.ContainsFunc(grants, func(g permissions.Grant) bool {
+		return g.Origin == origin && g.Reader == "" && (g.Decision == permissions.Always || g.Decision == permissions.Once)
+	})
 	return slices.DeleteFunc(grants, func(g permissions.Grant) bool {
-		return g.Origin != origin && (g.Decision != permissions.Embargo || g.Origin.Site() != origin.Site())
+		return g.Origin != origin && (letIn || g.Decision != permissions.Embargo || g.Origin.Site() != origin.Site())
 	})
 }
 

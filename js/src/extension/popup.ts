@@ -4,7 +4,6 @@ import { byId, element, messageOf } from "../dom.ts";
 import { HOST_NAME, opening, TOO_OLD_FOR_PRIVATE, unreachable } from "./native.ts";
 
 interface Grant {
-  origin: string;
   reader?: string;
   allReaders?: boolean;
   decision: keyof typeof decisions;
@@ -42,7 +41,12 @@ async function originOf(tab: chrome.tabs.Tab | undefined): Promise<string | unde
 const row = (title: string, state: string, tone: string, ...more: Node[]): HTMLElement =>
   element("li", "", element("span", "", element("bdi", "", title), element("span", tone, state)), ...more);
 
-function grantRow({ origin, reader, allReaders, decision }: Grant, isPrivate: boolean): HTMLElement {
+/** `origin` is the page's, since an embargo may name another origin of its site. */
+function grantRow(
+  { reader, allReaders, decision }: Grant,
+  origin: string | undefined,
+  isPrivate: boolean,
+): HTMLElement {
   const title = reader ?? (allReaders ? "Using every reader" : "Seeing the readers");
   const button = element("button", "", reader ? "Revoke" : "Revoke all");
   button.ariaLabel = `${button.textContent}: ${title}`;
@@ -74,7 +78,7 @@ async function show(failures: string[] = []): Promise<void> {
   byId("origin", HTMLElement).replaceChildren(element("code", "", origin ?? ""));
   const overruled = overrule ? [element("li", "", `Note: ${overrule}.`)] : [];
   const none = origin ? "No access. It has to ask you first." : "This page cannot use smart cards.";
-  fill("grants", [...overruled, ...grants.map((grant) => grantRow(grant, isPrivate))], none);
+  fill("grants", [...overruled, ...grants.map((grant) => grantRow(grant, origin, isPrivate))], none);
 }
 
 show();
