@@ -9,6 +9,7 @@ import (
 
 	"cardbridge/host/internal/fido"
 	"cardbridge/internal/activity"
+	"cardbridge/internal/ratelimit"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -51,6 +52,7 @@ type Host struct {
 
 // New returns a host.
 func New(config Config) *Host {
+	config.Log = ratelimit.Log(config.Log) // any site can cause a line
 	config.Backend = activity.Watched(config.Backend)
 	return &Host{config: config, filters: map[string]*fido.Filter{}, ledger: ledger{limits: limitsFor(config), sites: map[permissions.Origin]*usage{}}, stays: map[string]*stay{}}
 }
@@ -78,6 +80,9 @@ func (h *Host) serve(ctx context.Context, origin permissions.Origin, transport T
 	p := &page{
 		host: h, origin: origin, account: account, visit: visit(origin), transport: transport, log: h.config.Log.With("site", origin),
 		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{},
+	}
+	if p.visit.Private() {
+		p.log = h.config.Log.With("site", "a private window")
 	}
 	p.serve(activity.WithClient(ctx, string(origin)))
 }

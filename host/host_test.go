@@ -303,3 +303,16 @@ func TestASiteThatIsNotAllowedLearnsNothing(t *testing.T) {
 		assert.Contains(r, r.log.String(), "--allow https://other.example")
 	})
 }
+
+func TestPagesCannotFillTheLogAndAPrivateOneIsNotNamed(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		r.private = true
+		for range 100 {
+			p := r.dial("https://secret.example")
+			p.toHost <- []byte("nonsense")
+			<-p.served
+		}
+		assert.InDelta(r, 20, strings.Count(r.log.String(), "closed a page's connection"), 10)
+		assert.NotContains(r, r.log.String(), "secret.example")
+	})
+}

@@ -20,6 +20,7 @@ import (
 	"cardbridge/host"
 	"cardbridge/internal/loopback"
 	"cardbridge/internal/quick"
+	"cardbridge/internal/ratelimit"
 )
 
 const (
@@ -54,6 +55,7 @@ type server struct {
 // Serve serves this user's browsers on a loopback listener until ctx ends, and
 // returns once their pages have given up all they held.
 func Serve(ctx context.Context, listener net.Listener, config Config) error {
+	config.Log = ratelimit.Log(config.Log) // any site can cause a line
 	return (&server{Config: config, sameUser: loopback.SameUser}).serve(ctx, listener)
 }
 

@@ -101,6 +101,7 @@ export interface Policy {
   noPrompts?: boolean;
   isolatedAppsOnly?: boolean;
   vendorEscapes?: boolean;
+  keepCardState?: string[];
 }
 
 export interface Permissions {

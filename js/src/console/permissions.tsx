@@ -20,6 +20,7 @@ function rulesOf(policy: Policy): string[] {
     policy.blockOthers && "Every site that is not allowed here is blocked.",
     policy.isolatedAppsOnly && "Only isolated web apps are let in.",
     policy.noPrompts && "Sites may not ask you.",
+    ...(policy.keepCardState ?? []).map((origin) => `${origin} may use a card that someone else has unlocked.`),
     policy.vendorEscapes && "Vendor commands are passed to USB readers.",
   ].filter((rule) => typeof rule === "string");
 }
