@@ -21,27 +21,30 @@ linters:
         - name: var-naming
         - name: unused-parameter
         - name: error-strings
-    # Who may import whom; docs/architecture.md has the table. Anyone may use internal helpers.
+    # Who may import whom; docs/architecture.md has the same rules as a table. Each rule
+    # denies the whole project and lists what a folder may use. Tests may use anything.
     depguard:
       rules:
         leaves:
-          files: ["**/pcsc/*.go", "**/iso7816/**", "**/permissions/**", "**/manifest/**", "**/js/*.go", "!$test"]
+          files:
+            - ${base-path}/pcsc/*.go
+            - ${base-path}/iso7816/**
+            - ${base-path}/permissions/**
+            - ${base-path}/manifest/**
+            - ${base-path}/js/*.go
+            - "!$test"
           list-mode: lax
           deny: &project
             - pkg: cardbridge/
               desc: see the table in docs/architecture.md
           allow: [cardbridge/internal/]
+        internal:
+          files: ["${base-path}/internal/**", "!${base-path}/internal/testing/**", "!$test"]
+          list-mode: lax
+          deny: *project
+          allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816]
         pcsc:
-          files:
-            [
-              "**/pcsc/*/*.go",
-              "${base-path}/internal/**",
-              "!**/internal/demo/**",
-              "!**/internal/desk/**",
-              "!**/internal/doctor/**",
-              "!**/internal/usbsim/**",
-              "!$test",
-            ]
+          files: ["${base-path}/pcsc/*/**", "!$test"]
           list-mode: lax
           deny: *project
           allow: [cardbridge/internal/, cardbridge/pcsc$]
@@ -50,8 +53,8 @@ linters:
           list-mode: lax
           deny: *project
           allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/rm]
-        drivers:
-          files: ["${base-path}/sim/**", "${base-path}/internal/usbsim/**", "!$test"]
+        sim:
+          files: ["${base-path}/sim/**", "!$test"]
           list-mode: lax
           deny: *project
           allow: [cardbridge/internal/, cardbridge/pcsc$, cardbridge/iso7816, cardbridge/rm/driver, cardbridge/sim]

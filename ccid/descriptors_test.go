@@ -15,8 +15,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/ccid"
-	"cardbridge/internal/testcard"
-	"cardbridge/internal/usbsim"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/internal/testing/usbsim"
 	"cardbridge/pcsc"
 )
 

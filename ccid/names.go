@@ -8,7 +8,7 @@ import (
 	"unicode"
 	"unicode/utf16"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 )
 
 type deviceStrings struct{ manufacturer, product, serial, function string }
@@ -52,7 +52,7 @@ func (s deviceStrings) baseName() string {
 	if s.serial != "" {
 		name += " (" + s.serial + ")"
 	}
-	return strings.ToValidUTF8(name[:min(len(name), pcscrule.MaxName-len(" 00 00"))], "")
+	return strings.ToValidUTF8(name[:min(len(name), pcscutil.MaxName-len(" 00 00"))], "")
 }
 
 // slotName adds a number that tells identical readers apart, and the slot's.

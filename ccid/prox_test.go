@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcard"
-	"cardbridge/internal/usbsim"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/internal/testing/usbsim"
 	"cardbridge/pcsc"
 	"cardbridge/sim"
 )

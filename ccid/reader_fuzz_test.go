@@ -13,10 +13,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/pcscrule"
-	"cardbridge/internal/testcard"
-	"cardbridge/internal/testfuzz"
-	"cardbridge/internal/usbsim"
+	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/internal/testing/testfuzz"
+	"cardbridge/internal/testing/usbsim"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 	"cardbridge/rm/driver"
@@ -171,7 +171,7 @@ func FuzzReader(f *testing.F) {
 			require.NoError(t, err)
 			defer wait()
 			defer stop()
-			require.NoError(t, pcscrule.CheckName(list.names[0]))
+			require.NoError(t, pcscutil.CheckName(list.names[0]))
 			for round := range byte(2) {
 				synctest.Wait()
 				device.use(t, list.slots[0], card, round)

@@ -9,8 +9,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcard"
-	"cardbridge/internal/testfuzz"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/internal/testing/testfuzz"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )

@@ -17,7 +17,7 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 )
 
 // precisePage is cross-origin isolated, which gives its clock a step of 5 µs.

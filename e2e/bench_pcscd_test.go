@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 )
 
 // service is pcscd or cardbridge, each with its own vpcd reader.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 )
 
 // tag is the data of each command in the fault test, as five words.

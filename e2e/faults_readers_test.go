@@ -15,7 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 )
 
 // A setUp starts the daemon and its readers, and adds the faults that it can suffer.
@@ -143,7 +143,7 @@ func (c vpcdCards) insertAll() {
 	}
 }
 
-// kitControls is the test kit's end of internal/desk/remote.
+// kitControls is the test kit's end of cmd/cardbridge/internal/testkit.
 type kitControls struct {
 	storm   *storm
 	replies chan kitEvent

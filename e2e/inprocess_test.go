@@ -13,8 +13,8 @@ import (
 
 	"cardbridge/host"
 	"cardbridge/host/ws"
-	"cardbridge/internal/loopback"
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/sys/loopback"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/js"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"

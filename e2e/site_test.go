@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 )
 
 // site is a web site with an empty page, the page-level suite, and the hands that

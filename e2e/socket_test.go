@@ -21,7 +21,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/pcsc/system"
 	"cardbridge/rm"
@@ -158,12 +158,19 @@ func TestAPageAndOpenSCShareOneCard(t *testing.T) {
 		};
 		const connection = await connect();
 		answers = [await read(connection)];
+		readAgain = () => read(connection);
 		reading = (async () => { while (!globalThis.enough) answers.push(await read(connection)); })();`)
-	checkOpenSC(t)
+	for range 3 {
+		assert.Contains(t, succeed(t, command(nil, "pkcs15-tool", "--read-certificate", "02")), "BEGIN CERTIFICATE")
+	}
 	assert.Equal(t, "[1,true,true]", page.eval(`
 		enough = true;
 		await reading;
 		return [new Set(answers).size, /^5382.{1400,}9000$/.test(answers[0]), answers.length > 1];`))
+
+	// Once OpenSC has sent the PIN, they share no longer.
+	checkOpenSC(t)
+	assert.Equal(t, "reset-card", page.eval(`return readAgain().then(() => "read", (error) => error.responseCode)`))
 }
 
 func TestARunningDaemonSeesTheDatabaseChange(t *testing.T) {

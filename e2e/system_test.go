@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/pcsc/pcsctest"
 	"cardbridge/pcsc/system"

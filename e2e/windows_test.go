@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/textfile"
+	"cardbridge/internal/text/textfile"
 )
 
 const (
@@ -235,7 +235,7 @@ func TestWindowsSaysWhatIsForLinuxOnly(t *testing.T) {
 // These packages have code of their own for Windows.
 func TestWindowsPassesThePackagesOwnTests(t *testing.T) {
 	useWine(t)
-	folder, packages := t.TempDir(), []string{"../internal/store", "../internal/localsocket", "../internal/loopback", "../host/native"}
+	folder, packages := t.TempDir(), []string{"../internal/sys/store", "../internal/sys/localsocket", "../internal/sys/loopback", "../host/native"}
 	addition, err := os.ReadFile("testdata/standin/removeall.go")
 	require.NoError(t, err)
 	additions := map[string]string{}

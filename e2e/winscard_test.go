@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/e2e/standin"
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/rm"
 	"cardbridge/rm/vpcd"
 	"cardbridge/sim"

@@ -11,9 +11,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/host"
-	"cardbridge/internal/testcard"
-	"cardbridge/internal/testcompat"
-	"cardbridge/internal/testfuzz"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/internal/testing/testcompat"
+	"cardbridge/internal/testing/testfuzz"
 	"cardbridge/permissions"
 	"cardbridge/rm"
 	"cardbridge/rm/driver"

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"cardbridge/internal/secrets"
+	"cardbridge/internal/card/secrets"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/host"
-	"cardbridge/internal/testfuzz"
+	"cardbridge/internal/testing/testfuzz"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/host"
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/permissions"
 	"cardbridge/rm"
 	"cardbridge/sim"

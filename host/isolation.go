@@ -2,8 +2,8 @@ package host
 
 import (
 	"cardbridge/host/internal/fido"
+	"cardbridge/internal/card/secrets"
 	"cardbridge/internal/cardstate"
-	"cardbridge/internal/secrets"
 	"cardbridge/permissions"
 )
 

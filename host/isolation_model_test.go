@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/cardstate"
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )

@@ -19,7 +19,7 @@ import (
 	"cardbridge/host"
 	"cardbridge/internal/activity"
 	"cardbridge/internal/cardstate"
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 	"cardbridge/rm/db"
@@ -266,7 +266,7 @@ func TestACommandThatWaitedBehindAProgramsLoginIsNotSent(t *testing.T) {
 func TestAProgramOnOurSocketSharesUntilItAuthenticates(t *testing.T) {
 	for command, resets := range map[string]int{
 		selectApp: 0, "00B0000010": 0, "FFB0000410": 0, "9060000000": 0,
-		verifyPIN: 1, "0087039B 04 7C028000": 1, "00820000 02 0102": 1, "FF860000 05 0100046000": 1,
+		verifyPIN: 1, "00200080": 1, "0087039B 04 7C028000": 1, "00820000 02 0102": 1, "FF860000 05 0100046000": 1,
 		"90AA0000 01 00 00": 1, "0A00": 1, "0CB00000 02 9700": 1,
 	} {
 		withIsolation(t, false, func(r *isolationRig) {
@@ -275,6 +275,18 @@ func TestAProgramOnOurSocketSharesUntilItAuthenticates(t *testing.T) {
 			assert.Equal(r, resets, r.resets(), command)
 		})
 	}
+}
+
+func TestAProgramThatOnlyAsksAboutThePINEndsNoLogin(t *testing.T) {
+	withIsolation(t, false, func(r *isolationRig) {
+		r.insert(r.newPIV())
+		a, native := r.open(siteA), r.socketProgram()
+		a.send(selectApp)
+		assert.Equal(r, "63C3", native.send("00200080"))
+		require.Equal(r, unlocked, a.send("00200080 08 313233343536FFFF"))
+		assert.Equal(r, unlocked, native.send("00200080"))
+		assert.Equal(r, unlocked, a.send("00200080"))
+	})
 }
 
 func TestAnyCommandOfTheConsolesIsState(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"slices"
 	"strings"
 
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 )
 
 const (

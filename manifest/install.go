@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 )
 
 // Installation is what to install or uninstall, and for which browsers.

@@ -9,7 +9,7 @@ import (
 	"unicode"
 	"unicode/utf16"
 
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 )
 
 const (

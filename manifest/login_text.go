@@ -10,7 +10,7 @@ import (
 func SystemdUnit(program string) []byte { return systemdUnit(program, "") }
 
 // unitText has only limits that need no user namespace, which some systems deny to
-// user units. CARDBRIDGE_CONFINED has browsers started outside them: see internal/browse.
+// user units. CARDBRIDGE_CONFINED has browsers started outside them: see internal/sys/openurl.
 const unitText = `[Unit]
 Description=Smart cards for web pages
 StartLimitIntervalSec=60

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 )
 
 // installed is what Uninstall could not find by itself.

@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"cardbridge/internal/ratelimit"
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 )
 
 // Config is what an authority needs. Only Log is required.

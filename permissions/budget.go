@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"cardbridge/internal/ratelimit"
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 )
 
 // One site meets its embargo after six prompts at most, so it cannot use these up alone.

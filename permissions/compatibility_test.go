@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcompat"
+	"cardbridge/internal/testing/testcompat"
 )
 
 var sampleTime = time.Date(2026, 12, 21, 10, 0, 0, 0, time.UTC)

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 )
 
 // Decision is what a grant says.

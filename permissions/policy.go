@@ -12,8 +12,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"cardbridge/internal/store"
-	"cardbridge/internal/textfile"
+	"cardbridge/internal/sys/store"
+	"cardbridge/internal/text/textfile"
 )
 
 const policyVersion = 1

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/unicode"
 
-	"cardbridge/internal/textfile"
+	"cardbridge/internal/text/textfile"
 )
 
 func TestAPolicyMeansTheSameHoweverItIsSaved(t *testing.T) {

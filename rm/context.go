@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 	"cardbridge/rm/db"
 )
@@ -63,7 +63,7 @@ func (c *Context) Connect(ctx context.Context, reader string, mode pcsc.ShareMod
 	if err := c.check(); err != nil {
 		return nil, 0, err
 	}
-	if err := pcscrule.CheckConnect(mode, preferred); err != nil {
+	if err := pcscutil.CheckConnect(mode, preferred); err != nil {
 		return nil, 0, err
 	}
 	resources := c.resources()

@@ -5,12 +5,12 @@ import (
 	"encoding/binary"
 	"errors"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
 func (h *handle) Transmit(ctx context.Context, protocol pcsc.Protocol, command []byte) ([]byte, error) {
-	if err := pcscrule.CheckCommand(command); err != nil {
+	if err := pcscutil.CheckCommand(command); err != nil {
 		return nil, err
 	}
 	var response []byte
@@ -22,7 +22,7 @@ func (h *handle) Transmit(ctx context.Context, protocol pcsc.Protocol, command [
 		if response, err = h.slot.hardware.Transmit(c.life, command); err != nil {
 			return h.slot.explain(c, err)
 		}
-		return pcscrule.CheckPayload(response)
+		return pcscutil.CheckPayload(response)
 	})
 	if err != nil {
 		return nil, err
@@ -78,7 +78,7 @@ func (h *handle) Status(ctx context.Context) (pcsc.Status, error) {
 // withReader runs a call that is for the reader, not the card. Such calls do not
 // queue; they are refused during another's transaction, as by pcscd.
 func (h *handle) withReader(payload []byte, check func() error, do func() ([]byte, error)) (answer []byte, err error) {
-	if err := pcscrule.CheckPayload(payload); err != nil {
+	if err := pcscutil.CheckPayload(payload); err != nil {
 		return nil, err
 	}
 	s := h.slot
@@ -132,18 +132,18 @@ func (h *handle) ownAttribute(tag uint32) ([]byte, error) {
 		return []byte{value}, nil
 	}
 	switch tag {
-	case pcscrule.AttrATR:
+	case pcscutil.AttrATR:
 		return status.ATR, nil
-	case pcscrule.AttrProtocol:
+	case pcscutil.AttrProtocol:
 		return binary.LittleEndian.AppendUint32(nil, uint32(status.Protocol)), nil
-	case pcscrule.AttrCardPresence:
+	case pcscutil.AttrCardPresence:
 		const inPosition = 2
 		return flag(status.State != pcsc.CardAbsent, inPosition)
-	case pcscrule.AttrContactsActive:
+	case pcscutil.AttrContactsActive:
 		return flag(status.State >= pcsc.CardPowered, 1)
-	case pcscrule.AttrFriendlyName:
+	case pcscutil.AttrFriendlyName:
 		return append([]byte(h.name), 0), nil
-	case pcscrule.AttrSystemName:
+	case pcscutil.AttrSystemName:
 		return append([]byte(h.slot.name), 0), nil
 	}
 	return nil, pcsc.ErrUnsupportedFeature

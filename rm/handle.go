@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
-	"cardbridge/internal/pcscrule"
-	"cardbridge/internal/turn"
+	"cardbridge/internal/fairqueue"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -22,8 +22,8 @@ type handle struct {
 }
 
 var (
-	_ turn.Waiter = (*handle)(nil)
-	_ turn.Joiner = (*handle)(nil)
+	_ fairqueue.Waiter = (*handle)(nil)
+	_ fairqueue.Joiner = (*handle)(nil)
 )
 
 // check says whether the handle still leads to a reader.
@@ -46,10 +46,10 @@ func (h *handle) checkCard() error {
 
 // JoinQueue takes a place that the handle's calls then share. The pcsc-lite socket
 // keeps one for a client that has been told to try again.
-func (h *handle) JoinQueue() *turn.Ticket { return h.slot.turns.Join(h) }
+func (h *handle) JoinQueue() *fairqueue.Ticket { return h.slot.turns.Join(h) }
 
-// AwaitTurn makes the connection a [turn.Waiter].
-func (h *handle) AwaitTurn(ctx context.Context) (*turn.Ticket, error) {
+// AwaitTurn makes the connection a [fairqueue.Waiter].
+func (h *handle) AwaitTurn(ctx context.Context) (*fairqueue.Ticket, error) {
 	ticket := h.JoinQueue()
 	if !ticket.Served() {
 		select {
@@ -107,7 +107,7 @@ func (h *handle) checkSharing(mode pcsc.ShareMode) error {
 }
 
 func (h *handle) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (pcsc.Protocol, error) {
-	if err := pcscrule.CheckReconnect(mode, preferred, initialization); err != nil {
+	if err := pcscutil.CheckReconnect(mode, preferred, initialization); err != nil {
 		return 0, err
 	}
 	var protocol pcsc.Protocol
@@ -166,7 +166,7 @@ func (h *handle) open(mode pcsc.ShareMode, preferred pcsc.Protocol, initializati
 }
 
 func (h *handle) Disconnect(ctx context.Context, disposition pcsc.Disposition) error {
-	if err := pcscrule.CheckDisposition(disposition); err != nil {
+	if err := pcscutil.CheckDisposition(disposition); err != nil {
 		return err
 	}
 	if disposition == pcsc.ResetCard || disposition == pcsc.UnpowerCard {

@@ -12,7 +12,7 @@ import (
 	"slices"
 	"sync"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 	"cardbridge/rm/db"
 	"cardbridge/rm/driver"
@@ -74,7 +74,7 @@ func (m *Manager) Establish(scope db.Scope) (*Context, error) {
 
 // Attach lists an empty slot under name.
 func (m *Manager) Attach(name string, hardware driver.Slot) (driver.Port, error) {
-	if err := pcscrule.CheckName(name); err != nil {
+	if err := pcscutil.CheckName(name); err != nil {
 		return nil, err
 	}
 	m.mu.Lock()
@@ -102,6 +102,6 @@ func (m *Manager) detach(s *slot) {
 }
 
 func (m *Manager) announceReaders() {
-	m.pnpCount = pcscrule.NextPnPCount(m.pnpCount)
+	m.pnpCount = pcscutil.NextPnPCount(m.pnpCount)
 	m.announce(m.watchers)
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )
@@ -42,7 +42,7 @@ func (s *slot) start(c *card) error {
 // recordStart needs mu.
 func (s *slot) recordStart(c *card, atr []byte, err error) {
 	c.power, c.atr, c.protocol = powered, slices.Clone(atr), 0
-	if err != nil || len(atr) == 0 || len(atr) > pcscrule.MaxATR {
+	if err != nil || len(atr) == 0 || len(atr) > pcscutil.MaxATR {
 		c.power, c.atr = mute, nil
 	}
 	s.manager.announce(s.watchers)

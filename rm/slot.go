@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"cardbridge/internal/turn"
+	"cardbridge/internal/fairqueue"
 	"cardbridge/pcsc"
 	"cardbridge/rm/driver"
 )
@@ -18,7 +18,7 @@ type slot struct {
 	life     context.Context // ends when the reader goes
 	end      context.CancelFunc
 
-	turns turn.Queue
+	turns fairqueue.Queue
 	io    slowLock // held across driver calls and the checks that permit them
 
 	mu          sync.Mutex
@@ -26,8 +26,8 @@ type slot struct {
 	events      uint16
 	handles     map[*handle]struct{}
 	exclusive   bool
-	holder      *handle        // of the transaction
-	transaction []*turn.Ticket // one for each level
+	holder      *handle             // of the transaction
+	transaction []*fairqueue.Ticket // one for each level
 	watchers    watchers
 	idle        *time.Timer
 }

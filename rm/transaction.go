@@ -3,7 +3,7 @@ package rm
 import (
 	"context"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -28,7 +28,7 @@ func (h *handle) BeginTransaction(ctx context.Context) (err error) {
 }
 
 func (h *handle) EndTransaction(_ context.Context, disposition pcsc.Disposition) (err error) {
-	if err := pcscrule.CheckDisposition(disposition); err != nil {
+	if err := pcscutil.CheckDisposition(disposition); err != nil {
 		return err
 	}
 	s := h.slot

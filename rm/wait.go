@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 	"cardbridge/rm/db"
 )
@@ -72,7 +72,7 @@ func (m *Manager) watch(states []pcsc.ReaderState, resources db.Resources, wake 
 		switch s := m.find(state.Reader, resources); {
 		case state.Current.Has(pcsc.StateIgnore):
 			state.Event, state.ATR = pcsc.StateIgnore, nil
-		case pcscrule.IsPnP(state.Reader):
+		case pcscutil.IsPnP(state.Reader):
 			m.watchers[wake] = struct{}{}
 			watches = append(watches, watch{state, nil, m.pnpCount})
 		case s == nil:
@@ -106,12 +106,12 @@ func (m *Manager) refresh(watches []watch) (changed bool) {
 	for _, w := range watches {
 		if w.slot == nil {
 			m.mu.Lock()
-			w.state.Event, w.state.ATR = pcscrule.PnPEvent(w.state.Current, w.atStart, m.pnpCount), nil
+			w.state.Event, w.state.ATR = pcscutil.PnPEvent(w.state.Current, w.atStart, m.pnpCount), nil
 			m.mu.Unlock()
 		} else {
 			actual, atr := w.slot.state()
 			// A swap can leave the flags as they were; the count gives it away.
-			if pcscrule.Differs(w.state.Current, actual) || actual.Count() != w.atStart {
+			if pcscutil.Differs(w.state.Current, actual) || actual.Count() != w.atStart {
 				actual |= pcsc.StateChanged
 			}
 			w.state.Event, w.state.ATR = actual, atr

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"cardbridge/internal/usbscan"
+	"cardbridge/internal/sys/usbscan"
 )
 
 // attachment is one device, known by its node, which the kernel does not soon reuse.

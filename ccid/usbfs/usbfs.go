@@ -6,7 +6,7 @@ import (
 	"io"
 
 	"cardbridge/ccid"
-	"cardbridge/internal/usbscan"
+	"cardbridge/internal/sys/usbscan"
 )
 
 // ErrNoUSB is wrapped by the error of [Start] on a system whose USB cannot be reached.

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"cardbridge/ccid"
-	"cardbridge/internal/usbscan"
+	"cardbridge/internal/sys/usbscan"
 )
 
 const (

@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/internal/cardlist"
-	"cardbridge/internal/hextext"
-	"cardbridge/internal/plain"
-	"cardbridge/internal/textfile"
+	"cardbridge/internal/card/cardlist"
+	"cardbridge/internal/text/escape"
+	"cardbridge/internal/text/hextext"
+	"cardbridge/internal/text/textfile"
 	"cardbridge/iso7816"
 )
 
@@ -52,7 +52,7 @@ func explainATR(text string) (r atrReport) {
 		return strings.Repeat(" ", utf8.RuneCountInString(label))
 	}))
 	if err != nil {
-		r.ATR, r.fault = plain.UTF8(strings.TrimSpace(text)), err
+		r.ATR, r.fault = escape.UTF8(strings.TrimSpace(text)), err
 		return r
 	}
 	r.Explanation, r.fault = iso7816.ExplainATR(data)

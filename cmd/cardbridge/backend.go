@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"cardbridge/cmd/cardbridge/internal/ondemand"
-	"cardbridge/internal/desk"
-	"cardbridge/internal/loopback"
+	"cardbridge/cmd/cardbridge/internal/simreaders"
+	"cardbridge/internal/sys/loopback"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
 	"cardbridge/rm/db"
@@ -40,7 +40,7 @@ func (f *backendFlags) register(cmd *cobra.Command) {
 type backend struct {
 	pcsc.ResourceManager
 	own         *rm.Manager       // nil for the system's
-	desk        *desk.Desk        // nil unless simulated
+	desk        *simreaders.Desk  // nil unless simulated
 	onDemand    *ondemand.Readers // nil unless the readers are claimed only while they are used
 	description string
 	closers     []io.Closer
@@ -141,7 +141,7 @@ func (f backendFlags) attachSims(manager *rm.Manager, b *backend) error {
 		f.sims = []string{"generic:piv"}
 	}
 	b.description = "simulated " + strings.Join(f.sims, ", ")
-	b.desk = desk.New(manager)
+	b.desk = simreaders.New(manager)
 	for _, pair := range f.sims {
 		if _, err := b.desk.Load(pair); err != nil {
 			return fmt.Errorf("--sim %q: %w", pair, err)

@@ -9,7 +9,7 @@ import (
 	"cardbridge/ccid"
 	"cardbridge/ccid/usbfs"
 	"cardbridge/cmd/cardbridge/internal/ondemand"
-	"cardbridge/internal/usbscan"
+	"cardbridge/internal/sys/usbscan"
 	"cardbridge/pcsc"
 	"cardbridge/pcsc/system"
 	"cardbridge/rm"

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"time"
 
-	"cardbridge/internal/plain"
-	"cardbridge/internal/textfile"
+	"cardbridge/internal/text/escape"
+	"cardbridge/internal/text/textfile"
 )
 
 // certificateFlags name the user's own certificate. cardbridge never makes or installs one.
@@ -67,5 +67,5 @@ func secureAddress(certificate *tls.Certificate, listener net.Addr) string {
 	names := slices.DeleteFunc(append([]string{ip, "localhost"}, certificate.Leaf.DNSNames...), func(name string) bool {
 		return certificate.Leaf.VerifyHostname(name) != nil
 	})
-	return "https://" + net.JoinHostPort(plain.Text(cmp.Or(append(names, ip)...)), port)
+	return "https://" + net.JoinHostPort(escape.Text(cmp.Or(append(names, ip)...)), port)
 }

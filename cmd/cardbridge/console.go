@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/simreaders"
 	"cardbridge/host/console"
 	"cardbridge/host/native"
-	"cardbridge/internal/browse"
-	"cardbridge/internal/desk"
+	"cardbridge/internal/sys/openurl"
 )
 
 func consoleCommand() *cobra.Command {
@@ -52,14 +52,14 @@ func (f serveFlags) runConsole(cmd *cobra.Command) error {
 
 func openInBrowser(cmd *cobra.Command, address string) {
 	go func() {
-		if err := <-browse.Open(address); err != nil {
+		if err := <-openurl.Open(address); err != nil {
 			fmt.Fprintf(cmd.ErrOrStderr(), "No browser opened (%v); open that address yourself.\n", err)
 		}
 	}()
 }
 
 // simulator is a desk as the console wants it.
-type simulator struct{ *desk.Desk }
+type simulator struct{ *simreaders.Desk }
 
 func simulatorOf(readers *backend) console.Simulator {
 	if readers.desk == nil {
@@ -69,7 +69,7 @@ func simulatorOf(readers *backend) console.Simulator {
 }
 
 func (s simulator) Describe() any {
-	return map[string]any{"models": desk.Models(), "cards": desk.Cards(), "devices": s.List()}
+	return map[string]any{"models": simreaders.Models(), "cards": simreaders.Cards(), "devices": s.List()}
 }
 
 func (s simulator) Act(action string, reader int, name string) (err error) {

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"cardbridge/host/native"
-	"cardbridge/internal/hextext"
+	"cardbridge/internal/text/hextext"
 	"cardbridge/rm/db"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"io"
 
-	"cardbridge/internal/plain"
+	"cardbridge/internal/text/escape"
 	"cardbridge/rm/db"
 )
 
@@ -21,7 +21,7 @@ func (f *dbFlags) list(out io.Writer) error {
 	}
 	var rows []string
 	add := func(kind, name string, scope db.Scope, details string) {
-		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%s", kind, plain.Text(name), scope, plain.Text(details)))
+		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%s", kind, escape.Text(name), scope, escape.Text(details)))
 	}
 	for _, r := range resources.Readers {
 		add("reader", r.Name, r.Scope, "device "+r.Device)

@@ -5,11 +5,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/demo"
+	"cardbridge/cmd/cardbridge/internal/simreaders"
 	"cardbridge/host"
 	"cardbridge/host/ws"
-	"cardbridge/internal/demo"
-	"cardbridge/internal/desk"
-	"cardbridge/internal/loopback"
+	"cardbridge/internal/sys/loopback"
 	"cardbridge/permissions"
 	"cardbridge/rm"
 )
@@ -27,7 +27,7 @@ func demoCommand() *cobra.Command {
 func runDemo(cmd *cobra.Command) error {
 	manager := rm.New()
 	defer manager.Close()
-	pages, err := demo.Handler(built("demo"), desk.New(manager))
+	pages, err := demo.Handler(built("demo"), simreaders.New(manager))
 	if err != nil {
 		return err
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"cardbridge/ccid"
-	"cardbridge/internal/doctor"
-	"cardbridge/internal/usbscan"
+	"cardbridge/cmd/cardbridge/internal/doctor"
+	"cardbridge/internal/sys/usbscan"
 	"cardbridge/manifest"
 	"cardbridge/pcsc/system"
 	"cardbridge/rm/db"

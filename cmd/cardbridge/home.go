@@ -8,7 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 	"cardbridge/js"
 	"cardbridge/permissions"
 	"cardbridge/rm/db"

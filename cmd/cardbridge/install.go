@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"cardbridge/host/native"
-	"cardbridge/internal/quick"
+	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/manifest"
 )
 
@@ -84,6 +84,6 @@ func relay(ctx context.Context) error {
 		return err
 	}
 	daemon := []string{program, "serve", "--listen", "127.0.0.1:0", "--idle-exit", "30s"}
-	quick.OneProcessor() // until the program ends
-	return native.Relay{Home: home, Release: version, Daemon: daemon}.Run(ctx, quick.Pipe(os.Stdin), quick.Pipe(os.Stdout))
+	lowlatency.OneProcessor() // until the program ends
+	return native.Relay{Home: home, Release: version, Daemon: daemon}.Run(ctx, lowlatency.Pipe(os.Stdin), lowlatency.Pipe(os.Stdout))
 }

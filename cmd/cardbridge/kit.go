@@ -10,13 +10,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/internal/desk/remote"
+	"cardbridge/cmd/cardbridge/internal/testkit"
 )
 
 // runForKit is `serve` as a child of cardbridge/testing. It owns its temporary folder
 // and ends with its input, so nothing stays however the parent ends.
 func (f serveFlags) runForKit(cmd *cobra.Command) (err error) {
-	if err := remote.CheckVersion(f.kitVersion); err != nil {
+	if err := testkit.CheckVersion(f.kitVersion); err != nil {
 		return err
 	}
 	if f.backend.name != "sim" || len(f.backend.sims) > 0 {
@@ -27,7 +27,7 @@ func (f serveFlags) runForKit(cmd *cobra.Command) (err error) {
 		return fmt.Errorf("the host has no temporary folder: %w", err)
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(f.home)) }()
-	f.kit, f.backend.noDefault = remote.New(cmd.OutOrStdout()), true
+	f.kit, f.backend.noDefault = testkit.New(cmd.OutOrStdout()), true
 	var s service
 	defer s.close()
 	if err := f.open(cmd, &s); err != nil {
@@ -36,7 +36,7 @@ func (f serveFlags) runForKit(cmd *cobra.Command) (err error) {
 	ctx, stop := context.WithCancel(context.WithoutCancel(cmd.Context()))
 	go func() {
 		defer stop() // a signal ends the input too
-		f.kit.Serve(standardInput(cmd), remote.Host{URL: "http://" + s.listener.Addr().String(), Home: f.home, Desk: s.readers.desk, Authority: s.authority})
+		f.kit.Serve(standardInput(cmd), testkit.Host{URL: "http://" + s.listener.Addr().String(), Home: f.home, Desk: s.readers.desk, Authority: s.authority})
 	}()
 	return s.serve(ctx)
 }

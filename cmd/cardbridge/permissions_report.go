@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"cardbridge/host/native"
-	"cardbridge/internal/plain"
+	"cardbridge/internal/text/escape"
 	"cardbridge/permissions"
 )
 
@@ -52,7 +52,7 @@ func (r grantsReport) print(out io.Writer, asJSON bool) error {
 	}
 	table := newTable(out, len(r.Grants), "SITE\tACCESS TO\tDECISION\tSINCE", "No grants.")
 	for _, g := range r.Grants {
-		subject, decision := cmp.Or(plain.Text(g.Reader), "the list of readers"), string(g.Decision)
+		subject, decision := cmp.Or(escape.Text(g.Reader), "the list of readers"), string(g.Decision)
 		if g.AllReaders {
 			subject = "all readers"
 		}
@@ -78,7 +78,7 @@ func listAudit(out io.Writer, asJSON bool) error {
 	}
 	table := newTable(out, len(records), "TIME\tSITE\tEVENT\tREADER", "Nothing is on record.")
 	for _, r := range records {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", r.Time.Local().Format(time.DateTime), plain.Text(string(r.Origin)), plain.Text(r.Event), plain.Text(r.Reader))
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", r.Time.Local().Format(time.DateTime), escape.Text(string(r.Origin)), escape.Text(r.Event), escape.Text(r.Reader))
 	}
 	return errors.Join(table.Flush(), err)
 }

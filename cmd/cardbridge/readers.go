@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/internal/plain"
-	"cardbridge/internal/survey"
+	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/text/escape"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 	"cardbridge/rm/db"
@@ -30,12 +30,12 @@ func readersCommand() *cobra.Command {
 			}
 			return withContext(cmd, backendFlags{}, func(c pcsc.Context) error {
 				if watch {
-					if err := survey.Watch(ctx, c, show); ctx.Err() == nil {
+					if err := pcscutil.WatchReaders(ctx, c, show); ctx.Err() == nil {
 						return err
 					}
 					return nil
 				}
-				states, err := survey.Readers(ctx, c)
+				states, err := pcscutil.ReaderStates(ctx, c)
 				if err != nil {
 					return err
 				}
@@ -131,10 +131,10 @@ func printReaders(out io.Writer, states []pcsc.ReaderState, known db.Resources, 
 		text.WriteString("No readers. Plug one in, or try: cardbridge demo\n")
 	}
 	for _, r := range reports {
-		fmt.Fprintf(&text, "%s\n  %s%s\n", plain.Text(r.Name), stateWords[r.State], sharingWords[r.Sharing])
+		fmt.Fprintf(&text, "%s\n  %s%s\n", escape.Text(r.Name), stateWords[r.State], sharingWords[r.Sharing])
 		for _, line := range [][2]string{{"ATR", r.ATR}, {"card", r.Card}, {"type", strings.Join(r.CardTypes, ", ")}, {"also named", strings.Join(r.Aliases, ", ")}} {
 			if line[1] != "" {
-				fmt.Fprintf(&text, "  %s %s\n", line[0], plain.Text(line[1]))
+				fmt.Fprintf(&text, "  %s %s\n", line[0], escape.Text(line[1]))
 			}
 		}
 	}

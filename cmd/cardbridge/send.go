@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/internal/plain"
-	"cardbridge/internal/readerstatus"
-	"cardbridge/internal/script"
-	"cardbridge/internal/survey"
+	"cardbridge/cmd/cardbridge/internal/script"
+	"cardbridge/internal/card/readerstatus"
+	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/text/escape"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )
@@ -41,7 +41,7 @@ A script is a file or standard input in the format of scriptor: one APDU a line,
 				flags.sims = []string{sim}
 			}
 			return withContext(cmd, flags, func(c pcsc.Context) error {
-				states, err := survey.Readers(cmd.Context(), c)
+				states, err := pcscutil.ReaderStates(cmd.Context(), c)
 				if err != nil {
 					return err
 				}
@@ -96,7 +96,7 @@ func chooseReader(states []pcsc.ReaderState, wanted string) (string, error) {
 func indented(names []string) string {
 	var list strings.Builder
 	for _, name := range names {
-		list.WriteString("\n  " + plain.Text(name))
+		list.WriteString("\n  " + escape.Text(name))
 	}
 	return list.String()
 }

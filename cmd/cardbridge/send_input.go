@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/internal/hextext"
-	"cardbridge/internal/plain"
-	"cardbridge/internal/script"
+	"cardbridge/cmd/cardbridge/internal/script"
+	"cardbridge/internal/text/escape"
+	"cardbridge/internal/text/hextext"
 )
 
 const (
@@ -58,7 +58,7 @@ func readArgument(cmd *cobra.Command, argument string, number int) ([]script.Ste
 		}
 		return readScript("", standardInput(cmd))
 	}
-	name := plain.Text(argument)
+	name := escape.Text(argument)
 	apdu, notHex := hextext.Parse(argument)
 	info, noFile := os.Stat(argument)
 	switch isFile := noFile == nil && !info.IsDir(); {

@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/desk"
-	"cardbridge/internal/script"
+	"cardbridge/cmd/cardbridge/internal/script"
+	"cardbridge/cmd/cardbridge/internal/simreaders"
 	"cardbridge/rm"
 )
 
@@ -72,7 +72,7 @@ func TestSendSendsNothingFromAFaultyScript(t *testing.T) {
 func TestSendTellsAPersonTheStatusInWords(t *testing.T) {
 	manager := rm.New()
 	defer manager.Close()
-	readers := desk.New(manager)
+	readers := simreaders.New(manager)
 	_, err := readers.Add("generic:piv")
 	require.NoError(t, err)
 	c, err := manager.EstablishContext(t.Context())

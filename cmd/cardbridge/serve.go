@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/testkit"
 	"cardbridge/host/native"
-	"cardbridge/internal/desk/remote"
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 	"cardbridge/rm/pcsclite"
 )
 
@@ -33,7 +33,7 @@ type serveFlags struct {
 	home string
 	// The test kit sets kitVersion, and runForKit sets kit and home.
 	kitVersion int
-	kit        *remote.Controls
+	kit        *testkit.Controls
 }
 
 func serveCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/loopback"
+	"cardbridge/internal/sys/loopback"
 )
 
 func TestAFailureAtLoginIsLoggedInTheEntrysHome(t *testing.T) {

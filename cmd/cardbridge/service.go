@@ -19,9 +19,9 @@ import (
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
 	"cardbridge/internal/activity"
-	"cardbridge/internal/loopback"
-	"cardbridge/internal/quick"
-	"cardbridge/internal/signal"
+	"cardbridge/internal/notify"
+	"cardbridge/internal/sys/loopback"
+	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/js"
 	"cardbridge/permissions"
 	"cardbridge/rm/pcsclite"
@@ -42,7 +42,7 @@ type service struct {
 // serve runs every listener until one of them ends.
 func (s *service) serve(ctx context.Context) (err error) {
 	if s.readers.own != nil {
-		defer quick.OneProcessor()()
+		defer lowlatency.OneProcessor()()
 	}
 	ctx, stop := context.WithCancel(ctx)
 	var others sync.WaitGroup
@@ -96,7 +96,7 @@ func (f serveFlags) open(cmd *cobra.Command, s *service) error {
 	if f.kit != nil {
 		ask = f.kit.Refuse
 	}
-	var grants signal.Signal
+	var grants notify.Signal
 	authority := permissions.New(permissions.Config{Folder: home, PolicyFile: policyFile(), Allow: allow, Ask: ask, OnChange: grants.Raise, Log: log})
 	s.authority = authority
 	authority.Reload() // so that a damaged file is reported now

@@ -17,9 +17,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"cardbridge/ccid"
-	"cardbridge/internal/testcard"
-	"cardbridge/internal/usbscan"
-	"cardbridge/internal/usbsim"
+	"cardbridge/internal/sys/usbscan"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/internal/testing/usbsim"
 	"cardbridge/pcsc/system"
 )
 

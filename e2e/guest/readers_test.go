@@ -16,8 +16,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"cardbridge/internal/testcard"
-	"cardbridge/internal/usbsim"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/internal/testing/usbsim"
 	"cardbridge/pcsc"
 )
 

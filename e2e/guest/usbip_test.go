@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"cardbridge/internal/usbsim"
+	"cardbridge/internal/testing/usbsim"
 )
 
 const vhci = "/sys/devices/platform/vhci_hcd.0/"

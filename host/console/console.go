@@ -12,9 +12,9 @@ import (
 
 	"github.com/coder/websocket"
 
+	"cardbridge/host/internal/pageguard"
 	"cardbridge/internal/activity"
-	"cardbridge/internal/ownpage"
-	"cardbridge/internal/signal"
+	"cardbridge/internal/notify"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -33,7 +33,7 @@ type Config struct {
 	Monitor   *activity.Monitor
 	Authority *permissions.Authority
 	// Permissions is raised when the authority's grants or audit log change.
-	Permissions *signal.Signal
+	Permissions *notify.Signal
 	// Simulator is nil unless the readers are simulated.
 	Simulator Simulator
 }
@@ -49,7 +49,7 @@ type Simulator interface {
 type Console struct {
 	config    Config
 	routes    http.Handler
-	simulated signal.Signal
+	simulated notify.Signal
 
 	mu     sync.Mutex
 	tokens map[string]context.Context // each with its life; not a cookie, which any local port would get
@@ -61,7 +61,7 @@ func New(config Config) *Console {
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET "+Path+"{token}/socket", c.withToken(c.serveSocket))
 	routes.HandleFunc("GET "+Path+"{token}/{file...}", c.withToken(c.serveFile))
-	c.routes = ownpage.Guard(routes)
+	c.routes = pageguard.Guard(routes)
 	return c
 }
 

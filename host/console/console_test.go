@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"testing"
 	"testing/fstest"
 
@@ -16,10 +17,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/activity"
-	"cardbridge/internal/desk"
-	"cardbridge/internal/signal"
+	"cardbridge/internal/notify"
 	"cardbridge/permissions"
 	"cardbridge/rm"
+	"cardbridge/sim"
 )
 
 // rig is a console on one simulated reader.
@@ -27,20 +28,41 @@ type rig struct {
 	*Console
 	t       *testing.T
 	manager *rm.Manager
-	desk    *desk.Desk
-	reader  string // that holds the card
+	generic *sim.Reader // nil for a Prox
+	reader  string      // that holds the card
+}
+
+// plug takes READER:CARD, as --sim does.
+func (r *rig) plug(pair string) {
+	model, name, _ := strings.Cut(pair, ":")
+	card := map[string]sim.Card{
+		"mifare-mini": sim.NewMifareMini(), "mifare-1k": sim.NewMifare1K(), "mifare-4k": sim.NewMifare4K(),
+		"ultralight": sim.NewUltralight(), "desfire": sim.NewDESFire(),
+	}[name]
+	if name == "piv" {
+		var err error
+		card, err = sim.NewPIV()
+		require.NoError(r.t, err)
+	}
+	if prox := map[string]*sim.Prox{"prox-du": sim.NewProxDU(0), "prox-su": sim.NewProxSU(0)}[model]; prox != nil {
+		r.reader = prox.Names()[prox.Insert(card)]
+		require.NoError(r.t, prox.Plug(r.manager))
+		return
+	}
+	r.reader = "Generic 00 00"
+	if r.generic = sim.NewReader(r.reader); card != nil {
+		r.generic.Insert(card)
+	}
+	require.NoError(r.t, r.generic.Plug(r.manager))
 }
 
 func newRig(t *testing.T, pair string) *rig {
 	r := &rig{t: t, manager: rm.New()}
-	r.desk = desk.New(r.manager)
-	_, err := r.desk.Add(pair)
-	require.NoError(t, err)
-	r.reader = r.desk.List()[0].Readers[0]
+	r.plug(pair)
 	server, monitor := httptest.NewUnstartedServer(nil), activity.New()
 	r.Console = New(Config{
 		Address: "http://" + server.Listener.Addr().String(), Assets: fstest.MapFS{"index.html": {Data: []byte("the page")}},
-		Backend: monitor.Watch(r.manager), Monitor: monitor, Permissions: new(signal.Signal),
+		Backend: monitor.Watch(r.manager), Monitor: monitor, Permissions: new(notify.Signal),
 		Authority: permissions.New(permissions.Config{Log: slog.New(slog.DiscardHandler)}),
 	})
 	server.Config.Handler = r.Console

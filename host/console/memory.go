@@ -8,8 +8,8 @@ import (
 	"fmt"
 	"strings"
 
-	"cardbridge/internal/hextext"
-	"cardbridge/internal/mifare"
+	"cardbridge/internal/card/mifare"
+	"cardbridge/internal/text/hextext"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"cardbridge/internal/plain"
+	"cardbridge/internal/text/escape"
 	"cardbridge/permissions"
 )
 
@@ -43,10 +43,10 @@ func describePermissions(authority *permissions.Authority) permissionsView {
 	records, recordsErr := authority.AuditLog()
 	view := permissionsView{Grants: []grantView{}, Policy: policy, Records: []permissions.Record{}, Problems: []string{}}
 	for _, grant := range grants {
-		view.Grants = append(view.Grants, grantView{grant, plain.Text(grant.Reader)})
+		view.Grants = append(view.Grants, grantView{grant, escape.Text(grant.Reader)})
 	}
 	for _, record := range slices.Backward(records[max(len(records)-recordsShown, 0):]) {
-		record.Reader = plain.Text(record.Reader)
+		record.Reader = escape.Text(record.Reader)
 		view.Records = append(view.Records, record)
 	}
 	for _, err := range []error{unsavedErr, grantsErr, policyErr, recordsErr} {

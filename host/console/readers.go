@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"cardbridge/internal/activity"
-	"cardbridge/internal/cardlist"
-	"cardbridge/internal/plain"
-	"cardbridge/internal/survey"
+	"cardbridge/internal/card/cardlist"
+	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/text/escape"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )
@@ -94,7 +94,7 @@ func (w *window) watchReaders(ctx context.Context, publish func(readersView)) er
 	known := cards{}
 	for {
 		used, simulated := w.config.Monitor.Changed.Next(), w.simulated.Next()
-		states, err := survey.Readers(ctx, c)
+		states, err := pcscutil.ReaderStates(ctx, c)
 		if err != nil {
 			return err
 		}
@@ -112,7 +112,7 @@ func (w *window) watchReaders(ctx context.Context, publish func(readersView)) er
 }
 
 func (w *window) watchCards(ctx context.Context, c pcsc.Context, moved chan<- struct{}) error {
-	return survey.Watch(ctx, c, func(states []pcsc.ReaderState) error {
+	return pcscutil.WatchReaders(ctx, c, func(states []pcsc.ReaderState) error {
 		for _, state := range states {
 			if !state.Event.Has(pcsc.StatePresent) {
 				w.config.Monitor.CardLeft(state.Reader)
@@ -132,7 +132,7 @@ func (w *window) describeReaders(states []pcsc.ReaderState, known cards) []reade
 		if state.Device != "" {
 			continue // an alias
 		}
-		view := readerView{Name: state.Reader, Label: plain.Text(state.Reader), Clients: w.clientsOf(state, states)}
+		view := readerView{Name: state.Reader, Label: escape.Text(state.Reader), Clients: w.clientsOf(state, states)}
 		if state.Event.Has(pcsc.StatePresent) {
 			card := known.describe(state.ATR)
 			card.Stay, card.Mute = int(state.Event.Count()), state.Event.Has(pcsc.StateMute)
@@ -152,7 +152,7 @@ func (w *window) clientsOf(reader pcsc.ReaderState, all []pcsc.ReaderState) []ac
 	}
 	clients := w.config.Monitor.Uses(names...)
 	for i := range clients {
-		clients[i].Name = plain.Text(clients[i].Name)
+		clients[i].Name = escape.Text(clients[i].Name)
 	}
 	// The system's PC/SC says that it has other clients, but not who they are.
 	if !slices.ContainsFunc(clients, func(c activity.Client) bool { return c.Role != activity.Waiting }) {
@@ -179,7 +179,7 @@ func (known cards) describe(atr []byte) cardView {
 	}
 	card.Names = []string{}
 	for _, name := range cardlist.Names(atr) {
-		card.Names = append(card.Names, plain.Text(name))
+		card.Names = append(card.Names, escape.Text(name))
 	}
 	_, card.HasMap = layoutOf(atr)
 	known[string(atr)] = card

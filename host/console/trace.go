@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"cardbridge/internal/activity"
-	"cardbridge/internal/plain"
+	"cardbridge/internal/text/escape"
 )
 
 // traceBacklog is how far a page may fall behind. Cards never wait for it.
@@ -55,7 +55,7 @@ func (t *tracer) follow(ctx context.Context, publish func(any)) {
 	for {
 		select {
 		case e := <-t.backlog:
-			e.Reader, e.Client = plain.Text(e.Reader), plain.Text(e.Client)
+			e.Reader, e.Client = escape.Text(e.Reader), escape.Text(e.Client)
 			publish(traced{e, t.missed.Swap(0)})
 		case <-ctx.Done():
 			return

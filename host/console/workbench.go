@@ -9,10 +9,10 @@ import (
 	"sync"
 	"time"
 
-	"cardbridge/internal/hextext"
-	"cardbridge/internal/readerstatus"
-	"cardbridge/internal/secrets"
-	"cardbridge/internal/tlv"
+	"cardbridge/internal/card/readerstatus"
+	"cardbridge/internal/card/secrets"
+	"cardbridge/internal/card/tlv"
+	"cardbridge/internal/text/hextext"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"cardbridge/internal/localsocket"
+	"cardbridge/internal/sys/localsocket"
 	"cardbridge/permissions"
 )
 

@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/host"
-	"cardbridge/internal/testcard"
-	"cardbridge/internal/testcompat"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/internal/testing/testcompat"
 	"cardbridge/permissions"
 	"cardbridge/rm"
 	"cardbridge/sim"

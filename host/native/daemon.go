@@ -15,9 +15,9 @@ import (
 	"github.com/gofrs/flock"
 
 	"cardbridge/host"
-	"cardbridge/internal/localsocket"
-	"cardbridge/internal/quick"
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/localsocket"
+	"cardbridge/internal/sys/lowlatency"
+	"cardbridge/internal/sys/store"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -141,7 +141,7 @@ func (d *Daemon) Serve(ctx context.Context) {
 		defer d.countClient(-1)
 		// A relay that gets no banner tries again; one that gets it must be served.
 		if ctx.Err() == nil {
-			d.handle(ctx, quick.Conn(conn))
+			d.handle(ctx, lowlatency.Conn(conn))
 		}
 	})
 }

@@ -12,7 +12,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testfuzz"
+	"cardbridge/internal/testing/testfuzz"
 	"cardbridge/permissions"
 )
 

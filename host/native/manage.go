@@ -5,8 +5,8 @@ import (
 	"errors"
 	"slices"
 
-	"cardbridge/internal/plain"
-	"cardbridge/internal/survey"
+	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/text/escape"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -91,9 +91,9 @@ func (d *Daemon) listReaders(ctx context.Context, r *report) error {
 		return err
 	}
 	defer func() { _ = c.Release() }()
-	states, err := survey.Readers(ctx, c)
+	states, err := pcscutil.ReaderStates(ctx, c)
 	for _, state := range states {
-		r.Readers = append(r.Readers, reader{plain.Text(state.Reader), state.Event.Has(pcsc.StatePresent)})
+		r.Readers = append(r.Readers, reader{escape.Text(state.Reader), state.Event.Has(pcsc.StatePresent)})
 	}
 	return err
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/gofrs/flock"
 	"golang.org/x/mod/semver"
 
-	"cardbridge/internal/quick"
+	"cardbridge/internal/sys/lowlatency"
 )
 
 // Ready is the line that a daemon prints once it listens. Any other says why it does not.
@@ -42,7 +42,7 @@ func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
 		explain(in, out, err)
 		return err
 	}
-	conn = quick.Conn(conn)
+	conn = lowlatency.Conn(conn)
 	defer conn.Close()
 	_ = conn.SetDeadline(time.Time{})
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"time"
 
-	"cardbridge/internal/ownpage"
-	"cardbridge/internal/plain"
+	"cardbridge/host/internal/pageguard"
+	"cardbridge/internal/text/escape"
 	"cardbridge/permissions"
 )
 
@@ -51,7 +51,7 @@ func (p *Prompter) newRoutes(assets fs.FS) http.Handler {
 	routes.HandleFunc("GET "+promptPath+"{token}", p.show)
 	routes.HandleFunc("POST "+promptPath+"{token}", p.takeAnswer)
 	routes.HandleFunc("GET "+promptPath+"{token}/wait", p.wait)
-	return ownpage.Guard(routes)
+	return pageguard.Guard(routes)
 }
 
 func (p *Prompter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -68,7 +68,7 @@ func (p *Prompter) show(w http.ResponseWriter, r *http.Request) {
 	case pr.fetched <- struct{}{}:
 	default:
 	}
-	render(w, http.StatusOK, view{Origin: string(pr.question.Origin), Reader: plain.Text(pr.question.Reader), Private: pr.asking.Private, Code: newCode()})
+	render(w, http.StatusOK, view{Origin: string(pr.question.Origin), Reader: escape.Text(pr.question.Reader), Private: pr.asking.Private, Code: newCode()})
 }
 
 func (p *Prompter) takeAnswer(w http.ResponseWriter, r *http.Request) {

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"cardbridge/internal/browse"
+	"cardbridge/internal/sys/openurl"
 	"cardbridge/permissions"
 )
 
@@ -43,7 +43,7 @@ type prompt struct {
 // New returns a prompter that is served at address, such as http://127.0.0.1:27816.
 // assets has prompt.js and prompt.css.
 func New(address string, assets fs.FS) *Prompter {
-	p := &Prompter{address: address, open: browse.Open, prompts: map[string]*prompt{}}
+	p := &Prompter{address: address, open: openurl.Open, prompts: map[string]*prompt{}}
 	p.routes = p.newRoutes(assets)
 	return p
 }

@@ -18,9 +18,9 @@ import (
 	"time"
 
 	"cardbridge/host"
-	"cardbridge/internal/loopback"
-	"cardbridge/internal/quick"
 	"cardbridge/internal/ratelimit"
+	"cardbridge/internal/sys/loopback"
+	"cardbridge/internal/sys/lowlatency"
 )
 
 const (
@@ -68,7 +68,7 @@ func (s *server) serve(ctx context.Context, listener net.Listener) error {
 	if s.Pages != nil {
 		routes.Handle("/", s.Pages)
 	}
-	listener = quick.Listener{Listener: listener}
+	listener = lowlatency.Listener{Listener: listener}
 	if s.Certificate != nil {
 		listener = eitherListener{listener, &tls.Config{Certificates: []tls.Certificate{*s.Certificate}}}
 	}

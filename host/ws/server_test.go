@@ -15,7 +15,7 @@ import (
 	"go.uber.org/goleak"
 
 	"cardbridge/host"
-	"cardbridge/internal/loopback"
+	"cardbridge/internal/sys/loopback"
 	"cardbridge/permissions"
 	"cardbridge/rm"
 )

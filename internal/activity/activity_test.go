@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/activity"
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
 	"cardbridge/sim"

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"cardbridge/internal/cardstate"
-	"cardbridge/internal/signal"
+	"cardbridge/internal/notify"
 	"cardbridge/pcsc"
 )
 
@@ -17,7 +17,7 @@ import (
 // state that its other clients leave. A nil one does nothing.
 type Monitor struct {
 	// Changed is raised whenever Uses may have.
-	Changed signal.Signal
+	Changed notify.Signal
 	// Through, if set before the first connection, wraps the context on which each is made.
 	Through func(pcsc.Context) pcsc.Context
 

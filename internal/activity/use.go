@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"cardbridge/internal/card/secrets"
 	"cardbridge/internal/cardstate"
-	"cardbridge/internal/secrets"
 	"cardbridge/pcsc"
 )
 

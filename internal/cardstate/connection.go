@@ -5,8 +5,8 @@ import (
 	"context"
 	"errors"
 
-	"cardbridge/internal/pcscrule"
-	"cardbridge/internal/secrets"
+	"cardbridge/internal/card/secrets"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -67,7 +67,7 @@ func (c *connection) noteResult(err error) error {
 }
 
 func (c *connection) Transmit(ctx context.Context, protocol pcsc.Protocol, command []byte) (response []byte, err error) {
-	if err := pcscrule.CheckCommand(command); err != nil {
+	if err := pcscutil.CheckCommand(command); err != nil {
 		return nil, err
 	}
 	err = c.inTurn(ctx, func() error {
@@ -91,8 +91,8 @@ func (c *connection) Transmit(ctx context.Context, protocol pcsc.Protocol, comma
 			}
 			if response, err = c.Card.Transmit(ctx, protocol, command); err == nil && c.site != nil {
 				c.site.Filter.Answered(response)
-				c.notePIN(secrets.PINOutcome(command, response))
 			}
+			c.notePIN(secrets.PINOutcome(command, response))
 			return err
 		})
 	})
@@ -144,8 +144,13 @@ func readsUID(command []byte) bool {
 }
 
 func (c *connection) notePIN(outcome secrets.Outcome) {
-	if c.site != nil && outcome != secrets.NoPIN {
+	switch {
+	case outcome == secrets.NoPIN:
+	case c.site != nil:
 		c.reader.recordPIN(c.owner, outcome == secrets.PINAccepted)
+	case outcome == secrets.PINAccepted && !c.reader.holdsSitesPIN():
+		// The card has told a program that it is unlocked, and no site did that.
+		c.reader.recordState(c.owner)
 	}
 }
 
@@ -177,7 +182,7 @@ func (c *connection) toReader(ctx context.Context, data []byte, send func() erro
 		return send()
 	}
 	// PC/SC refuses these calls during another's transaction, where a command would wait.
-	if _, err := c.Card.GetAttribute(ctx, pcscrule.AttrATR); errors.Is(err, pcsc.ErrSharingViolation) {
+	if _, err := c.Card.GetAttribute(ctx, pcscutil.AttrATR); errors.Is(err, pcsc.ErrSharingViolation) {
 		return err
 	}
 	return c.inTurn(ctx, func() error {

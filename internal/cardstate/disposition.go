@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
-	"cardbridge/internal/pcscrule"
-	"cardbridge/internal/turn"
+	"cardbridge/internal/fairqueue"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -20,7 +20,7 @@ func resets(disposition pcsc.Disposition) bool {
 func (c *connection) EndTransaction(ctx context.Context, disposition pcsc.Disposition) error {
 	confirm := c.reader.expectReset()
 	failure := c.standingFailure()
-	if failure != nil && pcscrule.CheckDisposition(disposition) == nil {
+	if failure != nil && pcscutil.CheckDisposition(disposition) == nil {
 		_ = c.Card.EndTransaction(ctx, pcsc.LeaveCard)
 		return failure
 	}
@@ -57,7 +57,7 @@ func (c *connection) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferr
 
 // dispose runs a call that applies a disposition.
 func (c *connection) dispose(ctx context.Context, disposition pcsc.Disposition, call func() error) error {
-	queue, ok := c.Card.(turn.Waiter)
+	queue, ok := c.Card.(fairqueue.Waiter)
 	if !ok || !resets(disposition) || c.mode == pcsc.ShareDirect {
 		return call()
 	}

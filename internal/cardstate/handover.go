@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"cardbridge/internal/turn"
+	"cardbridge/internal/fairqueue"
 	"cardbridge/pcsc"
 )
 
@@ -36,7 +36,7 @@ func (c *connection) admit() { c.locked(func() { c.admittedTo = c.reader.generat
 // inTurn runs do while no other client of this process can reach the card. By then the
 // connection has acknowledged any handover that its site need not hear of.
 func (c *connection) inTurn(ctx context.Context, do func() error) error {
-	queue, ok := c.Card.(turn.Waiter)
+	queue, ok := c.Card.(fairqueue.Waiter)
 	if !ok {
 		return c.inTransaction(ctx, do)
 	}

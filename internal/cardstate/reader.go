@@ -137,6 +137,12 @@ func (r *reader) recordPIN(o owner, verified bool) {
 	}
 }
 
+func (r *reader) holdsSitesPIN() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.pinOwner != nil
+}
+
 // forget drops the state that commands up to clock have left. A site that loses state
 // in this way must hear of the reset. It needs mu.
 func (r *reader) forget(clock uint64) {

@@ -11,9 +11,9 @@ import (
 	"strconv"
 	"strings"
 
-	"cardbridge/internal/pcscrule"
-	"cardbridge/internal/plain"
-	"cardbridge/internal/textfile"
+	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/text/escape"
+	"cardbridge/internal/text/textfile"
 	"cardbridge/pcsc"
 )
 
@@ -51,7 +51,7 @@ func Open(path string) (*Player, error) {
 	} else if len(data) > maxSize {
 		return nil, fmt.Errorf("%s is over %d MiB, which is too large for a recording", path, maxSize>>20)
 	}
-	return parse(plain.Text(path), data)
+	return parse(escape.Text(path), data)
 }
 
 type parser struct {
@@ -176,8 +176,8 @@ func checkSignature(line string) error {
 
 func parseATR(text string) ([]byte, error) {
 	atr, err := parsePattern(text)
-	if err == nil && (atr.masked() || len(atr.bytes) < 2 || len(atr.bytes) > pcscrule.MaxATR) {
-		err = fmt.Errorf("an ATR is 2 to %d bytes in hex, with no ?? or *", pcscrule.MaxATR)
+	if err == nil && (atr.masked() || len(atr.bytes) < 2 || len(atr.bytes) > pcscutil.MaxATR) {
+		err = fmt.Errorf("an ATR is 2 to %d bytes in hex, with no ?? or *", pcscutil.MaxATR)
 	}
 	return atr.bytes, err
 }

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"cardbridge/internal/hextext"
-	"cardbridge/internal/secrets"
+	"cardbridge/internal/card/secrets"
+	"cardbridge/internal/text/hextext"
 )
 
 const apduHeader = 4

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"cardbridge/internal/secrets"
+	"cardbridge/internal/card/secrets"
 	"cardbridge/pcsc"
 )
 

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"sync"
 
-	"cardbridge/internal/plain"
-	"cardbridge/internal/secrets"
+	"cardbridge/internal/card/secrets"
+	"cardbridge/internal/text/escape"
 	"cardbridge/pcsc"
 )
 
@@ -152,7 +152,7 @@ func (r *Recorder) meet(reader string, state pcsc.ReaderState, reset bool) *stay
 			r.end(s)
 		}
 		s = &stay{reader: reader, count: state.Event.Count(), atr: state.ATR, over: len(state.ATR) == 0}
-		s.pending = fmt.Sprintf("# Reader: %s\natr % X\n", plain.Text(reader), state.ATR)
+		s.pending = fmt.Sprintf("# Reader: %s\natr % X\n", escape.Text(reader), state.ATR)
 		r.stays[reader] = s
 	}
 	return s

@@ -4,7 +4,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 )
 

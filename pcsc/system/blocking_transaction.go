@@ -6,7 +6,7 @@ import (
 	"errors"
 	"time"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -73,7 +73,7 @@ func (b *blockingCard) BeginTransaction(ctx context.Context) error {
 }
 
 func (b *blockingCard) EndTransaction(_ context.Context, disposition pcsc.Disposition) error {
-	if err := pcscrule.CheckDisposition(disposition); err != nil {
+	if err := pcscutil.CheckDisposition(disposition); err != nil {
 		return err
 	}
 	return b.settle(false, func() error {
@@ -135,7 +135,7 @@ func (b *blockingCard) reconnect(mode pcsc.ShareMode, preferred pcsc.Protocol, i
 }
 
 func (b *blockingCard) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (protocol pcsc.Protocol, err error) {
-	if err := pcscrule.CheckReconnect(mode, preferred, initialization); err != nil {
+	if err := pcscutil.CheckReconnect(mode, preferred, initialization); err != nil {
 		return 0, err
 	}
 	var refusal error

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"sync"
 
-	"cardbridge/internal/pcscrule"
-	"cardbridge/internal/plain"
+	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/text/escape"
 	"cardbridge/pcsc"
 )
 
@@ -69,7 +69,7 @@ func (c *client) ListReaders(context.Context) ([]string, error) {
 	}
 	listed := make([]string, len(names))
 	for i, name := range names {
-		listed[i] = plain.UTF8(name)
+		listed[i] = escape.UTF8(name)
 	}
 	return listed, nil
 }
@@ -85,12 +85,12 @@ func (c *client) nativeName(listed string) (string, error) {
 			return "", err
 		}
 		for _, name := range names {
-			if plain.UTF8(name) == listed {
+			if escape.UTF8(name) == listed {
 				return name, nil
 			}
 		}
 	}
-	if onlyListed || listed == "" || len(listed) > pcscrule.MaxName || strings.Contains(listed, "\x00") {
+	if onlyListed || listed == "" || len(listed) > pcscutil.MaxName || strings.Contains(listed, "\x00") {
 		return "", pcsc.ErrUnknownReader
 	}
 	return listed, nil

@@ -5,15 +5,15 @@ import (
 	"errors"
 	"sync"
 
-	"cardbridge/internal/pcscrule"
-	"cardbridge/internal/turn"
+	"cardbridge/internal/fairqueue"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
 // sharing is a pcsc.Card, with the platform's way of taking turns.
 type sharing interface {
 	pcsc.Card
-	turn.Waiter
+	fairqueue.Waiter
 	// withCard and withReader run do under mu, on a connection that is still open.
 	withCard(ctx context.Context, do func() error) error
 	withReader(ctx context.Context, do func() error) error
@@ -36,13 +36,13 @@ type card struct {
 	mu          sync.Mutex // held across native calls, apart from a Begin
 	mode        pcsc.ShareMode
 	preferred   pcsc.Protocol
-	transaction []*turn.Ticket // one for each level
-	removals    uint           // of the reader's cards before this one, where we count them
-	news        error          // a reset that only we still remember
+	transaction []*fairqueue.Ticket // one for each level
+	removals    uint                // of the reader's cards before this one, where we count them
+	news        error               // a reset that only we still remember
 }
 
 func (c *client) Connect(ctx context.Context, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
-	if err := pcscrule.CheckConnect(mode, preferred); err != nil {
+	if err := pcscutil.CheckConnect(mode, preferred); err != nil {
 		return nil, 0, err
 	}
 	name, err := c.nativeName(reader)
@@ -119,7 +119,7 @@ func (c *card) recordMode(mode pcsc.ShareMode, preferred pcsc.Protocol) {
 // Disconnect takes a transaction for any reset: pcscd's own wait cannot be
 // cancelled, and ends by resetting whatever card is in the reader by then.
 func (c *card) Disconnect(ctx context.Context, disposition pcsc.Disposition) error {
-	if err := pcscrule.CheckDisposition(disposition); err != nil {
+	if err := pcscutil.CheckDisposition(disposition); err != nil {
 		return err
 	}
 	if disposition == pcsc.LeaveCard {

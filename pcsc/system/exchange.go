@@ -3,7 +3,7 @@ package system
 import (
 	"context"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -18,7 +18,7 @@ func (c *card) unlessReset(do func() error) func() error {
 }
 
 func (c *card) Transmit(ctx context.Context, protocol pcsc.Protocol, command []byte) (response []byte, err error) {
-	if err := pcscrule.CheckCommand(command); err != nil {
+	if err := pcscutil.CheckCommand(command); err != nil {
 		return nil, err
 	}
 	err = c.sharing.withCard(ctx, c.unlessReset(func() (err error) {
@@ -41,7 +41,7 @@ func (c *card) Status(ctx context.Context) (status pcsc.Status, err error) {
 }
 
 func (c *card) Control(ctx context.Context, code uint32, data []byte) (answer []byte, err error) {
-	if err := pcscrule.CheckPayload(data); err != nil {
+	if err := pcscutil.CheckPayload(data); err != nil {
 		return nil, err
 	}
 	err = c.sharing.withReader(ctx, func() (err error) {
@@ -58,7 +58,7 @@ func (c *card) GetAttribute(ctx context.Context, tag uint32) (value []byte, err 
 	}))
 	// pcscd supplies the name itself, but not after a driver that has zeroed the
 	// buffer's length, as vpcd's does. Windows gives it in a legacy code page.
-	if (tag == pcscrule.AttrFriendlyName || tag == pcscrule.AttrSystemName) &&
+	if (tag == pcscutil.AttrFriendlyName || tag == pcscutil.AttrSystemName) &&
 		(err == nil && c.lib.traits().blocks || isAny(err, pcsc.ErrInsufficientBuffer, pcsc.ErrUnsupportedFeature)) {
 		return append([]byte(c.reader.name), 0), nil
 	}
@@ -66,7 +66,7 @@ func (c *card) GetAttribute(ctx context.Context, tag uint32) (value []byte, err 
 }
 
 func (c *card) SetAttribute(ctx context.Context, tag uint32, value []byte) error {
-	if err := pcscrule.CheckPayload(value); err != nil {
+	if err := pcscutil.CheckPayload(value); err != nil {
 		return err
 	}
 	return c.sharing.withReader(ctx, c.unlessReset(func() error { return c.lib.setAttribute(c.handle, tag, value) }))

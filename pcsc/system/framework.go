@@ -1,7 +1,7 @@
 package system
 
 import (
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -19,7 +19,7 @@ func newFramework() *binding[uint32, uint32] {
 		},
 		// The plain SCardControl is an older function with no control code.
 		suffixes: map[string]string{"SCardControl": "132"},
-		charSize: 1, packed: true, atrSize: pcscrule.MaxATR, maxReceive: pcsc.MaxPayload,
+		charSize: 1, packed: true, atrSize: pcscutil.MaxATR, maxReceive: pcsc.MaxPayload,
 		rawProtocol: uint32(pcsc.ProtocolRaw), featureRequest: featureRequestUnix,
 		failure: func(result uint32) error { return pcsc.Code(result) }, cardState: stateFromBits,
 	}}

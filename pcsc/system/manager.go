@@ -12,7 +12,7 @@ import (
 	"slices"
 	"sync"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -80,7 +80,7 @@ func (m *Manager) list(lib library, native contextHandle) (names []string, pnpCo
 		return nil, 0, err
 	}
 	if m.pnpCount == 0 || !slices.Equal(names, m.listed) {
-		m.listed, m.pnpCount = names, pcscrule.NextPnPCount(m.pnpCount)
+		m.listed, m.pnpCount = names, pcscutil.NextPnPCount(m.pnpCount)
 	}
 	return names, m.pnpCount, nil
 }

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -59,7 +59,7 @@ func (c *pcscdCard) withCard(ctx context.Context, do func() error) error {
 func (c *pcscdCard) withReader(_ context.Context, do func() error) error { return c.call(do) }
 
 func (c *pcscdCard) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (protocol pcsc.Protocol, err error) {
-	if err := pcscrule.CheckReconnect(mode, preferred, initialization); err != nil {
+	if err := pcscutil.CheckReconnect(mode, preferred, initialization); err != nil {
 		return 0, err
 	}
 	var refusal error
@@ -140,7 +140,7 @@ func (c *pcscdCard) BeginTransaction(ctx context.Context) error {
 }
 
 func (c *pcscdCard) EndTransaction(_ context.Context, disposition pcsc.Disposition) error {
-	if err := pcscrule.CheckDisposition(disposition); err != nil {
+	if err := pcscutil.CheckDisposition(disposition); err != nil {
 		return err
 	}
 	return c.call(func() error {

@@ -1,7 +1,7 @@
 package system
 
 import (
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -13,7 +13,7 @@ func newPCSCLite() *binding[uint, uintptr] {
 			pcsc.ErrServiceStopped:    "pcscd and libpcsclite are of different versions; restart pcscd (sudo systemctl restart pcscd)",
 			pcsc.ErrSecurityViolation: "polkit lets only users at the machine's own screen use pcscd; ask an administrator to allow you org.debian.pcsc-lite.access_pcsc and access_card",
 		}},
-		charSize: 1, atrSize: pcscrule.MaxATR, maxReceive: pcsc.MaxPayload,
+		charSize: 1, atrSize: pcscutil.MaxATR, maxReceive: pcsc.MaxPayload,
 		rawProtocol: uint32(pcsc.ProtocolRaw), featureRequest: featureRequestUnix,
 		failure: pcscliteFailure, cardState: stateFromBits,
 	}}

@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"cardbridge/internal/turn"
+	"cardbridge/internal/fairqueue"
 	"cardbridge/pcsc"
 )
 
@@ -18,7 +18,7 @@ const holderCheckInterval = 200 * time.Millisecond
 // neither fair nor cancellable, so only the first in ours ever stands in it.
 type reader struct {
 	name      string
-	turns     turn.Queue
+	turns     fairqueue.Queue
 	holder    atomic.Pointer[card] // of the transaction
 	exclusive atomic.Pointer[card]
 	users     int // guarded by Manager.mu
@@ -42,8 +42,8 @@ func (m *Manager) leaveReader(r *reader) {
 	}
 }
 
-// AwaitTurn makes the connection a [turn.Waiter].
-func (c *card) AwaitTurn(ctx context.Context) (*turn.Ticket, error) {
+// AwaitTurn makes the connection a [fairqueue.Waiter].
+func (c *card) AwaitTurn(ctx context.Context) (*fairqueue.Ticket, error) {
 	ticket := c.reader.turns.Join(c)
 	for !ticket.Served() && c.interruption(ctx) == nil {
 		select {

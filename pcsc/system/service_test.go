@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/e2e/standin"
-	"cardbridge/internal/testcard"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
 	"cardbridge/sim"

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"cardbridge/internal/pcscrule"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
@@ -55,7 +55,7 @@ func (c *client) GetStatusChange(ctx context.Context, states []pcsc.ReaderState,
 	}
 	for _, state := range w.pnp {
 		// The library also sees a reader that came and went between two listings.
-		state.Event = state.Event&pcsc.StateChanged | pcscrule.PnPEvent(state.Current, w.atStart, now)
+		state.Event = state.Event&pcsc.StateChanged | pcscutil.PnPEvent(state.Current, w.atStart, now)
 	}
 	if w.pnpChanged(now) {
 		return nil
@@ -80,7 +80,7 @@ func (w *statusWait) prepare(states []pcsc.ReaderState) (err error) {
 		case state.Current.Has(pcsc.StateIgnore): // libpcsclite forgets to say so
 			state.Event, state.ATR = pcsc.StateIgnore, nil
 			continue
-		case pcscrule.IsPnP(state.Reader):
+		case pcscutil.IsPnP(state.Reader):
 			w.pnp = append(w.pnp, state)
 		default:
 			native.Current = state.Current
@@ -98,7 +98,7 @@ func (w *statusWait) prepare(states []pcsc.ReaderState) (err error) {
 
 func (w *statusWait) pnpChanged(now uint16) bool {
 	return slices.ContainsFunc(w.pnp, func(state *pcsc.ReaderState) bool {
-		return pcscrule.PnPEvent(state.Current, w.atStart, now).Has(pcsc.StateChanged)
+		return pcscutil.PnPEvent(state.Current, w.atStart, now).Has(pcsc.StateChanged)
 	})
 }
 

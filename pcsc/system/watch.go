@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"cardbridge/internal/pcscrule"
-	"cardbridge/internal/plain"
+	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/text/escape"
 	"cardbridge/pcsc"
 )
 
@@ -95,7 +95,7 @@ func (w *watch) refresh() (changed bool, err error) {
 	for i, state := range w.wanted {
 		actual := pcsc.ReaderState{Event: pcsc.StateUnknown | pcsc.StateUnavailable}
 		at := slices.IndexFunc(w.counted, func(s pcsc.ReaderState) bool { return s.Reader == state.Reader })
-		isPnP := pcscrule.IsPnP(state.Reader)
+		isPnP := pcscutil.IsPnP(state.Reader)
 		switch {
 		case isPnP:
 			actual.Event = pcsc.StateUnaware.WithCount(pnpCount)
@@ -112,8 +112,8 @@ func (w *watch) refresh() (changed bool, err error) {
 			event &^= pcsc.StateInUse // Windows sets both
 		}
 		if isPnP {
-			event = pcscrule.PnPEvent(state.Current, w.atStart[i], pnpCount)
-		} else if pcscrule.Differs(state.Current, event) || event.Count() != w.atStart[i] {
+			event = pcscutil.PnPEvent(state.Current, w.atStart[i], pnpCount)
+		} else if pcscutil.Differs(state.Current, event) || event.Count() != w.atStart[i] {
 			event |= pcsc.StateChanged
 		}
 		if state.Event, state.ATR = event, nil; event.Has(pcsc.StatePresent) {
@@ -128,7 +128,7 @@ func (w *watch) refresh() (changed bool, err error) {
 func (w *watch) look() error {
 	w.seen, w.counted = nil, nil
 	for _, name := range w.names {
-		listed := plain.UTF8(name)
+		listed := escape.UTF8(name)
 		if slices.ContainsFunc(w.wanted, func(state *pcsc.ReaderState) bool { return state.Reader == listed }) {
 			w.seen = append(w.seen, pcsc.ReaderState{Reader: name})
 		}
@@ -148,7 +148,7 @@ func (w *watch) look() error {
 		if counting {
 			events.observe(&state)
 		}
-		state.Reader = plain.UTF8(state.Reader)
+		state.Reader = escape.UTF8(state.Reader)
 		w.counted = append(w.counted, state)
 	}
 	return nil

@@ -7,7 +7,7 @@ import (
 	"github.com/google/uuid"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcompat"
+	"cardbridge/internal/testing/testcompat"
 	"cardbridge/rm/db"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"sync"
 
-	"cardbridge/internal/store"
+	"cardbridge/internal/sys/store"
 	"cardbridge/pcsc"
 )
 

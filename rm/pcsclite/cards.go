@@ -7,7 +7,7 @@ import (
 
 	"cardbridge/internal/activity"
 	"cardbridge/internal/cardstate"
-	"cardbridge/internal/turn"
+	"cardbridge/internal/fairqueue"
 	"cardbridge/pcsc"
 )
 
@@ -22,7 +22,7 @@ const (
 // card is a client's connection.
 type card struct {
 	*activity.Use
-	queue    turn.Joiner
+	queue    fairqueue.Joiner
 	id       uint32
 	protocol pcsc.Protocol
 	place    place

@@ -11,8 +11,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testcard"
-	"cardbridge/internal/testfuzz"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/internal/testing/testfuzz"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
 )

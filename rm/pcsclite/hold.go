@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"cardbridge/internal/turn"
+	"cardbridge/internal/fairqueue"
 	"cardbridge/pcsc"
 )
 
@@ -25,7 +25,7 @@ const (
 // wraps that connection, and the wrappers do not show the queue.
 type queueFinder struct {
 	pcsc.Context
-	queue turn.Joiner
+	queue fairqueue.Joiner
 }
 
 func (f *queueFinder) Connect(ctx context.Context, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
@@ -34,7 +34,7 @@ func (f *queueFinder) Connect(ctx context.Context, reader string, mode pcsc.Shar
 		return nil, 0, err
 	}
 	var ok bool
-	if f.queue, ok = opened.(turn.Joiner); !ok {
+	if f.queue, ok = opened.(fairqueue.Joiner); !ok {
 		_ = opened.Disconnect(ctx, pcsc.LeaveCard)
 		return nil, 0, fmt.Errorf("a connection of type %T has no queue: %w", opened, pcsc.ErrUnsupportedFeature)
 	}
@@ -50,13 +50,13 @@ var impatient = func() context.Context {
 
 // place is a card's place in its reader's queue, kept from one try to the next.
 type place struct {
-	ticket *turn.Ticket
+	ticket *fairqueue.Ticket
 	lapse  *time.Timer // set while the client is away
 	giveUp func()
 }
 
 // claim takes the kept place, or else the last.
-func (p *place) claim(c *card) *turn.Ticket {
+func (p *place) claim(c *card) *fairqueue.Ticket {
 	if p.lapse == nil || !p.lapse.Stop() {
 		p.leave()
 		ticket, served := c.queue.JoinQueue(), c.Wait()

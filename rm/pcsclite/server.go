@@ -16,7 +16,7 @@ import (
 	"sync"
 	"syscall"
 
-	"cardbridge/internal/localsocket"
+	"cardbridge/internal/sys/localsocket"
 	"cardbridge/rm"
 )
 

@@ -12,9 +12,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/pcscrule"
-	"cardbridge/internal/testcard"
-	"cardbridge/internal/testfuzz"
+	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/internal/testing/testfuzz"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
 )
@@ -100,7 +100,7 @@ func FuzzVPCD(f *testing.F) {
 // use connects, sends two commands and resets the card, as far as it gets.
 func (c *scriptedCard) use(t *testing.T, manager *rm.Manager, mark byte) {
 	readers, _ := manager.Readers()
-	require.LessOrEqual(t, len(readers[0].ATR), pcscrule.MaxATR)
+	require.LessOrEqual(t, len(readers[0].ATR), pcscutil.MaxATR)
 	client, err := manager.EstablishContext(t.Context())
 	require.NoError(t, err)
 	defer func() { require.NoError(t, client.Release()) }()

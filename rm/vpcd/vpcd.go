@@ -7,7 +7,7 @@ import (
 	"errors"
 	"net"
 
-	"cardbridge/internal/loopback"
+	"cardbridge/internal/sys/loopback"
 	"cardbridge/rm/driver"
 )
 

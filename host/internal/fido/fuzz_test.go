@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/testfuzz"
+	"cardbridge/internal/testing/testfuzz"
 )
 
 // The kinds of step in a script.

@@ -1,4 +1,4 @@
-// The controls' protocol, one line of JSON a message. The other end is internal/desk/remote.
+// The controls' protocol, one line of JSON a message. The other end is cmd/cardbridge/internal/testkit.
 
 export const VERSION = 1;
 

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/survey"
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
 	"cardbridge/rm/driver"
@@ -268,7 +268,7 @@ func TestStatusNeitherClaimsNorKeepsTheReaders(t *testing.T) {
 		look := func() pcsc.ReaderState {
 			c, err := r.readers.Status(func() []string { return []string{"plugged"} }).EstablishContext(r.Context())
 			require.NoError(r, err)
-			states, err := survey.Readers(r.Context(), c)
+			states, err := pcscutil.ReaderStates(r.Context(), c)
 			require.NoError(r, err)
 			require.Len(r, states, 1)
 			return states[0]

@@ -1,0 +1,56 @@
+package script
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"cardbridge/internal/text/escape"
+	"cardbridge/pcsc"
+)
+
+const anyProtocol = pcsc.ProtocolT0 | pcsc.ProtocolT1
+
+// Run takes the steps in one transaction, and reports each one's answer: the whole
+// response to an APDU, whatever its status, or the ATR after a reset.
+func Run(ctx context.Context, c pcsc.Context, reader string, steps []Step, report func(Step, []byte) error) error {
+	card, protocol, err := c.Connect(ctx, reader, pcsc.ShareShared, anyProtocol)
+	if err != nil {
+		return fmt.Errorf("%s: %w", escape.Text(reader), err)
+	}
+	defer func() { _ = card.Disconnect(ctx, pcsc.LeaveCard) }()
+	// Whoever had the card before may leave it reset, which matters to no step yet.
+	for err = card.BeginTransaction(ctx); errors.Is(err, pcsc.ErrResetCard); {
+		if protocol, err = card.Reconnect(ctx, pcsc.ShareShared, anyProtocol, pcsc.LeaveCard); err == nil {
+			err = card.BeginTransaction(ctx)
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", escape.Text(reader), err)
+	}
+	for _, step := range steps {
+		var answer []byte
+		if step.IsReset() {
+			protocol, answer, err = reset(ctx, card)
+		} else {
+			answer, err = card.Transmit(ctx, protocol, step.APDU)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", step.Place, err)
+		}
+		if err := report(step, answer); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// reset reconnects, which keeps the transaction. Ending it with a reset would let others in.
+func reset(ctx context.Context, card pcsc.Card) (pcsc.Protocol, []byte, error) {
+	protocol, err := card.Reconnect(ctx, pcsc.ShareShared, anyProtocol, pcsc.ResetCard)
+	if err != nil {
+		return 0, nil, err
+	}
+	status, err := card.Status(ctx)
+	return protocol, status.ATR, err
+}

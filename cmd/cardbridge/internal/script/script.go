@@ -1,0 +1,137 @@
+// Package script reads and runs APDU scripts, in the format of pcsc-tools' scriptor.
+package script
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"cardbridge/internal/text/hextext"
+	"cardbridge/internal/text/textfile"
+)
+
+const (
+	// maxAPDU is a header, an extended Lc, 65,535 bytes and an extended Le (ISO 7816-3, 12.1.3).
+	maxAPDU = 4 + 3 + 65535 + 2
+	// maxMistakes keeps a file that is no script at all from filling the screen.
+	maxMistakes = 10
+)
+
+// Step is an APDU, or a reset if it has none.
+type Step struct {
+	// Place says where the step was written, such as "line 3".
+	Place string
+	APDU  []byte
+}
+
+// IsReset reports whether the step resets the card.
+func (s Step) IsReset() bool { return s.APDU == nil }
+
+// Parse reads a whole script, as an editor saved it. The error has a line for each
+// mistake. It and each Place start with name, unless that is empty.
+//
+// Unlike scriptor, it obeys "reset" and "exit" only where they stand alone: scriptor
+// stops at any line that holds "exit", even a comment.
+func Parse(name string, data []byte) ([]Step, error) {
+	p := parser{name: name}
+	for line := range strings.Lines(string(textfile.Decode(data))) {
+		p.line++
+		if len(p.mistakes) == maxMistakes {
+			p.mistakes = append(p.mistakes, fmt.Errorf("%s and on: not checked", p.place(p.line)))
+			return nil, errors.Join(p.mistakes...)
+		}
+		if exit := p.take(line); exit {
+			break
+		}
+	}
+	p.refuseOpenAPDU()
+	if p.mistakes != nil {
+		return nil, errors.Join(p.mistakes...)
+	}
+	return p.steps, nil
+}
+
+type parser struct {
+	name     string
+	line     int
+	steps    []Step
+	mistakes []error
+
+	// The APDU being read, and the backslash that keeps it open.
+	apdu                 []byte
+	firstLine            int
+	openLine, openColumn int
+}
+
+func (p *parser) take(line string) (exit bool) {
+	line, _, _ = strings.Cut(line, "#")
+	line = strings.TrimRightFunc(line, isBlank)
+	switch word := strings.TrimLeftFunc(line, isBlank); {
+	case word == "":
+	case strings.EqualFold(word, "exit"):
+		return true
+	case strings.EqualFold(word, "reset"):
+		p.refuseOpenAPDU()
+		p.steps = append(p.steps, Step{Place: p.place(p.line)})
+	default:
+		p.takeHex(line, word)
+	}
+	return false
+}
+
+func (p *parser) takeHex(line, word string) {
+	if p.openLine == 0 {
+		p.apdu, p.firstLine = nil, p.line
+	}
+	column := 1 + utf8.RuneCountInString(line[:len(line)-len(word)])
+	text, continues := strings.CutSuffix(line, `\`)
+	data, err := hextext.Parse(text)
+	mistake, isMistake := errors.AsType[*hextext.Mistake](err)
+	switch first := strings.FieldsFunc(word, isBlank)[0]; {
+	case isMistake && isWord(first):
+		p.fail(p.line, column, fmt.Sprintf(`%.40q is not understood here; a line holds an APDU in hex, or "reset" or "exit" alone, and a comment starts with #`, word))
+	case isMistake:
+		p.fail(p.line, mistake.Column, mistake.Problem)
+	case err != nil && word != `\`:
+		p.fail(p.line, column, err.Error())
+	case len(p.apdu) <= maxAPDU && len(p.apdu)+len(data) > maxAPDU:
+		p.fail(p.firstLine, 1, fmt.Sprintf("the APDU is longer than %d bytes, which no card takes", maxAPDU))
+	}
+	p.apdu, p.openLine = append(p.apdu, data...), 0
+	if continues {
+		p.openLine, p.openColumn = p.line, utf8.RuneCountInString(line)
+	} else {
+		p.steps = append(p.steps, Step{Place: p.place(p.firstLine), APDU: p.apdu})
+	}
+}
+
+func (p *parser) refuseOpenAPDU() {
+	if p.openLine != 0 {
+		p.fail(p.openLine, p.openColumn, `the \ continues the APDU, and no bytes follow; finish the APDU or remove the \`)
+		p.openLine = 0
+	}
+}
+
+func (p *parser) fail(line, column int, problem string) {
+	p.mistakes = append(p.mistakes, fmt.Errorf("%s, column %d: %s", p.place(line), column, problem))
+}
+
+func (p *parser) place(line int) string {
+	if p.name == "" {
+		return fmt.Sprintf("line %d", line)
+	}
+	return fmt.Sprintf("%s, line %d", p.name, line)
+}
+
+// isBlank includes the marks that come with pasted or joined files, and DOS's end of file.
+func isBlank(r rune) bool {
+	return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' || r == '\x1a'
+}
+
+// isWord tells a misspelt command, or another tool's comment, from hex with a slip in it.
+func isWord(text string) bool {
+	return strings.HasPrefix(text, "//") || strings.HasPrefix(text, ";") ||
+		len(text) > 2 && !strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsLetter(r) }) && strings.Trim(text, "ABCDEFabcdef") != ""
+}

@@ -1,0 +1,88 @@
+package simreaders
+
+import (
+	"fmt"
+
+	"cardbridge/rm/driver"
+	"cardbridge/sim"
+)
+
+// device is a reader of any model. Each of its names is a place for one card.
+type device interface {
+	Faults
+	Plug(host driver.Host) error
+	Unplug()
+	names() []string
+	// insert returns the place that the card took.
+	insert(card sim.Card) (int, error)
+	remove(place int) error
+}
+
+type generic struct {
+	*sim.Reader
+	name string
+}
+
+func newGeneric(number int) device {
+	name := fmt.Sprintf("cardbridge Simulated Reader %02X 00", number)
+	return generic{sim.NewReader(name), name}
+}
+
+func (g generic) names() []string { return []string{g.name} }
+
+func (g generic) insert(card sim.Card) (int, error) {
+	g.Insert(card)
+	return 0, nil
+}
+
+func (g generic) remove(int) error {
+	g.Remove()
+	return nil
+}
+
+type prox struct{ *sim.Prox }
+
+func (p prox) names() []string { return p.Names() }
+
+func (p prox) insert(card sim.Card) (int, error) { return int(p.Insert(card)), nil }
+
+func (p prox) remove(place int) error {
+	p.Remove(sim.Interface(place))
+	return nil
+}
+
+// proxSU is plugged in anew after each change of its SAM, which it would not notice otherwise.
+type proxSU struct {
+	prox
+	host driver.Host // nil while unplugged
+}
+
+func (p *proxSU) Plug(host driver.Host) error {
+	err := p.prox.Plug(host)
+	if p.host = host; err != nil {
+		p.host = nil
+	}
+	return err
+}
+
+func (p *proxSU) Unplug() {
+	p.host = nil
+	p.prox.Unplug()
+}
+
+func (p *proxSU) insert(card sim.Card) (int, error) {
+	where := p.Insert(card)
+	return int(where), p.notice(where)
+}
+
+func (p *proxSU) remove(place int) error {
+	p.Remove(sim.Interface(place))
+	return p.notice(sim.Interface(place))
+}
+
+func (p *proxSU) notice(where sim.Interface) error {
+	if where != sim.Contact || p.host == nil {
+		return nil
+	}
+	return p.Plug(p.host)
+}

@@ -1,0 +1,164 @@
+// Package simreaders keeps simulated readers and cards under the names that people
+// give them on the command line.
+package simreaders
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"cardbridge/rm/driver"
+	"cardbridge/sim"
+)
+
+// Desk is a set of simulated readers. It is safe for concurrent use.
+type Desk struct {
+	host driver.Host
+
+	mu      sync.Mutex
+	readers []*reader // by id
+}
+
+// State describes one reader.
+type State struct {
+	ID      int      `json:"id"`
+	Model   string   `json:"model"`
+	Readers []string `json:"readers"` // its PC/SC names
+	Plugged bool     `json:"plugged"`
+	Cards   []string `json:"cards"` // inserted now; never nil
+}
+
+type reader struct {
+	device
+	model    model
+	plugged  bool
+	cards    map[string]sim.Card // every card that it has held, so that each keeps its memory
+	inserted []string            // by place; "" where there is none
+}
+
+// New returns an empty desk whose readers attach to host.
+func New(host driver.Host) *Desk { return &Desk{host: host} }
+
+// Add plugs in READER:CARD, or an empty READER. Ids count from 0.
+func (d *Desk) Add(pair string) (id int, err error) {
+	modelName, card, _ := strings.Cut(pair, ":")
+	m, err := findModel(modelName)
+	if err != nil {
+		return 0, err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	number := 0
+	for _, other := range d.readers {
+		if other.model.family == m.family {
+			number++
+		}
+	}
+	if number == m.room {
+		return 0, fmt.Errorf("there is room for only %d %s readers", number, m.family)
+	}
+	r := &reader{device: m.build(number), model: m, plugged: true, cards: map[string]sim.Card{}}
+	r.inserted = make([]string, len(r.names()))
+	if card != "" {
+		if err := r.take(card); err != nil {
+			return 0, err
+		}
+	}
+	if err := r.Plug(d.host); err != nil {
+		return 0, err
+	}
+	d.readers = append(d.readers, r)
+	return len(d.readers) - 1, nil
+}
+
+// Plug plugs a reader in, unless it already is.
+func (d *Desk) Plug(id int) error {
+	return d.with(id, func(r *reader) (err error) {
+		if !r.plugged {
+			err = r.Plug(d.host)
+			r.plugged = err == nil
+		}
+		return err
+	})
+}
+
+// Unplug unplugs a reader. It keeps its cards.
+func (d *Desk) Unplug(id int) error {
+	return d.with(id, func(r *reader) error {
+		r.Unplug()
+		r.plugged = false
+		return nil
+	})
+}
+
+// Insert puts a card on the interface where it belongs, replacing what is
+// there. A card that this reader has held before keeps its memory.
+func (d *Desk) Insert(id int, card string) error {
+	return d.with(id, func(r *reader) error { return r.take(card) })
+}
+
+// Pull takes a card out, if it is in. An empty name pulls every card.
+func (d *Desk) Pull(id int, card string) error {
+	return d.with(id, func(r *reader) error {
+		kind, err := r.find(card)
+		if err != nil && card != "" {
+			return err
+		}
+		// The contactless card goes first, or it would show for a moment once the contact card has gone.
+		for place, name := range r.inserted {
+			if name == "" || card != "" && name != kind.name {
+				continue
+			}
+			r.inserted[place] = ""
+			if err := r.remove(place); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// List describes every reader, in the order of their ids.
+func (d *Desk) List() []State {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	states := make([]State, len(d.readers))
+	for id, r := range d.readers {
+		cards := slices.DeleteFunc(slices.Clone(r.inserted), func(name string) bool { return name == "" })
+		states[id] = State{ID: id, Model: r.model.name, Readers: r.names(), Plugged: r.plugged, Cards: cards}
+	}
+	return states
+}
+
+func (d *Desk) with(id int, do func(*reader) error) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if id < 0 || id >= len(d.readers) {
+		return fmt.Errorf("there is no simulated reader %d; there are %d, numbered from 0", id, len(d.readers))
+	}
+	return do(d.readers[id])
+}
+
+// find also knows the cards that are not in the catalog, once the reader has held them.
+func (r *reader) find(card string) (cardKind, error) {
+	if r.cards[card] != nil {
+		return cardKind{name: card}, nil
+	}
+	return findCard(card)
+}
+
+func (r *reader) take(card string) error {
+	kind, err := r.find(card)
+	if err != nil {
+		return err
+	}
+	if r.cards[kind.name] == nil {
+		if r.cards[kind.name], err = kind.build(); err != nil {
+			return err
+		}
+	}
+	place, err := r.insert(r.cards[kind.name])
+	r.inserted[place] = kind.name
+	return err
+}

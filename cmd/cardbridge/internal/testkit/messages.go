@@ -1,0 +1,71 @@
+package testkit
+
+import (
+	"encoding/hex"
+	"fmt"
+	"time"
+
+	"cardbridge/pcsc"
+	"cardbridge/sim"
+)
+
+// version is that of the messages here and in js/src/testing/messages.ts. Each is one line of JSON.
+const version = 1
+
+// CheckVersion says which side to update, unless the kit speaks our version.
+func CheckVersion(kit int) error {
+	remedy := "the cardbridge package from npm"
+	switch {
+	case kit == version:
+		return nil
+	case kit > version:
+		remedy = "the cardbridge program"
+	}
+	return fmt.Errorf("the test kit speaks version %d of the controls, and this program version %d; update %s", kit, version, remedy)
+}
+
+// request comes from the kit. Each but "answer" gets a "done" with its ID, in order.
+type request struct {
+	ID     int    `json:"id"`
+	Op     string `json:"op"`
+	Reader int    `json:"reader"`
+	// Name is an origin, READER:CARD, a card from the catalog, a path or a kind of fault.
+	Name string `json:"name"`
+	// Card numbers a card that the kit plays.
+	Card int `json:"card"`
+	// Bytes are its ATR, or its answer; none if it failed to give one.
+	Bytes hexBytes `json:"bytes"`
+	Delay float64  `json:"delay"` // in milliseconds
+}
+
+// event goes to the kit.
+type event struct {
+	Event    string   `json:"event"`
+	ID       int      `json:"id,omitempty"`
+	Reader   int      `json:"reader"`
+	Card     int      `json:"card,omitempty"`
+	Names    []string `json:"names,omitempty"`
+	Command  hexBytes `json:"command,omitempty"`
+	Response hexBytes `json:"response,omitempty"`
+	Text     string   `json:"text,omitempty"`
+	Error    string   `json:"error,omitempty"`
+}
+
+type hexBytes []byte
+
+func (b hexBytes) MarshalText() ([]byte, error) { return fmt.Appendf(nil, "%X", []byte(b)), nil }
+
+func (b *hexBytes) UnmarshalText(text []byte) (err error) {
+	*b, err = hex.AppendDecode([]byte{}, text)
+	return err
+}
+
+var faultKinds = map[string]error{"": nil, "failed": pcsc.ErrNotTransacted, "mute": pcsc.ErrUnresponsiveCard, "pulled": pcsc.ErrRemovedCard}
+
+func (r request) fault() (sim.Fault, error) {
+	err, known := faultKinds[r.Name]
+	if !known {
+		return sim.Fault{}, fmt.Errorf("there is no fault %q; choose from failed, mute, pulled", r.Name)
+	}
+	return sim.Fault{Delay: time.Duration(r.Delay * float64(time.Millisecond)), Err: err}, nil
+}

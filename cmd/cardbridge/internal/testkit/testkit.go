@@ -1,0 +1,159 @@
+// Package testkit lets the test kit, as the parent process, work a desk of simulated
+// readers over standard input and output. No socket leads here, so no site does.
+package testkit
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+
+	"cardbridge/cmd/cardbridge/internal/simreaders"
+	"cardbridge/internal/recording"
+	"cardbridge/pcsc"
+	"cardbridge/permissions"
+	"cardbridge/sim"
+)
+
+// Controls is the host's end of the kit's pipes.
+type Controls struct {
+	writing sync.Mutex
+	out     *json.Encoder
+
+	mu       sync.Mutex
+	lastCall int
+	calls    map[int]chan []byte // commands that the kit's cards have yet to answer
+}
+
+// New returns controls that send their events to out.
+func New(out io.Writer) *Controls {
+	return &Controls{out: json.NewEncoder(out), calls: map[int]chan []byte{}}
+}
+
+func (c *Controls) send(e event) {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	_ = c.out.Encode(e) // if the kit has gone, its input ends too
+}
+
+// Write passes the host's log on, in order with the other events.
+func (c *Controls) Write(text []byte) (int, error) {
+	c.send(event{Event: "log", Text: string(text)})
+	return len(text), nil
+}
+
+// Refuse takes the place of a prompt.
+func (c *Controls) Refuse(_ context.Context, question permissions.Question) (permissions.Decision, error) {
+	c.send(event{Event: "refused", Text: string(question.Origin)})
+	return "", nil
+}
+
+// Host is what the kit controls.
+type Host struct {
+	URL, Home string
+	Desk      *simreaders.Desk
+	Authority *permissions.Authority
+}
+
+// Serve obeys the kit until in ends. Then it unplugs every reader, which ends any command.
+func (c *Controls) Serve(in io.Reader, host Host) {
+	defer func() {
+		for _, reader := range host.Desk.List() {
+			_ = host.Desk.Unplug(reader.ID)
+		}
+	}()
+	c.send(event{Event: "ready", Names: []string{host.URL, host.Home}})
+	for requests := json.NewDecoder(in); ; {
+		var r request
+		if requests.Decode(&r) != nil {
+			return
+		}
+		if r.Op == "answer" {
+			c.answer(r)
+			continue
+		}
+		done := event{Event: "done", ID: r.ID}
+		if err := c.obey(host, r, &done); err != nil {
+			done.Error = err.Error()
+		}
+		c.send(done)
+	}
+}
+
+// obey never waits for the kit: a change of card first ends the command that might.
+func (c *Controls) obey(host Host, r request, done *event) error {
+	switch r.Op {
+	case "sync":
+		return nil
+	case "allow":
+		origin, err := permissions.ParseOrigin(r.Name)
+		if err != nil {
+			return err
+		}
+		return host.Authority.Put(
+			permissions.Grant{Origin: origin, Decision: permissions.Always},
+			permissions.Grant{Origin: origin, Decision: permissions.Always, AllReaders: true})
+	case "add":
+		return c.add(host.Desk, r.Name, done)
+	case "plug":
+		return host.Desk.Plug(r.Reader)
+	case "unplug":
+		return host.Desk.Unplug(r.Reader)
+	case "pull":
+		return host.Desk.Pull(r.Reader, "")
+	case "insert":
+		return host.Desk.Insert(r.Reader, r.Name)
+	case "insert-function":
+		return host.Desk.InsertCard(r.Reader, "function", c.card(r.Card, r.Bytes))
+	case "insert-recording":
+		card, err := sim.Replay(r.Name)
+		if err != nil {
+			return err
+		}
+		return host.Desk.InsertCard(r.Reader, "recording", card)
+	case "set-fault", "queue-fault":
+		return disturb(host.Desk, r)
+	}
+	return fmt.Errorf("there is no control %q; update the cardbridge program", r.Op)
+}
+
+func (c *Controls) add(d *simreaders.Desk, pair string, done *event) error {
+	id, err := d.Load(pair)
+	if err != nil {
+		return err
+	}
+	done.Reader, done.Names = id, d.List()[id].Readers
+	faults, err := d.Faults(id)
+	if err != nil {
+		return err
+	}
+	faults.Observe(func(e sim.Exchange) {
+		if mismatch, ok := errors.AsType[*recording.Mismatch](e.Err); ok {
+			c.send(event{Event: "mismatch", Text: mismatch.Error()})
+		}
+		seen := event{Event: "exchange", Reader: id, Command: e.Command, Response: e.Response}
+		if code, ok := errors.AsType[pcsc.Code](e.Err); ok {
+			seen.Error = code.Name()
+		}
+		c.send(seen)
+	})
+	return nil
+}
+
+func disturb(d *simreaders.Desk, r request) error {
+	fault, err := r.fault()
+	if err != nil {
+		return err
+	}
+	faults, err := d.Faults(r.Reader)
+	switch {
+	case err != nil:
+	case r.Op == "set-fault":
+		faults.SetFault(fault)
+	default:
+		faults.QueueFault(fault)
+	}
+	return err
+}

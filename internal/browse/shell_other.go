@@ -1,5 +1,0 @@
-//go:build !windows
-
-package browse
-
-var shellOpen func(url string) error // only Windows opens an address without a program

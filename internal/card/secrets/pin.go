@@ -1,0 +1,108 @@
+package secrets
+
+import (
+	"encoding/binary"
+	"slices"
+)
+
+// Outcome is what a card made of a PIN, or of the PUK that unblocks one.
+type Outcome int
+
+// The outcomes. NoPIN is for every other command, and for an answer that tells nothing of the PIN.
+const (
+	NoPIN Outcome = iota
+	PINAccepted
+	PINWrong
+	PINBlocked
+	PUKWrong
+	PUKBlocked
+)
+
+const insVerify, insResetRetryCounter = 0x20, 0x2C
+
+// pinInstructions make the card compare a PIN or a PUK: VERIFY, CHANGE REFERENCE DATA,
+// DISABLE and ENABLE VERIFICATION REQUIREMENT, and RESET RETRY COUNTER (ISO/IEC 7816-4, 11.5).
+var pinInstructions = []byte{insVerify, 0x21, 0x24, 0x26, 0x28, insResetRetryCounter}
+
+// PINOutcome reads an exchange. A VERIFY with no data uses up no try. Its success still
+// says that the card is unlocked, by an earlier PIN or by a sensor of the card's own.
+func PINOutcome(command, response []byte) Outcome {
+	const pseudoAPDU = "\xFF\xC2\x01" // PC/SC Part 10's way to reach a PIN pad without control()
+	switch {
+	case len(command) < header:
+		return NoPIN
+	case len(command) <= header+1 || len(command) == header+3 && command[header] == 0:
+		// With P1 FF it logs out.
+		if verifies := command[1]&^1 == insVerify && command[2] == 0; verifies && outcomeOf(insVerify, response) == PINAccepted {
+			return PINAccepted
+		}
+		return NoPIN
+	case string(command[:3]) == pseudoAPDU:
+		return PINPadOutcome(command[header+1:], response)
+	case command[0] == classReader:
+		return NoPIN
+	}
+	return outcomeOf(command[1], response)
+}
+
+// PINPadOutcome reads a control call whose data is Part 10's PIN_VERIFY or PIN_MODIFY
+// structure. It goes by the structure, since each reader has its own control codes.
+func PINPadOutcome(request, answer []byte) Outcome {
+	const verifyAPDUAt, modifyAPDUAt, lengthSize = 19, 24, 4
+	for _, at := range []int{verifyAPDUAt, modifyAPDUAt} {
+		if len(request) >= at+header && binary.LittleEndian.Uint32(request[at-lengthSize:]) == uint32(len(request)-at) {
+			return outcomeOf(request[at+1], answer)
+		}
+	}
+	return NoPIN
+}
+
+func outcomeOf(instruction byte, response []byte) Outcome {
+	if len(response) < 2 || !slices.Contains(pinInstructions, instruction) {
+		return NoPIN
+	}
+	status, puk := binary.BigEndian.Uint16(response[len(response)-2:]), instruction == insResetRetryCounter
+	// 98xx is a SIM's. An OpenPGP card answers a wrong PIN with 6982.
+	blocked := status == 0x63C0 || status == 0x6983 || status == 0x9840
+	wrong := status&0xFFF0 == 0x63C0 || status == 0x6300 || status == 0x9804 || status == 0x6982 && !puk
+	switch {
+	case blocked && puk:
+		return PUKBlocked
+	case blocked:
+		return PINBlocked
+	case wrong && puk:
+		return PUKWrong
+	case wrong:
+		return PINWrong
+	case !puk && (status == 0x9000 || status>>8 == 0x61):
+		return PINAccepted
+	}
+	return NoPIN
+}
+
+var (
+	// authenticationInstructions prove a key with no secret in the command: GENERAL and
+	// INTERNAL AUTHENTICATE, and a YubiKey's OATH VALIDATE. ENVELOPE may hold any command.
+	authenticationInstructions = []byte{0x86, 0x87, 0x88, 0xA3, 0xC2, 0xC3}
+	// desfireAuthentications start an authentication, in a native or a wrapped command.
+	desfireAuthentications = []byte{0x0A, 0x1A, 0xAA, 0x71, 0x77}
+)
+
+// Authenticates reports whether a command may unlock something on the card, by a PIN or
+// by a key. Where it cannot tell, it says yes.
+func Authenticates(command []byte) bool {
+	const desfireWrapped, proxNative, secureMessaging = 0x90, 0xDE, 0x0C
+	if len(command) < 2 {
+		return false
+	}
+	class, instruction := command[0], command[1]
+	switch {
+	case InCommand(command), slices.Contains(authenticationInstructions, instruction), slices.Contains(desfireAuthentications, class):
+		return true
+	case class == classReader:
+		return instruction == proxNative && len(command) > header+1 && slices.Contains(desfireAuthentications, command[header+1])
+	case class == desfireWrapped:
+		return slices.Contains(desfireAuthentications, instruction)
+	}
+	return class&0x60 == 0 && class&secureMessaging != 0 // a protected command follows an authentication
+}

@@ -1,0 +1,52 @@
+package pcscutil
+
+import (
+	"context"
+	"errors"
+
+	"cardbridge/pcsc"
+)
+
+// ReaderStates returns the state of every reader.
+func ReaderStates(ctx context.Context, c pcsc.Context) ([]pcsc.ReaderState, error) {
+	for {
+		names, err := c.ListReaders(ctx)
+		if err != nil {
+			return nil, err
+		}
+		states := make([]pcsc.ReaderState, len(names))
+		for i, name := range names {
+			states[i].Reader = name
+		}
+		// A reader may go between the two calls.
+		if err := c.GetStatusChange(ctx, states, 0); !errors.Is(err, pcsc.ErrUnknownReader) {
+			return states, err
+		}
+	}
+}
+
+// WatchReaders calls show now and whenever a reader or a card comes or goes, until ctx
+// ends or something fails.
+func WatchReaders(ctx context.Context, c pcsc.Context, show func([]pcsc.ReaderState) error) error {
+	for {
+		// The count is read first, so that a reader that comes after it ends the wait.
+		waits := []pcsc.ReaderState{{Reader: pcsc.PnPNotification}}
+		if err := c.GetStatusChange(ctx, waits, 0); err != nil && !errors.Is(err, pcsc.ErrTimeout) {
+			return err
+		}
+		states, err := ReaderStates(ctx, c)
+		if err == nil {
+			err = show(states)
+		}
+		if err != nil {
+			return err
+		}
+		waits = append(waits, states...)
+		for i := range waits {
+			waits[i].Current = waits[i].Event &^ (pcsc.StateChanged | pcsc.StateInUse | pcsc.StateExclusive)
+		}
+		if err := c.GetStatusChange(ctx, waits, pcsc.Infinite); err != nil && !errors.Is(err, pcsc.ErrUnknownReader) {
+			return err
+		}
+	}
+}

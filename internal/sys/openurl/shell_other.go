@@ -1,0 +1,5 @@
+//go:build !windows
+
+package openurl
+
+var shellOpen func(url string) error // only Windows opens an address without a program

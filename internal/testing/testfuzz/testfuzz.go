@@ -1,0 +1,65 @@
+// Package testfuzz has what the fuzz targets share.
+package testfuzz
+
+import (
+	"context"
+	"runtime/metrics"
+	"testing"
+	"testing/synctest"
+
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/internal/testing/testcard"
+)
+
+// Run fails if test deadlocks, leaves a goroutine behind, or allocates more than
+// budget bytes. Its waits take no real time.
+func Run(t *testing.T, budget int, test func(*testing.T)) {
+	before := allocated()
+	synctest.Test(t, test)
+	require.LessOrEqual(t, allocated()-before, uint64(budget), "bytes allocated")
+}
+
+func allocated() uint64 {
+	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
+}
+
+// Script is fuzzed bytes, read as instructions. Past its end it reads as zeros.
+type Script []byte
+
+// Byte takes one byte.
+func (s *Script) Byte() (b byte) {
+	if len(*s) > 0 {
+		b, *s = (*s)[0], (*s)[1:]
+	}
+	return b
+}
+
+// Bytes takes a length and that many bytes, which are the caller's to change.
+func (s *Script) Bytes() []byte {
+	size := int(s.Byte())
+	size = min(size, len(*s))
+	taken := append([]byte{}, (*s)[:size]...)
+	*s = (*s)[size:]
+	return taken
+}
+
+// Step writes what Byte and then Bytes will read.
+func Step(kind byte, data ...byte) []byte { return append([]byte{kind, byte(len(data))}, data...) }
+
+// Card is a test card that never hangs: a bubble's clock stops for good while a
+// second caller waits on a mutex for it.
+type Card struct{ *testcard.Card }
+
+// NewCard returns a card with the given answer to reset.
+func NewCard(atr []byte) Card { return Card{testcard.New(atr)} }
+
+// Transmit records and answers a command.
+func (c Card) Transmit(ctx context.Context, command []byte) ([]byte, error) {
+	if len(command) > 1 && command[1] == testcard.InsHang {
+		return []byte{0x6D, 0x00}, nil
+	}
+	return c.Card.Transmit(ctx, command)
+}

@@ -1,0 +1,38 @@
+// Package escape keeps text from a site, a reader or a card from being anything
+// but text.
+package escape
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// Text spells out whatever a terminal would obey or hide: control characters,
+// direction overrides and bytes that are not UTF-8.
+func Text(s string) string {
+	return rewrite(s, func(r rune) bool { return !strconv.IsGraphic(r) })
+}
+
+// UTF8 spells out only the bytes that are not UTF-8, which JSON would lose.
+func UTF8(s string) string {
+	return rewrite(s, func(rune) bool { return false })
+}
+
+func rewrite(s string, spellOut func(rune) bool) string {
+	var out strings.Builder
+	for len(s) > 0 {
+		r, size := utf8.DecodeRuneInString(s)
+		switch {
+		case r == utf8.RuneError && size == 1:
+			fmt.Fprintf(&out, `\x%02x`, s[0])
+		case spellOut(r):
+			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		default:
+			out.WriteString(s[:size])
+		}
+		s = s[size:]
+	}
+	return out.String()
+}
