@@ -1,88 +1,99 @@
-// Package tlv shows BER-TLV (ISO/IEC 7816-4, 6.3) as a tree.
+// Package tlv reads and writes BER-TLV data objects (ISO/IEC 7816-4, 6.3). It is safe to use
+// on data from an untrusted card: a length is checked against the data and never allocated.
 package tlv
 
 import (
-	"fmt"
+	"bytes"
+	"encoding/binary"
 	"slices"
-	"strings"
 )
 
-// maxDepth is far more than a certificate needs. Below it a value stays bytes.
-const maxDepth = 24
+const maxTagBytes, maxLengthBytes = 3, 3
 
-// Node is one data object.
-type Node struct {
-	Tag    string `json:"tag"`
-	Name   string `json:"name,omitempty"`
-	Length int    `json:"length"`
-	// A node has either Children or, in hex, a Value.
-	Children []Node `json:"children,omitempty"`
-	Value    string `json:"value,omitempty"`
-	// Text is the value in words, or as printable ASCII.
-	Text string `json:"text,omitempty"`
+// Tag holds the one to three bytes of a tag as a big-endian number, such as 0x5FC102.
+type Tag uint32
+
+// Object is one data object. Its Value shares memory with the data that it was read from.
+type Object struct {
+	Tag   Tag
+	Value []byte
 }
 
-// Parse returns nil unless all of data is data objects.
-func Parse(data []byte) []Node { return parse(data, maxDepth) }
-
-func parse(data []byte, depth int) (nodes []Node) {
-	for len(data) > 0 && depth > 0 {
-		if data[0] == 0x00 || data[0] == 0xFF { // padding
-			data = data[1:]
-			continue
-		}
-		tag, value, rest, ok := next(data)
-		if !ok {
-			return nil
-		}
-		node := Node{Tag: fmt.Sprintf("%X", tag), Length: len(value)}
-		// PIV nests objects in 53, which is marked primitive, and puts plain bytes in 71.
-		if constructed := tag[0]&0x20 != 0; constructed || node.Tag == "53" {
-			node.Children = parse(value, depth-1)
-		}
-		if node.Name = names[node.Tag]; node.Children == nil {
-			node.Value, node.Text = fmt.Sprintf("%X", value), describe(node.Tag, value)
-		}
-		nodes, data = append(nodes, node), rest
+// Next reads the object at the very start of data, and returns the bytes that follow it.
+// It fails if data is empty or truncated, or if the length is indefinite or over three bytes long.
+func Next(data []byte) (object Object, rest []byte, ok bool) {
+	tag, data, ok := cutTag(data)
+	if !ok {
+		return Object{}, nil, false
 	}
-	return nodes
+	length, data, ok := cutLength(data)
+	if !ok || length > len(data) {
+		return Object{}, nil, false
+	}
+	// The capacity is limited so that appending to the value cannot overwrite the next object.
+	return Object{tag, data[:length:length]}, data[length:], true
 }
 
-func next(data []byte) (tag, value, rest []byte, ok bool) {
-	const maxTag, maxLengthBytes = 3, 3
-	at := 1
-	for more := data[0]&0x1F == 0x1F; more; at++ {
-		if at == len(data) || at == maxTag {
-			return nil, nil, nil, false
+// Find returns the value of the first object in data that has the tag. It skips the padding
+// bytes 00 and FF between objects, does not look inside values, and stops at a malformed object.
+func Find(data []byte, tag Tag) (value []byte, found bool) {
+	for {
+		object, rest, ok := Next(skipPadding(data))
+		if !ok || object.Tag == tag {
+			return object.Value, ok
 		}
-		more = data[at]&0x80 != 0
+		data = rest
 	}
-	if tag, data = data[:at], data[at:]; len(data) == 0 {
-		return nil, nil, nil, false
-	}
-	length, data := int(data[0]), data[1:]
-	if size := length - 0x80; size >= 0 {
-		if size == 0 || size > min(maxLengthBytes, len(data)) {
-			return nil, nil, nil, false
-		}
-		length = 0
-		for _, b := range data[:size] {
-			length = length<<8 | int(b)
-		}
-		data = data[size:]
-	}
-	if length > len(data) {
-		return nil, nil, nil, false
-	}
-	return tag, data[:length], data[length:], true
 }
 
-func describe(tag string, value []byte) string {
-	if tag == "06" {
-		return objectIdentifier(value)
+// Encode returns an object whose value is the parts joined together, with its length in the
+// shortest form. Next can read it back if the value is under 16 MiB.
+func Encode(tag Tag, parts ...[]byte) []byte {
+	value := slices.Concat(parts...)
+	length := bigEndian(uint32(len(value)))
+	if len(value) >= 0x80 {
+		length = append([]byte{0x80 | byte(len(length))}, length...)
 	}
-	if len(value) < 2 || slices.ContainsFunc(value, func(b byte) bool { return b < ' ' || b > '~' }) {
-		return ""
+	return slices.Concat(bigEndian(uint32(tag)), length, value)
+}
+
+// bigEndian returns number in as few bytes as possible, but at least one.
+func bigEndian(number uint32) []byte {
+	all := binary.BigEndian.AppendUint32(nil, number)
+	return all[3-len(bytes.TrimLeft(all[:3], "\x00")):]
+}
+
+func skipPadding(data []byte) []byte {
+	for len(data) > 0 && (data[0] == 0x00 || data[0] == 0xFF) {
+		data = data[1:]
 	}
-	return strings.TrimSpace(string(value))
+	return data
+}
+
+func cutTag(data []byte) (tag Tag, rest []byte, ok bool) {
+	for i, b := range data[:min(len(data), maxTagBytes)] {
+		tag = tag<<8 | Tag(b)
+		if continues := i == 0 && b&0x1F == 0x1F || i > 0 && b&0x80 != 0; !continues {
+			return tag, data[i+1:], true
+		}
+	}
+	return 0, nil, false
+}
+
+func cutLength(data []byte) (length int, rest []byte, ok bool) {
+	if len(data) == 0 {
+		return 0, nil, false
+	}
+	first, rest := int(data[0]), data[1:]
+	if first < 0x80 {
+		return first, rest, true
+	}
+	size := first - 0x80
+	if size == 0 || size > min(maxLengthBytes, len(rest)) {
+		return 0, nil, false
+	}
+	for _, b := range rest[:size] {
+		length = length<<8 | int(b)
+	}
+	return length, rest[size:], true
 }

@@ -1,81 +1,56 @@
 package tlv
 
 import (
-	"encoding/hex"
-	"slices"
-	"strings"
+	"fmt"
 	"testing"
-	"unicode"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
-func parseHex(t *testing.T, text string) []Node {
-	data, err := hex.DecodeString(text)
-	require.NoError(t, err)
-	return Parse(data)
-}
-
-func TestTree(t *testing.T) {
-	assert.Equal(t, []Node{
-		{Tag: "53", Name: "Discretionary data", Length: 13, Children: []Node{
-			{Tag: "5F50", Name: "URL", Length: 2, Value: "6162", Text: "ab"},
-			{Tag: "71", Length: 1, Value: "00"},
-			{Tag: "06", Name: "Object identifier", Length: 3, Value: "550403", Text: "2.5.4.3"},
-		}},
-		{Tag: "FE"},
-	}, parseHex(t, "0053810D"+"5F50026162"+"710100"+"0603550403"+"FFFE00"))
-}
-
-func TestOtherDataHasNoTree(t *testing.T) {
-	for _, text := range []string{"", "0000", "4F", "5F", "5F81", "5F81810100", "4F0201", "4F80", "4F81", "4F8400000000", "4F83FFFFFF00", "4F004F"} {
-		assert.Nil(t, parseHex(t, text), text)
+func TestEncodeUsesTheShortestLength(t *testing.T) {
+	for size, length := range map[int]string{0: "00", 0x7F: "7F", 0x80: "8180", 0xFF: "81FF", 0x100: "820100", 0x10000: "83010000"} {
+		encoded := Encode(0x5FC102, make([]byte, size))
+		assert.Equal(t, "5FC102"+length, fmt.Sprintf("%X", encoded[:len(encoded)-size]))
+		object, rest, ok := Next(encoded)
+		require.True(t, ok)
+		assert.Equal(t, Object{0x5FC102, make([]byte, size)}, object)
+		assert.Empty(t, rest)
 	}
 }
 
-func depth(nodes []Node) (deepest int) {
-	for _, node := range nodes {
-		deepest = max(deepest, 1+depth(node.Children))
+func TestFindSkipsPaddingAndStopsAtAMalformedObject(t *testing.T) {
+	data := []byte("\x00\x7C\x02\x82\x00\xFF\x5F\x2F\x01a\x5F\x2F\x01b\x53\x7F\x70\x00")
+	value, found := Find(data, 0x5F2F)
+	assert.True(t, found)
+	assert.Equal(t, "a", string(value))
+	for _, tag := range []Tag{0x00, 0x82, 0x5F, 0x53, 0x70} {
+		_, found := Find(data, tag)
+		assert.False(t, found, "%X", tag)
 	}
-	return deepest
 }
 
-func TestDepthIsBounded(t *testing.T) {
-	var data []byte
-	for range 60 {
-		data = append([]byte{0x30, byte(len(data))}, data...)
+func FuzzNext(f *testing.F) {
+	for _, seed := range []string{"", "\x00\x00", "\x5F\xC1\x02\x82\x00\x01ab", "\x5F\x81\x81\x01\x00", "\x4F\x80", "\x4F\x83\xFF\xFF\xFF"} {
+		f.Add([]byte(seed))
 	}
-	assert.Equal(t, maxDepth, depth(Parse(data)))
-}
-
-// encode writes nodes with no padding, and each length in its longest form.
-func encode(t *testing.T, nodes []Node) (data []byte) {
-	for _, node := range nodes {
-		tag, err := hex.DecodeString(node.Tag)
-		require.NoError(t, err)
-		value, err := hex.DecodeString(node.Value)
-		require.NoError(t, err)
-		if node.Children == nil {
-			require.Len(t, value, node.Length)
-		}
-		value = append(value, encode(t, node.Children)...)
-		data = slices.Concat(data, tag, []byte{0x83, byte(len(value) >> 16), byte(len(value) >> 8), byte(len(value))}, value)
-	}
-	return data
-}
-
-func FuzzParse(f *testing.F) {
-	f.Add([]byte{0x61, 0x06, 0x4F, 0x01, 0xA0, 0x06, 0x01, 0x2A})
-	f.Add([]byte{0x53, 0x82, 0x00, 0x08, 0x5F, 0xC1, 0x02, 0x02, 'h', 'i', 0x00, 0xFF, 0x06, 0x03, 0x2A, 0x86, 0x48})
 	f.Fuzz(func(t *testing.T, data []byte) {
-		nodes, size := Parse(data), 0
-		for _, node := range nodes {
-			size += len(node.Tag)/2 + 1 + node.Length
-			require.False(t, strings.ContainsFunc(node.Text, unicode.IsControl), node.Text)
+		object, rest, ok := Next(data)
+		value, found := Find(data, object.Tag)
+		if !ok {
+			require.False(t, found)
+			return
 		}
-		require.LessOrEqual(t, size, len(data))
-		written := encode(t, nodes)
-		require.Equal(t, written, encode(t, Parse(written)))
+		if data[0] != 0x00 && data[0] != 0xFF {
+			require.True(t, found)
+			require.Equal(t, object.Value, value)
+		}
+		require.Equal(t, len(object.Value), cap(object.Value))
+		encoded := Encode(object.Tag, object.Value)
+		require.LessOrEqual(t, len(encoded)+len(rest), len(data))
+		again, after, ok := Next(append(encoded, rest...))
+		require.True(t, ok)
+		require.Equal(t, object, again)
+		require.Equal(t, rest, after)
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"syscall"
 
+	"cardbridge/internal/notify"
 	"cardbridge/pcsc"
 	"cardbridge/sim"
 )
@@ -40,7 +41,7 @@ type Device struct {
 	unplugged chan struct{}
 
 	mu         sync.Mutex
-	changed    chan struct{} // closed and replaced when there may be something to read
+	changed    notify.Signal // raised when there may be something to read
 	faults     Faults
 	functions  []*function
 	packets    map[uint8][][]byte // waiting on each IN endpoint
@@ -51,7 +52,7 @@ type Device struct {
 
 // New returns a device with empty slots.
 func New(model Model) *Device {
-	d := &Device{model: model, unplugged: make(chan struct{}), changed: make(chan struct{}), packets: map[uint8][][]byte{}, halted: map[uint8]bool{}}
+	d := &Device{model: model, unplugged: make(chan struct{}), packets: map[uint8][][]byte{}, halted: map[uint8]bool{}}
 	for number, i := range model.Interfaces {
 		f := &function{Interface: i, device: d, number: number}
 		for range int(i.MaxSlotIndex) + 1 {
@@ -67,8 +68,7 @@ func (d *Device) update(do func()) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	do()
-	close(d.changed)
-	d.changed = make(chan struct{})
+	d.changed.Raise()
 }
 
 // SetFaults replaces the faults.
@@ -195,7 +195,7 @@ func (d *Device) Transfer(ctx context.Context, endpoint uint8, data []byte) (siz
 			}
 			continue
 		}
-		changed := d.changed
+		changed := d.changed.Next()
 		d.mu.Unlock()
 		select {
 		case <-changed:

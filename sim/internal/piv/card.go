@@ -7,6 +7,7 @@ import (
 	"context"
 	"slices"
 
+	"cardbridge/internal/card/tlv"
 	"cardbridge/iso7816"
 )
 
@@ -163,14 +164,14 @@ func selectApplication(command iso7816.Command) ([]byte, statusWord) {
 	if command.P1 != 0x04 || len(command.Data) < ridLength || !bytes.HasPrefix(aid, command.Data) {
 		return nil, swNotFound
 	}
-	return tlv(0x61, tlv(0x4F, aid[ridLength:]), tlv(0x79, tlv(0x4F, aid[:ridLength]))), swOK
+	return tlv.Encode(0x61, tlv.Encode(0x4F, aid[ridLength:]), tlv.Encode(0x79, tlv.Encode(0x4F, aid[:ridLength]))), swOK
 }
 
 func (c *Card) getData(command iso7816.Command) ([]byte, statusWord) {
 	if command.P1 != 0x3F || command.P2 != 0xFF {
 		return nil, swWrongParameters
 	}
-	tag, ok := find(command.Data, 0x5C)
+	tag, ok := tlv.Find(command.Data, 0x5C)
 	if !ok {
 		return nil, swWrongData
 	}

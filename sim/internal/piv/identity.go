@@ -9,6 +9,8 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"time"
+
+	"cardbridge/internal/card/tlv"
 )
 
 // Data object tags of SP 800-73-4, part 1, table 3.
@@ -39,7 +41,7 @@ func newIdentity() (id identity, err error) {
 		objectCHUID:        cardholderID(expiry),
 		objectCapabilities: capabilities(),
 		// The usage policy 40 00: the application's own PIN, and no other.
-		objectDiscovery: tlv(0x7E, tlv(0x4F, aid), []byte{0x5F, 0x2F, 2, 0x40, 0x00}),
+		objectDiscovery: tlv.Encode(0x7E, tlv.Encode(0x4F, aid), tlv.Encode(0x5F2F, []byte{0x40, 0x00})),
 	}
 	id.objects[objectAuthentication], err = certificate("Test card: authentication", id.authentication, x509.KeyUsageDigitalSignature, expiry)
 	if err != nil {
@@ -57,13 +59,14 @@ func certificate(name string, key crypto.Signer, usage x509.KeyUsage, expiry tim
 		KeyUsage:  usage,
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	return tlv(0x53, tlv(0x70, der), tlv(0x71, []byte{0}), tlv(0xFE)), err
+	return tlv.Encode(0x53, tlv.Encode(0x70, der), tlv.Encode(0x71, []byte{0}), tlv.Encode(0xFE)), err
 }
 
 func cardholderID(expiry time.Time) []byte {
 	guid := random(16)
 	guid[6], guid[8] = guid[6]&0x0F|0x40, guid[8]&0x3F|0x80 // a version 4 UUID
-	return tlv(0x53, tlv(0x30, nonFederalNumber()), tlv(0x34, guid), tlv(0x35, []byte(expiry.Format("20060102"))), tlv(0x3E), tlv(0xFE))
+	return tlv.Encode(0x53, tlv.Encode(0x30, nonFederalNumber()), tlv.Encode(0x34, guid),
+		tlv.Encode(0x35, []byte(expiry.Format("20060102"))), tlv.Encode(0x3E), tlv.Encode(0xFE))
 }
 
 // nonFederalNumber is the FASC-N of all nines, which sends middleware to the GUID.
@@ -95,10 +98,12 @@ func nonFederalNumber() []byte {
 func capabilities() []byte {
 	cardID := append([]byte{0xA0, 0x00, 0x00, 0x01, 0x16, 0xFF, 0x02}, random(14)...)
 	fields := [][]byte{
-		tlv(0xF0, cardID), tlv(0xF1, []byte{0x21}), tlv(0xF2, []byte{0x21}), tlv(0xF3), tlv(0xF4, []byte{0}),
-		tlv(0xF5, []byte{0x10}), tlv(0xF6), tlv(0xF7), tlv(0xFA), tlv(0xFB), tlv(0xFC), tlv(0xFD), tlv(0xFE),
+		tlv.Encode(0xF0, cardID), tlv.Encode(0xF1, []byte{0x21}), tlv.Encode(0xF2, []byte{0x21}), tlv.Encode(0xF3),
+		tlv.Encode(0xF4, []byte{0}),
+		tlv.Encode(0xF5, []byte{0x10}), tlv.Encode(0xF6), tlv.Encode(0xF7),
+		tlv.Encode(0xFA), tlv.Encode(0xFB), tlv.Encode(0xFC), tlv.Encode(0xFD), tlv.Encode(0xFE),
 	}
-	return tlv(0x53, fields...)
+	return tlv.Encode(0x53, fields...)
 }
 
 func random(size int) []byte {

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"math/big"
 
+	"cardbridge/internal/card/tlv"
 	"cardbridge/iso7816"
 )
 
@@ -35,9 +36,9 @@ func (c *Card) authenticate(command iso7816.Command) ([]byte, statusWord) {
 	if !c.verified || command.P2 == slotSignature && !c.maySign {
 		return nil, swNeedsPIN
 	}
-	template, _ := find(command.Data, tagTemplate)
-	challenge, _ := find(template, tagChallenge)
-	if _, wanted := find(template, tagResponse); !wanted {
+	template, _ := tlv.Find(command.Data, tagTemplate)
+	challenge, _ := tlv.Find(template, tagChallenge)
+	if _, wanted := tlv.Find(template, tagResponse); !wanted {
 		return nil, swWrongData
 	}
 	signature, ok := sign(challenge)
@@ -45,7 +46,7 @@ func (c *Card) authenticate(command iso7816.Command) ([]byte, statusWord) {
 		return nil, swWrongData
 	}
 	c.maySign = c.maySign && command.P2 != slotSignature
-	return tlv(tagTemplate, tlv(tagResponse, signature)), swOK
+	return tlv.Encode(tagTemplate, tlv.Encode(tagResponse, signature)), swOK
 }
 
 func (c *Card) signDigest(digest []byte) ([]byte, bool) {
