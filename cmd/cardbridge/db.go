@@ -10,6 +10,7 @@ import (
 	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host/native"
 	"cardbridge/internal/text/hextext"
 	"cardbridge/rm/db"
@@ -53,10 +54,10 @@ func group(name, short string, kinds ...*cobra.Command) *cobra.Command {
 }
 
 func (f *dbFlags) open() (_ *db.DB, home string, err error) {
-	if home, err = homeFolder(); err != nil {
+	if home, err = storage.Home(); err != nil {
 		return nil, "", err
 	}
-	database, err := openDatabase(home).In(db.Scope(f.scope))
+	database, err := storage.OpenDatabase(home).In(db.Scope(f.scope))
 	return database, home, err
 }
 

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/ccid"
+	"cardbridge/cmd/cardbridge/internal/backend"
 	"cardbridge/cmd/cardbridge/internal/doctor"
-	"cardbridge/internal/sys/usbscan"
+	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/manifest"
 	"cardbridge/pcsc/system"
 	"cardbridge/rm/db"
@@ -27,7 +27,7 @@ func doctorCommand() *cobra.Command {
 		Short: "Check everything from reader to browser, and say how to mend it",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			authority, home, err := storedAuthority()
+			authority, home, err := storage.OpenAuthority()
 			if err != nil {
 				return err
 			}
@@ -36,15 +36,15 @@ func doctorCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			database := openDatabase(home)
+			database := storage.OpenDatabase(home)
 			shared, err := database.In(db.System)
 			if err != nil {
 				return err
 			}
 			return printDiagnosis(cmd.OutOrStdout(), asJSON, doctor.Examine(cmd.Context(), doctor.Patient{
-				Release: version, System: runtime.GOOS, Home: home, PolicyFile: policyFile(), Address: defaultListen,
+				Release: version, System: runtime.GOOS, Home: home, PolicyFile: storage.PolicyFile(), Address: defaultListen,
 				Service: system.New(), ServiceSocket: cmp.Or(os.Getenv("PCSCLITE_CSOCK_NAME"), "/run/pcscd/pcscd.comm"),
-				USB: surveyUSB, Browsers: findings, UserDataDir: browsers.UserDataDir,
+				USB: backend.ScanUSB, Browsers: findings, UserDataDir: browsers.UserDataDir,
 				Authority: authority, Database: database, SystemDatabase: shared,
 			}))
 		},
@@ -54,8 +54,6 @@ func doctorCommand() *cobra.Command {
 	cmd.Flags().StringVar(&browsers.UserDataDir, "user-data-dir", "", "only the Chromium-family browser that runs with this `DIR`")
 	return cmd
 }
-
-func surveyUSB() ([]usbscan.Plugged, error) { return usbscan.Survey(ccid.IsReader) }
 
 var statusWords = map[doctor.Status]string{doctor.OK: "ok", doctor.Warning: "warn", doctor.Failure: "FAIL"}
 

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -9,15 +8,15 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/host/native"
-	"cardbridge/internal/sys/lowlatency"
+	"cardbridge/cmd/cardbridge/internal/daemon"
+	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/manifest"
 )
 
 const browserUsage = "only this browser: `NAME` is chrome, chromium, edge, brave, vivaldi or firefox"
 
 func extension() manifest.Extension {
-	return manifest.Extension{Files: built("extension"), Version: version}
+	return manifest.Extension{Files: daemon.Assets("extension"), Version: version}
 }
 
 func extensionCommand() *cobra.Command {
@@ -58,7 +57,7 @@ func installationCommand(name, short, atLogin string, do func(manifest.Installat
 		Short: short,
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if in.Folder, err = homeFolder(); err != nil {
+			if in.Folder, err = storage.Home(); err != nil {
 				return err
 			}
 			if in.Program, err = os.Executable(); err != nil {
@@ -71,19 +70,4 @@ func installationCommand(name, short, atLogin string, do func(manifest.Installat
 	cmd.Flags().StringVar(&in.UserDataDir, "user-data-dir", "", "only the Chromium-family browser that runs with this `DIR`")
 	cmd.Flags().BoolVar(&in.AtLogin, "at-login", false, atLogin)
 	return cmd
-}
-
-// relay is what runs when a browser starts the program.
-func relay(ctx context.Context) error {
-	home, err := homeFolder()
-	if err != nil {
-		return err
-	}
-	program, err := os.Executable()
-	if err != nil {
-		return err
-	}
-	daemon := []string{program, "serve", "--listen", "127.0.0.1:0", "--idle-exit", "30s"}
-	lowlatency.OneProcessor() // until the program ends
-	return native.Relay{Home: home, Release: version, Daemon: daemon}.Run(ctx, lowlatency.Pipe(os.Stdin), lowlatency.Pipe(os.Stdout))
 }

@@ -10,19 +10,20 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/daemon"
 	"cardbridge/manifest"
 )
 
 const version = "0.1.0"
 
 func main() {
-	endings := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	stopSignals := []os.Signal{os.Interrupt, syscall.SIGTERM}
 	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
-		endings = append(endings, syscall.SIGHUP)
+		stopSignals = append(stopSignals, syscall.SIGHUP)
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), endings...)
+	ctx, stop := signal.NotifyContext(context.Background(), stopSignals...)
 	context.AfterFunc(ctx, stop) // a second Ctrl+C kills
-	run := relay
+	run := func(ctx context.Context) error { return daemon.RunRelay(ctx, version) }
 	if !manifest.IsBrowserLaunch(os.Args[1:]) {
 		run = rootCommand().ExecuteContext
 	}

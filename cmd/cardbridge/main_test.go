@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/pcsc"
 	"cardbridge/rm/db"
 )
@@ -17,7 +18,7 @@ import (
 func isolate(t *testing.T) (home string) {
 	home = t.TempDir()
 	t.Setenv("CARDBRIDGE_HOME", home)
-	systemFolder = t.TempDir()
+	storage.SystemFolder = t.TempDir()
 	return home
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host/native"
 	"cardbridge/permissions"
 )
@@ -48,7 +49,7 @@ func changeCommand(name, short string, asJSON *bool, do func(change) error) *cob
 			if c.origin, err = permissions.ParseOrigin(arguments[0]); err != nil {
 				return err
 			}
-			if c.authority, c.home, err = storedAuthority(); err != nil {
+			if c.authority, c.home, err = storage.OpenAuthority(); err != nil {
 				return err
 			}
 			if err := do(c); err != nil {

@@ -10,6 +10,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host/native"
 	"cardbridge/internal/text/escape"
 	"cardbridge/permissions"
@@ -22,7 +23,7 @@ type grantsReport struct {
 
 // gatherGrants also makes any change take effect in the running daemons.
 func gatherGrants() (r grantsReport, storedErr, policyErr error) {
-	authority, home, err := storedAuthority()
+	authority, home, err := storage.OpenAuthority()
 	if err != nil {
 		return r, err, nil
 	}
@@ -62,13 +63,13 @@ func (r grantsReport) print(out io.Writer, asJSON bool) error {
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", g.Origin, subject, decision, g.Since.Local().Format(time.DateTime))
 	}
 	if policy, _ := json.MarshalIndent(r.Policy, "", "  "); string(policy) != "{}" {
-		fmt.Fprintf(table, "\nThe administrator's policy outranks grants (%s):\n%s\n", policyFile(), policy)
+		fmt.Fprintf(table, "\nThe administrator's policy outranks grants (%s):\n%s\n", storage.PolicyFile(), policy)
 	}
 	return table.Flush()
 }
 
 func listAudit(out io.Writer, asJSON bool) error {
-	authority, _, err := storedAuthority()
+	authority, _, err := storage.OpenAuthority()
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"cardbridge/cmd/cardbridge/internal/storage"
 )
 
 func TestPermissionsGrantsListsAndRevokes(t *testing.T) {
@@ -28,7 +30,7 @@ func TestPermissionsGrantsListsAndRevokes(t *testing.T) {
 		{"origin":"https://b.example","decision":"block"}]}`, run("list", "--json"))
 	assert.Contains(t, run("log", "--json"), `{"version":1,"origin":"https://xn--80ak6aa92e.com","event":"revoked"}]`)
 
-	require.NoError(t, os.WriteFile(policyFile(), []byte(`{"version":1,"blockOthers":true}`), 0o600))
+	require.NoError(t, os.WriteFile(storage.PolicyFile(), []byte(`{"version":1,"blockOthers":true}`), 0o600))
 	assert.Contains(t, run("grant", "https://c.example"), "changes nothing while the administrator's policy")
 	assert.Contains(t, run("--json"), `"policy":{"blockOthers":true}`)
 }

@@ -10,6 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/backend"
+	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/internal/pcscutil"
 	"cardbridge/internal/text/escape"
 	"cardbridge/iso7816"
@@ -28,7 +30,7 @@ func readersCommand() *cobra.Command {
 			show := func(states []pcsc.ReaderState) error {
 				return printReaders(cmd.OutOrStdout(), states, knownResources(cmd.ErrOrStderr()), asJSON)
 			}
-			return withContext(cmd, backendFlags{}, func(c pcsc.Context) error {
+			return withContext(cmd, backend.Options{}, func(c pcsc.Context) error {
 				if watch {
 					if err := pcscutil.WatchReaders(ctx, c, show); ctx.Err() == nil {
 						return err
@@ -46,20 +48,6 @@ func readersCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the list as one line of JSON")
 	cmd.Flags().BoolVar(&watch, "watch", false, "print the list again whenever a reader or card comes or goes")
 	return cmd
-}
-
-func withContext(cmd *cobra.Command, flags backendFlags, use func(pcsc.Context) error) error {
-	readers, err := flags.open(func(problem error) { fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", problem) })
-	if err != nil {
-		return err
-	}
-	defer readers.close()
-	c, err := readers.EstablishContext(cmd.Context())
-	if err != nil {
-		return err
-	}
-	defer func() { _ = c.Release() }()
-	return use(c)
 }
 
 type readerReport struct {
@@ -140,4 +128,17 @@ func printReaders(out io.Writer, states []pcsc.ReaderState, known db.Resources, 
 	}
 	_, err := io.WriteString(out, text.String())
 	return err
+}
+
+// knownResources warns of a damaged database, which is no reason to hide the readers.
+func knownResources(warnings io.Writer) db.Resources {
+	home, err := storage.Home()
+	if err != nil {
+		return db.Resources{}
+	}
+	resources, err := storage.OpenDatabase(home).Read()
+	if err != nil {
+		fmt.Fprintln(warnings, "cardbridge:", err)
+	}
+	return resources
 }

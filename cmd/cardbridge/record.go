@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/daemon"
 	"cardbridge/internal/recording"
 	"cardbridge/pcsc"
 )
@@ -29,7 +30,7 @@ func (f *recordFlags) register(cmd *cobra.Command) {
 		case f.path == "":
 			return run(cmd, arguments)
 		}
-		recorder, err := recording.Create(f.path, f.keepSecrets, newLog(cmd.ErrOrStderr()))
+		recorder, err := recording.Create(f.path, f.keepSecrets, daemon.NewLog(cmd.ErrOrStderr()))
 		if err != nil {
 			return fmt.Errorf("--record: %w", err)
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/backend"
 	"cardbridge/cmd/cardbridge/internal/script"
 	"cardbridge/internal/card/readerstatus"
 	"cardbridge/internal/pcscutil"
@@ -36,11 +37,11 @@ A script is a file or standard input in the format of scriptor: one APDU a line,
 			if err != nil {
 				return err
 			}
-			var flags backendFlags
+			var options backend.Options
 			if sim != "" {
-				flags.sims = []string{sim}
+				options.Sims = []string{sim}
 			}
-			return withContext(cmd, flags, func(c pcsc.Context) error {
+			return withContext(cmd, options, func(c pcsc.Context) error {
 				states, err := pcscutil.ReaderStates(cmd.Context(), c)
 				if err != nil {
 					return err

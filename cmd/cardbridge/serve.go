@@ -1,39 +1,36 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"path/filepath"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/daemon"
+	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/cmd/cardbridge/internal/testkit"
 	"cardbridge/host/native"
-	"cardbridge/internal/sys/store"
-	"cardbridge/rm/pcsclite"
+	"cardbridge/permissions"
 )
 
-const (
-	defaultListen = "127.0.0.1:27816"
-	daemonLogSize = 256 << 10
-)
+const defaultListen = "127.0.0.1:27816"
 
 type serveFlags struct {
-	backend backendFlags
-	listen  string
-	allow   []string
-	tls     certificateFlags
-	socket  pcsclite.Config
-	// idleExit is set by a relay, for a daemon that has no terminal and no WebSocket.
-	idleExit time.Duration
-	// background is set by an entry that starts the program at login, where nobody reads its output.
+	// daemon holds the flags that go to the daemon as they are.
+	daemon daemon.Config
+	allow  []string
+	tls    certificateFlags
+	record recordFlags
+
+	// The rest are hidden flags, which only other programs give.
+
+	// background is set by the entry that starts the program at login, where nobody reads its output.
 	background bool
-	record     recordFlags
-	// home, if set, outranks CARDBRIDGE_HOME.
+	// home, if set, is used in place of CARDBRIDGE_HOME.
 	home string
-	// The test kit sets kitVersion, and runForKit sets kit and home.
+	// kitVersion is set by the test kit, to the version of the controls that it speaks.
 	kitVersion int
-	kit        *testkit.Controls
 }
 
 func serveCommand() *cobra.Command {
@@ -45,20 +42,20 @@ func serveCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	f.backend.register(cmd)
+	addBackendFlags(cmd, &f.daemon.Backend)
 	flags := cmd.Flags()
-	flags.StringVar(&f.listen, "listen", defaultListen, "loopback `HOST:PORT` for pages; port 0 picks one")
+	flags.StringVar(&f.daemon.Listen, "listen", defaultListen, "loopback `HOST:PORT` for pages; port 0 picks one")
 	flags.StringArrayVar(&f.allow, "allow", nil, "let this `ORIGIN` use every reader with no prompt, for this run (repeatable)")
-	flags.StringVar(&f.socket.Path, "pcsc-socket", "", "also serve programs that use libpcsclite, on a socket at `PATH` (Linux only)")
-	flags.BoolVar(&f.socket.AnyUser, "pcsc-any-user", false, "let every user of this machine connect to that socket")
+	flags.StringVar(&f.daemon.PCSCSocket, "pcsc-socket", "", "also serve programs that use libpcsclite, on a socket at `PATH` (Linux only)")
+	flags.BoolVar(&f.daemon.PCSCAnyUser, "pcsc-any-user", false, "let every user of this machine connect to that socket")
 	flags.StringVar(&f.tls.certificate, "tls-cert", "", "also serve wss:// on that port, with the certificate in this PEM `FILE`")
 	flags.StringVar(&f.tls.key, "tls-key", "", "the certificate's key, a PEM `FILE`")
-	flags.DurationVar(&f.idleExit, "idle-exit", 0, "")
+	flags.DurationVar(&f.daemon.IdleExit, "idle-exit", 0, "")
 	flags.BoolVar(&f.background, "background", false, "")
 	flags.StringVar(&f.home, "home", "", "")
 	flags.IntVar(&f.kitVersion, "test-kit", 0, "")
-	for _, forPrograms := range []string{"idle-exit", "background", "home", "test-kit"} {
-		_ = flags.MarkHidden(forPrograms)
+	for _, name := range []string{"idle-exit", "background", "home", "test-kit"} {
+		_ = flags.MarkHidden(name)
 	}
 	f.record.register(cmd)
 	return cmd
@@ -66,25 +63,25 @@ func serveCommand() *cobra.Command {
 
 func (f serveFlags) run(cmd *cobra.Command) error {
 	if f.kitVersion != 0 {
-		return f.runForKit(cmd)
+		return f.runForTestKit(cmd)
 	}
 	if f.background {
 		return f.runInBackground(cmd)
 	}
-	return f.runAloud(cmd)
+	return f.serve(cmd)
 }
 
-// runInBackground has all that would be printed, a failure to start included, go to the log.
+// runInBackground sends everything that serve would print to the log, even a failure to start.
 func (f serveFlags) runInBackground(cmd *cobra.Command) error {
 	home, err := f.homeFolder()
 	if err != nil {
 		return err
 	}
 	leaveConsole()
-	cmd.SetOut(daemonLog(home))
-	cmd.SetErr(daemonLog(home))
-	if err = f.runAloud(cmd); err != nil {
-		newLog(daemonLog(home)).Error(err.Error())
+	cmd.SetOut(storage.DaemonLog(home))
+	cmd.SetErr(storage.DaemonLog(home))
+	if err = f.serve(cmd); err != nil {
+		daemon.NewLog(storage.DaemonLog(home)).Error(err.Error())
 	}
 	return err
 }
@@ -93,31 +90,76 @@ func (f serveFlags) homeFolder() (string, error) {
 	if f.home != "" {
 		return filepath.Abs(f.home)
 	}
-	return homeFolder()
+	return storage.Home()
 }
 
-func daemonLog(home string) store.Log {
-	return store.Log{Path: filepath.Join(home, "daemon.log"), Limit: daemonLogSize}
-}
-
-func (f serveFlags) runAloud(cmd *cobra.Command) error {
-	var s service
-	defer s.close()
-	err := f.open(cmd, &s)
-	switch {
-	case err != nil && f.idleExit > 0:
-		fmt.Fprintln(cmd.OutOrStdout(), err) // for the relay
-		return err
-	case err != nil:
-		return err
-	case f.idleExit > 0:
-		s.web.Host = nil
-		fmt.Fprintln(cmd.OutOrStdout(), native.Ready)
-	default:
-		s.greet(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
-		if path, _ := filepath.Abs(f.socket.Path); s.socket != nil {
-			fmt.Fprintf(cmd.OutOrStdout(), "Other programs need: PCSCLITE_CSOCK_NAME=%s\n", path)
-		}
+// config turns the flags into a daemon's configuration, with no Home yet.
+func (f serveFlags) config(cmd *cobra.Command) (config daemon.Config, err error) {
+	config = f.daemon
+	config.Release, config.Record, config.Log = version, f.record.watch, daemon.NewLog(cmd.ErrOrStderr())
+	if config.Allow, err = parseAllowed(f.allow); err != nil {
+		return config, err
 	}
-	return s.serve(cmd.Context())
+	config.Certificate, err = f.tls.load()
+	return config, err
+}
+
+func parseAllowed(texts []string) (allow []permissions.Origin, err error) {
+	for _, text := range texts {
+		origin, err := permissions.ParseOrigin(text)
+		if err != nil {
+			return nil, fmt.Errorf("--allow: %w", err)
+		}
+		allow = append(allow, origin)
+	}
+	return allow, nil
+}
+
+// startedByRelay reports whether a browser's relay started this daemon. Only a relay gives
+// --idle-exit, and its daemon has no terminal and no WebSocket.
+func (f serveFlags) startedByRelay() bool { return f.daemon.IdleExit > 0 }
+
+func (f serveFlags) open(cmd *cobra.Command) (_ *daemon.Daemon, config daemon.Config, err error) {
+	if config, err = f.config(cmd); err != nil {
+		return nil, config, err
+	}
+	if config.Home, err = f.homeFolder(); err != nil {
+		return nil, config, err
+	}
+	if f.startedByRelay() {
+		config.Log, config.NoWebSocket = daemon.NewLog(storage.DaemonLog(config.Home)), true
+	}
+	d, err := daemon.Open(cmd.Context(), config)
+	return d, config, err
+}
+
+func (f serveFlags) serve(cmd *cobra.Command) error {
+	d, config, err := f.open(cmd)
+	if err != nil {
+		if f.startedByRelay() {
+			fmt.Fprintln(cmd.OutOrStdout(), err) // The relay reads the reason from standard output.
+		}
+		return err
+	}
+	defer d.Close()
+	if f.startedByRelay() {
+		fmt.Fprintln(cmd.OutOrStdout(), native.Ready)
+	} else {
+		printStartup(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr(), d, config)
+	}
+	return d.Serve(cmd.Context())
+}
+
+func (f serveFlags) runForTestKit(cmd *cobra.Command) error {
+	if err := testkit.CheckVersion(f.kitVersion); err != nil {
+		return err
+	}
+	if f.daemon.Backend.Name != "sim" || len(f.daemon.Backend.Sims) > 0 {
+		return errors.New("--test-kit works only with --backend sim, and the kit plugs in the readers")
+	}
+	config, err := f.config(cmd)
+	if err != nil {
+		return err
+	}
+	return daemon.RunForTestKit(cmd.Context(), config, standardInput(cmd), cmd.OutOrStdout())
 }

@@ -22,18 +22,25 @@ import (
 // Path is where a console's pages are served.
 const Path = "/console/"
 
-// Config is what a console needs.
+// Signal tells a console that something has changed. Its zero value is ready to use, and its
+// Raise method never blocks.
+type Signal = notify.Signal
+
+// Config is what a console needs. Only Simulator may be left out.
 type Config struct {
 	// Address is where the console is served, such as http://127.0.0.1:27816.
 	Address string
-	// Assets has index.html and what it loads.
+	// Assets holds index.html and the files that it loads. cardbridge's own page is the
+	// folder dist/console of js.Built.
 	Assets fs.FS
-	// Backend must be watched by Monitor.
-	Backend   pcsc.ResourceManager
+	// Backend must be the result of Monitor.Watch.
+	Backend pcsc.ResourceManager
+	// Monitor comes from host.NewMonitor.
 	Monitor   *activity.Monitor
 	Authority *permissions.Authority
-	// Permissions is raised when the authority's grants or audit log change.
-	Permissions *notify.Signal
+	// Permissions must be raised when the authority's grants or audit log change. To do
+	// that, give its Raise method to the authority as permissions.Config.OnChange.
+	Permissions *Signal
 	// Simulator is nil unless the readers are simulated.
 	Simulator Simulator
 }

@@ -62,7 +62,7 @@ func (s *session) connect(r *request) error {
 	name, _, _ := bytes.Cut(r.fields[4:132], []byte{0})
 	mode := pcsc.ShareMode(r.get(132))
 	finder := &queueFinder{Context: own}
-	opened, protocol, err := activity.MonitorOf(s.life).Connect(cardstate.WithNativeProgram(s.life), finder, s.program, string(name), mode, preferences(r.get(136)))
+	opened, protocol, err := s.server.config.Monitor.Connect(cardstate.WithNativeProgram(s.life), finder, s.program, string(name), mode, preferences(r.get(136)))
 	if errors.Is(err, pcsc.ErrUnresponsiveCard) {
 		err = pcsc.ErrUnpoweredCard // pcscd's word for a mute card here
 	}

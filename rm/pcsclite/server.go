@@ -16,6 +16,7 @@ import (
 	"sync"
 	"syscall"
 
+	"cardbridge/internal/activity"
 	"cardbridge/internal/sys/localsocket"
 	"cardbridge/rm"
 )
@@ -30,6 +31,10 @@ type Config struct {
 	// AnyUser lets every user of the machine connect, as pcscd does.
 	AnyUser bool
 	Log     *slog.Logger
+	// Monitor, if set, is told of every client's connections. A program that also serves
+	// pages must give it the monitor that watches the host's backend (see host.NewMonitor).
+	// Otherwise a site can use a card on which a native program has verified the PIN.
+	Monitor *activity.Monitor
 	// OnClient, if set, is called before a client that has been let in is served, and
 	// done once that client has gone. An error turns the client away. libpcsclite
 	// makes one connection for each context, and closes it when the context is released.

@@ -13,7 +13,7 @@ const policy = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'
 
 // Handler puts the demo's readers on the desk and serves files. It lets those pages
 // alone present the cards and take them away.
-func Handler(files fs.FS, readers *simreaders.Desk) (http.Handler, error) {
+func Handler(files fs.FS, readers *simreaders.Set) (http.Handler, error) {
 	routes := http.NewServeMux()
 	static := http.FileServerFS(files)
 	routes.HandleFunc("GET /", func(w http.ResponseWriter, r *http.Request) {

@@ -15,8 +15,8 @@ type Faults interface {
 }
 
 // Faults returns the controls of a reader.
-func (d *Desk) Faults(id int) (faults Faults, err error) {
-	err = d.with(id, func(r *reader) error {
+func (s *Set) Faults(id int) (faults Faults, err error) {
+	err = s.with(id, func(r *reader) error {
 		faults = r.device
 		return nil
 	})
@@ -24,15 +24,15 @@ func (d *Desk) Faults(id int) (faults Faults, err error) {
 }
 
 // InsertCard is Insert for a card that is not in the catalog. The reader lists it under name.
-func (d *Desk) InsertCard(id int, name string, card sim.Card) error {
-	return d.with(id, func(r *reader) error {
+func (s *Set) InsertCard(id int, name string, card sim.Card) error {
+	return s.with(id, func(r *reader) error {
 		r.cards[name] = card
 		return r.take(name)
 	})
 }
 
 // Load is Add for the command line, where CARD may also be the path of a recording.
-func (d *Desk) Load(pair string) (id int, err error) {
+func (s *Set) Load(pair string) (id int, err error) {
 	model, path, _ := strings.Cut(pair, ":") // a drive letter's colon comes later
 	if _, err := findModel(model); err != nil {
 		return 0, err
@@ -41,14 +41,14 @@ func (d *Desk) Load(pair string) (id int, err error) {
 		if _, err := findCard(path); err != nil && path != "" {
 			return 0, fmt.Errorf("%w, or give the path of a recording, such as ./%s", err, path)
 		}
-		return d.Add(pair)
+		return s.Add(pair)
 	}
 	card, err := sim.Replay(path)
 	if err != nil {
 		return 0, err
 	}
-	if id, err = d.Add(model); err != nil {
+	if id, err = s.Add(model); err != nil {
 		return 0, err
 	}
-	return id, d.InsertCard(id, path, card)
+	return id, s.InsertCard(id, path, card)
 }

@@ -12,8 +12,8 @@ import (
 	"cardbridge/sim"
 )
 
-// Desk is a set of simulated readers. It is safe for concurrent use.
-type Desk struct {
+// Set is a set of simulated readers. It is safe for concurrent use.
+type Set struct {
 	host driver.Host
 
 	mu      sync.Mutex
@@ -38,19 +38,19 @@ type reader struct {
 }
 
 // New returns an empty desk whose readers attach to host.
-func New(host driver.Host) *Desk { return &Desk{host: host} }
+func New(host driver.Host) *Set { return &Set{host: host} }
 
 // Add plugs in READER:CARD, or an empty READER. Ids count from 0.
-func (d *Desk) Add(pair string) (id int, err error) {
+func (s *Set) Add(pair string) (id int, err error) {
 	modelName, card, _ := strings.Cut(pair, ":")
 	m, err := findModel(modelName)
 	if err != nil {
 		return 0, err
 	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	number := 0
-	for _, other := range d.readers {
+	for _, other := range s.readers {
 		if other.model.family == m.family {
 			number++
 		}
@@ -65,18 +65,18 @@ func (d *Desk) Add(pair string) (id int, err error) {
 			return 0, err
 		}
 	}
-	if err := r.Plug(d.host); err != nil {
+	if err := r.Plug(s.host); err != nil {
 		return 0, err
 	}
-	d.readers = append(d.readers, r)
-	return len(d.readers) - 1, nil
+	s.readers = append(s.readers, r)
+	return len(s.readers) - 1, nil
 }
 
 // Plug plugs a reader in, unless it already is.
-func (d *Desk) Plug(id int) error {
-	return d.with(id, func(r *reader) (err error) {
+func (s *Set) Plug(id int) error {
+	return s.with(id, func(r *reader) (err error) {
 		if !r.plugged {
-			err = r.Plug(d.host)
+			err = r.Plug(s.host)
 			r.plugged = err == nil
 		}
 		return err
@@ -84,8 +84,8 @@ func (d *Desk) Plug(id int) error {
 }
 
 // Unplug unplugs a reader. It keeps its cards.
-func (d *Desk) Unplug(id int) error {
-	return d.with(id, func(r *reader) error {
+func (s *Set) Unplug(id int) error {
+	return s.with(id, func(r *reader) error {
 		r.Unplug()
 		r.plugged = false
 		return nil
@@ -94,13 +94,13 @@ func (d *Desk) Unplug(id int) error {
 
 // Insert puts a card on the interface where it belongs, replacing what is
 // there. A card that this reader has held before keeps its memory.
-func (d *Desk) Insert(id int, card string) error {
-	return d.with(id, func(r *reader) error { return r.take(card) })
+func (s *Set) Insert(id int, card string) error {
+	return s.with(id, func(r *reader) error { return r.take(card) })
 }
 
 // Pull takes a card out, if it is in. An empty name pulls every card.
-func (d *Desk) Pull(id int, card string) error {
-	return d.with(id, func(r *reader) error {
+func (s *Set) Pull(id int, card string) error {
+	return s.with(id, func(r *reader) error {
 		kind, err := r.find(card)
 		if err != nil && card != "" {
 			return err
@@ -120,24 +120,24 @@ func (d *Desk) Pull(id int, card string) error {
 }
 
 // List describes every reader, in the order of their ids.
-func (d *Desk) List() []State {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	states := make([]State, len(d.readers))
-	for id, r := range d.readers {
+func (s *Set) List() []State {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	states := make([]State, len(s.readers))
+	for id, r := range s.readers {
 		cards := slices.DeleteFunc(slices.Clone(r.inserted), func(name string) bool { return name == "" })
 		states[id] = State{ID: id, Model: r.model.name, Readers: r.names(), Plugged: r.plugged, Cards: cards}
 	}
 	return states
 }
 
-func (d *Desk) with(id int, do func(*reader) error) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if id < 0 || id >= len(d.readers) {
-		return fmt.Errorf("there is no simulated reader %d; there are %d, numbered from 0", id, len(d.readers))
+func (s *Set) with(id int, do func(*reader) error) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if id < 0 || id >= len(s.readers) {
+		return fmt.Errorf("there is no simulated reader %d; there are %d, numbered from 0", id, len(s.readers))
 	}
-	return do(d.readers[id])
+	return do(s.readers[id])
 }
 
 // find also knows the cards that are not in the catalog, once the reader has held them.

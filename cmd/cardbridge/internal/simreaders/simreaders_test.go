@@ -15,7 +15,7 @@ import (
 )
 
 type rig struct {
-	*simreaders.Desk
+	*simreaders.Set
 	t      *testing.T
 	client pcsc.Context
 }

@@ -53,15 +53,15 @@ func (c *Controls) Refuse(_ context.Context, question permissions.Question) (per
 // Host is what the kit controls.
 type Host struct {
 	URL, Home string
-	Desk      *simreaders.Desk
+	Readers   *simreaders.Set
 	Authority *permissions.Authority
 }
 
 // Serve obeys the kit until in ends. Then it unplugs every reader, which ends any command.
 func (c *Controls) Serve(in io.Reader, host Host) {
 	defer func() {
-		for _, reader := range host.Desk.List() {
-			_ = host.Desk.Unplug(reader.ID)
+		for _, reader := range host.Readers.List() {
+			_ = host.Readers.Unplug(reader.ID)
 		}
 	}()
 	c.send(event{Event: "ready", Names: []string{host.URL, host.Home}})
@@ -96,30 +96,30 @@ func (c *Controls) obey(host Host, r request, done *event) error {
 			permissions.Grant{Origin: origin, Decision: permissions.Always},
 			permissions.Grant{Origin: origin, Decision: permissions.Always, AllReaders: true})
 	case "add":
-		return c.add(host.Desk, r.Name, done)
+		return c.add(host.Readers, r.Name, done)
 	case "plug":
-		return host.Desk.Plug(r.Reader)
+		return host.Readers.Plug(r.Reader)
 	case "unplug":
-		return host.Desk.Unplug(r.Reader)
+		return host.Readers.Unplug(r.Reader)
 	case "pull":
-		return host.Desk.Pull(r.Reader, "")
+		return host.Readers.Pull(r.Reader, "")
 	case "insert":
-		return host.Desk.Insert(r.Reader, r.Name)
+		return host.Readers.Insert(r.Reader, r.Name)
 	case "insert-function":
-		return host.Desk.InsertCard(r.Reader, "function", c.card(r.Card, r.Bytes))
+		return host.Readers.InsertCard(r.Reader, "function", c.card(r.Card, r.Bytes))
 	case "insert-recording":
 		card, err := sim.Replay(r.Name)
 		if err != nil {
 			return err
 		}
-		return host.Desk.InsertCard(r.Reader, "recording", card)
+		return host.Readers.InsertCard(r.Reader, "recording", card)
 	case "set-fault", "queue-fault":
-		return disturb(host.Desk, r)
+		return disturb(host.Readers, r)
 	}
 	return fmt.Errorf("there is no control %q; update the cardbridge program", r.Op)
 }
 
-func (c *Controls) add(d *simreaders.Desk, pair string, done *event) error {
+func (c *Controls) add(d *simreaders.Set, pair string, done *event) error {
 	id, err := d.Load(pair)
 	if err != nil {
 		return err
@@ -142,7 +142,7 @@ func (c *Controls) add(d *simreaders.Desk, pair string, done *event) error {
 	return nil
 }
 
-func disturb(d *simreaders.Desk, r request) error {
+func disturb(d *simreaders.Set, r request) error {
 	fault, err := r.fault()
 	if err != nil {
 		return err

@@ -1,4 +1,4 @@
-package main
+package backend
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 	"cardbridge/ccid"
 	"cardbridge/ccid/usbfs"
 	"cardbridge/cmd/cardbridge/internal/ondemand"
+	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/internal/sys/usbscan"
 	"cardbridge/pcsc"
 	"cardbridge/pcsc/system"
@@ -17,14 +18,14 @@ import (
 
 const usbDescription = "USB, with cardbridge's own driver"
 
-func systemBackend() *backend {
-	return &backend{ResourceManager: system.New(), description: "the system's PC/SC"}
+func systemBackend() *Backend {
+	return &Backend{ResourceManager: system.New(), Description: "the system's PC/SC"}
 }
 
 // openAutomatically takes USB only where there is no PC/SC service. One that
 // refuses us is still the owner of the readers, and so is that of Windows or
 // macOS while it is stopped.
-func openAutomatically(warn func(error)) (*backend, error) {
+func openAutomatically(warn func(error)) (*Backend, error) {
 	b := systemBackend()
 	if runtime.GOOS != "linux" {
 		return b, nil
@@ -36,7 +37,7 @@ func openAutomatically(warn func(error)) (*backend, error) {
 	if !errors.Is(missing, pcsc.ErrNoService) {
 		return b, nil
 	}
-	if _, err := surveyUSB(); errors.Is(err, usbscan.ErrNoUSB) {
+	if _, err := ScanUSB(); errors.Is(err, usbscan.ErrNoUSB) {
 		return b, nil // whose errors name the remedy
 	}
 	warn(fmt.Errorf("driving USB readers directly, which leaves other programs without them while they are in use; to share them: %w", missing))
@@ -44,29 +45,29 @@ func openAutomatically(warn func(error)) (*backend, error) {
 }
 
 // openUSB claims the readers for the whole run.
-func openUSB(warn func(error)) (*backend, error) {
-	return withOwnManager(func(manager *rm.Manager, b *backend) error {
+func openUSB(warn func(error)) (*Backend, error) {
+	return withOwnManager(func(manager *rm.Manager, b *Backend) error {
 		watcher, err := usbfs.Start(usbDriver(manager), warn)
 		if err == nil {
-			b.description, b.closers = usbDescription, append(b.closers, watcher)
+			b.Description, b.closers = usbDescription, append(b.closers, watcher)
 		}
 		return err
 	})
 }
 
 // openUSBOnDemand claims the readers only while somebody has a context.
-func openUSBOnDemand(warn func(error)) (*backend, error) {
-	return withOwnManager(func(manager *rm.Manager, b *backend) error {
+func openUSBOnDemand(warn func(error)) (*Backend, error) {
+	return withOwnManager(func(manager *rm.Manager, b *Backend) error {
 		driver := usbDriver(manager)
-		b.onDemand = ondemand.New(manager, func() (ondemand.Claim, error) { return usbfs.Watch(driver, warn) })
-		b.ResourceManager, b.closers = b.onDemand, append(b.closers, b.onDemand)
-		b.description = usbDescription + ", claimed only while in use"
+		b.OnDemand = ondemand.New(manager, func() (ondemand.Claim, error) { return usbfs.Watch(driver, warn) })
+		b.ResourceManager, b.closers = b.OnDemand, append(b.closers, b.OnDemand)
+		b.Description = usbDescription + ", claimed only while in use"
 		return nil
 	})
 }
 
 func usbDriver(manager *rm.Manager) *ccid.Driver {
-	authority, _, _ := storedAuthority() // the policy needs no home
+	authority, _, _ := storage.OpenAuthority() // the policy needs no home
 	return &ccid.Driver{Host: manager, AllowEscapes: func() bool {
 		policy, _ := authority.Policy()
 		return policy.VendorEscapes
@@ -74,9 +75,12 @@ func usbDriver(manager *rm.Manager) *ccid.Driver {
 }
 
 func unclaimedReaderNames() (names []string) {
-	plugged, _ := surveyUSB() // a machine that has lost its USB has no readers
+	plugged, _ := ScanUSB() // a machine that has lost its USB has no readers
 	for _, reader := range plugged {
 		names = append(names, reader.Name+usbscan.CardNotChecked)
 	}
 	return names
 }
+
+// ScanUSB lists the USB readers that are plugged in, without opening them.
+func ScanUSB() ([]usbscan.Plugged, error) { return usbscan.Survey(ccid.IsReader) }

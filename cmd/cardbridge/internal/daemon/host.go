@@ -1,0 +1,55 @@
+package daemon
+
+import (
+	"io/fs"
+
+	"cardbridge/cmd/cardbridge/internal/storage"
+	"cardbridge/host"
+	"cardbridge/host/prompt"
+	"cardbridge/host/ws"
+	"cardbridge/js"
+	"cardbridge/permissions"
+)
+
+func (d *Daemon) openReaders() (err error) {
+	if d.readers, err = d.config.Backend.Open(func(problem error) { d.config.Log.Warn(problem.Error()) }); err != nil {
+		return err
+	}
+	d.monitor = host.NewMonitor()
+	d.monitor.Through = d.config.Record
+	d.watched = d.monitor.Watch(d.readers)
+	return nil
+}
+
+func (d *Daemon) openPermissions() error {
+	prompter := prompt.New(d.URL(), Assets("prompt"))
+	d.pages.Handle("/", prompter)
+	ask := d.config.Ask
+	if ask == nil {
+		ask = prompter.Ask
+	}
+	d.authority = permissions.New(permissions.Config{
+		Folder: d.config.Home, PolicyFile: storage.PolicyFile(), Allow: d.config.Allow,
+		Ask: ask, OnChange: d.grantsChanged.Raise, Log: d.config.Log,
+	})
+	d.authority.Reload() // Reading the files now reports a damaged one at the start.
+	return nil
+}
+
+// openHost makes the one host that both the WebSocket and the extension lead to.
+func (d *Daemon) openHost() error {
+	d.web = webConfig(host.Config{Backend: d.watched, SystemBackend: d.readers.Manager == nil, Authority: d.authority, Log: d.config.Log})
+	d.web.Pages, d.web.Certificate = d.pages, d.config.Certificate
+	return nil
+}
+
+func webConfig(config host.Config) ws.Config {
+	polyfill, _ := js.Built.ReadFile("dist/cardbridge.js") // embedded
+	return ws.Config{Host: host.New(config), Polyfill: polyfill, Log: config.Log}
+}
+
+// Assets returns one folder of the embedded browser code.
+func Assets(folder string) fs.FS {
+	files, _ := fs.Sub(js.Built, "dist/"+folder) // This fails only for a malformed name.
+	return files
+}

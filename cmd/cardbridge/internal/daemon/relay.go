@@ -1,0 +1,26 @@
+package daemon
+
+import (
+	"context"
+	"os"
+
+	"cardbridge/cmd/cardbridge/internal/storage"
+	"cardbridge/host/native"
+	"cardbridge/internal/sys/lowlatency"
+)
+
+// RunRelay is what runs when a browser starts the program. It passes messages between the
+// extension and the user's daemon, and starts a daemon if none is running.
+func RunRelay(ctx context.Context, release string) error {
+	home, err := storage.Home()
+	if err != nil {
+		return err
+	}
+	program, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	daemon := []string{program, "serve", "--listen", "127.0.0.1:0", "--idle-exit", "30s"}
+	lowlatency.OneProcessor() // The setting stays until the program ends.
+	return native.Relay{Home: home, Release: release, Daemon: daemon}.Run(ctx, lowlatency.Pipe(os.Stdin), lowlatency.Pipe(os.Stdout))
+}
