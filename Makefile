@@ -2,13 +2,16 @@
 
 TARGETS = linux/amd64 linux/arm64 windows/amd64 windows/arm64 darwin/amd64 darwin/arm64
 
-# As packaging/dist and e2e compile, so that all share Go's cache. `go tool` would ignore the flag.
+# packaging/dist and e2e also compile with -trimpath, so all three share Go's cache.
+# The tools are built with `go build`, because `go tool` would ignore the flag.
 lint dist: export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 
-# e2e runs alone: the browser tests should not compete for the processor.
+# The race detector compiles lowlatency's fast path out, so that package is also tested without it.
+# The e2e subjects come last and two at a time: they mostly wait, but more would starve the browsers.
 test: needs
-	go test -race -count=1 -tags e2e $$(go list -tags e2e ./... | grep -vx cardbridge/e2e)
-	go test -race -count=1 -timeout 20m -tags e2e ./e2e
+	go test -race -count=1 -tags e2e $$(go list -tags e2e ./... | grep -v '^cardbridge/e2e')
+	go test -count=1 ./internal/sys/lowlatency
+	go test -race -count=1 -timeout 15m -p 2 -tags e2e ./e2e/...
 
 lint: needs
 	@unformatted=$$(gofmt -l $$(git ls-files -co --exclude-standard '*.go')); \
@@ -33,7 +36,7 @@ fuzz:
 	@scripts/fuzz
 
 bench: needs
-	go test -tags e2e -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e
+	go test -tags e2e -run '^$$' -bench . -benchtime 1x -timeout 30m ./e2e/bench
 
 js: needs
 	node js/build.js

@@ -29,7 +29,7 @@ test("a removal reaches waiters, connections and transactions", async () => {
   equal((await (await open({ mode: "direct", protocols: [] })).connection.status()).state, "absent");
 });
 
-test("F4 61xx and 6Cxx come back as they are", async () => {
+test("61xx and 6Cxx come back as they are", async () => {
   await changeCard("insert-t0");
   const { connection, activeProtocol } = await open();
   const commands = ["c0a40000023f00", "c0b0000000"];

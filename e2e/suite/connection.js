@@ -86,7 +86,7 @@ for (const [disposition, keepsState] of [
   });
 }
 
-test("F2 another's reset is reported, and nothing is sent behind the page's back", async () => {
+test("another's reset is reported, and nothing is sent behind the page's back", async () => {
   const [a, b] = [await open(), await open()];
   await b.connection.disconnect("reset");
   await rejects(send(a.connection, "00ee0001"), "reset-card");

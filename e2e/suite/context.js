@@ -115,7 +115,7 @@ test("an aborted signal rejects with its reason and starts nothing", async () =>
   await listing;
 });
 
-test("F3 an abort ends the wait however early it comes", async () => {
+test("an abort ends the wait however early it comes", async () => {
   const context = await newContext();
   for (let reason = 0; reason < 100; reason++) {
     const controller = new AbortController();
@@ -159,7 +159,7 @@ test("connect needs a protocol unless it is direct", async () => {
   equal(Object.keys((await open({ mode: "direct", protocols: [] })).result), ["connection"]);
 });
 
-test("F1 a conflict is a sharing violation, and a watcher holds no card", async () => {
+test("a conflict is a sharing violation, and a watcher holds no card", async () => {
   const watcher = await newContext();
   await watcher.listReaders();
   const controller = new AbortController();

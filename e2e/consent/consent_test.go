@@ -1,0 +1,219 @@
+//go:build e2e && linux
+
+package consent
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/e2e/rig"
+)
+
+const (
+	startEstablishing = `pending = outcome(navigator.smartCard.establishContext());`
+	startConnecting   = `pending = outcome(connect());`
+	pendingOutcome    = `return pending;`
+	shownCode         = `return document.querySelector("label strong").innerText;`
+)
+
+// consentRig is a site that has not been let in, with a card in the reader.
+type consentRig struct {
+	*rig.Account
+	site          *rig.Site
+	host          *rig.Server
+	browser, page *rig.Tab
+	pageURL       string
+}
+
+func onBothRoutes(t *testing.T, check func(*testing.T, *consentRig)) {
+	for _, route := range []string{"websocket", "extension"} {
+		t.Run(route, func(t *testing.T) { check(t, newConsentRig(t, route)) })
+	}
+}
+
+func newConsentRig(t *testing.T, route string) *consentRig {
+	r := &consentRig{Account: rig.NewAccount(t), site: rig.NewSite(t)}
+	r.host = r.Serve("--backend=vpcd")
+	r.site.Act(t, "insert")
+	if route == "extension" {
+		r.browser, r.pageURL = r.Chromium(), r.site.PlainPage()
+	} else {
+		r.browser, r.pageURL = rig.StartChromium(t), r.site.Page(r.host.URL)
+	}
+	r.page = r.browser.Open(r.pageURL)
+	return r
+}
+
+// ask starts script, answers the prompts that follow, and returns its outcome.
+func (r *consentRig) ask(script string, answers ...string) string {
+	r.page.Eval(script)
+	for _, answer := range answers {
+		r.NextPrompt(r.browser).Answer(answer)
+	}
+	return r.page.Eval(pendingOutcome)
+}
+
+func TestAlwaysIsKeptAndCanBeRevokedInMidTransaction(t *testing.T) {
+	onBothRoutes(t, func(t *testing.T, r *consentRig) {
+		require.Equal(t, "resolved", r.ask(startConnecting, "always", "always"))
+
+		r.host.Signal(syscall.SIGTERM)
+		r.site.Act(t, "pull")
+		r.Serve("--backend=vpcd", "--listen", strings.TrimPrefix(r.host.URL, "http://"))
+		r.site.Act(t, "insert")
+		r.page.Visit(r.pageURL).Eval(rig.WaitForCard + rig.HoldCard + rig.LeaveWaiting)
+
+		r.Cardbridge("permissions", "revoke", r.site.URL)
+		assert.Equal(t, `["InvalidStateError","InvalidStateError","InvalidStateError"]`, r.page.Eval(`
+			return [await outcome(send(connection, 0, 0xee, 0, 0)), await transaction, await wait];`))
+		require.Equal(t, "resolved", r.ask(startConnecting, "once", "once"))
+		assert.Equal(t, "6982", r.page.Eval(rig.AskIfLoggedIn))
+		assert.Equal(t, []string{"00200000", "00220000"}, r.site.Act(t, "seen"))
+	})
+}
+
+func TestRefusalsBlocksAndTheEmbargo(t *testing.T) {
+	onBothRoutes(t, func(t *testing.T, r *consentRig) {
+		assert.Equal(t, "NotAllowedError", r.ask(startEstablishing, "refuse"))
+		assert.Equal(t, "NotAllowedError", r.ask(startEstablishing, "refuse"))
+		r.page.Eval(startEstablishing)
+		closed := r.NextPrompt(r.browser)
+		closed.Eval(`await until(() => !document.querySelector(".primary").disabled)`)
+		closed.Close()
+		assert.Equal(t, "NotAllowedError", r.page.Eval(pendingOutcome))
+		assert.Equal(t, "NotAllowedError", r.ask(startEstablishing))
+		assert.Contains(t, r.Cardbridge("permissions"), "embargo")
+
+		r.Cardbridge("permissions", "revoke", r.site.URL)
+		assert.Equal(t, "NotAllowedError", r.ask(startConnecting, "once", "block"))
+		assert.Equal(t, "NotAllowedError", r.ask(startConnecting))
+		assert.Equal(t, 5, strings.Count(r.Opened.Text(), "\n"), "prompts in all")
+		assert.Empty(t, r.site.Act(t, "seen"))
+	})
+}
+
+func TestThisTimeEndsWithTheCardAndWithThePage(t *testing.T) {
+	onBothRoutes(t, func(t *testing.T, r *consentRig) {
+		require.Equal(t, "resolved", r.ask(startConnecting, "once", "once"))
+		assert.Equal(t, 2, strings.Count(r.Cardbridge("permissions", "--json"), `"once"`))
+		r.page.Eval(rig.LeaveWaiting)
+		r.site.Act(t, "pull")
+		r.page.Eval(`await wait`)
+		r.site.Act(t, "insert")
+		assert.Equal(t, "NotAllowedError", r.ask(rig.WaitForCard+startConnecting, "refuse"))
+
+		r.page.Close()
+		assert.Eventually(t, func() bool { return r.Cardbridge("permissions") == "No grants.\n" }, rig.Patience, rig.PollInterval)
+	})
+}
+
+func TestAPageThatLeavesTakesItsPromptWithIt(t *testing.T) {
+	onBothRoutes(t, func(t *testing.T, r *consentRig) {
+		r.page.Eval(startEstablishing)
+		address := r.Opened.Await(`(\S+)\n`)
+		prompt := r.browser.Open(address)
+		r.page.Close()
+		prompt.AwaitText("main", "This request is over")
+		assert.Equal(t, "410", prompt.Eval(`return (await fetch("", { method: "POST", body: new URLSearchParams({ answer: "always" }) })).status`))
+		assert.Equal(t, "No grants.\n", r.Cardbridge("permissions"))
+	})
+}
+
+func TestASiteCannotAnswerItsOwnPromptEvenWithItsAddress(t *testing.T) {
+	r := newConsentRig(t, "websocket")
+	r.page.Eval(startEstablishing)
+	address := r.Opened.Await(`(\S+)\n`)
+	assert.Equal(t, "TypeError", r.page.Eval(`
+		const body = new URLSearchParams({ answer: "always" });
+		await outcome(fetch(given[0], { method: "POST", mode: "no-cors", body }));
+		const frame = document.body.appendChild(Object.assign(document.createElement("iframe"), { name: "target", src: given[0] }));
+		await new Promise((loaded) => { frame.onload = loaded; });
+		const form = document.body.appendChild(Object.assign(document.createElement("form"), { method: "post", action: given[0], target: "target" }));
+		form.append(Object.assign(document.createElement("input"), { name: "answer", value: "always" }));
+		await new Promise((loaded) => { frame.onload = loaded; form.submit(); });
+		return outcome(fetch(given[0]));`, address))
+	prompt := r.browser.Open(address)
+	prompt.Answer("refuse")
+	prompt.AwaitText("main", "Not allowed")
+	assert.Equal(t, "NotAllowedError", r.page.Eval(pendingOutcome))
+}
+
+func TestThePromptsAreAccessibleAndWorkByKeyboard(t *testing.T) {
+	r := newConsentRig(t, "websocket")
+	r.page.Eval(startConnecting)
+	for _, name := range []string{"site", "reader"} {
+		prompt := r.NextPrompt(r.browser)
+		prompt.Do(chromedp.EmulateViewport(720, 600))
+		prompt.AwaitText("#origin", "^"+r.site.URL+"$")
+		if name == "reader" {
+			prompt.AwaitText("#reader", rig.VPCDReader)
+		}
+		prompt.CheckAccessible("prompt-" + name)
+		prompt.AwaitText(".primary:enabled", "^Allow this time$")
+		prompt.Do(chromedp.KeyEvent(kb.Tab + kb.Enter))
+		prompt.AwaitText("label:has(+ :focus)", `^To confirm “Allow this time”, type \d{3} and press Enter`)
+		prompt.CheckAccessible("prompt-" + name + "-code")
+		prompt.Do(chromedp.KeyEvent(prompt.Eval(shownCode)))
+		_ = chromedp.Do(prompt.CDP(), chromedp.KeyEvent(kb.Enter)) // the tab may close first
+	}
+	assert.Equal(t, "resolved", r.page.Eval(pendingOutcome))
+	assert.NotContains(t, r.Cardbridge("permissions"), "always")
+}
+
+// openPopup opens the real toolbar popup, over the one tab that shows a site.
+func openPopup(browser *rig.Tab) *rig.Tab {
+	const address = rig.ExtensionOrigin + "/popup.html"
+	browser.Open(address + "?opener").Eval(`
+		for (const { id, windowId } of await chrome.tabs.query({})) {
+			if (!(await chrome.tabs.sendMessage(id, "origin").catch(() => {}))?.startsWith("http")) continue;
+			await chrome.tabs.update(id, { active: true });
+			await chrome.windows.update(windowId, { focused: true });
+			await until(() => chrome.action.openPopup({ windowId }).then(() => true, () => false));
+		}`)
+	return browser.Attach(address)
+}
+
+func TestThePopupShowsAndRevokes(t *testing.T) {
+	r := newConsentRig(t, "extension")
+	r.Cardbridge("permissions", "grant", r.site.URL, "--reader", rig.VPCDReader)
+	r.Cardbridge("permissions", "grant", "https://elsewhere.example")
+	r.page.Eval(rig.WaitForCard + `connection = await connect();`)
+	popup := openPopup(r.browser)
+	popup.AwaitText("main", "program answers[^]*"+rig.VPCDReader+"\\s+Card present[^]*"+r.site.URL+"\\s+Seeing the readers\\s+Always allowed")
+	assert.NotContains(t, popup.Eval(`return document.body.innerText`), "elsewhere")
+	popup.CheckAccessible("popup")
+
+	popup.Eval(`document.querySelector("#grants li:last-child button").click(); await until(() => document.querySelectorAll("#grants li").length === 1);`)
+	assert.Equal(t, "InvalidStateError", r.page.Eval(`return outcome(connection.status())`))
+
+	r.Cardbridge("uninstall", "--user-data-dir", filepath.Join(r.Home, "profile"))
+	popup = r.browser.Open(rig.ExtensionOrigin + "/popup.html")
+	popup.Do(chromedp.EmulateViewport(368, 200))
+	popup.AwaitText("#status", "cardbridge install")
+	popup.CheckAccessible("popup-no-program")
+}
+
+func TestThePolicyInItsSystemFolderOutranksTheAllowFlag(t *testing.T) {
+	site := rig.NewSite(t)
+	host := rig.Serve(t, "--sim=generic:piv", "--allow", site.URL)
+	page := rig.StartChromium(t).Visit(site.Page(host.URL))
+	page.Eval(`connection = await connect();`)
+
+	require.NoError(t, os.Mkdir(rig.PolicyFolder, 0o755))
+	defer os.RemoveAll(rig.PolicyFolder)
+	require.NoError(t, os.WriteFile(rig.PolicyFolder+"/policy.json", []byte("{\n\"block\": [\""+strings.ToUpper(site.URL)+"/\"]}"), 0o644))
+	assert.Equal(t, "InvalidStateError", page.Eval(`return outcome(connection.status())`))
+	assert.Equal(t, "NotAllowedError", page.Visit(site.Page(host.URL)).Eval(rig.EstablishOutcome))
+
+	require.NoError(t, os.WriteFile(rig.PolicyFolder+"/policy.json", []byte("{\n\"blok\": []}"), 0o644))
+	assert.Equal(t, "NotAllowedError", page.Eval(rig.EstablishOutcome))
+	host.Await("/etc/cardbridge/policy.json: line 2")
+}

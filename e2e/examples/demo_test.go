@@ -1,0 +1,59 @@
+//go:build e2e && linux
+
+package examples
+
+import (
+	"testing"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+	"github.com/stretchr/testify/assert"
+
+	"cardbridge/e2e/rig"
+)
+
+func TestDemo(t *testing.T) {
+	browser, opened := rig.BrowserStandIn(t)
+	url := rig.Start(t, rig.Command([]string{browser}, rig.Binary, "demo")).Await(`http://\S+`)
+	assert.Equal(t, url, opened.Await(`(\S+)\n`))
+
+	page := rig.StartChromium(t)
+	page.Do(chromedp.EmulateViewport(1180, 900))
+	page.Visit(url)
+	sign := func(pin, want string) {
+		page.Do(chromedp.WaitEnabled("#sign"), chromedp.SendKeys("#pin", pin), chromedp.Click("#sign"))
+		page.AwaitText("#result", want)
+	}
+	page.AwaitText("#readers", "Simulated Reader[^]*Card present")
+	page.AwaitText("#certificate", "Test card: authentication[^]*Self-signed[^]*P-256")
+	sign("654321", "Wrong PIN. 2 tries left")
+	sign("123456", "Signature verified")
+
+	page.Do(chromedp.Click("#read"))
+	page.AwaitText("dialog", "Tap your card[^]*Simulated Reader[^]*not the kind of card[^]*Prox")
+	page.CheckAccessible("demo-dialog")
+	page.Do(chromedp.KeyEvent(kb.Enter)) // the tap has the focus
+	page.AwaitText("#tag", `UID\s+((?:\w\w ){3}\w\w)\s+Block 0\s+\1( \w\w){12}$`)
+	page.AwaitText("#prox-readers", "^(?![^]*Card present)")
+	page.AwaitText("#result", "Signature verified")
+	page.CheckAccessible("demo")
+
+	page.Do(chromedp.EmulateViewport(360, 740), chromedp.Click("#read"))
+	page.AwaitText("dialog", "Tap your card")
+	page.CheckAccessible("demo-dialog-narrow")
+	page.Do(chromedp.KeyEvent(kb.Escape))
+	page.AwaitText("#tag", "Cancelled")
+	assert.Equal(t, `["read",true]`, page.Eval(`return [document.activeElement.id, document.documentElement.scrollWidth <= innerWidth]`))
+	page.CheckAccessible("demo-narrow")
+	page.Do(chromedp.EmulateViewport(1180, 900))
+
+	assert.Equal(t, "TypeError", page.Open(rig.NewSite(t).URL).Eval(`return outcome(fetch(given[0] + "cards/piv", { method: "DELETE" }))`, url))
+	page.Visit(url).Do(chromedp.WaitEnabled("#move"), chromedp.Click("#move"))
+	page.AwaitText("#no-certificate", "Insert the card")
+	page.Do(chromedp.SetValue("#key", "signature"), chromedp.Click("#move"))
+	page.AwaitText("#certificate", "Test card: signature[^]*RSA-2048")
+	sign("123456", "Signature verified[^]*256 bytes")
+	trace := page.Eval(`return document.querySelector("#trace").textContent`)
+	assert.Contains(t, trace, "00 20 00 80 08 ••")
+	assert.NotContains(t, trace, "31 32 33 34 35 36")
+}

@@ -1,0 +1,22 @@
+//go:build e2e && linux
+
+package kit
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"cardbridge/e2e/rig"
+)
+
+func runNodeTests(t *testing.T, file string) {
+	report := rig.Succeed(t, rig.Command([]string{"CARDBRIDGE_BINARY=" + rig.Binary}, "node", "--test", "--test-reporter=tap", file))
+	assert.Regexp(t, `# pass ([2-9]|\d\d+)\n# fail 0\n# cancelled 0\n# skipped 0\n`, report)
+}
+
+func TestKitControlsCardsAndReaders(t *testing.T) { runNodeTests(t, "e2e/kit/cards.test.js") }
+
+func TestKitLeavesNothingAndNamesMistakes(t *testing.T) { runNodeTests(t, "e2e/kit/process.test.js") }
+
+func TestExampleHeadlessTest(t *testing.T) { runNodeTests(t, "examples/headless-test/page.test.js") }

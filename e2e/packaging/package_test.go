@@ -1,0 +1,62 @@
+//go:build e2e && linux
+
+package packaging
+
+import (
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/e2e/rig"
+)
+
+func succeedIn(t testing.TB, folder, program string, arguments ...string) string {
+	t.Helper()
+	cmd := rig.Command([]string{"npm_config_update_notifier=false"}, program, arguments...)
+	cmd.Dir = folder
+	return rig.Succeed(t, cmd)
+}
+
+// freshClone returns a repository of the files as they are now, committed or not.
+func freshClone(t testing.TB) string {
+	clone := t.TempDir()
+	for name := range strings.SplitSeq(succeedIn(t, ".", "git", "-c", "safe.directory=*", "ls-files", "-zco", "--exclude-standard"), "\x00") {
+		if data, err := os.ReadFile(name); err == nil {
+			require.NoError(t, os.MkdirAll(filepath.Join(clone, filepath.Dir(name)), 0o755))
+			require.NoError(t, os.WriteFile(filepath.Join(clone, name), data, 0o644))
+		}
+	}
+	succeedIn(t, clone, "sh", "-c", "git init -q && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm test")
+	return clone
+}
+
+func TestThePackageWorksOutsideTheCheckout(t *testing.T) {
+	clone, tools := freshClone(t), func(name string) string {
+		path, err := filepath.Abs("node_modules/.bin/" + name)
+		require.NoError(t, err)
+		return path
+	}
+	tarball := strings.TrimSpace(succeedIn(t, clone, "npm", "pack", "--silent"))
+	for name, source := range map[string]string{"tarball": filepath.Join(clone, tarball), "git": "git+file://" + clone} {
+		t.Run(name, func(t *testing.T) {
+			project := t.TempDir()
+			require.NoError(t, os.CopyFS(project, os.DirFS("e2e/packaging/testdata/consumer")))
+			require.NoError(t, os.WriteFile(filepath.Join(project, "package.json"), []byte(`{"type":"module"}`), 0o644))
+			assert.Contains(t, succeedIn(t, project, "npm", "install", "--offline", "--no-audit", source), "added 1 package")
+			succeedIn(t, project, "node", "server.mjs")
+
+			succeedIn(t, project, tools("tsc"), "--noEmit", "--strict", "--module", "nodenext", "--lib", "es2022,dom", "page.ts")
+			succeedIn(t, project, tools("tsc"), "--noEmit", "--strict", "--module", "preserve", "--lib", "es2022,webworker", "worker.ts")
+			succeedIn(t, project, tools("esbuild"), "--bundle", "--minify", "--outdir=built", "page.ts")
+			site := rig.NewSite(t)
+			site.Routes.Handle("GET /built/", http.FileServer(http.Dir(project)))
+			host := rig.Serve(t, "--sim", "prox-du:mifare-1k", "--allow", site.URL)
+			assert.Equal(t, `["websocket",[32,34,110,3,144,0]]`, rig.StartChromium(t).Visit(site.URL+"/?script=/built/page.js").Eval(`return readUid(given[0])`, host.URL))
+		})
+	}
+}

@@ -1,0 +1,115 @@
+//go:build e2e && linux
+
+package rig
+
+import (
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/pcsc"
+)
+
+const (
+	// Both pcscd's vpcd driver and ours listen here, and give their reader this name.
+	VPCDAddress = "127.0.0.1:35963"
+	VPCDReader  = "Virtual PCD 00 00"
+
+	PCSCDSocket = "/run/pcscd/pcscd.comm"
+	AnyProtocol = pcsc.ProtocolT0 | pcsc.ProtocolT1
+)
+
+// StartPCSCD runs the real pcscd with the vpcd reader and no other.
+func StartPCSCD(t testing.TB) *Process {
+	const program = "/usr/sbin/pcscd"
+	folder := t.TempDir()
+	readers, err := os.ReadFile("/etc/reader.conf.d/vpcd")
+	require.NoError(t, err)
+	require.NoError(t, os.WriteFile(filepath.Join(folder, "vpcd"), readers, 0o600))
+	require.NoError(t, os.RemoveAll(filepath.Dir(PCSCDSocket)))
+	require.NoError(t, os.Mkdir(filepath.Dir(PCSCDSocket), 0o755))
+	arguments := []string{"--foreground", "--info", "--config", folder}
+	if help, _, _ := Run(t, Command(nil, program, "--help")); strings.Contains(help, "--disable-polkit") {
+		arguments = append(arguments, "--disable-polkit")
+	}
+	pcscd := Start(t, Command(nil, program, arguments...))
+	// It says that it is ready before it makes its socket.
+	awaitSocket(t, PCSCDSocket)
+	t.Cleanup(func() {
+		pcscd.Signal(syscall.SIGKILL)
+		require.NoError(t, os.RemoveAll(filepath.Dir(PCSCDSocket)))
+	})
+	return pcscd
+}
+
+func awaitSocket(t testing.TB, path string) {
+	require.Eventually(t, func() bool {
+		conn, err := net.Dial("unix", path)
+		return err == nil && conn.Close() == nil
+	}, Patience, PollInterval)
+}
+
+// StartVICC inserts vsmartcard's own ISO 7816 card.
+func StartVICC(t testing.TB) *Process {
+	// Debian's vicc imports Crypto, and Debian calls that package Cryptodome.
+	alias := t.TempDir()
+	require.NoError(t, os.Symlink("/usr/lib/python3/dist-packages/Cryptodome", filepath.Join(alias, "Crypto")))
+	path := "PYTHONPATH=/usr/lib/python3/site-packages/virtualsmartcard:" + alias
+	return Start(t, Command([]string{path}, "/usr/bin/python3", "/usr/bin/vicc", "-t", "iso7816", "-H", "127.0.0.1"))
+}
+
+func InsertOverVPCD(t testing.TB, card testcard.Responder) (pull func()) {
+	pull, err := testcard.InsertOverVPCD(VPCDAddress, card)
+	require.NoError(t, err)
+	return pull
+}
+
+// Server is a running `cardbridge serve`.
+type Server struct {
+	*Process
+	URL string
+}
+
+func Serve(t testing.TB, arguments ...string) *Server {
+	return ServeWith(t, []string{"CARDBRIDGE_HOME=" + t.TempDir()}, arguments...)
+}
+
+func ServeWith(t testing.TB, environment []string, arguments ...string) *Server {
+	p := Start(t, Command(environment, Binary, append([]string{"serve", "--listen", "127.0.0.1:0"}, arguments...)...))
+	return &Server{p, p.Await(`Listening on (\S+)\n`)}
+}
+
+// OnBothBackends runs check with the flags for our resource manager, and for pcscd.
+func OnBothBackends(t *testing.T, check func(t *testing.T, flag string)) {
+	t.Run("rm", func(t *testing.T) { check(t, "--backend=vpcd") })
+	t.Run("pcscd", func(t *testing.T) {
+		StartPCSCD(t)
+		check(t, "--backend=system")
+	})
+}
+
+// UsualAddress is where the package looks when it is told nothing.
+const UsualAddress = "127.0.0.1:27816"
+
+const (
+	SimReader = "cardbridge Simulated Reader 00 00"
+	// atUsualPath needs no variable in the client.
+	AtUsualPath = "--pcsc-socket=" + PCSCDSocket
+)
+
+func Establish(t testing.TB, manager pcsc.ResourceManager) pcsc.Context {
+	c, err := manager.EstablishContext(t.Context())
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = c.Release() })
+	return c
+}
+
+func AwaitCard(t testing.TB, c pcsc.Context) {
+	require.NoError(t, c.GetStatusChange(Bounded(t), []pcsc.ReaderState{{Reader: VPCDReader, Current: pcsc.StateEmpty}}, pcsc.Infinite))
+}

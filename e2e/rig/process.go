@@ -1,0 +1,187 @@
+//go:build e2e && linux
+
+package rig
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Patience only turns a hang into a failure; no test waits it out.
+const Patience = 2 * time.Minute
+
+// PollInterval is for the few conditions that raise no event.
+const PollInterval = 10 * time.Millisecond
+
+// Process is a program that a test started. It is killed when the test ends.
+type Process struct {
+	T      testing.TB
+	Cmd    *exec.Cmd
+	Exited chan struct{}
+
+	mu     sync.Mutex
+	output []byte
+	read   int           // how much of the output await has gone past
+	grown  chan struct{} // closed and replaced at each write
+}
+
+func Command(environment []string, name string, arguments ...string) *exec.Cmd {
+	cmd := exec.Command(name, arguments...)
+	cmd.Env = append(os.Environ(), environment...)
+	return cmd
+}
+
+func Start(t testing.TB, cmd *exec.Cmd) *Process {
+	p := &Process{T: t, Cmd: cmd, Exited: make(chan struct{}), grown: make(chan struct{})}
+	if cmd.Stderr, cmd.WaitDelay = p, time.Second; cmd.Stdout == nil {
+		cmd.Stdout = p
+	}
+	require.NoError(t, cmd.Start(), "make test installs what is missing")
+	go func() {
+		_ = cmd.Wait()
+		close(p.Exited)
+	}()
+	t.Cleanup(func() {
+		if p.Signal(syscall.SIGKILL); t.Failed() {
+			text := p.Text()
+			t.Logf("%.300s printed:\n%s", cmd, text[max(0, len(text)-4000):])
+		}
+	})
+	return p
+}
+
+func (p *Process) Write(data []byte) (int, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.output = append(p.output, data...)
+	close(p.grown)
+	p.grown = make(chan struct{})
+	return len(data), nil
+}
+
+func (p *Process) Text() string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return string(p.output)
+}
+
+// Await waits for output that matches after the last match, and returns its last group.
+func (p *Process) Await(pattern string) string {
+	p.T.Helper()
+	expression, deadline := regexp.MustCompile(pattern), time.After(Patience)
+	for exited := false; ; {
+		p.mu.Lock()
+		unread, grown := p.output[p.read:], p.grown
+		match := expression.FindSubmatchIndex(unread)
+		if match != nil {
+			p.read += match[1]
+		}
+		p.mu.Unlock()
+		if match != nil {
+			return string(unread[match[len(match)-2]:match[len(match)-1]])
+		}
+		require.False(p.T, exited, "%.300s exited without printing %s", p.Cmd, pattern)
+		select {
+		case <-grown:
+		case <-p.Exited:
+			exited = true
+		case <-deadline:
+			require.FailNow(p.T, "no such output", "%s did not print %s", p.Cmd, pattern)
+		}
+	}
+}
+
+// Signal returns once the process has exited.
+func (p *Process) Signal(signal os.Signal) {
+	_ = p.Cmd.Process.Signal(signal)
+	<-p.Exited
+}
+
+// Run runs a program to its end.
+func Run(t testing.TB, cmd *exec.Cmd) (stdout, stderr string, status int) {
+	var out, errs bytes.Buffer
+	cmd.Stdout, cmd.Stderr = &out, &errs
+	require.NoError(t, cmd.Start(), "make test installs what is missing")
+	defer time.AfterFunc(Patience, func() { _ = cmd.Process.Kill() }).Stop()
+	_ = cmd.Wait()
+	return out.String(), errs.String(), cmd.ProcessState.ExitCode()
+}
+
+// Succeed runs a program that must not fail.
+func Succeed(t testing.TB, cmd *exec.Cmd) string {
+	t.Helper()
+	stdout, stderr, status := Run(t, cmd)
+	require.Zero(t, status, "%s\n%s%s", cmd, stdout, stderr)
+	return stdout
+}
+
+// Bounded lasts through the test's cleanups.
+func Bounded(t testing.TB) context.Context {
+	ctx, cancel := context.WithTimeout(context.Background(), Patience)
+	t.Cleanup(cancel)
+	return ctx
+}
+
+func Receive[T any](t testing.TB, from <-chan T) (value T) {
+	t.Helper()
+	select {
+	case value = <-from:
+	case <-time.After(Patience):
+		require.FailNow(t, "nothing arrived")
+	}
+	return value
+}
+
+// Prints reports whether the output matches within a second, for an event that a peer may miss.
+func (p *Process) Prints(pattern string) bool {
+	for deadline := time.Now().Add(time.Second); time.Now().Before(deadline); time.Sleep(PollInterval) {
+		if regexp.MustCompile(pattern).MatchString(p.Text()) {
+			return true
+		}
+	}
+	return false
+}
+
+// StatusSum adds a field of /proc's status files up.
+func StatusSum(t testing.TB, pattern, field string) (sum int) {
+	paths, _ := filepath.Glob(pattern)
+	require.NotEmpty(t, paths)
+	for _, path := range paths {
+		text, _ := os.ReadFile(path)
+		for _, match := range regexp.MustCompile(field+`:\s*(\d+)`).FindAllSubmatch(text, -1) {
+			value, _ := strconv.Atoi(string(match[1]))
+			sum += value
+		}
+	}
+	return sum
+}
+
+func (p *Process) Megabytes(field string) float64 {
+	return float64(StatusSum(p.T, fmt.Sprintf("/proc/%d/status", p.Cmd.Process.Pid), field)) * 1024 / 1e6
+}
+
+func ReadText(t testing.TB, path string) string {
+	data, err := os.ReadFile(path)
+	require.NoError(t, err)
+	return string(data)
+}
+
+// RunBuildStep runs a step that serves more than one test.
+func RunBuildStep(cmd *exec.Cmd) error {
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: %w\n%s", cmd, err, output)
+	}
+	return nil
+}
