@@ -12,7 +12,7 @@ import (
 	"cardbridge/e2e/rig"
 )
 
-// workload does one round of the work, and returns how long each piece of it took.
+// workload does one round of the work, and returns how long each operation took.
 type workload func() []time.Duration
 
 // compare alternates between the two sides, and prints a row of the table. The first round only warms up.

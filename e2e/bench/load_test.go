@@ -26,7 +26,7 @@ func BenchmarkIdleDaemon(b *testing.B) {
 			page := rig.DialWire(b, host.URL, origin)
 			timedTransmits(page, page.Connect(rig.VPCDReader), 1000)()
 			page.PostWait(rig.VPCDReader, pcsc.StatePresent)
-			time.Sleep(15 * time.Second) // the card's idle grace and the HTTP server's patience run out
+			time.Sleep(15 * time.Second) // until the idle timers of the card and the HTTP server have fired
 			wakeUps := func() int {
 				return rig.StatusSum(b, fmt.Sprintf("/proc/%d/task/*/status", host.Cmd.Process.Pid), "voluntary_ctxt_switches")
 			}
@@ -38,7 +38,8 @@ func BenchmarkIdleDaemon(b *testing.B) {
 	}
 }
 
-// loadedHost has so many readers, and ten waiting contexts for each beyond the first.
+// loadedHost starts a host with that many readers. For every 100 readers it has 1,000 contexts that wait
+// for a change.
 func loadedHost(b *testing.B, readers int) workload {
 	const waitsForAPage = 1000
 	site := func(number int) string { return fmt.Sprintf("https://%d.example", number) }
@@ -63,7 +64,7 @@ func loadedHost(b *testing.B, readers int) workload {
 				page.PostWait(names[at], pcsc.StateEmpty)
 			}
 		}
-		page.Call("establishContext", nil) // a wait that has ended would answer first
+		page.Call("establishContext", nil) // this fails if a wait has ended, because its reply comes first
 	}
 	if waits > 0 {
 		row(fmt.Sprintf("Setting up %d readers' %d waits", readers, waits), "%.0f ms, %.1f MB of its own", time.Since(started).Seconds()*1000, host.Megabytes("RssAnon"))

@@ -31,7 +31,7 @@ func precisePage(s *rig.Site, head string) string {
 	return s.URL + "/precise"
 }
 
-// timed evaluates an expression so many times in each round.
+// timed returns a workload that evaluates the expression that many times in the page.
 func timed(b *rig.Tab, times int, expression string) workload {
 	return func() (took []time.Duration) {
 		require.NoError(b.T, json.Unmarshal([]byte(b.Eval(`
@@ -46,15 +46,16 @@ func timed(b *rig.Tab, times int, expression string) workload {
 	}
 }
 
-// fixedAnswerCard is a card that gives one answer to everything, and takes no time over it.
+// fixedAnswerCard gives the same answer to every command, at once.
 type fixedAnswerCard []byte
 
 func (fixedAnswerCard) Reset() []byte { return testcard.BothProtocols }
 
 func (t fixedAnswerCard) Transmit(context.Context, []byte) ([]byte, error) { return t, nil }
 
-// compareWithEcho opens a page that has echo(text), on a host with the given flag. The short
-// APDU goes to a simulated card, and the long one over vpcd to a card that answers as much.
+// compareWithEcho compares transmit() with a bare echo over the same transport. open must return a page
+// that has echo(text), on a host with the given flag. The short APDU goes to a simulated card. The long
+// one goes over vpcd, to a card whose answer is just as long.
 func compareWithEcho(b *testing.B, route string, open func(b *testing.B, backend string) *rig.Tab) {
 	b.Run("short", func(b *testing.B) {
 		page := open(b, "--sim=generic:piv")
@@ -106,7 +107,8 @@ func openWithWebSocketEcho(b *testing.B, backend string) *rig.Tab {
 	return page
 }
 
-// openEcho gives the bare workload the same hops, through the same extension.
+// openEcho is a script that defines echo(). Its messages pass through the same extension as ours do, but
+// end at a bare native host.
 const openEcho = `
 	const channel = crypto.randomUUID(), event = (name, detail) => dispatchEvent(new CustomEvent("cardbridge:" + name, { detail }));
 	let take;
@@ -156,7 +158,8 @@ func BenchmarkFirstContextBesideABareNativeHost(b *testing.B) {
 	compare("First establishContext(), no daemon yet", "bare host", 60, cold(false, "navigator.smartCard.establishContext()"), cold(true, "start()"))
 }
 
-// endDaemon ends the one that a relay started. The tests' process namespace has no other.
+// endDaemon ends the daemon that a relay started. pkill can match nothing else, because the tests have
+// their own process namespace.
 func endDaemon(a *rig.Account) {
 	rig.Run(a.T, rig.Command(nil, "pkill", "--full", "^"+rig.Binary+" serve .*--idle-exit"))
 	lock := flock.New(filepath.Join(a.Home, ".config/cardbridge/run/daemon.lock"))

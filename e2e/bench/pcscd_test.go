@@ -81,7 +81,8 @@ func monotonic() time.Duration {
 	return time.Duration(now.Nano())
 }
 
-// pause lets a client get to its wait, and falls anywhere in a period of polling.
+// pause gives a client time to start waiting. Its length is random, so that the next event falls at any
+// point of pcscd's polling period.
 func pause(period time.Duration) { time.Sleep(10*time.Millisecond + rand.N(period)) }
 
 func BenchmarkAPDUBesidePCSCD(b *testing.B) {

@@ -65,7 +65,8 @@ exit
 func TestAResetLetsNobodyIntoAScript(t *testing.T) {
 	check := func(t *testing.T, environment ...string) {
 		card := insertForCommands(t, environment...)
-		// The first script stalls until its output is read, so the second comes after one reset and waits through three.
+		// The first script blocks until its output is read. So the second script starts after
+		// the first reset, and has to wait during the other three.
 		first := rig.Command(environment, rig.Binary, "send", writeScript(t, "reset\n"+strings.Repeat("00CAF000\n", 3)+strings.Repeat("reset\n00EE0101\n", 3)))
 		output, err := first.StdoutPipe()
 		require.NoError(t, err)

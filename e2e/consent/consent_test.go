@@ -168,25 +168,12 @@ func TestThePromptsAreAccessibleAndWorkByKeyboard(t *testing.T) {
 	assert.NotContains(t, r.Cardbridge("permissions"), "always")
 }
 
-// openPopup opens the real toolbar popup, over the one tab that shows a site.
-func openPopup(browser *rig.Tab) *rig.Tab {
-	const address = rig.ExtensionOrigin + "/popup.html"
-	browser.Open(address + "?opener").Eval(`
-		for (const { id, windowId } of await chrome.tabs.query({})) {
-			if (!(await chrome.tabs.sendMessage(id, "origin").catch(() => {}))?.startsWith("http")) continue;
-			await chrome.tabs.update(id, { active: true });
-			await chrome.windows.update(windowId, { focused: true });
-			await until(() => chrome.action.openPopup({ windowId }).then(() => true, () => false));
-		}`)
-	return browser.Attach(address)
-}
-
 func TestThePopupShowsAndRevokes(t *testing.T) {
 	r := newConsentRig(t, "extension")
 	r.Cardbridge("permissions", "grant", r.site.URL, "--reader", rig.VPCDReader)
 	r.Cardbridge("permissions", "grant", "https://elsewhere.example")
 	r.page.Eval(rig.WaitForCard + `connection = await connect();`)
-	popup := openPopup(r.browser)
+	popup := rig.OpenPopup(r.browser)
 	popup.AwaitText("main", "program answers[^]*"+rig.VPCDReader+"\\s+Card present[^]*"+r.site.URL+"\\s+Seeing the readers\\s+Always allowed")
 	assert.NotContains(t, popup.Eval(`return document.body.innerText`), "elsewhere")
 	popup.CheckAccessible("popup")

@@ -88,7 +88,7 @@ func TestOnAFullDiskThePromptThePopupAndTheConsoleSaySo(t *testing.T) {
 	page.Eval(`connection = await connect();`)
 	fill()
 
-	popup := openPopup(browser)
+	popup := rig.OpenPopup(browser)
 	popup.AwaitText("#grants", "Always allowed")
 	popup.Eval(`document.querySelector("#grants button").click()`)
 	popup.AwaitText("main", notSaved+"[^]*No access")

@@ -53,7 +53,8 @@ func stored(a *rig.Account) map[string]string {
 	return contents
 }
 
-// checkPrivateWindow has a site that is always allowed in normal windows use a card in a private one.
+// checkPrivateWindow uses a card from a private window, as a site that is always allowed in normal
+// windows. The site must be asked again, and nothing may be stored.
 func checkPrivateWindow(t *testing.T, a *rig.Account, site *rig.Site, browser, page *rig.Tab) {
 	a.Cardbridge("permissions", "grant", site.URL, "--all-readers")
 	before := stored(a)
@@ -80,7 +81,7 @@ func TestAPrivateWindowKeepsToItselfInChromium(t *testing.T) {
 		checkPrivateWindow(t, a, site, browser, page)
 
 		before := stored(a)
-		popup := openPopup(browser)
+		popup := rig.OpenPopup(browser)
 		popup.AwaitText("#grants", "Seeing the readers\\s+Allowed this time")
 		popup.Eval(`document.querySelector("#grants button").click()`)
 		popup.AwaitText("#grants", "No access")

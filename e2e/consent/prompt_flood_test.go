@@ -24,7 +24,7 @@ func TestAFloodOfUnknownSitesOpensFewPromptsAndLeavesAGrantedSiteAlone(t *testin
 		connection := page.Connect(rig.VPCDReader)
 		auditLog := stored(a)["audit.jsonl"]
 
-		// ask has a stranger ask, and leave as soon as it has been refused or its prompt has opened.
+		// ask asks for access as an unknown site, which leaves once it is refused or its prompt has opened.
 		prompts := func() int { return strings.Count(a.Opened.Text(), "\n") }
 		ask := func(origin string) {
 			stranger, before := rig.DialWire(t, host.URL, origin), prompts()

@@ -16,8 +16,8 @@ import (
 	"cardbridge/e2e/rig"
 )
 
-// recordAnswers has a prompt note its answers in `answers` and not send them, so that
-// one prompt serves for many attempts. It returns once the buttons can be pressed.
+// recordAnswers makes a prompt collect its answers in `answers` instead of sending them, so that one
+// prompt can be used for many attempts. It returns once the buttons can be pressed.
 func recordAnswers(b *rig.Tab) {
 	b.Eval(`
 		answers = [];
@@ -91,7 +91,7 @@ func TestAPromptWithoutItsScriptAlsoWantsTheCode(t *testing.T) {
 	require.NoError(t, err)
 	prompt.Visit(a.Opened.Await(`(\S+)\n`))
 
-	// Had these allowed it this time, there would be no prompt left for "always".
+	// These keys must not answer. If they did, the prompt would be gone before "always" is chosen below.
 	require.NoError(t, prompt.TypeKeys("\r\t\r\t\r"))
 	require.Equal(t, "code", prompt.Eval(`return document.activeElement.id`))
 	require.NoError(t, prompt.TypeKeys(prompt.Eval(shownCode)+"\t\t\r"))

@@ -35,8 +35,8 @@ func TestPageSuiteOverWebSocketInFirefox(t *testing.T) {
 	site.CheckSuite(t)
 }
 
-// The whole of a newcomer's path: nothing runs until the page asks, and then the
-// browser starts the relay, the relay the daemon, and the daemon the prompts.
+// This is what a new user sees. Nothing runs until the page asks for a card. Then the browser
+// starts the relay, the relay starts the daemon, and the daemon opens the prompts.
 func TestAnOrdinarySiteWorksAfterInstall(t *testing.T) {
 	rig.InBothBrowsers(t, func(t *testing.T, a *rig.Account, launch func() *rig.Tab) {
 		rig.StartPCSCD(t)
@@ -72,7 +72,7 @@ func TestFramesAndForgedOriginsLearnNothingThroughTheExtension(t *testing.T) {
 		assert.Equal(t, "resolved", rig.FrameOutcome(page, trusted.PlainPage(), ""))
 		assert.Equal(t, "SecurityError", rig.FrameOutcome(page, other.PlainPage(), ""))
 		assert.Equal(t, "SecurityError", rig.FrameOutcome(page, trusted.PlainPage(), "allow-scripts"))
-		// These frames fool the polyfill's check, and meet the content script's.
+		// These frames get past the polyfill's check, and are stopped by the content script's.
 		lying := "&script=/suite/lie-about-origin.js"
 		assert.Equal(t, "SmartCardError", rig.FrameOutcome(page, other.PlainPage()+lying, ""))
 		assert.Equal(t, "SmartCardError", rig.FrameOutcome(page, trusted.PlainPage()+lying, "allow-scripts"))

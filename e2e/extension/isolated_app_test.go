@@ -61,7 +61,7 @@ func TestPageSuiteInAnIsolatedAppOverTLS(t *testing.T) {
 	app.RunSuite(t)
 }
 
-// With its own API switched on, Chromium knows the policy.
+// Chromium knows the smart-card permissions policy only when its own API is switched on.
 func TestNativeAPIAndPermissionsPolicyInAnIsolatedApp(t *testing.T) {
 	browser := rig.StartChromium(t, rig.IsolatedApps("SmartCard"))
 	allowed, denied := asApp(rig.NewSite(t), t), asApp(rig.NewSite(t), t, `"smart-card"`, `"fullscreen"`)

@@ -19,10 +19,10 @@ import (
 	"cardbridge/e2e/rig"
 )
 
-// callers are the pages and native clients of a scenario. One that a fault has ended is nil.
+// callers are the pages and native clients that use the cards. An entry is nil once a fault has ended it.
 type callers struct {
 	site     *rig.Site
-	browsers [2]*rig.Tab // without the extension, and with it
+	browsers [2]*rig.Tab // the first has no extension, and the second has it
 	pages    [4]*workerPage
 	natives  [2]*nativeClient
 	started  int
@@ -39,7 +39,12 @@ type nativeClient struct {
 	input io.Closer
 }
 
-// startBrowsers starts two, because with the extension a page would change routes while the daemon is down.
+// startBrowsers starts one browser for each route. In a single browser with the extension, a WebSocket
+// page would switch to the extension while the daemon is down.
+//
+// All pages belong to one site, and no native client sends a PIN, so on our resource manager the host has
+// no reason to reset a card between callers. On pcscd it resets the card when the site connects anew.
+// Callers then get reset-card, which they treat like any other fault.
 func (s *scenario) startBrowsers() {
 	s.site = rig.NewSite(s.t)
 	s.site.Routes.Handle("GET /testdata/", http.FileServer(http.Dir("e2e/faults")))
@@ -68,7 +73,7 @@ func (s *scenario) restoreCallers() {
 
 func (s *scenario) startNative() *nativeClient {
 	name := s.newName("native")
-	// pcscd would let a loose command into a page's transaction; see checker.onPCSCD.
+	// On pcscd the client sends commands only in transactions. See checker.onPCSCD.
 	arguments := []string{"e2e/faults/testdata/client.py", name, fmt.Sprint(s.random.Uint32()), fmt.Sprint(!s.checker.onPCSCD)}
 	cmd := rig.Command(s.clientEnvironment, "/usr/bin/python3", append(arguments, s.readers...)...)
 	input, err := cmd.StdinPipe()
@@ -81,7 +86,7 @@ func (s *scenario) openPage(browser int) *workerPage {
 	if route == "extension" {
 		page.Tab = s.browsers[browser].Open(s.site.PlainPage())
 	} else {
-		// Not the daemon's own copy, for which the browser would keep a connection open.
+		// If the polyfill came from the daemon, the browser would keep that connection open, which looks like a leak.
 		page.Tab = s.browsers[browser].Open(s.site.URL + "/?script=/npm/classic.js")
 	}
 	for range 2 {
@@ -92,7 +97,8 @@ func (s *scenario) openPage(browser int) *workerPage {
 	return page
 }
 
-// check returns the calls that the page's workers are in.
+// check fails the test if a worker met an error that no fault explains. It returns the calls that are
+// still pending.
 func (p *workerPage) check() (busy []string) {
 	var report struct{ Complaints, Busy []string }
 	require.NoError(p.T, json.Unmarshal([]byte(p.Eval(`return work.report()`)), &report))
@@ -127,13 +133,13 @@ func (s *scenario) killNative() {
 }
 
 func (s *scenario) killRelay() {
-	choice := s.random.Int() // drawn in any case, or timing would shift the faults that follow
+	choice := s.random.Int() // always drawn, so that the seed alone decides the later faults
 	if relays := s.relays(); len(relays) > 0 {
 		_ = syscall.Kill(relays[choice%len(relays)], syscall.SIGKILL)
 	}
 }
 
-// relays returns those that this scenario's browser has started.
+// relays returns the process ids of the relays that this scenario's browser has started.
 func (s *scenario) relays() (ids []int) {
 	folders, _ := filepath.Glob("/proc/[0-9]*")
 	for _, folder := range folders {
@@ -148,7 +154,7 @@ func (s *scenario) relays() (ids []int) {
 	return ids
 }
 
-// stopCallers lets every call finish first.
+// stopCallers waits for every pending call to finish, and then ends the pages and clients.
 func (s *scenario) stopCallers() {
 	for _, native := range s.natives {
 		require.NoError(s.t, native.input.Close())

@@ -17,25 +17,26 @@ import (
 	"cardbridge/internal/testing/testcard"
 )
 
-// tag is the data of each command in the fault test, as five words.
+// tag is the data of each command in the fault test. It is sent as five words of text.
 type tag struct {
 	worker      string
 	job, reader int
-	step, steps int // of a transaction; a loose command has no steps
+	step, steps int // the position in a transaction; steps is 0 outside one
 }
 
 func (t tag) isNative() bool { return strings.HasPrefix(t.worker, "native") }
 
-// checker judges the commands in the order in which they reach the cards.
+// checker sees the commands in the order in which they reach the cards. It notes each one that went to the
+// wrong card, came twice or belongs to a transaction that was interrupted.
 type checker struct {
-	// onPCSCD excuses what pcscd itself does. It looks at a transaction's lock and then
-	// sends or resets without it.
+	// onPCSCD tolerates a race in pcscd. It checks that no transaction is open, and then sends
+	// or resets without holding the lock, so that can happen inside a transaction that has just begun.
 	onPCSCD bool
 
 	mu         sync.Mutex
 	newest     map[string]tag // by worker
 	previous   map[int]tag    // by reader
-	begun      map[string]int // each worker's last transaction to start since the mark
+	begun      map[string]int // each worker's last transaction to start since resetProgress
 	served     map[string]bool
 	violations []string
 
@@ -54,7 +55,7 @@ func (l *checker) reset(reader int) {
 	}
 }
 
-// record records a command, and returns the card's answer.
+// record checks a command, and returns the card's answer.
 func (l *checker) record(reader int, command []byte) []byte {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -66,7 +67,7 @@ func (l *checker) record(reader int, command []byte) []byte {
 	if _, err := fmt.Sscan(string(data), &now.worker, &now.job, &now.reader, &now.step, &now.steps); err != nil || now.reader != reader {
 		violation("was not meant for it")
 	}
-	// A worker's tags rise, so a repeat shows without a list of them all.
+	// A worker's tags always increase, so comparing with the newest one finds any repeat.
 	if newest, known := l.newest[now.worker]; known && slices.Compare([]int{now.job, now.step}, []int{newest.job, newest.step}) <= 0 {
 		violation("came twice, or late: after %v", newest)
 	}
@@ -89,7 +90,7 @@ func (l *checker) record(reader int, command []byte) []byte {
 	return append(slices.Clone(data), 0x90, 0x00)
 }
 
-// mark forgets who has worked.
+// resetProgress forgets which workers and readers have completed a transaction.
 func (l *checker) resetProgress() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -97,7 +98,8 @@ func (l *checker) resetProgress() {
 	clear(l.served)
 }
 
-// status also returns those workers and readers that have had no whole transaction since the mark.
+// status returns the violations so far, and those of the named workers and readers that have completed no
+// transaction since resetProgress.
 func (l *checker) status(names []string) (violations, idle []string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -110,7 +112,7 @@ func (l *checker) String() string {
 	return fmt.Sprintf("%d commands, %d whole transactions", l.commands, l.transactions)
 }
 
-// checkedCard is the card in one reader.
+// checkedCard is a card that passes its commands and resets to the checker.
 type checkedCard struct {
 	checker *checker
 	reader  int
@@ -126,7 +128,7 @@ func (c checkedCard) Transmit(_ context.Context, command []byte) ([]byte, error)
 	return c.checker.record(c.reader, command), nil
 }
 
-// cardDelay takes long enough for faults to fall in the middle of commands.
+// cardDelay makes a command take long enough for a fault to happen in the middle of it.
 func cardDelay() { time.Sleep(rand.N(3 * time.Millisecond)) }
 
 func TestTheCheckerSeesEachViolation(t *testing.T) {

@@ -21,7 +21,7 @@ import (
 )
 
 var (
-	faultSteps = flag.Int("faults.steps", 6, "how many pairs of faults TestFaults deals on each set-up")
+	faultSteps = flag.Int("faults.steps", 6, "how many pairs of faults TestFaults causes on each set-up")
 	faultSeed  = flag.Uint64("faults.seed", 1, "chooses the faults of TestFaults, and its callers' work")
 )
 
@@ -64,7 +64,7 @@ func TestFaults(t *testing.T) {
 
 			s.injectFaults(*faultSteps / 2)
 			start := idleUsage(s.daemon)
-			delete(s.faults, killTheDaemon) // from here on, it keeps whatever it leaks
+			delete(s.faults, killTheDaemon) // a restart would hide a leak
 			s.injectFaults(*faultSteps - *faultSteps/2)
 			awaitUsage(s.daemon, start)
 		})
@@ -78,7 +78,8 @@ func (s *scenario) report() {
 	}
 }
 
-// injectFaults starts and ends with no callers. Faults are dealt from a pending, so a short run has each kind.
+// injectFaults starts the callers, causes two faults in each step, and stops the callers. It goes through
+// all kinds of fault in random order before it repeats one, so that even a short run has each kind.
 func (s *scenario) injectFaults(steps int) {
 	s.restore()
 	var pending []string
@@ -101,14 +102,15 @@ func (s *scenario) injectFaults(steps int) {
 		}
 	}
 	s.stopCallers()
-	if len(s.granted) > 0 { // they take memory
+	if len(s.granted) > 0 { // their memory would look like a leak
 		s.account.Cardbridge("permissions", "revoke", grantee)
 		s.granted = nil
 	}
 }
 
-// restore restores everything, and waits until each worker and each card has had a whole new
-// transaction. So no later fault can rescue a call that hangs, and none meets an idle system.
+// restore undoes the faults, and waits until each worker and each card has completed a new transaction.
+// Without that wait, the next fault could end a call that hangs and so hide it, or could happen while
+// nothing is going on.
 func (s *scenario) restore() {
 	s.restoreReaders()
 	s.restoreCallers()
@@ -167,7 +169,8 @@ func (s *scenario) daemonCommand(flags ...string) *exec.Cmd {
 	return rig.Command(append([]string{"GORACE=halt_on_error=1"}, s.account.Environment...), s.program, append([]string{"serve"}, flags...)...)
 }
 
-// ensureDaemon also takes over from any daemon that a relay has started meanwhile.
+// ensureDaemon starts the daemon if it was killed. The new one takes over from any that a relay has
+// started meanwhile.
 func (s *scenario) ensureDaemon(flags ...string) {
 	if s.daemon == nil {
 		s.daemon = rig.Start(s.t, s.daemonCommand(flags...))

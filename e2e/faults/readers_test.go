@@ -22,8 +22,8 @@ import (
 // A setUp starts the daemon and its readers, and adds the faults that it can suffer.
 type setUp func(*scenario)
 
-// onSimulatedReaders is our resource manager with readers that can be unplugged. Its
-// daemon is never killed, since the test kit's home does not outlast it.
+// onSimulatedReaders uses our resource manager with readers that can be unplugged. It never kills the
+// daemon, because the test kit deletes its home when the daemon ends.
 func onSimulatedReaders(s *scenario) {
 	s.checker = newChecker(false)
 	k := startKit(s)
@@ -88,7 +88,8 @@ func onPCSCD(s *scenario) {
 			pcscd = rig.StartPCSCD(s.t)
 			clear(cards.pulled)
 		}
-		// pcscd polls, and if a card is back before it has looked, it may take the reader for empty from then on.
+		// Wait until pcscd has polled and seen each removal. If the card came back sooner,
+		// pcscd might report an empty reader from then on.
 		for reader, times := range cards.pulled {
 			require.Eventually(s.t, func() bool {
 				return strings.Count(pcscd.Text(), "Card Removed From "+s.readers[reader]) >= times
@@ -99,8 +100,8 @@ func onPCSCD(s *scenario) {
 	}
 }
 
-// ownSocket returns the flag for a socket that only the native clients know of. At the usual
-// path, a daemon that a relay starts would take it for pcscd's.
+// ownSocket returns the flag for a PC/SC socket that only the native clients know of. If it were at the
+// usual path, a daemon that a relay starts would mistake it for pcscd's.
 func (s *scenario) ownSocket() string {
 	path := filepath.Join(os.TempDir(), "faults.sock")
 	s.clientEnvironment = []string{"PCSCLITE_CSOCK_NAME=" + path}
@@ -109,8 +110,8 @@ func (s *scenario) ownSocket() string {
 
 type vpcdCards struct {
 	scenario *scenario
-	pulls    map[int]func() // of those that are in
-	pulled   map[int]int    // how often
+	pulls    map[int]func() // by reader, for the cards that are inserted
+	pulled   map[int]int    // by reader, how often its card was pulled
 }
 
 func newVPCDCards(s *scenario) vpcdCards {

@@ -18,7 +18,8 @@ import (
 	"cardbridge/e2e/rig"
 )
 
-// heapSlack is for tables that keep the size of their busiest moment, and for the runtime's own.
+// heapSlack is how much the heap may grow without a leak. Maps keep their largest size, and the runtime
+// has tables of its own.
 const heapSlack = 512 << 10
 
 // buildWithUsageReport builds the program with testdata/usage.go, and with the race detector if the tests have it.
@@ -26,7 +27,7 @@ func buildWithUsageReport(t *testing.T) (program string) {
 	folder := t.TempDir()
 	program, overlay := filepath.Join(folder, "cardbridge"), filepath.Join(folder, "overlay.json")
 	require.NoError(t, os.WriteFile(overlay, []byte(`{"Replace": {"cmd/cardbridge/resource_usage.go": "e2e/faults/testdata/usage.go"}}`), 0o600))
-	// Either way the packages are in Go's cache already.
+	// These flags match an earlier build, so the packages are in Go's cache already.
 	environment, how := []string{"CGO_ENABLED=0"}, "-trimpath"
 	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		environment, how = nil, "-race"
@@ -36,7 +37,7 @@ func buildWithUsageReport(t *testing.T) (program string) {
 	return program
 }
 
-// usage is what the daemon holds.
+// usage is the resources that the daemon holds.
 type usage struct {
 	Goroutines, Descriptors, Heap int
 	Stacks                        string
@@ -52,7 +53,8 @@ func measureUsage(daemon *rig.Process) (c usage) {
 	return c
 }
 
-// idleUsage may come too early on a busy machine, which only makes the comparison with it milder.
+// idleUsage waits until the daemon's usage stops falling. On a busy machine it may return too early. That
+// makes the later leak check less strict, but cannot make it fail.
 func idleUsage(daemon *rig.Process) usage {
 	for before := measureUsage(daemon); ; {
 		time.Sleep(10 * rig.PollInterval)

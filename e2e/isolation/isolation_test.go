@@ -26,7 +26,7 @@ const (
 	pivSign   = "0087119A267C2482008120" + "1111111111111111111111111111111111111111111111111111111111111111" + "00"
 )
 
-// pivRig has a PIV card, two sites with grants, and a way in for native programs.
+// pivRig has a PIV card, two sites with grants, and a PC/SC socket for native programs.
 type pivRig struct {
 	*rig.Account
 	host *rig.Server
@@ -81,7 +81,8 @@ func (r *pivRig) site(origin string) (send pivClient, page *rig.WirePage, connec
 	}), page, connection
 }
 
-// program goes through libpcsclite, to pcscd or to our own socket. It stays connected, so the card keeps its power.
+// program connects as a native program does, through libpcsclite. It stays connected, so the card keeps
+// its power.
 func (r *pivRig) program() (pivClient, pcsc.Card) {
 	ctx := rig.Bounded(r.T)
 	c, err := system.New().EstablishContext(ctx)

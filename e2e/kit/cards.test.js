@@ -1,4 +1,4 @@
-// The kit's controls, as a page in Chromium feels them.
+// The kit's controls, tested from a page in Chromium.
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer } from "node:http";

@@ -1,4 +1,4 @@
-// Mistakes, and what stays behind after every way that a test can end.
+// The kit's error messages, and that it leaves no process or folder behind however a test ends.
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -32,7 +32,7 @@ function isRunning(pid) {
   }
 }
 
-/** Runs a script, in a process group of its own, and checks that its host and that host's folder go. */
+/** Runs a script, in a process group of its own, and checks that its host and the host's folder are gone after. */
 async function runScript(t, script, environment = {}) {
   const folder = newFolder(t);
   const prelude = `
@@ -55,7 +55,7 @@ async function runScript(t, script, environment = {}) {
   const { pid, made } = JSON.parse(out);
   assert.match(made.join(), /^cardbridge-test-\d+$/);
   assert.ok(pid > 0);
-  // The host is no child of ours, so its end raises no event here.
+  // The host is not a child of this process, so its exit can only be polled for.
   while (isRunning(pid)) await setTimeout(10, undefined, { signal: t.signal });
   assert.deepEqual(readdirSync(folder), []);
   return { outcome: signal ?? status, errors };

@@ -18,8 +18,8 @@ import (
 
 const differentialClients = 3
 
-// servicePair are pcscd and our socket, in that order, each with the same reader and card.
-// The same real libpcsclite makes every call on both.
+// servicePair is pcscd and our socket, in that order, each with the same kind of reader and card. The real
+// libpcsclite makes every call on both.
 type servicePair struct {
 	*testing.T
 	clients [2]*rig.Pyscard
@@ -86,8 +86,8 @@ func (w *servicePair) moveCard() {
 	}, rig.Patience, rig.PollInterval)
 }
 
-// caller knows enough of the state to leave out calls that would wait for ever, and
-// those of TestDeliberateDifferencesFromPCSCD.
+// caller makes random calls. It tracks enough state to avoid calls that would block for ever, and those
+// that TestDeliberateDifferencesFromPCSCD covers.
 type caller struct {
 	*servicePair
 	random  *rand.Rand
@@ -161,7 +161,8 @@ func (c *caller) step() {
 	}
 }
 
-// tryExclusive asks only once a protocol is chosen: pcscd chooses one before it refuses.
+// tryExclusive checks that an exclusive connection is refused. It does so only when the card already has a
+// protocol, because pcscd would negotiate one before it refuses.
 func (c *caller) tryExclusive(client int, protocols pcsc.Protocol) {
 	const outsider = 8
 	if c.depth == 0 && c.modes[client] == pcsc.ShareShared && c.same(client, "Status") == 0 && protocols == rig.AnyProtocol {
@@ -187,7 +188,8 @@ func (c *caller) leave(client int, disposition pcsc.Disposition, locked bool, ot
 	holding := c.depth > 0 && !locked
 	switch {
 	case others == 0 && c.pulls != nil && !c.removed[client]:
-		// pcscd soon switches an unused card off, at a moment of its own. After a reset that does not show.
+		// pcscd powers an unused card off after a while. Resetting it here gives both cards
+		// the same state, whether or not that happens.
 		c.same(client, "Disconnect", pcsc.ResetCard)
 	case disposition == pcsc.UnpowerCard:
 		c.same(client, "ReleaseContext")
@@ -201,7 +203,8 @@ func (c *caller) leave(client int, disposition pcsc.Disposition, locked bool, ot
 	}
 }
 
-// swapCard lets everyone meet the removal, and come back or leave before the next reset.
+// swapCard pulls the card, lets the clients make calls without it, and inserts it again. Each client then
+// reconnects or leaves, before any further reset.
 func (c *caller) swapCard() {
 	c.moveCard()
 	c.depth = 0

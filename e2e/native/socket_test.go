@@ -81,7 +81,7 @@ func TestPIVGoOnOurSocket(t *testing.T) {
 	assert.NoError(t, rsa.VerifyPKCS1v15(key.(*rsa.PublicKey), crypto.SHA256, digest[:], signature))
 }
 
-// socketInProcess is for readers that come and go.
+// socketInProcess serves the socket from this process, so that the test can plug and unplug readers.
 func socketInProcess(t *testing.T) (plug func(name string) *sim.Reader) {
 	manager, stopped := rm.New(), make(chan struct{})
 	server, err := pcsclite.Listen(pcsclite.Config{Manager: manager, Path: rig.PCSCDSocket, Log: slog.New(slog.DiscardHandler)})
@@ -163,7 +163,7 @@ func TestAPageAndOpenSCShareOneCard(t *testing.T) {
 		await reading;
 		return [new Set(answers).size, /^5382.{1400,}9000$/.test(answers[0]), answers.length > 1];`))
 
-	// Once OpenSC has sent the PIN, they share no longer.
+	// Once OpenSC has sent the PIN, the card is reset before the page can use it again.
 	checkOpenSC(t)
 	assert.Equal(t, "reset-card", page.Eval(`return readAgain().then(() => "read", (error) => error.responseCode)`))
 }

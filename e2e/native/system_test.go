@@ -48,7 +48,7 @@ func TestSystemOutlivesPCSCD(t *testing.T) {
 	pcscd.Signal(syscall.SIGKILL)
 	require.ErrorIs(t, rig.Receive(t, waited), pcsc.ErrNoService)
 
-	// The old holder has not noticed, and must not stand in the way.
+	// The old connection still believes that it holds a transaction. That must not block a new one.
 	rig.StartPCSCD(t)
 	defer rig.InsertOverVPCD(t, testcard.New(testcard.BothProtocols))()
 	c = rig.Establish(t, manager)

@@ -53,7 +53,7 @@ func unpackInto(t *testing.T, folder, archive string) string {
 	return folder
 }
 
-// asRoot is root only in a user namespace of its own.
+// asRoot runs a program as root of a new user namespace, which gives it no rights on the machine.
 func asRoot(arguments ...string) *exec.Cmd {
 	return rig.Command([]string{"PATH=" + os.Getenv("PATH") + ":/usr/sbin:/sbin"}, "unshare", append([]string{"--map-root-user"}, arguments...)...)
 }
@@ -68,7 +68,7 @@ func signInTheDemo(t *testing.T, demo *exec.Cmd) {
 
 func TestGoInstallInAFreshCloneRunsTheDemo(t *testing.T) {
 	clone, bin := freshClone(t), t.TempDir()
-	compileIn(t, clone, []string{"GOBIN=" + bin}, "go install -trimpath ./cmd/cardbridge") // the flag only shares the cache
+	compileIn(t, clone, []string{"GOBIN=" + bin}, "go install -trimpath ./cmd/cardbridge") // -trimpath lets it use the cached packages
 	require.NoError(t, os.RemoveAll(clone))
 	signInTheDemo(t, rig.Command(nil, filepath.Join(bin, "cardbridge"), "demo"))
 }
@@ -159,7 +159,7 @@ func (r release) checkDeb(t *testing.T) {
 	assert.NotZero(t, status)
 	assert.Contains(t, complaint, "cardbridge depends on libc6")
 
-	// This root has the machine's libc6 and nothing else, so the demo shows that it is enough.
+	// This root holds only libc6, so running the demo in it shows that the package needs nothing else.
 	root = emptyRoot(t)
 	succeedIn(t, root, "sh", "-ec", `
 		dpkg-query -W -f 'Package: libc6\nStatus: ${Status}\nVersion: ${Version}\nArchitecture: amd64\nMaintainer: -\nDescription: -\n' libc6:amd64 >var/lib/dpkg/status
@@ -256,7 +256,8 @@ func (r release) checkNPM(t *testing.T) {
 	succeedIn(t, project, "diff", "-r", filepath.Join(npms, "package"), "node_modules/cardbridge")
 }
 
-// checkReproducible builds one target again, later, and with all else changed that is cheap to change.
+// checkReproducible builds one target again, at a later time and with another folder, time zone and umask.
+// The checksums must be the same.
 func (r release) checkReproducible(t *testing.T) {
 	other := release{filepath.Join(t.TempDir(), "another földer"), r.version}
 	compileIn(t, r.clone, []string{"other=" + other.clone, "TZ=Asia/Tokyo", "TMPDIR=" + t.TempDir()},

@@ -23,7 +23,7 @@ import (
 	"cardbridge/sim"
 )
 
-// openOn opens a page on a host in this process, for what vpcd cannot do.
+// openOn opens a page on a host in this process, so that a test can use any backend.
 func openOn(t *testing.T, backend pcsc.ResourceManager) *rig.Tab {
 	site := rig.NewSite(t)
 	address := hostOn(t, backend, site)
@@ -54,7 +54,7 @@ func TestEveryResponseCodeHasItsException(t *testing.T) {
 	table := map[pcsc.Code]string{
 		0x80100004: "TypeError", 0x80100003: "InvalidStateError", 0x8010001E: "InvalidStateError",
 		0x80100018: "AbortError", 0x8010000A: "TimeoutError",
-		0x8010006A: "UnknownError", // F5
+		0x8010006A: "UnknownError", // SCARD_W_SECURITY_VIOLATION, as when polkit refuses
 		0x80100002: "UnknownError", 0x80100011: "UnknownError", 0x80100001: "UnknownError", 0x1234: "UnknownError",
 	}
 	for code, responseCode := range map[pcsc.Code]string{
@@ -89,7 +89,7 @@ func TestAPageOnSimulatedReaders(t *testing.T) {
 	require.NoError(t, reader.Plug(manager))
 	assert.Equal(t, "[true,2]", page.Eval(`const [pnp] = await arrival; return [pnp.eventState.changed, pnp.eventCount];`))
 
-	// F6
+	// A reader's name keeps its non-ASCII characters in every call.
 	assert.Equal(t, name, page.Eval(`
 		const [readerName] = await context.listReaders();
 		const [state] = await context.getStatusChange([{ readerName, currentState: { unaware: true } }]);

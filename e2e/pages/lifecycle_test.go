@@ -39,7 +39,7 @@ func TestAPageOutlivesItsHost(t *testing.T) {
 
 	host.Signal(syscall.SIGKILL)
 	assert.Equal(t, `["no-service","no-service","no-service"]`, page.Eval(`return Promise.all([transaction, wait, sending])`))
-	// F12
+	// A page cannot tell why its socket failed, so the message names both causes.
 	assert.Regexp(t, `^no-service .*not running.*local network permission.*allow="loopback-network"`, page.Eval(`
 		return navigator.smartCard.establishContext().catch((error) => error.responseCode + " " + error.message);`))
 

@@ -12,8 +12,8 @@ import (
 	"cardbridge/e2e/standin"
 )
 
-// The code that calls PCSC.framework runs here, compiled for Linux, on a library
-// with the framework's sizes and packing (F29).
+// TestSystemBehaviourOnTheMacOSFramework runs the code that calls PCSC.framework. It is compiled for
+// Linux, and loads a library that has the framework's sizes and packing.
 func TestSystemBehaviourOnTheMacOSFramework(t *testing.T) {
 	framework := filepath.Join(t.TempDir(), "PCSC.so")
 	require.NoError(t, rig.RunBuildStep(rig.Command(nil, "gcc", "-shared", "-fPIC", "-Wall", "-Werror", "-o", framework, standInSource)))

@@ -46,7 +46,7 @@ type windowsAccount struct {
 func newWindowsAccount(t *testing.T, environment ...string) *windowsAccount {
 	useWine(t)
 	require.NoError(t, buildWindowsDesktop())
-	// Not t.TempDir: a daemon that a browser started is still there when that is removed.
+	// t.TempDir would be removed while a daemon that the browser started still uses it.
 	folder, err := os.MkdirTemp("", "Åsa 测试 it's 100% $5 ")
 	require.NoError(t, err)
 	a := &windowsAccount{t: t, folder: folder, program: filepath.Join(folder, "cardbridge.exe"), home: filepath.Join(folder, "state")}
@@ -77,7 +77,8 @@ func (a *windowsAccount) registry(key string) string {
 	return strings.NewReplacer(`\\`, `\`, `\"`, `"`).Replace(string(textfile.Decode(text)))
 }
 
-// forward returns an address at which a Linux browser is a Windows process of the user's.
+// forward returns the address of a Windows program that forwards to the host. The host accepts only
+// connections from the user's Windows processes, and the browser runs on Linux.
 func (a *windowsAccount) forward(hostURL string) string {
 	return rig.Start(a.t, a.desktop("forward", strings.TrimPrefix(hostURL, "http://"))).Await(`Forwarding from (\S+)\n`)
 }
@@ -133,7 +134,8 @@ func statusOf(t *testing.T, url string) int {
 	return response.StatusCode
 }
 
-// chromium is Linux's, with the extension that the Windows program wrote and a native host that leads into Wine.
+// chromium starts Linux's Chromium, with the extension that the Windows program wrote and a native host
+// that runs under Wine.
 func (a *windowsAccount) chromium() *rig.Tab {
 	a.cardbridge("install", "--browser", "chrome")
 	profile, script := filepath.Join(a.folder, "profile"), filepath.Join(a.t.TempDir(), "host")

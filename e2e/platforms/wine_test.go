@@ -38,7 +38,8 @@ var (
 	forWindows = []string{"GOOS=windows", "GOARCH=amd64", "CGO_ENABLED=0"}
 )
 
-// wine is command for a Windows program: a Linux path, or one of Wine's own such as reg.
+// wine is like rig.Command, for a Windows program. The program is a Linux path, or the name of one of
+// Wine's own, such as reg.
 func wine(t testing.TB, environment []string, program string, arguments ...string) *exec.Cmd {
 	useWine(t)
 	return rig.Command(slices.Concat(wineEnvironment, environment), wineLoader, append([]string{program}, arguments...)...)
@@ -70,7 +71,7 @@ func bootWine() error {
 	if err := os.Mkdir(winePrefix, 0o700); err != nil {
 		return err
 	}
-	// These get no pipes, which the daemons that they leave would hold open.
+	// Their output is not captured, because the daemons that they start would hold the pipes open.
 	for _, cmd := range []*exec.Cmd{
 		rig.Command(wineEnvironment, wineServer, "--persistent"),
 		rig.Command(wineEnvironment, wineLoader, "wineboot", "--init"),

@@ -74,8 +74,8 @@ func startWinSCard(t testing.TB) standIn {
 	return startStandIn(t, standin.Windows)
 }
 
-// windowsReader gives the Windows programs that get its environment the empty reader
-// vpcdReader. Cards go in with insertOverVPCD, as the page suite puts them.
+// windowsReader returns the environment in which a Windows program sees the empty reader rig.VPCDReader.
+// rig.InsertOverVPCD puts a card into it.
 func windowsReader(t testing.TB) (environment []string) { return startWinSCard(t).environment }
 
 // windowsCard is windowsReader with the test card in it, for as long as the test runs.
@@ -93,7 +93,7 @@ func TestWindowsBinaryTalksToACardThroughWinSCard(t *testing.T) {
 
 func TestSystemBehaviourOnWinSCard(t *testing.T) {
 	s := startWinSCard(t)
-	// With the flag of the Windows binary, it shares that one's compiled packages.
+	// The Windows binary is built with -trimpath too, so the two share compiled packages.
 	program := buildGuestTests(t, append([]string{"GOFLAGS=-trimpath"}, forWindows...), "system.exe")
 	// A library of that name beside the program must not be the one that loads.
 	decoy, err := os.ReadFile(filepath.Join(winePrefix, "drive_c/windows/system32/bcryptprimitives.dll"))

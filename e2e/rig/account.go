@@ -7,20 +7,19 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/chromedp/chromedp"
-	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/require"
 )
 
 const (
+	// ExtensionOrigin is the extension's origin in Chromium.
 	ExtensionOrigin = "chrome-extension://ajbpbgklcfgplpbiapdlpplfocopmaba"
 	strictPolicy    = "default-src 'none'; script-src 'self'; connect-src 'self'; require-trusted-types-for 'script'"
 )
 
-// Account is a user's home, with the browsers and commands that run in it.
+// Account is a user's home folder, with the browsers and commands that run in it.
 type Account struct {
 	T           testing.TB
 	Home        string
@@ -28,9 +27,11 @@ type Account struct {
 	Opened      *Process // prints the address of each prompt
 }
 
+// NewAccount makes an empty home. Its name has spaces and non-ASCII letters, which every path must
+// survive.
 func NewAccount(t testing.TB) *Account {
-	// Not t.TempDir: a daemon that a browser started is still there when that is removed.
-	home, err := os.MkdirTemp("", "Åsa 测试 home") // F8
+	// t.TempDir would be removed while a daemon that the browser started still uses it.
+	home, err := os.MkdirTemp("", "Åsa 测试 home")
 	require.NoError(t, err)
 	browser, opened := BrowserStandIn(t)
 	return &Account{t, home, []string{"HOME=" + home, browser}, opened}
@@ -45,22 +46,26 @@ func BrowserStandIn(t testing.TB) (string, *Process) {
 	return "BROWSER=" + script, Start(t, Command(nil, "tail", "-n+1", "-f", opened))
 }
 
+// Cardbridge runs a command of the program that must succeed, and returns its output.
 func (a *Account) Cardbridge(arguments ...string) string {
 	a.T.Helper()
 	return Succeed(a.T, Command(a.Environment, Binary, arguments...))
 }
 
+// Serve starts `cardbridge serve` in this account, on a free port.
 func (a *Account) Serve(arguments ...string) *Server {
 	return ServeWith(a.T, a.Environment, arguments...)
 }
 
+// ExtensionFolder is where `cardbridge install` puts the extension for "chromium" or "firefox".
 func (a *Account) ExtensionFolder(family string) string {
 	return filepath.Join(a.Home, ".config/cardbridge/extension", family)
 }
 
-// Chromium and firefox follow the README: install, then load the extension.
+// Chromium follows the README: it runs `cardbridge install`, and starts Chromium with the extension.
 func (a *Account) Chromium() *Tab { return a.ChromiumWithin(Bounded(a.T)) }
 
+// ChromiumWithin is like Chromium, but the browser runs until life ends.
 func (a *Account) ChromiumWithin(life context.Context) *Tab {
 	profile := filepath.Join(a.Home, "profile")
 	a.Cardbridge("install", "--user-data-dir", profile)
@@ -70,6 +75,7 @@ func (a *Account) ChromiumWithin(life context.Context) *Tab {
 	return browser
 }
 
+// Firefox follows the README: it runs `cardbridge install`, and starts Firefox with the extension.
 func (a *Account) Firefox() *Tab {
 	a.Cardbridge("install", "--browser", "firefox")
 	browser := StartFirefox(a.T, a.Environment)
@@ -77,6 +83,7 @@ func (a *Account) Firefox() *Tab {
 	return browser
 }
 
+// LoadIntoFirefox loads the extension from the account's ExtensionFolder, or loads it again.
 func (a *Account) LoadIntoFirefox(browser *Tab) {
 	_, err := browser.Engine.(firefoxTab).ask("installExtension", a.ExtensionFolder("firefox"))
 	require.NoError(a.T, err)
@@ -92,15 +99,16 @@ func InBothBrowsers(t *testing.T, check func(t *testing.T, a *Account, launch fu
 	}
 }
 
-// PlainPage has no script of ours.
+// PlainPage returns the address of an empty page that loads no polyfill.
 func (s *Site) PlainPage() string { return s.URL + "/?csp=" }
 
+// StrictPage is like PlainPage, under a strict content security policy.
 func (s *Site) StrictPage() string { return s.PlainPage() + url.QueryEscape(strictPolicy) }
 
 // NextPrompt opens the prompt that the host has just asked for.
 func (a *Account) NextPrompt(browser *Tab) *Tab { return browser.Open(a.Opened.Await(`(\S+)\n`)) }
 
-// Answer presses one of a prompt's buttons: with the mouse in Chromium.
+// Answer presses the prompt's button that has this value. In Chromium it uses the mouse.
 func (b *Tab) Answer(value string) {
 	button := "[value=" + value + "]"
 	b.Eval(`await until(() => !document.querySelector(given[0]).disabled)`, button)
@@ -109,36 +117,5 @@ func (b *Tab) Answer(value string) {
 		_ = chromedp.Do(b.CDP(), chromedp.Click(button))
 	} else {
 		_, _ = b.Evaluate(`document.querySelector("` + button + `").click()`)
-	}
-}
-
-// Console runs the command, and opens the address that it gives the browser.
-func (a *Account) Console(browser *Tab, arguments ...string) (*Tab, *Process) {
-	p := Start(a.T, Command(a.Environment, Binary, append([]string{"console"}, arguments...)...))
-	page := browser.Open(a.Opened.Await(`(\S+)\n`))
-	page.Do(chromedp.EmulateViewport(1240, 900))
-	page.AwaitText("#readers", "Readers")
-	return page, p
-}
-
-// Press types at whatever has the focus.
-func (b *Tab) Press(keys ...string) { b.Do(chromedp.KeyEvent(strings.Join(keys, ""))) }
-
-// TabTo presses Tab until the element has the focus.
-func (b *Tab) TabTo(selector string) {
-	b.T.Helper()
-	for range 100 {
-		if b.Eval(`return document.activeElement.matches(given[0])`, selector) == "true" {
-			return
-		}
-		b.Press(kb.Tab)
-	}
-	require.FailNow(b.T, "the keyboard cannot reach "+selector)
-}
-
-func (b *Tab) ShowPanel(name string) {
-	b.TabTo("[role=tab]")
-	for b.Eval(`return document.activeElement.textContent`) != name {
-		b.Press(kb.ArrowRight)
 	}
 }

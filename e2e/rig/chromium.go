@@ -26,6 +26,7 @@ func StartChromium(t testing.TB, extra ...chromedp.ExecAllocatorOption) *Tab {
 	return StartChromiumWithin(Bounded(t), t, extra...)
 }
 
+// StartChromiumWithin is like StartChromium, but the browser runs until life ends.
 func StartChromiumWithin(life context.Context, t testing.TB, extra ...chromedp.ExecAllocatorOption) *Tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath("chromium"),
@@ -33,7 +34,8 @@ func StartChromiumWithin(life context.Context, t testing.TB, extra ...chromedp.E
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("js-flags", "--expose-gc"),
 		chromedp.Flag("host-resolver-rules", "MAP *.test 127.0.0.1"),
-		// Installing an app runs xdg-desktop-menu, which splits a home at its spaces and writes to the parts.
+		// Installing an app runs xdg-desktop-menu, which mishandles a home with spaces in its name
+		// and leaves files in the working directory.
 		chromedp.ModifyCmdFunc(func(cmd *exec.Cmd) { cmd.Dir = os.TempDir() }),
 	)
 	allocator, stop := chromedp.NewExecAllocator(life, append(options, extra...)...)
@@ -58,8 +60,10 @@ func (c chromiumTab) Evaluate(script string) (string, error) {
 	return chromedp.Run(c.ctx, chromedp.Evaluate[string](script, chromedp.EvalAwaitPromise))
 }
 
+// CDP returns the context for DevTools commands. It and the methods below work only in Chromium.
 func (b *Tab) CDP() context.Context { return b.Engine.(chromiumTab).ctx }
 
+// Do runs chromedp actions that must succeed.
 func (b *Tab) Do(steps ...chromedp.Action[chromedp.Void]) {
 	b.T.Helper()
 	require.NoError(b.T, chromedp.Do(b.CDP(), steps...))
@@ -74,7 +78,7 @@ func (b *Tab) screenshot(name string) {
 	}
 }
 
-// CheckAccessible runs axe-core on the page, light and dark.
+// CheckAccessible runs axe-core on the page, in the light and the dark colour scheme.
 func (b *Tab) CheckAccessible(name string) {
 	axe, err := os.ReadFile("node_modules/axe-core/axe.min.js")
 	require.NoError(b.T, err)
@@ -92,13 +96,13 @@ func (b *Tab) CheckAccessible(name string) {
 	}
 }
 
-// BringToFront gives the tab the keyboard, and its animation frames.
+// BringToFront gives the tab the keyboard focus, and lets its animation frames run.
 func (b *Tab) BringToFront() {
 	_, err := chromedp.Call(b.CDP(), page.BringToFront, cdp.Empty{})
 	require.NoError(b.T, err)
 }
 
-// FrameAddresses returns what the page's frames of the same site have really loaded.
+// FrameAddresses returns the addresses that the page's same-site frames have really loaded.
 func (b *Tab) FrameAddresses() (addresses []string) {
 	tree, err := chromedp.Call(b.CDP(), page.GetFrameTree, cdp.Empty{})
 	require.NoError(b.T, err)
@@ -108,6 +112,7 @@ func (b *Tab) FrameAddresses() (addresses []string) {
 	return addresses
 }
 
+// Attach waits until the browser has opened url by itself, and returns that page.
 func (b *Tab) Attach(url string) *Tab {
 	ctx, detach := chromedp.NewContext(b.CDP(), chromedp.WithTargetID(awaitTarget(b, url)))
 	b.T.Cleanup(detach)

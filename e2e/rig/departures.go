@@ -8,7 +8,8 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-// CheckDepartures leaves a page in each way while it holds a card.
+// CheckDepartures checks that a page gives up its card when it is closed, navigates away or is removed as
+// a frame.
 func CheckDepartures(t *testing.T, browser *Tab, pageURL string) {
 	other := browser.Open(pageURL)
 	other.Eval(WaitForCard)

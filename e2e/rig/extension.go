@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+// AwaitWorker waits until the extension's service worker runs in Chromium.
 func AwaitWorker(browser *Tab) target.ID {
 	return awaitTarget(browser, ExtensionOrigin+"/background.js")
 }
@@ -24,4 +25,17 @@ func awaitTarget(browser *Tab, url string) (found target.ID) {
 		return at >= 0
 	}, Patience, PollInterval)
 	return found
+}
+
+// OpenPopup opens the real toolbar popup. Exactly one tab must show a site, and the popup opens over it.
+func OpenPopup(browser *Tab) *Tab {
+	const address = ExtensionOrigin + "/popup.html"
+	browser.Open(address + "?opener").Eval(`
+		for (const { id, windowId } of await chrome.tabs.query({})) {
+			if (!(await chrome.tabs.sendMessage(id, "origin").catch(() => {}))?.startsWith("http")) continue;
+			await chrome.tabs.update(id, { active: true });
+			await chrome.windows.update(windowId, { focused: true });
+			await until(() => chrome.action.openPopup({ windowId }).then(() => true, () => false));
+		}`)
+	return browser.Attach(address)
 }

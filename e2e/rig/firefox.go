@@ -21,14 +21,17 @@ type firefoxTab struct {
 	id       string
 }
 
+// StartFirefox returns the first tab of a new Firefox with a new profile.
 func StartFirefox(t testing.TB, environment []string) *Tab {
 	return launchFirefox(t, environment, "normal")
 }
 
+// StartPrivateFirefox starts a Firefox whose windows are all private. Extensions may run in them.
 func StartPrivateFirefox(t testing.TB, environment []string) *Tab {
 	return launchFirefox(t, environment, "private")
 }
 
+// IsFirefox reports whether the tab is in Firefox.
 func (b *Tab) IsFirefox() bool {
 	_, is := b.Engine.(firefoxTab)
 	return is
@@ -37,7 +40,7 @@ func (b *Tab) IsFirefox() bool {
 func launchFirefox(t testing.TB, environment []string, windows string) *Tab {
 	program, err := exec.LookPath("firefox-esr")
 	require.NoError(t, err)
-	profile := filepath.Join(t.TempDir(), "work") // F13: nothing depends on its name
+	profile := filepath.Join(t.TempDir(), "work") // not Firefox's default name, on which nothing may depend
 	require.NoError(t, os.Mkdir(profile, 0o700))
 	cmd := Command(environment, "node", "e2e/rig/firefox.js", program, profile, windows)
 	requests, err := cmd.StdinPipe()

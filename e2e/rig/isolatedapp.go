@@ -13,12 +13,13 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// IsolatedApps replaces chromedp's own list of features.
+// IsolatedApps switches on isolated web apps and the other named features. It replaces chromedp's own list
+// of features.
 func IsolatedApps(more ...string) chromedp.ExecAllocatorOption {
 	return chromedp.Flag("enable-features", strings.Join(append(more, "IsolatedWebApps", "IsolatedWebAppDevMode"), ","))
 }
 
-// NewAppOrigin makes the id of an app that is served by a development server.
+// NewAppOrigin returns a random origin of the kind that an app from a development server has.
 func NewAppOrigin() string {
 	id := append([]byte(rand.Text()+"random"), 0, 0, 2)
 	return "isolated-app://" + strings.ToLower(base32.StdEncoding.EncodeToString(id))
@@ -38,7 +39,7 @@ func (b *Tab) InstallApp(origin, server string) *Tab {
 	return app
 }
 
-// ChromiumForApps has the extension, written for these apps.
+// ChromiumForApps starts Chromium with a copy of the extension that lets the app at origin connect.
 func (a *Account) ChromiumForApps(origin string) *Tab {
 	profile, folder := filepath.Join(a.Home, "profile"), filepath.Join(a.Home, "for apps")
 	a.Cardbridge("install", "--user-data-dir", profile)

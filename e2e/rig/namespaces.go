@@ -17,16 +17,18 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// The tests run in network and mount namespaces of their own, with a home of their
-// own. They cannot reach the user's pcscd, readers, ports, profiles or grants.
 const (
-	stageVariable   = "CARDBRIDGE_E2E_STAGE"
+	stageVariable = "CARDBRIDGE_E2E_STAGE"
+	// ScratchVariable names the temporary folder that is the tests' home.
 	ScratchVariable = "CARDBRIDGE_E2E_SCRATCH"
 )
 
 // Binary is the program under test, built as it ships.
 var Binary = filepath.Join(os.Getenv(ScratchVariable), "cardbridge")
 
+// Main builds the program, and runs a subject's tests in their own network, mount and process namespaces
+// and with their own home. So they cannot reach the user's pcscd, readers, ports, profiles or grants. The
+// test binary runs three times for this: to build, to prepare the namespaces, and to test.
 func Main(m *testing.M) {
 	var err error
 	switch os.Getenv(stageVariable) {
@@ -63,7 +65,7 @@ func runIsolated() error {
 	if err := build.Run(); err != nil {
 		return err
 	}
-	// Some tests build, and Go would look for these in their empty home.
+	// Some tests run the go command, which would otherwise look for its caches in their empty home.
 	for _, name := range []string{"GOCACHE", "GOMODCACHE", "GOENV"} {
 		value, err := exec.Command("go", "env", name).Output()
 		if err != nil {
@@ -100,7 +102,8 @@ func runIsolated() error {
 	return tests.Wait()
 }
 
-// prepareNamespaces runs as the namespaces' first process, and so reaps orphans.
+// prepareNamespaces sets up the mounts and the network, and starts the tests. It is the first process in
+// the process namespace, so it also has to collect the orphans that exit.
 func prepareNamespaces() error {
 	if err := errors.Join(
 		unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""),
@@ -109,7 +112,8 @@ func prepareNamespaces() error {
 	); err != nil {
 		return err
 	}
-	// vpcd's ports are among those that any connection may be given. Some containers forbid this setting.
+	// Without this, the kernel may give one of vpcd's ports to an outgoing connection.
+	// The error is ignored because some containers forbid the setting.
 	_ = os.WriteFile("/proc/sys/net/ipv4/ip_local_reserved_ports", []byte("35963-35970"), 0o644)
 	runtime.LockOSThread() // capabilities belong to a thread
 	if err := unix.Prctl(unix.PR_CAP_AMBIENT, unix.PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0); err != nil {
@@ -134,10 +138,11 @@ func hide(folder string) error {
 	return nil
 }
 
+// PolicyFolder holds the administrator's policy. It does not exist at first, and tests may create it.
 const PolicyFolder = "/etc/cardbridge"
 
-// freePolicyFolder rebuilds /etc from its own entries, without the machine's
-// policy and with room for the tests'.
+// freePolicyFolder replaces /etc with a writable folder that has the same entries, except for the
+// machine's own policy. The tests can then write theirs.
 func freePolicyFolder() error {
 	const original = "/run/etc"
 	entries, err := os.ReadDir("/etc")

@@ -16,6 +16,7 @@ import (
 	"cardbridge/pcsc"
 )
 
+// The addresses and names that pcscd and cardbridge have in common.
 const (
 	// Both pcscd's vpcd driver and ours listen here, and give their reader this name.
 	VPCDAddress = "127.0.0.1:35963"
@@ -39,7 +40,7 @@ func StartPCSCD(t testing.TB) *Process {
 		arguments = append(arguments, "--disable-polkit")
 	}
 	pcscd := Start(t, Command(nil, program, arguments...))
-	// It says that it is ready before it makes its socket.
+	// pcscd logs that it is ready before it has created its socket.
 	awaitSocket(t, PCSCDSocket)
 	t.Cleanup(func() {
 		pcscd.Signal(syscall.SIGKILL)
@@ -64,6 +65,7 @@ func StartVICC(t testing.TB) *Process {
 	return Start(t, Command([]string{path}, "/usr/bin/python3", "/usr/bin/vicc", "-t", "iso7816", "-H", "127.0.0.1"))
 }
 
+// InsertOverVPCD puts a card into VPCDReader.
 func InsertOverVPCD(t testing.TB, card testcard.Responder) (pull func()) {
 	pull, err := testcard.InsertOverVPCD(VPCDAddress, card)
 	require.NoError(t, err)
@@ -76,16 +78,19 @@ type Server struct {
 	URL string
 }
 
+// Serve starts `cardbridge serve` on a free port, with an empty folder for its state.
 func Serve(t testing.TB, arguments ...string) *Server {
 	return ServeWith(t, []string{"CARDBRIDGE_HOME=" + t.TempDir()}, arguments...)
 }
 
+// ServeWith is like Serve, but the environment decides where the state is.
 func ServeWith(t testing.TB, environment []string, arguments ...string) *Server {
 	p := Start(t, Command(environment, Binary, append([]string{"serve", "--listen", "127.0.0.1:0"}, arguments...)...))
 	return &Server{p, p.Await(`Listening on (\S+)\n`)}
 }
 
-// OnBothBackends runs check with the flags for our resource manager, and for pcscd.
+// OnBothBackends runs check twice: with the --backend flag for our resource manager, and with the one for
+// a running pcscd.
 func OnBothBackends(t *testing.T, check func(t *testing.T, flag string)) {
 	t.Run("rm", func(t *testing.T) { check(t, "--backend=vpcd") })
 	t.Run("pcscd", func(t *testing.T) {
@@ -94,15 +99,17 @@ func OnBothBackends(t *testing.T, check func(t *testing.T, flag string)) {
 	})
 }
 
-// UsualAddress is where the package looks when it is told nothing.
+// UsualAddress is where the npm package looks for the host by default.
 const UsualAddress = "127.0.0.1:27816"
 
 const (
+	// SimReader is the name of the first reader that --sim makes.
 	SimReader = "cardbridge Simulated Reader 00 00"
-	// atUsualPath needs no variable in the client.
+	// AtUsualPath puts our PC/SC socket where libpcsclite looks for pcscd's.
 	AtUsualPath = "--pcsc-socket=" + PCSCDSocket
 )
 
+// Establish returns a context that is released when the test ends.
 func Establish(t testing.TB, manager pcsc.ResourceManager) pcsc.Context {
 	c, err := manager.EstablishContext(t.Context())
 	require.NoError(t, err)
@@ -110,6 +117,7 @@ func Establish(t testing.TB, manager pcsc.ResourceManager) pcsc.Context {
 	return c
 }
 
+// AwaitCard waits until VPCDReader holds a card.
 func AwaitCard(t testing.TB, c pcsc.Context) {
 	require.NoError(t, c.GetStatusChange(Bounded(t), []pcsc.ReaderState{{Reader: VPCDReader, Current: pcsc.StateEmpty}}, pcsc.Infinite))
 }

@@ -19,7 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Patience only turns a hang into a failure; no test waits it out.
+// Patience is the time after which a wait counts as a hang. A test that passes never waits that long.
 const Patience = 2 * time.Minute
 
 // PollInterval is for the few conditions that raise no event.
@@ -33,16 +33,18 @@ type Process struct {
 
 	mu     sync.Mutex
 	output []byte
-	read   int           // how much of the output await has gone past
+	read   int           // how much of the output Await has consumed
 	grown  chan struct{} // closed and replaced at each write
 }
 
+// Command is like exec.Command, with more variables in the environment.
 func Command(environment []string, name string, arguments ...string) *exec.Cmd {
 	cmd := exec.Command(name, arguments...)
 	cmd.Env = append(os.Environ(), environment...)
 	return cmd
 }
 
+// Start starts a program and collects its output, which is logged if the test fails.
 func Start(t testing.TB, cmd *exec.Cmd) *Process {
 	p := &Process{T: t, Cmd: cmd, Exited: make(chan struct{}), grown: make(chan struct{})}
 	if cmd.Stderr, cmd.WaitDelay = p, time.Second; cmd.Stdout == nil {
@@ -71,13 +73,15 @@ func (p *Process) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
+// Text returns all that the process has printed so far.
 func (p *Process) Text() string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return string(p.output)
 }
 
-// Await waits for output that matches after the last match, and returns its last group.
+// Await waits for output that matches pattern, and returns the pattern's last group. It searches only the
+// output that follows the previous match.
 func (p *Process) Await(pattern string) string {
 	p.T.Helper()
 	expression, deadline := regexp.MustCompile(pattern), time.After(Patience)
@@ -103,7 +107,7 @@ func (p *Process) Await(pattern string) string {
 	}
 }
 
-// Signal returns once the process has exited.
+// Signal sends a signal, and waits until the process has exited.
 func (p *Process) Signal(signal os.Signal) {
 	_ = p.Cmd.Process.Signal(signal)
 	<-p.Exited
@@ -127,13 +131,15 @@ func Succeed(t testing.TB, cmd *exec.Cmd) string {
 	return stdout
 }
 
-// Bounded lasts through the test's cleanups.
+// Bounded returns a context that ends after Patience. Unlike t.Context, it is still valid during the
+// test's cleanups.
 func Bounded(t testing.TB) context.Context {
 	ctx, cancel := context.WithTimeout(context.Background(), Patience)
 	t.Cleanup(cancel)
 	return ctx
 }
 
+// Receive waits for a value from a channel, and fails the test if none comes.
 func Receive[T any](t testing.TB, from <-chan T) (value T) {
 	t.Helper()
 	select {
@@ -144,7 +150,7 @@ func Receive[T any](t testing.TB, from <-chan T) (value T) {
 	return value
 }
 
-// Prints reports whether the output matches within a second, for an event that a peer may miss.
+// Prints reports whether the output matches within a second. Use it only where the output may never come.
 func (p *Process) Prints(pattern string) bool {
 	for deadline := time.Now().Add(time.Second); time.Now().Before(deadline); time.Sleep(PollInterval) {
 		if regexp.MustCompile(pattern).MatchString(p.Text()) {
@@ -154,7 +160,7 @@ func (p *Process) Prints(pattern string) bool {
 	return false
 }
 
-// StatusSum adds a field of /proc's status files up.
+// StatusSum returns the sum of one field over the /proc status files that match pattern.
 func StatusSum(t testing.TB, pattern, field string) (sum int) {
 	paths, _ := filepath.Glob(pattern)
 	require.NotEmpty(t, paths)
@@ -168,17 +174,20 @@ func StatusSum(t testing.TB, pattern, field string) (sum int) {
 	return sum
 }
 
+// Megabytes returns a memory field of the process's status in /proc, such as VmRSS.
 func (p *Process) Megabytes(field string) float64 {
 	return float64(StatusSum(p.T, fmt.Sprintf("/proc/%d/status", p.Cmd.Process.Pid), field)) * 1024 / 1e6
 }
 
+// ReadText returns the contents of a file that must exist.
 func ReadText(t testing.TB, path string) string {
 	data, err := os.ReadFile(path)
 	require.NoError(t, err)
 	return string(data)
 }
 
-// RunBuildStep runs a step that serves more than one test.
+// RunBuildStep runs a compiler or a similar tool. It has no deadline, because a cold cache can take
+// minutes.
 func RunBuildStep(cmd *exec.Cmd) error {
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("%s: %w\n%s", cmd, err, output)

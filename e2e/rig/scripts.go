@@ -2,10 +2,12 @@
 
 package rig
 
+// LoadPackage is a script that imports the npm package as the global `cardbridge`.
 const LoadPackage = `cardbridge = await import("/npm/index.js");`
 
+// Scripts for Tab.Eval that several subjects use.
 const (
-	// holdCard leaves a page inside a transaction, logged in to the test card.
+	// HoldCard leaves a page inside a transaction, logged in to the test card.
 	HoldCard = `
 		connection = await connect();
 		await new Promise((held) => {
@@ -18,14 +20,14 @@ const (
 	WaitForCard   = `
 		const watcher = await navigator.smartCard.establishContext();
 		await watcher.getStatusChange([{ readerName: "Virtual PCD 00 00", currentState: { empty: true } }]);`
-	// leaveWaiting starts a wait that nothing will end.
+	// LeaveWaiting starts a wait that nothing will end.
 	LeaveWaiting = `
 		const waiter = await navigator.smartCard.establishContext();
 		wait = outcome(waiter.getStatusChange([{ readerName: "Virtual PCD 00 00", currentState: { present: true } }]));`
 	EstablishOutcome = `return outcome(navigator.smartCard.establishContext());`
 )
 
-// Route returns the package's route, or why it has none.
+// Route returns the route that the npm package finds to the host, or the reason why it finds none.
 func (b *Tab) Route(hostURL ...string) string {
 	b.T.Helper()
 	return b.Eval(LoadPackage+`
@@ -34,4 +36,5 @@ func (b *Tab) Route(hostURL ...string) string {
 		return route ?? reason;`, hostURL)
 }
 
+// FirstReader is a script that returns the name of the first reader.
 const FirstReader = `return (await (await navigator.smartCard.establishContext()).listReaders())[0];`

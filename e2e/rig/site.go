@@ -19,8 +19,8 @@ import (
 	"cardbridge/internal/testing/testcard"
 )
 
-// Site is a web site with an empty page, the page-level suite, and the hands that
-// the suite needs for its card.
+// Site is a web site that serves an empty page, the npm package and the page suite. It also inserts and
+// pulls cards when the suite asks it to.
 type Site struct {
 	*httptest.Server
 	Routes  *http.ServeMux
@@ -33,6 +33,7 @@ type Site struct {
 
 type result struct{ Name, Error string }
 
+// NewSite starts a site on a port of its own, which makes it a new origin.
 func NewSite(t testing.TB) *Site {
 	s := &Site{Routes: http.NewServeMux(), reports: make(chan []result, 1), pull: func() {}}
 	s.Routes.Handle("GET /suite/", http.FileServer(http.Dir("e2e")))
@@ -68,6 +69,8 @@ func NewSite(t testing.TB) *Site {
 	return s
 }
 
+// Act does one of "insert", "insert-t0", "insert-vicc" and "pull" on VPCDReader. For "seen" it returns the
+// commands that the card has received since the last time, in hex.
 func (s *Site) Act(t testing.TB, action string) []string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -90,9 +93,10 @@ func (s *Site) Act(t testing.TB, action string) []string {
 	return seen
 }
 
-// Page is the site's empty page, with the polyfill of the host at hostURL.
+// Page returns the address of an empty page that loads the polyfill from the host at hostURL.
 func (s *Site) Page(hostURL string) string { return PageAt(s.URL, hostURL) }
 
+// PageAt is like Site.Page, for a site that is reached under another name.
 func PageAt(origin, hostURL string) string {
 	return origin + "/?script=" + url.QueryEscape(hostURL+"/cardbridge.js")
 }
@@ -116,7 +120,8 @@ func FrameOutcome(page *Tab, url, sandbox string) string {
 		return new Promise((told) => { onmessage = ({ data }) => typeof data === "string" && told(data); });`, url, sandbox)
 }
 
-// RunSuite is for places that cannot load it as a page does.
+// RunSuite imports the page suite and runs it. Workers and apps need this, because they cannot load it
+// with a script element.
 func (b *Tab) RunSuite(t *testing.T) {
 	var results []result
 	require.NoError(t, json.Unmarshal([]byte(b.Eval(`return (await import("/suite/all.js")).runAll()`)), &results))

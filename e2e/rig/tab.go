@@ -11,24 +11,17 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func (b *Tab) TypeKeys(keys string) error {
-	if firefox, isFirefox := b.Engine.(firefoxTab); isFirefox {
-		_, err := firefox.ask("press", keys)
-		return err
-	}
-	return chromedp.Do(b.CDP(), chromedp.KeyEvent(keys))
-}
-
 // Tab is a page in either browser.
 type Tab struct {
 	T testing.TB
 	Engine
 }
 
+// Engine is what a Tab needs of a browser.
 type Engine interface {
 	newTab() Engine
 	navigate(url string) error
-	// evaluate awaits a script that yields a string.
+	// Evaluate awaits a script that yields a string.
 	Evaluate(script string) (string, error)
 	CloseTab() error
 }
@@ -39,12 +32,14 @@ func (b *Tab) Open(url string) *Tab {
 	return (&Tab{b.T, b.newTab()}).Visit(url)
 }
 
+// Visit loads url in this tab.
 func (b *Tab) Visit(url string) *Tab {
 	b.T.Helper()
 	require.NoError(b.T, b.navigate(url))
 	return b
 }
 
+// Close closes the tab.
 func (b *Tab) Close() { require.NoError(b.T, b.CloseTab()) }
 
 // goBack waits for no load event, which a page from the back/forward cache never has.
@@ -71,8 +66,8 @@ const helpers = `
 	};
 `
 
-// Eval runs the body of an async function, whose `given` holds the arguments, and
-// returns its result: a string as it is, anything else as JSON.
+// Eval runs body as an async function, in which `given` is the array of arguments. It returns a string
+// result as it is, and any other as JSON.
 func (b *Tab) Eval(body string, given ...any) string {
 	b.T.Helper()
 	encoded, err := json.Marshal(given)
@@ -93,4 +88,13 @@ func (b *Tab) AwaitText(selector, pattern string) {
 			if (Date.now() > deadline) throw new Error(given[1] + " is not in: " + text());
 			return new RegExp(given[1]).test(text());
 		});`, selector, pattern, (Patience / 3).Milliseconds())
+}
+
+// TypeKeys types in either browser. It returns the error, because the last key may close the tab.
+func (b *Tab) TypeKeys(keys string) error {
+	if firefox, isFirefox := b.Engine.(firefoxTab); isFirefox {
+		_, err := firefox.ask("press", keys)
+		return err
+	}
+	return chromedp.Do(b.CDP(), chromedp.KeyEvent(keys))
 }

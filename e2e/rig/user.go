@@ -13,7 +13,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// AsAnotherUser runs open on a thread whose sockets belong to nobody.
+// AsAnotherUser runs open on a thread that has the id of the user "nobody", so that its socket belongs to
+// that user.
 func AsAnotherUser(t *testing.T, open func() (net.Conn, error)) (net.Conn, error) {
 	if os.Geteuid() != 0 {
 		require.Empty(t, os.Getenv("CI"), "CI runs as root")

@@ -22,8 +22,10 @@ type WirePage struct {
 	lastID int
 }
 
+// Members are the members of a JSON object.
 type Members map[string]any
 
+// WireReply is a message from the host.
 type WireReply struct {
 	ID                  int
 	Error               struct{ Code, Message string }
@@ -32,6 +34,7 @@ type WireReply struct {
 	Data                []byte
 }
 
+// DialWire connects to a host as a page of origin, and says hello.
 func DialWire(t testing.TB, hostURL, origin string) *WirePage {
 	conn, _, err := websocket.Dial(Bounded(t), hostURL+"/ws", &websocket.DialOptions{HTTPHeader: http.Header{"Origin": {origin}}})
 	require.NoError(t, err)
@@ -43,6 +46,7 @@ func DialWire(t testing.TB, hostURL, origin string) *WirePage {
 	return p
 }
 
+// Post sends a request, and does not wait for its reply.
 func (p *WirePage) Post(op string, more Members) {
 	p.lastID++
 	request := Members{"id": p.lastID, "op": op}
@@ -50,11 +54,13 @@ func (p *WirePage) Post(op string, more Members) {
 	require.NoError(p.T, wsjson.Write(context.Background(), p.Conn, request))
 }
 
+// Receive waits for the next message.
 func (p *WirePage) Receive() (reply WireReply) {
 	require.NoError(p.T, wsjson.Read(context.Background(), p.Conn, &reply))
 	return reply
 }
 
+// Call sends a request that must succeed, and returns its reply.
 func (p *WirePage) Call(op string, more Members) WireReply {
 	p.Post(op, more)
 	reply := p.Receive()
@@ -68,7 +74,7 @@ func (p *WirePage) PostWait(reader string, state pcsc.State) {
 	p.Post("getStatusChange", Members{"context": p.Call("establishContext", nil).Context, "states": []Members{{"reader": reader, "state": state}}})
 }
 
-// Connect waits for a card.
+// Connect waits for a card in the reader, and returns a shared connection to it.
 func (p *WirePage) Connect(reader string) (connection string) {
 	id := p.Call("establishContext", nil).Context
 	p.Call("getStatusChange", Members{"context": id, "states": []Members{{"reader": reader, "state": pcsc.StateEmpty}}})

@@ -85,7 +85,7 @@ func (s *Service) hasCard() bool {
 	return len(readers) > 0 && readers[0].Flags.Has(pcsc.StatePresent)
 }
 
-// alone makes a call wait for others' transactions, where our manager would not.
+// alone makes a call wait until no other client has a transaction. Our manager would not wait.
 func (s *Service) alone(h uint32, do func(context.Context, *connection) error) error {
 	return s.onCard(h, func(ctx context.Context, c *connection) error {
 		if !c.holding && c.BeginTransaction(ctx) == nil {
@@ -134,8 +134,8 @@ func (s *Service) Begin(h uint32) error {
 	})
 }
 
-// End is SCardEndTransaction. The caller hears nothing more of its own reset, and
-// asking for an ejection changes nothing.
+// End is SCardEndTransaction. A reset that the caller asks for is not reported to it
+// later, and a request to eject the card is ignored.
 func (s *Service) End(h uint32, disposition pcsc.Disposition) error {
 	return s.onCard(h, func(ctx context.Context, c *connection) error {
 		switch {

@@ -3,8 +3,8 @@
 // known it takes the less convenient reading: a handle serves one call at a time,
 // even a Disconnect waits for a transaction, and transactions do not nest.
 //
-// It speaks package pcsc's numbers. testdata/standin/pcsc.c puts each system's C
-// interface in front of it.
+// It speaks package pcsc's numbers. e2e/platforms/testdata/pcsc.c puts each
+// system's C interface in front of it.
 package standin
 
 import (
@@ -120,7 +120,7 @@ func (s *Service) Release(h uint32) error {
 	return c.Release()
 }
 
-// Cancel is SCardCancel. One that comes before the wait is lost.
+// Cancel is SCardCancel. It has no effect on a wait that starts later.
 func (s *Service) Cancel(h uint32) error {
 	c, err := s.session(h)
 	if err == nil {
@@ -144,7 +144,7 @@ func (s *Service) ListReaders(h uint32) ([]string, error) {
 	return names, err
 }
 
-// GetStatusChange is SCardGetStatusChange. Any difference at all is a change.
+// GetStatusChange is SCardGetStatusChange. Any difference from the caller's state counts as a change.
 func (s *Service) GetStatusChange(h uint32, states []pcsc.ReaderState, timeout time.Duration) error {
 	c, err := s.session(h)
 	if err != nil {

@@ -56,7 +56,7 @@ export async function changeCard(action) {
 
 export const logIn = (connection) => send(connection, "00200000");
 
-/** Asks the card itself whether it has escaped a reset since logIn. */
+/** Asks the card whether it is still logged in, which means that it was not reset since logIn. */
 export async function isLoggedIn() {
   const { connection } = await open();
   const answer = await send(connection, "00220000");

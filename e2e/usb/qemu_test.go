@@ -19,7 +19,8 @@ import (
 	"cardbridge/internal/testing/testcard"
 )
 
-// TestUSBUnderARealKernel runs package guest, and is its hands on QEMU's own reader.
+// TestUSBUnderARealKernel runs the tests of package guest in QEMU. When they ask for it, it plugs in
+// QEMU's own emulated reader, inserts its card or unplugs it.
 func TestUSBUnderARealKernel(t *testing.T) {
 	kernels, err := filepath.Glob(kernelFolder + "/boot/vmlinuz-*")
 	require.NoError(t, err)

@@ -7,7 +7,7 @@ import sys
 from smartcard import scard
 
 name, seed, sends_loose, *readers = sys.argv[1:]
-dice = random.Random(seed)
+random_source = random.Random(seed)
 
 
 class Failed(Exception):
@@ -30,18 +30,18 @@ def send(card, tag):
 
 
 def disposition():
-    return scard.SCARD_RESET_CARD if dice.random() < 0.05 else scard.SCARD_LEAVE_CARD
+    return scard.SCARD_RESET_CARD if random_source.random() < 0.05 else scard.SCARD_LEAVE_CARD
 
 
 def work(context, job):
-    at = dice.randrange(len(readers))
+    at = random_source.randrange(len(readers))
     scard.SCardGetStatusChange(context, 50, [(readers[at], scard.SCARD_STATE_EMPTY)])
     card, _ = check(*scard.SCardConnect(context, readers[at], scard.SCARD_SHARE_SHARED, scard.SCARD_PROTOCOL_T1))
     try:
-        if sends_loose == "true" and dice.random() < 0.3:
+        if sends_loose == "true" and random_source.random() < 0.3:
             return send(card, f"{name} {job} {at} 0 0")
         check(scard.SCardBeginTransaction(card))
-        steps = dice.randint(2, 4)
+        steps = random_source.randint(2, 4)
         for step in range(steps):
             send(card, f"{name} {job} {at} {step} {steps}")
         check(scard.SCardEndTransaction(card, disposition()))
@@ -50,7 +50,7 @@ def work(context, job):
 
 
 for job in itertools.count():
-    if select.select([sys.stdin], [], [], dice.random() * 0.03)[0]:
+    if select.select([sys.stdin], [], [], random_source.random() * 0.03)[0]:
         break
     code, context = scard.SCardEstablishContext(scard.SCARD_SCOPE_USER)
     if code == scard.SCARD_S_SUCCESS:

@@ -7,7 +7,7 @@ let stopping = false;
 
 addEventListener("unhandledrejection", ({ reason }) => complaints.push(`unhandled: ${reason}`));
 
-/** No fault excuses these: they mean a lost grant, a count that leaks, or a mistake. */
+/** No injected fault explains these errors. They mean a lost grant, a leaking counter or a bug in this script. */
 const isInexcusable = (error) =>
   !(error instanceof DOMException) || error.name === "NotAllowedError" || error.responseCode === "server-too-busy";
 
@@ -40,7 +40,7 @@ class Worker {
         if (error.responseCode === "no-service" || error.name === "InvalidStateError") {
           this.#context = undefined;
           await pause(100);
-          globalThis.gc(); // which releases it
+          globalThis.gc(); // collecting the old context releases it
         }
       }
       await pause(this.#below(30));
@@ -54,7 +54,7 @@ class Worker {
       this.#call(this.#context, "getStatusChange", [{ readerName, currentState }], options);
     const impatient = () => ({ signal: AbortSignal.timeout(this.#below(20)) });
     if (this.#below(10) === 0) await watch({ present: true }, impatient());
-    await watch({ empty: true }); // with no timeout, so that a lost event shows
+    await watch({ empty: true }); // no timeout, so that a lost event stops the worker and fails the test
     const mode = this.#below(20) === 0 ? "exclusive" : "shared";
     const { connection } = await this.#call(this.#context, "connect", readerName, mode, { preferredProtocols: ["t1"] });
     const job = `${this.name} ${this.#job++} ${at}`;

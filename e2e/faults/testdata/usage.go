@@ -1,4 +1,5 @@
-// The fault test lays this file over cmd/cardbridge, so the program that ships has no such signal.
+// The fault test adds this file to cmd/cardbridge with -overlay. It makes the daemon report its
+// resource usage on SIGUSR1, which the program that ships does not do.
 package main
 
 import (
@@ -18,7 +19,7 @@ func init() {
 	go func() {
 		for range asked {
 			runtime.GC()
-			runtime.GC() // a sync.Pool outlasts one
+			runtime.GC() // a sync.Pool is emptied only by the second collection
 			var memory runtime.MemStats
 			runtime.ReadMemStats(&memory)
 			descriptors, _ := os.ReadDir("/proc/self/fd")

@@ -56,7 +56,7 @@ for framing in ("short", "extended"):
         try:
             send()
         except Exception:
-            # The answer is not one to this request, but the request has been made.
+            # The stand-in's answer does not fit the request. That is fine, since only the request matters.
             if not connection.sent:
                 raise
         requests[f"{name}, {framing}"] = connection.sent

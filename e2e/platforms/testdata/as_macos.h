@@ -29,7 +29,7 @@ _Static_assert(sizeof(READER_STATE) == 61, "packed");
 
 static RESULT finish(uint32_t call, uint32_t result) { return 0x7FFF00000000 | result; }
 
-// The function of this name is an older one, with other arguments.
+// On macOS, SCardControl is an older function with other arguments.
 RESULT SCardControl(void) { abort(); }
 
 static const DWORD card_states[] = {0x01, 0x02, 0x04, 0x0C, 0x14, 0x34, 0x54};

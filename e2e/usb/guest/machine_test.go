@@ -29,7 +29,7 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-// eventually is for what the kernel or a peer gives us no event for.
+// eventually polls for a condition for which the kernel or a peer raises no event.
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
 	require.Eventually(t, holds, time.Minute, 50*time.Millisecond, what)
@@ -71,7 +71,7 @@ func startDaemon(t *testing.T, program ...string) *daemon {
 	return d
 }
 
-// startOurs leaves the backend to auto, which finds no pcscd.
+// startOurs starts cardbridge with --backend auto, which chooses USB because the guest runs no pcscd.
 func startOurs(t *testing.T) *daemon {
 	return startDaemon(t, "/cardbridge", "serve", "--listen", "127.0.0.1:0", "--pcsc-socket", socketPath)
 }

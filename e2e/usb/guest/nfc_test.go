@@ -2,8 +2,8 @@
 
 package guest
 
-// answerAsNFCChip is just enough for the kernel's pn533 driver to keep its reader. It
-// sends escapes that hold D4 and a command, and wants D5, the command plus one, and 9000.
+// answerAsNFCChip answers just well enough for the kernel's pn533 driver to stay bound to the reader. The
+// driver sends escapes that hold D4 and a command. It expects D5, the command plus one, and 9000.
 func answerAsNFCChip(message, reply []byte) [][]byte {
 	const escape, commandAt = 0x6B, 16
 	if message[0] == escape && len(message) > commandAt {

@@ -96,7 +96,7 @@ func TestAutoClaimsAReaderOnlyWhileAnAllowedUserNeedsIt(t *testing.T) {
 	assert.NotContains(t, d.output(), "another program holds it", "the daemon has tried to claim it")
 	assert.Zero(t, lastMessage.Load())
 
-	// An allowed page does not take it from the other program, and gets it once that has let go.
+	// An allowed page does not take the reader from the other program. It gets the reader once that program releases it.
 	p := openPage(t, listening[1], allowed)
 	assert.Empty(t, p.call("listReaders", members{"context": p.call("establishContext", nil).Context}).Readers)
 	assert.Contains(t, d.output(), "another program holds it")
@@ -119,13 +119,13 @@ func TestAutoClaimsAReaderOnlyWhileAnAllowedUserNeedsIt(t *testing.T) {
 	assert.EqualValues(t, powerOff, lastMessage.Load())
 	require.NoError(t, claimAsAnotherProgram(t, node).Close())
 
-	// A one-shot command can have it too, and leaves the card without power.
+	// A one-shot command can claim the reader too, and leaves the card without power.
 	out, err := withoutService("send", "00EE0102").Output()
 	require.NoError(t, err)
 	assert.Equal(t, "01029000\n", string(out))
 	assert.EqualValues(t, powerOff, lastMessage.Load())
 
-	// A native program's context claims it anew, in time for its first call.
+	// A native program's new context claims the reader again, before the program's first call.
 	d.Context, err = system.New().EstablishContext(t.Context())
 	require.NoError(t, err)
 	require.Equal(t, name, d.find("(extended)"))

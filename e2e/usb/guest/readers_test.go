@@ -56,7 +56,7 @@ func (k kind) device() *usbsim.Device {
 	return device
 }
 
-// exercise asks the same of our driver and of libccid.
+// exercise runs the checks that both our driver and libccid must pass.
 func (k kind) exercise(d *daemon, device *usbsim.Device) {
 	name := d.awaitReader("(" + k.serial + ")")
 	d.awaitCard(name, true)
@@ -124,7 +124,7 @@ func nodeOf(t *testing.T, serial string) (node, folder string) {
 	return node, folder
 }
 
-// pcscd hears of new devices from udev, which is not here, so they come first.
+// pcscd learns of new devices from udev, which the guest lacks. So they are plugged in before it starts.
 func TestLibccidGetsTheSameAnswers(t *testing.T) {
 	var devices []*usbsim.Device
 	for _, k := range kinds {
@@ -222,7 +222,7 @@ func TestAReaderWithoutPermissionIsReportedWithItsRule(t *testing.T) {
 	assert.Regexp(t, "(?s)1209:beee.*permission denied.*70-cardbridge.rules.*\n01029000\n", string(out))
 }
 
-// The host, which owns QEMU's card and its monitor, acts on these lines.
+// The test outside the guest controls QEMU's reader and card. It acts on the lines that this one prints.
 func askHost(action string) { fmt.Println("HOST:", action) }
 
 func TestQEMUsOwnReader(t *testing.T) {
@@ -233,7 +233,7 @@ func TestQEMUsOwnReader(t *testing.T) {
 		askHost("insert")
 		c := d.connect(name)
 		require.Equal(t, pcsc.ProtocolT0, c.protocol)
-		// 52 bytes make a reply of exactly one packet, which an empty one follows.
+		// With 52 bytes the reply fills exactly one USB packet, so an empty packet follows it.
 		for _, size := range []int{52, 52, 1, 116, 255} {
 			response, err := c.send([]byte{0, testcard.InsPattern, 0, byte(size), byte(size)})
 			require.NoError(t, err)

@@ -60,7 +60,7 @@ type usbip struct {
 
 type usbipHeader struct {
 	Command, Sequence, Device, In, Endpoint uint32
-	// Flags is the sequence to unlink in that command, and the status in a reply.
+	// Flags holds the transfer's sequence number in an unlink command, and the status in a reply.
 	Flags, Length, StartFrame, Packets, Interval uint32
 	Setup                                        [8]byte
 }
