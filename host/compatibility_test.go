@@ -22,40 +22,41 @@ import (
 
 const transcript = "testdata/protocol-v1.txt"
 
-// obliging lists a reader that echoes control blocks and keeps an attribute, so that every operation can succeed.
-type obliging struct{ *rm.Manager }
+// echoingManager lists a reader that echoes control blocks and stores an attribute, so that
+// every operation can succeed.
+type echoingManager struct{ *rm.Manager }
 
-type obligingSlot struct {
+type echoingSlot struct {
 	driver.Slot
 	tag   uint32
 	value []byte
 }
 
-func (o obliging) Attach(name string, slot driver.Slot) (driver.Port, error) {
-	return o.Manager.Attach(name, &obligingSlot{Slot: slot})
+func (o echoingManager) Attach(name string, slot driver.Slot) (driver.Port, error) {
+	return o.Manager.Attach(name, &echoingSlot{Slot: slot})
 }
 
-func (s *obligingSlot) Control(_ context.Context, code uint32, data []byte) ([]byte, error) {
+func (s *echoingSlot) Control(_ context.Context, code uint32, data []byte) ([]byte, error) {
 	return append(binary.BigEndian.AppendUint32(nil, code), data...), nil
 }
 
-func (s *obligingSlot) SetAttribute(_ context.Context, tag uint32, value []byte) error {
+func (s *echoingSlot) SetAttribute(_ context.Context, tag uint32, value []byte) error {
 	s.tag, s.value = tag, value
 	return nil
 }
 
-func (s *obligingSlot) GetAttribute(ctx context.Context, tag uint32) ([]byte, error) {
+func (s *echoingSlot) GetAttribute(ctx context.Context, tag uint32) ([]byte, error) {
 	if tag == s.tag {
 		return s.value, nil
 	}
 	return s.Slot.GetAttribute(ctx, tag)
 }
 
-// newDisklessRig belongs in a bubble.
+// newDisklessRig returns a rig that stores no files. Call it inside a synctest bubble.
 func newDisklessRig(t *testing.T) *rig {
 	r := &rig{T: t, ctx: t.Context(), reader: sim.NewReader("r"), card: testcard.New(testcard.BothProtocols), manager: rm.New()}
 	r.reader.Insert(testfuzz.Card{Card: r.card})
-	require.NoError(t, r.reader.Plug(obliging{r.manager}))
+	require.NoError(t, r.reader.Plug(echoingManager{r.manager}))
 	log := slog.New(slog.DiscardHandler)
 	r.authority = permissions.New(permissions.Config{Allow: []permissions.Origin{allowed}, Ask: r.ask, Log: log})
 	r.host = host.New(host.Config{Backend: r.manager, Authority: r.authority, Log: log})

@@ -27,7 +27,7 @@ func (p *page) beginTransaction(ctx context.Context, c *connection, _ *request) 
 		return reply{}, err
 	}
 	p.locked(func() {
-		if p.connections[c.id] == c { // it may have been cut meanwhile
+		if p.connections[c.id] == c { // a revocation may have closed it meanwhile
 			c.context.transactions[c.reader] = c
 		}
 	})
@@ -95,7 +95,8 @@ func (p *page) setAttribute(ctx context.Context, c *connection, r *request) (rep
 	return reply{}, c.SetAttribute(ctx, r.Code, r.Data)
 }
 
-// checkLength names the limit, which the backend's own refusal does not.
+// checkLength refuses data that is too long. The backend would refuse it too, but its error
+// does not say what the limit is.
 func checkLength(data []byte) error {
 	if len(data) > pcsc.MaxPayload {
 		return fmt.Errorf("a command may have %d bytes, and this has %d: %w", pcsc.MaxPayload, len(data), pcsc.ErrInsufficientBuffer)

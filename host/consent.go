@@ -20,7 +20,8 @@ func (p *page) request(ctx context.Context, reader string) (*permissions.Pass, e
 	return nil, fail(codeNotAllowed, "%v", err)
 }
 
-// admitSite gets the site's consent. Losing it later ends the whole conversation.
+// admitSite asks for the site's permission to see the readers. If the site later loses that
+// permission, the page's contexts are released and its transport is closed.
 func (p *page) admitSite(ctx context.Context) error {
 	pass, err := p.request(ctx, "")
 	if err != nil {
@@ -37,7 +38,7 @@ func (p *page) admitSite(ctx context.Context) error {
 		return nil
 	}
 	p.host.countPage(+1)
-	p.account.admit()
+	p.quota.admit()
 	pass.OnEnd(func(reason error) {
 		p.releaseAll()
 		p.send(reply{Error: asFailure(lostAccess(reason))}, nil)
@@ -46,14 +47,15 @@ func (p *page) admitSite(ctx context.Context) error {
 	return nil
 }
 
-// identify returns the reader's own name, so that an alias gets round neither a
-// block nor the context's own transaction. A name that is not listed fails here,
-// before any prompt, so a site cannot put its own words into one.
-func (p *page) identify(ctx context.Context, c *pageContext, name string) (string, error) {
-	state, err := p.host.look(ctx, c, name)
+// resolveReader turns the name that a page gave, which may be an alias, into the reader's real
+// name. Without this, a page could use an alias to get around a block or its context's own
+// transaction. An unknown name fails here, before any prompt opens, so a site cannot put text
+// of its own into a prompt.
+func (p *page) resolveReader(ctx context.Context, c *pageContext, name string) (string, error) {
+	state, err := p.host.queryReader(ctx, c, name)
 	if err == nil && state.Device != "" {
 		name = state.Device
-		_, err = p.host.look(ctx, c, name)
+		_, err = p.host.queryReader(ctx, c, name)
 	}
 	p.locked(func() {
 		if c.transactions[name] != nil {
@@ -68,21 +70,23 @@ func (p *page) admitReader(ctx context.Context, reader string) (*permissions.Pas
 	if err != nil || !pass.Once() {
 		return pass, err
 	}
-	// Not cancellable: a failure ends other sites' grants too.
-	if err := p.host.watchStay(context.WithoutCancel(ctx), reader); err != nil {
+	// The page must not be able to cancel this call, because a failure ends every site's
+	// one-time grant for the reader.
+	if err := p.host.watchCard(context.WithoutCancel(ctx), reader); err != nil {
 		pass.Return()
 		return nil, err
 	}
 	return pass, nil
 }
 
-// checkSameCard fails if consent was for a card that has left. It asks the reader,
-// since the watcher may not have heard yet.
+// checkSameCard fails if the connection has a one-time grant and the card that it was given
+// for has been removed. It queries the reader, because the cardWatch may not have seen the
+// removal yet.
 func (p *page) checkSameCard(ctx context.Context, c *connection) error {
 	if !c.pass.Once() {
 		return nil
 	}
-	_, err := p.host.look(ctx, c.context, c.reader)
+	_, err := p.host.queryReader(ctx, c.context, c.reader)
 	if lost := c.pass.Check(); lost != nil {
 		return lostAccess(lost)
 	}
@@ -96,8 +100,8 @@ func lostAccess(reason error) error {
 	return fail(codeInvalidState, "%v", reason)
 }
 
-// withPass runs do if the pass holds. Should the pass end meanwhile, that is the
-// answer, whatever the interrupted call says.
+// withPass runs do if the pass is still valid. If do fails and the pass has ended meanwhile,
+// it returns the reason why the pass ended in place of do's error.
 func withPass(pass *permissions.Pass, do func() (reply, error)) (answer reply, err error) {
 	lost := pass.Check()
 	if lost == nil {
@@ -111,13 +115,15 @@ func withPass(pass *permissions.Pass, do func() (reply, error)) (answer reply, e
 	return reply{}, lostAccess(lost)
 }
 
-// cutWhenRevoked closes the connection as if its page had gone away.
-func (p *page) cutWhenRevoked(c *connection) {
+// closeWhenRevoked arranges for the connection to be closed when its pass ends, in the same
+// way as when its page goes away.
+func (p *page) closeWhenRevoked(c *connection) {
 	c.pass.OnEnd(func(reason error) {
 		var open, holding bool
 		p.locked(func() {
 			open, holding = p.connections[c.id] == c, c.context.transactions[c.reader] == c
-			// After a removal the page keeps its handle, to be told of it, but no hold on the reader.
+			// If the card was removed, the page keeps its handle, so that its next call can
+			// report the removal. The card is disconnected either way.
 			if !errors.Is(reason, permissions.ErrCardLeft) {
 				p.forget(c)
 			}
@@ -125,17 +131,20 @@ func (p *page) cutWhenRevoked(c *connection) {
 		switch {
 		case holding:
 			_ = c.Disconnect(context.Background(), pcsc.ResetCard)
-		case open: // otherwise its context is being released, and may have a reset to do
+		// A connection that is no longer open is left to the release of its context, which may
+		// still have to reset the card.
+		case open:
 			_ = c.Disconnect(context.Background(), pcsc.LeaveCard)
 		}
 	})
 }
 
-// forget needs mu.
+// forget removes a connection from the page, and gives up its quota and its pass. The caller
+// must hold mu.
 func (p *page) forget(c *connection) {
 	if p.connections[c.id] == c {
 		delete(p.connections, c.id)
-		p.account.giveBack(connections, 1)
+		p.quota.release(connections, 1)
 	}
 	if c.context.transactions[c.reader] == c {
 		delete(c.context.transactions, c.reader)

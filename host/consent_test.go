@@ -84,7 +84,8 @@ func TestAOneTimeGrantForAnEmptyReaderCoversOneCard(t *testing.T) {
 }
 
 func TestRevokingResetsTheCardAndEndsWhatWaits(t *testing.T) {
-	// Often, since the site's end and the connection's race each other.
+	t.Parallel()
+	// Repeat the test, because closing the page and closing its connection race each other.
 	for _, reader := range slices.Repeat([]string{"r", ""}, 50) {
 		inBubble(t, func(r *rig) {
 			r.answer = permissions.Always
@@ -115,7 +116,7 @@ func TestRevokingResetsTheCardAndEndsWhatWaits(t *testing.T) {
 	}
 }
 
-func TestF24TheFIDOAppletIsRefused(t *testing.T) {
+func TestTheFIDOAppletIsRefused(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		p := r.greet(allowed)
 		_, connection := p.connect("shared")
@@ -165,7 +166,7 @@ func TestNoReplyOutgrowsNativeMessaging(t *testing.T) {
 	})
 }
 
-func TestAnAliasGetsRoundNeitherABlockNorATransaction(t *testing.T) {
+func TestAnAliasBypassesNeitherABlockNorATransaction(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		database := db.Open(filepath.Join(r.TempDir(), "resources.json"), "")
 		require.NoError(r, database.IntroduceReader("desk", "r"))

@@ -10,8 +10,8 @@ import (
 	"cardbridge/pcsc"
 )
 
-// acceptEstablish keeps the count of a failed call until its reply is written, so that
-// a page that never reads cannot pile them up.
+// acceptEstablish accepts an establishContext request. A failed call counts against the quota
+// until its reply has been written, so that a page that never reads cannot pile up replies.
 func (p *page) acceptEstablish() (call, error) {
 	var failed error
 	return call{
@@ -21,10 +21,10 @@ func (p *page) acceptEstablish() (call, error) {
 		},
 		done: func() {
 			if failed != nil {
-				p.account.giveBack(contexts, 1)
+				p.quota.release(contexts, 1)
 			}
 		},
-	}, p.account.take(contexts, 1)
+	}, p.quota.acquire(contexts, 1)
 }
 
 func (p *page) establishContext(ctx context.Context) (reply, error) {
@@ -49,7 +49,8 @@ func (p *page) establishContext(ctx context.Context) (reply, error) {
 	return reply{Context: id}, nil
 }
 
-// acceptRelease needs mu. A release is the one call that a busy context takes.
+// acceptRelease accepts a releaseContext request, which is the only one allowed while the
+// context is busy. The caller must hold mu.
 func (p *page) acceptRelease(id string) call {
 	c := p.contexts[id]
 	c.released = true
@@ -59,7 +60,7 @@ func (p *page) acceptRelease(id string) call {
 			p.forget(open)
 		}
 	}
-	return call{func(context.Context) (reply, error) { return reply{}, c.Release() }, func() { p.account.giveBack(contexts, 1) }}
+	return call{func(context.Context) (reply, error) { return reply{}, c.Release() }, func() { p.quota.release(contexts, 1) }}
 }
 
 func (p *page) releaseAll() {
@@ -84,16 +85,16 @@ func (p *page) listReaders(ctx context.Context, c *pageContext, _ *request) (rep
 }
 
 func (p *page) getStatusChange(ctx context.Context, c *pageContext, r *request) (reply, error) {
-	if err := p.account.take(waits, 1); err != nil {
+	if err := p.quota.acquire(waits, 1); err != nil {
 		return reply{}, err
 	}
-	defer p.account.giveBack(waits, 1)
+	defer p.quota.release(waits, 1)
 	states := make([]pcsc.ReaderState, len(r.States))
 	for i, state := range r.States {
 		states[i] = pcsc.ReaderState{Reader: state.Reader, Current: state.State}
 	}
 	timeout := pcsc.Infinite
-	// PC/SC's timeout is a DWORD, whose highest value means for ever.
+	// PC/SC's timeout is a DWORD, and its highest value means no timeout.
 	if r.Timeout != nil && *r.Timeout < math.MaxUint32 {
 		timeout = time.Duration(max(*r.Timeout, 0) * float64(time.Millisecond))
 	}
@@ -119,18 +120,18 @@ func (p *page) connect(ctx context.Context, c *pageContext, r *request) (reply, 
 		}
 		preferred |= protocol
 	}
-	if err := p.account.take(connections, 1); err != nil {
+	if err := p.quota.acquire(connections, 1); err != nil {
 		return reply{}, err
 	}
 	answer, err := p.open(ctx, c, r.Reader, mode, preferred)
 	if err != nil {
-		p.account.giveBack(connections, 1)
+		p.quota.release(connections, 1)
 	}
 	return answer, err
 }
 
 func (p *page) open(ctx context.Context, c *pageContext, name string, mode pcsc.ShareMode, preferred pcsc.Protocol) (reply, error) {
-	reader, err := p.identify(ctx, c, name)
+	reader, err := p.resolveReader(ctx, c, name)
 	if err != nil {
 		return reply{}, err
 	}
@@ -144,9 +145,9 @@ func (p *page) open(ctx context.Context, c *pageContext, name string, mode pcsc.
 		return reply{}, err
 	}
 	opened := &connection{Card: card, id: rand.Text(), context: c, reader: reader, alias: name, direct: mode == pcsc.ShareDirect, pass: pass}
-	// The card may have been changed while the call waited for its turn.
+	// The card may have been swapped while Connect was waiting for the reader.
 	if err = p.checkSameCard(ctx, opened); err == nil {
-		err = p.adopt(opened)
+		err = p.addConnection(opened)
 	}
 	if err != nil {
 		pass.Return()
@@ -154,11 +155,11 @@ func (p *page) open(ctx context.Context, c *pageContext, name string, mode pcsc.
 		return reply{}, err
 	}
 	pass.Audit("connected")
-	p.cutWhenRevoked(opened)
+	p.closeWhenRevoked(opened)
 	return reply{Connection: opened.id, Protocol: protocolNames[active]}, nil
 }
 
-func (p *page) adopt(c *connection) error {
+func (p *page) addConnection(c *connection) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if c.context.released {

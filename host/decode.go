@@ -7,29 +7,35 @@ import (
 	"errors"
 )
 
-// longData is where it pays to keep data from encoding/json, which visits each byte three times.
+// longData is the length from which decode keeps the data member away from encoding/json,
+// which visits each byte three times. In BenchmarkDecode, a 60 kB command takes 0.16 ms this
+// way and 0.8 ms with encoding/json alone. That saves a page about a tenth of the 5.7 ms that
+// such a transmit() takes (docs/speed.md). A short APDU has nothing to gain: encoding/json
+// takes 3 µs of its 485.
 const longData = 1024
 
 var errTooDeep = errors.New("nested too deeply")
 
-// decode reads a request. After a member of the wrong type it goes on, so the id is known.
+// decode parses a request. Like encoding/json, it carries on after a member of the wrong type,
+// so that the error can be sent with the request's id.
 func decode(message []byte, r *request) error {
-	deepest, from, to := outline(message)
+	deepest, from, to := scanJSON(message)
 	if deepest > maxNesting {
 		return errTooDeep
 	}
-	if to-from >= longData && decodeAround(message, from, to, r) {
+	if to-from >= longData && decodeLongData(message, from, to, r) {
 		return nil
 	}
 	return json.Unmarshal(message, r)
 }
 
-// decodeAround reads a request whose longest string is message[from:to], if that is
-// plainly its data. It leaves every doubt to the ordinary way.
-func decodeAround(message []byte, from, to int, r *request) bool {
+// decodeLongData parses a request whose longest string is message[from:to]. It decodes that
+// string as base64 itself, and gives only the rest to encoding/json. It returns false, and
+// leaves r unchanged, if anything is invalid or the string is not the data member.
+func decodeLongData(message []byte, from, to int, r *request) bool {
 	const marker = "AAAA"
 	text := message[from:to]
-	// JSON forbids these in a string, and Go's base64 would skip them.
+	// JSON forbids line breaks in a string, but Go's base64 decoder would skip them.
 	if bytes.IndexByte(text, '\n') >= 0 || bytes.IndexByte(text, '\r') >= 0 {
 		return false
 	}
@@ -37,7 +43,8 @@ func decodeAround(message []byte, from, to int, r *request) bool {
 	if err != nil {
 		return false
 	}
-	// The string is the data only if the data follows whatever stands in its place.
+	// To check that the string is the data member, parse the message once with the string
+	// emptied and once with a marker in its place. Data must be empty only the first time.
 	var emptied, marked request
 	if json.Unmarshal(append(message[:from:from], message[to:]...), &emptied) != nil ||
 		json.Unmarshal(append(append(message[:from:from], marker...), message[to:]...), &marked) != nil ||
@@ -49,8 +56,9 @@ func decodeAround(message []byte, from, to int, r *request) bool {
 	return true
 }
 
-// outline finds how deep JSON text nests, and the contents of its longest string.
-func outline(message []byte) (deepest, from, to int) {
+// scanJSON returns how deeply the JSON text nests, and where the contents of its longest
+// string begin and end.
+func scanJSON(message []byte) (deepest, from, to int) {
 	for at, depth := 0, 0; at < len(message); at++ {
 		switch message[at] {
 		case '{', '[':
@@ -68,7 +76,8 @@ func outline(message []byte) (deepest, from, to int) {
 	return deepest, from, to
 }
 
-// endOfString returns the place of the closing quote, or the end of the message.
+// endOfString returns the index of the closing quote, or the message's length if there is
+// none.
 func endOfString(message []byte, start int) int {
 	for at := start; ; at++ {
 		next := bytes.IndexByte(message[at:], '"')

@@ -11,7 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// CheckDecode holds the quick way with long data to what encoding/json does.
+// CheckDecode checks that decode gives the same result as encoding/json, and leaves the
+// message unchanged.
 func CheckDecode(t *testing.T, message []byte) {
 	untouched := bytes.Clone(message)
 	var got, want request
@@ -22,12 +23,13 @@ func CheckDecode(t *testing.T, message []byte) {
 	require.Equal(t, untouched, message)
 }
 
-// CheckNothingHeld is for a host whose pages have all left.
+// CheckNothingHeld checks that a host whose pages have all left counts nothing against its
+// quotas and watches no card.
 func CheckNothingHeld(t *testing.T, h *Host) {
-	require.Empty(t, h.ledger.sites)
-	require.Zero(t, h.ledger.admitted)
-	require.Zero(t, h.ledger.strangers)
-	require.Empty(t, h.stays)
+	require.Empty(t, h.quotas.sites)
+	require.Zero(t, h.quotas.admitted)
+	require.Zero(t, h.quotas.unapproved)
+	require.Empty(t, h.cardWatches)
 }
 
 func TestOnlyBracketsOutsideStringsNest(t *testing.T) {

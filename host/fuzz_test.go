@@ -19,8 +19,9 @@ import (
 	"cardbridge/permissions"
 )
 
-// FuzzWire has two pages talk to a host, a message to a line. "@1" stands for a page's
-// first handle and ~ for long base64; the lines of [conversation.play] are events.
+// FuzzWire lets two pages talk to a host. Each line of the input is a message, or one of the
+// events that [conversation.play] knows. In a message, "@1" stands for the page's first
+// handle, and ~ for a long base64 string.
 func FuzzWire(f *testing.F) {
 	frozen, err := os.ReadFile(transcript)
 	require.NoError(f, err)
@@ -64,8 +65,8 @@ const asking = "https://asking.example"
 
 type conversation struct {
 	*rig
-	talkers [2]*talker     // the first speaks
-	unsent  map[string]int // how often each command may yet reach the card
+	talkers [2]*talker     // messages come from the first
+	unsent  map[string]int // how many more times each command may reach the card
 }
 
 type talker struct {
@@ -106,7 +107,7 @@ func (c *conversation) say(p *talker, message []byte) {
 		Op   string
 		Data []byte
 	}
-	_ = json.Unmarshal(message, &r) // the host too goes on after a wrong type
+	_ = json.Unmarshal(message, &r) // the host also carries on after a wrong type
 	select {
 	case p.toHost <- message:
 	case <-p.closed:
@@ -120,7 +121,7 @@ func (c *conversation) say(p *talker, message []byte) {
 	}
 }
 
-// settle checks all that the host has done since.
+// settle waits until the host is idle, and checks what it has done since the last call.
 func (c *conversation) settle() {
 	for _, p := range c.talkers {
 		for synctest.Wait(); len(p.fromHost) > 0; synctest.Wait() {

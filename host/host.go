@@ -14,71 +14,74 @@ import (
 	"cardbridge/permissions"
 )
 
-// MaxMessage is the longest message that a page may send, in bytes. The longest
-// APDU takes about a third of it.
+// MaxMessage is the longest message that a page may send, in bytes. The longest APDU takes
+// about a third of that in base64.
 const MaxMessage = 256 << 10
 
 // Transport carries one page's messages, whole and in order.
 type Transport interface {
-	// Read returns the next message, cut off one byte past [MaxMessage].
+	// Read returns the next message. It truncates one that is too long to [MaxMessage]+1
+	// bytes, so that the host can tell.
 	Read() ([]byte, error)
 	// Write is called by one goroutine at a time.
 	Write(message []byte) error
-	// Close ends a pending Read or Write. It may be called again.
+	// Close interrupts a pending Read or Write. It may be called more than once.
 	Close() error
 }
 
-// Config is what a host needs.
+// Config holds the settings for [New].
 type Config struct {
 	Backend pcsc.ResourceManager
-	// SystemBackend says that Backend is the system's PC/SC. The limits are then lower, and
-	// a card is reset when a site comes to it, since any other program may have unlocked it.
+	// SystemBackend says that Backend is the system's PC/SC. The limits are then lower. A card
+	// is also reset when a site starts to use it, because another program may have unlocked it
+	// without the host's knowledge.
 	SystemBackend bool
 	Authority     *permissions.Authority
-	// Log never gets APDU data.
+	// Log receives warnings and errors. APDU data is never written to it.
 	Log *slog.Logger
 }
 
 // Host serves any number of pages.
 type Host struct {
 	config Config
-	ledger ledger
+	quotas quotas
 
-	mu      sync.Mutex
-	pages   int                     // that have consent
-	stays   map[string]*stay        // by reader
-	filters map[string]*fido.Filter // by reader
+	mu          sync.Mutex
+	pages       int                     // how many open pages have permission
+	cardWatches map[string]*cardWatch   // by reader
+	filters     map[string]*fido.Filter // by reader
 }
 
 // New returns a host.
 func New(config Config) *Host {
-	config.Log = ratelimit.Log(config.Log) // any site can cause a line
+	config.Log = ratelimit.Log(config.Log) // any site can cause log lines
 	config.Backend = activity.Watched(config.Backend)
-	return &Host{config: config, filters: map[string]*fido.Filter{}, ledger: ledger{limits: limitsFor(config), sites: map[permissions.Origin]*usage{}}, stays: map[string]*stay{}}
+	return &Host{config: config, filters: map[string]*fido.Filter{}, quotas: quotas{limits: limitsFor(config), sites: map[permissions.Origin]*usage{}}, cardWatches: map[string]*cardWatch{}}
 }
 
-// Serve serves one page until it leaves or ctx ends, and returns once all that
-// the page held is given up. The transport vouches for origin.
+// Serve serves one page until it leaves or ctx ends. It returns after everything that the page
+// held has been released. The host trusts origin, so the caller must take it from the browser
+// and never from the page.
 func (h *Host) Serve(ctx context.Context, origin permissions.Origin, transport Transport) {
 	h.serve(ctx, origin, transport, h.config.Authority.Visit)
 }
 
-// ServePrivate is [Host.Serve] for a page in a private window, which counts as a
-// site of its own.
+// ServePrivate is like [Host.Serve], for a page in a private window. Such a page shares
+// neither grants nor card state with the same origin's pages in normal windows.
 func (h *Host) ServePrivate(ctx context.Context, origin permissions.Origin, transport Transport) {
 	h.serve(ctx, origin, transport, h.config.Authority.PrivateVisit)
 }
 
 func (h *Host) serve(ctx context.Context, origin permissions.Origin, transport Transport, visit func(permissions.Origin) *permissions.Visit) {
-	account, err := h.ledger.open(origin, h.config.Authority.Admits(origin))
+	quota, err := h.quotas.open(origin, h.config.Authority.Admits(origin))
 	if err != nil {
 		_ = transport.Write(encode(reply{Error: asFailure(err)}))
 		_ = transport.Close()
 		return
 	}
-	defer account.close()
+	defer quota.close()
 	p := &page{
-		host: h, origin: origin, account: account, visit: visit(origin), transport: transport, log: h.config.Log.With("site", origin),
+		host: h, origin: origin, quota: quota, visit: visit(origin), transport: transport, log: h.config.Log.With("site", origin),
 		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{},
 	}
 	if p.visit.Private() {

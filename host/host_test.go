@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
 	"strings"
 	"sync"
 	"testing"
@@ -24,7 +25,8 @@ import (
 
 const (
 	allowed = "https://allowed.example"
-	// A VERIFY with the PIN 123456, and the question whether it still holds.
+	// logIn is a VERIFY with the PIN 123456. ask is a command that succeeds only while that
+	// PIN is verified.
 	logIn = "ACAAgAYxMjM0NTY="
 	ask   = "ACIAAA=="
 )
@@ -39,11 +41,11 @@ type rig struct {
 	authority *permissions.Authority
 	ctx       context.Context
 
-	// The user gives answer to every question. With none, no prompt can be opened.
+	// answer is what the user says to every prompt. If it is empty, opening a prompt fails.
 	answer permissions.Decision
 	asked  []string
 	asking sync.Mutex
-	// private makes the pages that are opened from now on those of a private window.
+	// private says that pages opened from now on are in a private window.
 	private bool
 }
 
@@ -57,7 +59,19 @@ func (r *rig) ask(_ context.Context, question permissions.Question) (permissions
 	return r.answer, nil
 }
 
-// inBubble also fails if a goroutine outlives the pages.
+// memoryFolder returns a temporary folder, in memory if the system has /dev/shm. These tests
+// save grants thousands of times, and on a disk the fsync of each takes half of their time.
+func memoryFolder(t *testing.T) string {
+	folder, err := os.MkdirTemp("/dev/shm", "cardbridge-test")
+	if err != nil {
+		return t.TempDir()
+	}
+	t.Cleanup(func() { assert.NoError(t, os.RemoveAll(folder)) })
+	return folder
+}
+
+// inBubble runs a test on a new rig in a synctest bubble, which also fails the test if a
+// goroutine outlives the pages.
 func inBubble(t *testing.T, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{T: t, reader: sim.NewReader("r"), card: testcard.New(testcard.BothProtocols)}
@@ -66,17 +80,17 @@ func inBubble(t *testing.T, test func(*rig)) {
 		require.NoError(t, r.reader.Plug(manager))
 		log := slog.New(slog.NewTextHandler(&r.log, nil))
 		r.manager = manager
-		r.authority = permissions.New(permissions.Config{Folder: t.TempDir(), Allow: []permissions.Origin{allowed}, Ask: r.ask, Log: log})
+		r.authority = permissions.New(permissions.Config{Folder: memoryFolder(t), Allow: []permissions.Origin{allowed}, Ask: r.ask, Log: log})
 		r.host = host.New(host.Config{Backend: manager, Authority: r.authority, Log: log})
 		ctx, stop := context.WithCancel(t.Context())
 		r.ctx = ctx
-		defer synctest.Wait() // the pages leave before their folder does
+		defer synctest.Wait() // let the pages finish before their folder is removed
 		defer stop()
 		test(r)
 	})
 }
 
-// page speaks the wire protocol with no polyfill to keep it honest.
+// page speaks the wire protocol directly, so it can send what the polyfill never would.
 type page struct {
 	*rig
 	toHost, fromHost chan []byte
@@ -161,7 +175,7 @@ func (p *page) succeed(op, members string, arguments ...any) answer {
 const (
 	connectMembers = `"context":%q,"reader":"r","mode":%q,"protocols":["t1"],`
 	waitMembers    = `"context":%q,"states":[{"reader":"r","state":32}],`
-	// useMembers fit every operation on a connection.
+	// useMembers has the members of every operation on a connection.
 	useMembers = `"connection":%q,"protocol":"t1","disposition":"leave","data":%q,`
 )
 
@@ -268,7 +282,7 @@ func TestTheHostKeepsTheSpecificationsRules(t *testing.T) {
 	})
 }
 
-func TestF21ADepartedPageFreesItsCardAtOnce(t *testing.T) {
+func TestAClosedPageFreesItsCardAtOnce(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		p := r.greet(allowed)
 		context, connection := p.connect("exclusive")

@@ -7,8 +7,9 @@ import (
 	"cardbridge/permissions"
 )
 
-// asSite describes the page's connection to package cardstate, which keeps it from other
-// clients' card state and shows each of its commands to the FIDO filter.
+// asSite describes the page's connection to package cardstate. That package keeps the
+// connection from using a card that another client has unlocked, and passes each of its
+// commands through the FIDO filter.
 func (p *page) asSite(reader string, pass *permissions.Pass) *cardstate.Site {
 	return &cardstate.Site{
 		Origin: string(p.origin), Private: p.visit.Private(),
@@ -18,8 +19,8 @@ func (p *page) asSite(reader string, pass *permissions.Pass) *cardstate.Site {
 	}
 }
 
-// fidoFilter is shared by all connections to a reader, because a card joins the links of
-// a chain whichever connections they came by.
+// fidoFilter returns the reader's filter. All connections to a reader share one, because a
+// card joins chained commands no matter which connections sent them.
 func (h *Host) fidoFilter(reader string) *fido.Filter {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -29,7 +30,8 @@ func (h *Host) fidoFilter(reader string) *fido.Filter {
 	return h.filters[reader]
 }
 
-// fidoRefusal is a [cardstate.Filter] that records each refusal against one site.
+// fidoRefusal adapts a FIDO filter to [cardstate.Filter], and writes each refusal to the audit
+// log under the site's name.
 type fidoRefusal struct {
 	*fido.Filter
 	pass *permissions.Pass
@@ -62,7 +64,8 @@ var pinEvents = map[secrets.Outcome]string{
 	secrets.PUKWrong: "wrong-puk", secrets.PUKBlocked: "puk-blocked",
 }
 
-// auditPIN records a failed try, so that the user can find out which site locked their card.
+// auditPIN records a failed PIN or PUK attempt, so that the user can find out which site
+// locked their card.
 func (c *connection) auditPIN(outcome secrets.Outcome) {
 	if event := pinEvents[outcome]; event != "" {
 		c.pass.Audit(event)

@@ -31,10 +31,12 @@ func modelOrigin(site byte) permissions.Origin {
 	return permissions.Origin(fmt.Sprintf("https://site%d.example", site))
 }
 
-// witnessCard remembers who unlocked it, and notes each site's command that runs under another's PIN.
+// witnessCard remembers who unlocked it, and records a fault whenever a site's command runs
+// under a PIN that someone else sent.
 type witnessCard struct {
-	// unseen is set where the host cannot see programs. The stated exception then holds: a site
-	// may meet a program's PIN if it was connected when that was sent, or had itself sent the last one.
+	// unseen is set for the system's PC/SC, where the host cannot see other programs. The
+	// documented exception then applies: a site's command may run under a program's PIN if the
+	// site was connected when the program sent it, or was the last site to send a PIN.
 	unseen bool
 
 	mu         sync.Mutex
@@ -93,7 +95,7 @@ func modelCommand(random *rand.Rand, sender byte) []byte {
 
 func pause(random *rand.Rand) { time.Sleep(time.Duration(random.IntN(12_000)) * time.Microsecond) }
 
-// try is call for a page that the host may cut off at any moment.
+// try is like call, but it allows for the host closing the page's connection at any moment.
 func (p *page) try(op, members string, arguments ...any) (a answer) {
 	p.lastID++
 	select {
@@ -165,7 +167,8 @@ func (r *isolationRig) runProgramAtRandom(random *rand.Rand, backend pcsc.Resour
 	}
 }
 
-// model says how one run is set up. The last two break the rule on purpose.
+// model says how one run is set up. hidePrograms and everySiteKeepsAll break isolation on
+// purpose, to show that the model notices.
 type model struct {
 	systemBackend                   bool
 	hidePrograms, everySiteKeepsAll bool
@@ -206,7 +209,7 @@ func (m model) run(t *testing.T, seed uint64) (card *witnessCard) {
 		start(func(random *rand.Rand) int {
 			time.Sleep(60 * time.Millisecond)
 			if random.IntN(2) == 0 {
-				r.reader.Insert(card) // which pulls the one that is in
+				r.reader.Insert(card) // this first removes the card that is in the reader
 			} else {
 				_, err := r.authority.Revoke(modelOrigin(byte(1+random.IntN(modelSites))), []string{"", "r"}[random.IntN(2)])
 				assert.NoError(r, err)
@@ -219,6 +222,7 @@ func (m model) run(t *testing.T, seed uint64) (card *witnessCard) {
 }
 
 func TestNoSitesCommandEverRunsUnderAnothersPIN(t *testing.T) {
+	t.Parallel()
 	for _, m := range []model{{}, {systemBackend: true}} {
 		underOwn := 0
 		for seed := range uint64(30) {
@@ -231,6 +235,7 @@ func TestNoSitesCommandEverRunsUnderAnothersPIN(t *testing.T) {
 }
 
 func TestTheModelNoticesABrokenRule(t *testing.T) {
+	t.Parallel()
 	for _, m := range []model{{hidePrograms: true}, {everySiteKeepsAll: true}, {everySiteKeepsAll: true, systemBackend: true}} {
 		var faults []string
 		for seed := range uint64(5) {

@@ -70,10 +70,10 @@ type isolationRig struct {
 
 func withIsolation(t *testing.T, systemBackend bool, test func(*isolationRig)) {
 	inBubble(t, func(base *rig) {
-		r := &isolationRig{rig: base, watched: activity.New().Watch(base.manager), policy: filepath.Join(base.TempDir(), "policy.json")}
+		r := &isolationRig{rig: base, watched: activity.New().Watch(base.manager), policy: filepath.Join(memoryFolder(base.T), "policy.json")}
 		log := slog.New(slog.DiscardHandler)
 		r.answer = permissions.Always
-		r.authority = permissions.New(permissions.Config{Folder: r.TempDir(), PolicyFile: r.policy, Ask: r.ask, Log: log})
+		r.authority = permissions.New(permissions.Config{Folder: memoryFolder(r.T), PolicyFile: r.policy, Ask: r.ask, Log: log})
 		r.host = host.New(host.Config{Backend: r.watched, SystemBackend: systemBackend, Authority: r.authority, Log: log})
 		r.insert(r.card)
 		test(r)
@@ -92,7 +92,7 @@ func (r *isolationRig) insert(card sim.Card) {
 	r.resets()
 }
 
-// resets returns how many there were since the last call.
+// resets returns how often the card has been reset since the last call.
 func (r *isolationRig) resets() int { return int(r.counted.resets.Swap(0)) }
 
 // siteCard is one connection of a page.
@@ -127,7 +127,7 @@ func (c siteCard) control(code uint32, data []byte) string {
 	return outcome(c.call("control", `"connection":%q,"code":%d,"data":%q,`, c.id, code, base64.StdEncoding.EncodeToString(data)))
 }
 
-// program is a client that is no site.
+// program is a client that is not a site.
 type program struct {
 	pcsc.Card
 	t *testing.T
@@ -148,7 +148,7 @@ func (r *isolationRig) socketProgram() program {
 	return r.connectTo(cardstate.WithNativeProgram(r.ctx), r.watched, "r")
 }
 
-// unseenProgram goes round the monitor, as every other program on the system's PC/SC does.
+// unseenProgram bypasses the monitor, as every other program does on the system's PC/SC.
 func (r *isolationRig) unseenProgram() program { return r.connectTo(r.ctx, r.manager, "r") }
 
 func (p program) send(command string) string {

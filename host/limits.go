@@ -8,15 +8,17 @@ import (
 	"cardbridge/permissions"
 )
 
-// Limits on one request. The others are on what pages hold at one time.
+// These are the limits on a single request. limitsFor has the limits on what pages may hold at
+// one time.
 const (
 	maxListed  = 256 // readers in a wait, or protocols in a connect
 	maxNesting = 32
-	// smallRequest is the size below which one is not counted, so that a page can always tidy up.
+	// A request below smallRequest bytes does not count against the quota, so that a page can
+	// always disconnect and release.
 	smallRequest = 512
 )
 
-// resource is something that pages hold, of which the host has only so much.
+// resource is a kind of thing that pages hold and that the host limits.
 type resource int
 
 const (
@@ -28,7 +30,8 @@ const (
 	resources
 )
 
-// limit is far above real use. One site can use up neither all nor half.
+// limit says how much of a resource one site may hold, and how much all sites together. Both
+// are far above real use, and one site's share is less than half of the total.
 type limit struct {
 	site, all    int
 	what, remedy string
@@ -43,7 +46,8 @@ func limitsFor(config Config) [resources]limit {
 		requestBytes: {8 << 20, 32 << 20, "bytes of unanswered requests", "wait for the answers"},
 	}
 	if config.SystemBackend {
-		// Each takes a thread, and one of the 200 contexts that pcscd has for the whole machine.
+		// Each of these takes a thread, and one of the 200 contexts that pcscd allows for the
+		// whole machine.
 		limits[connections].site, limits[connections].all = 24, 64
 		limits[waits].site, limits[waits].all = 40, 96
 	}
@@ -52,110 +56,113 @@ func limitsFor(config Config) [resources]limit {
 
 type usage [resources]int
 
-// ledger counts what pages hold. Sites that the user has not let in are counted
-// apart, since anyone can have as many names as they like, and the subdomains and
-// ports of such a site are counted as one.
-type ledger struct {
+// quotas counts what pages hold. An origin that the user has allowed has a quota of its own.
+// Unapproved origins share a separate total, because anyone can create any number of them. For
+// the same reason, all unapproved subdomains and ports of one site (see
+// [permissions.Origin.Site]) share one quota.
+type quotas struct {
 	limits [resources]limit
 
-	mu                  sync.Mutex                    // taken last
-	sites               map[permissions.Origin]*usage // strangers are under strangersKey
-	admitted, strangers usage
+	mu                   sync.Mutex                    // no other lock is taken while this is held
+	sites                map[permissions.Origin]*usage // by origin, or by unapprovedKey
+	admitted, unapproved usage
 }
 
-// account is one page's part of the ledger, whose mu guards it.
-type account struct {
-	ledger    *ledger
+// pageQuota counts what one page holds. The mu of its quotas guards it.
+type pageQuota struct {
+	quotas    *quotas
 	origin    permissions.Origin
-	key       permissions.Origin // of site, in the ledger
+	key       permissions.Origin // where site is in quotas.sites
 	own       usage
 	site, all *usage
 }
 
-// open counts a page. The caller must close its account.
-func (l *ledger) open(origin permissions.Origin, admitted bool) (*account, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	a := &account{ledger: l, origin: origin}
+// open counts a new page. The caller must close the result.
+func (qs *quotas) open(origin permissions.Origin, admitted bool) (*pageQuota, error) {
+	qs.mu.Lock()
+	defer qs.mu.Unlock()
+	q := &pageQuota{quotas: qs, origin: origin}
 	if admitted {
-		a.join(origin, &l.admitted)
+		q.join(origin, &qs.admitted)
 	} else {
-		a.join(strangersKey(origin), &l.strangers)
+		q.join(unapprovedKey(origin), &qs.unapproved)
 	}
-	if err := a.tryAdd(pages, 1); err != nil {
-		a.dropSiteIfUnused()
+	if err := q.tryAdd(pages, 1); err != nil {
+		q.dropSiteIfUnused()
 		return nil, err
 	}
-	return a, nil
+	return q, nil
 }
 
-// strangersKey equals no origin, so what strangers hold never counts against one that is let in.
-func strangersKey(origin permissions.Origin) permissions.Origin {
-	return permissions.Origin("strangers of " + origin.Site())
+// unapprovedKey returns the key that a site's unapproved origins share. It is never a valid
+// origin, so what they hold never counts against an origin that the user has allowed.
+func unapprovedKey(origin permissions.Origin) permissions.Origin {
+	return permissions.Origin("unapproved origins of " + origin.Site())
 }
 
-// join has the page counted under key and in all from now on.
-func (a *account) join(key permissions.Origin, all *usage) {
-	if a.ledger.sites[key] == nil {
-		a.ledger.sites[key] = &usage{}
+// join makes the page count under key, and towards the total all, from now on.
+func (q *pageQuota) join(key permissions.Origin, all *usage) {
+	if q.quotas.sites[key] == nil {
+		q.quotas.sites[key] = &usage{}
 	}
-	a.key, a.site, a.all = key, a.ledger.sites[key], all
+	q.key, q.site, q.all = key, q.quotas.sites[key], all
 }
 
-func (a *account) dropSiteIfUnused() {
-	if a.site[pages] == 0 {
-		delete(a.ledger.sites, a.key)
+func (q *pageQuota) dropSiteIfUnused() {
+	if q.site[pages] == 0 {
+		delete(q.quotas.sites, q.key)
 	}
 }
 
-// admit moves a page out of the strangers' share.
-func (a *account) admit() {
-	a.ledger.mu.Lock()
-	defer a.ledger.mu.Unlock()
-	held := a.own
+// admit moves the page, with all that it holds, from the unapproved quota to its origin's own.
+func (q *pageQuota) admit() {
+	q.quotas.mu.Lock()
+	defer q.quotas.mu.Unlock()
+	held := q.own
 	for r, amount := range held {
-		a.add(resource(r), -amount)
+		q.add(resource(r), -amount)
 	}
-	a.dropSiteIfUnused()
-	a.join(a.origin, &a.ledger.admitted)
+	q.dropSiteIfUnused()
+	q.join(q.origin, &q.quotas.admitted)
 	for r, amount := range held {
-		a.add(resource(r), amount)
+		q.add(resource(r), amount)
 	}
 }
 
-func (a *account) take(r resource, amount int) error {
-	a.ledger.mu.Lock()
-	defer a.ledger.mu.Unlock()
-	return a.tryAdd(r, amount)
+func (q *pageQuota) acquire(r resource, amount int) error {
+	q.quotas.mu.Lock()
+	defer q.quotas.mu.Unlock()
+	return q.tryAdd(r, amount)
 }
 
-func (a *account) giveBack(r resource, amount int) {
-	a.ledger.mu.Lock()
-	defer a.ledger.mu.Unlock()
-	a.add(r, -amount)
+func (q *pageQuota) release(r resource, amount int) {
+	q.quotas.mu.Lock()
+	defer q.quotas.mu.Unlock()
+	q.add(r, -amount)
 }
 
-// close gives the page itself back, after all that it held.
-func (a *account) close() {
-	a.ledger.mu.Lock()
-	defer a.ledger.mu.Unlock()
-	a.add(pages, -1)
-	a.dropSiteIfUnused()
+// close stops counting the page. Call it after everything that the page held has been
+// released.
+func (q *pageQuota) close() {
+	q.quotas.mu.Lock()
+	defer q.quotas.mu.Unlock()
+	q.add(pages, -1)
+	q.dropSiteIfUnused()
 }
 
-func (a *account) tryAdd(r resource, amount int) error {
-	switch l := a.ledger.limits[r]; {
-	case a.site[r]+amount > l.site:
+func (q *pageQuota) tryAdd(r resource, amount int) error {
+	switch l := q.quotas.limits[r]; {
+	case q.site[r]+amount > l.site:
 		return fmt.Errorf("a site may have %d %s; %s: %w", l.site, l.what, l.remedy, pcsc.ErrServerTooBusy)
-	case a.all[r]+amount > l.all:
+	case q.all[r]+amount > l.all:
 		return fmt.Errorf("all sites together may have %d %s; close some other pages: %w", l.all, l.what, pcsc.ErrServerTooBusy)
 	}
-	a.add(r, amount)
+	q.add(r, amount)
 	return nil
 }
 
-func (a *account) add(r resource, amount int) {
-	a.own[r] += amount
-	a.site[r] += amount
-	a.all[r] += amount
+func (q *pageQuota) add(r resource, amount int) {
+	q.own[r] += amount
+	q.site[r] += amount
+	q.all[r] += amount
 }

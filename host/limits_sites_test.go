@@ -9,7 +9,7 @@ import (
 	"cardbridge/permissions"
 )
 
-func TestTheSubdomainsOfAStrangerShareOneSitesPages(t *testing.T) {
+func TestUnapprovedSubdomainsShareOnePageQuota(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		r.allowSites(false)
 		for number := range 64 {

@@ -19,7 +19,7 @@ func site(number int) permissions.Origin {
 	return permissions.Origin(fmt.Sprintf("https://%d.example", number))
 }
 
-// allowSites replaces the host with one that lets the first eight sites in.
+// allowSites replaces the host with one that allows the first eight sites.
 func (r *rig) allowSites(systemBackend bool) {
 	config := permissions.Config{Log: slog.New(slog.DiscardHandler), Ask: r.ask}
 	for number := range 8 {
@@ -28,18 +28,19 @@ func (r *rig) allowSites(systemBackend bool) {
 	r.host = host.New(host.Config{Backend: r.manager, SystemBackend: systemBackend, Authority: permissions.New(config), Log: config.Log})
 }
 
-// hoard takes one more of something for a page, or returns the refusal.
-type hoard func(p *page, context string) answer
+// acquirer makes a page take one more of some resource, and returns the host's answer.
+type acquirer func(p *page, context string) answer
 
-func hoardContexts(p *page, _ string) answer { return p.call("establishContext", "") }
+func acquireContext(p *page, _ string) answer { return p.call("establishContext", "") }
 
-func hoardConnections(p *page, context string) answer {
+func acquireConnection(p *page, context string) answer {
 	return p.call("connect", connectMembers, context, "shared")
 }
 
-func hoardWaits(padding int) hoard {
+// acquireWait pads the request with that many bytes. It avoids %q, which is slow on long strings.
+func acquireWait(padding int) acquirer {
 	return func(p *page, _ string) (refusal answer) {
-		p.post("getStatusChange", waitMembers+`"padding":%q,`, p.succeed("establishContext", "").Context, strings.Repeat(".", padding))
+		p.post("getStatusChange", waitMembers+`"padding":"%s",`, p.succeed("establishContext", "").Context, strings.Repeat(".", padding))
 		if synctest.Wait(); len(p.fromHost) > 0 {
 			return p.receive()
 		}
@@ -48,18 +49,20 @@ func hoardWaits(padding int) hoard {
 }
 
 func TestEachLimitHoldsForASiteAndForAllAndIsGivenBack(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
-		more          hoard
+		more          acquirer
 		systemBackend bool
 		site, all     int
 	}{
-		"contexts":              {hoardContexts, false, 4096 - 1, 16384 - 4},
-		"connections":           {hoardConnections, false, 512, 2048},
-		"bytes":                 {hoardWaits(250 << 10), false, 32, 130},
-		"connections on system": {hoardConnections, true, 24, 64},
-		"waits on system":       {hoardWaits(0), true, 40, 96},
+		"contexts":              {acquireContext, false, 4096 - 1, 16384 - 4},
+		"connections":           {acquireConnection, false, 512, 2048},
+		"bytes":                 {acquireWait(250 << 10), false, 32, 130},
+		"connections on system": {acquireConnection, true, 24, 64},
+		"waits on system":       {acquireWait(0), true, 40, 96},
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			inBubble(t, func(r *rig) {
 				r.allowSites(c.systemBackend)
 				fill := func(number int) (p *page, held int, refusal string) {
@@ -92,6 +95,7 @@ func TestEachLimitHoldsForASiteAndForAllAndIsGivenBack(t *testing.T) {
 }
 
 func TestWhatAPageGivesUpOrFailsToGetIsNotCounted(t *testing.T) {
+	t.Parallel()
 	inBubble(t, func(r *rig) {
 		r.allowSites(true)
 		p := r.greet(site(0))
@@ -100,18 +104,18 @@ func TestWhatAPageGivesUpOrFailsToGetIsNotCounted(t *testing.T) {
 			p.succeed("connect", connectMembers, context, "shared")
 			assert.Equal(r, "SCARD_E_SHARING_VIOLATION", p.call("connect", connectMembers, context, "exclusive").Error.Code)
 			assert.Equal(r, "SCARD_E_TIMEOUT", p.call("getStatusChange", waitMembers+`"timeout":1,`, context).Error.Code)
-			assert.Equal(r, "SCARD_E_INVALID_HANDLE", p.call("status", `"data":%q,`, strings.Repeat("A", 200<<10)).Error.Code)
-			p.succeed("disconnect", useMembers, connection, strings.Repeat("A", 200<<10))
+			assert.Equal(r, "SCARD_E_INVALID_HANDLE", p.call("status", `"data":"%s",`, strings.Repeat("A", 200<<10)).Error.Code)
+			p.succeed("disconnect", `"connection":%q,"disposition":"leave","data":"%s",`, connection, strings.Repeat("A", 200<<10))
 			p.succeed("releaseContext", `"context":%q,`, context)
 		}
-		stranger := r.greet(site(100))
+		unapproved := r.greet(site(100))
 		for range 4097 {
-			require.Equal(r, "NOT_ALLOWED", stranger.call("establishContext", "").Error.Code)
+			require.Equal(r, "NOT_ALLOWED", unapproved.call("establishContext", "").Error.Code)
 		}
 	})
 }
 
-func TestSitesThatWereNeverLetInCannotCrowdTheOthersOut(t *testing.T) {
+func TestUnapprovedSitesCannotUseUpTheQuotaOfAllowedOnes(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		r.allowSites(false)
 		refusal := func(origin permissions.Origin) string {

@@ -10,12 +10,12 @@ import (
 	"cardbridge/permissions"
 )
 
-// page is the conversation with one document or worker. Its handles mean nothing
-// to any other page.
+// page is the host's connection to one document or worker. Its handles are not valid for any
+// other page.
 type page struct {
 	host      *Host
 	origin    permissions.Origin
-	account   *account
+	quota     *pageQuota
 	visit     *permissions.Visit
 	transport Transport
 	log       *slog.Logger
@@ -28,13 +28,14 @@ type page struct {
 	writing sync.Mutex // taken before mu
 
 	mu          sync.Mutex
-	pass        *permissions.Pass // the site's, from its first context on
+	pass        *permissions.Pass // the site's permission; nil until the first context
 	running     map[uint64]context.CancelFunc
 	contexts    map[string]*pageContext // nil once the page has left
 	connections map[string]*connection
 }
 
-// call is an accepted request. run may block; done follows it, under the page's mu.
+// call is a request that has been accepted. run does the work and may block. done is called
+// afterwards, with the page's mu held.
 type call struct {
 	run  func(context.Context) (reply, error)
 	done func()
@@ -56,14 +57,17 @@ func (p *page) serve(ctx context.Context) {
 	}
 	leave()
 	p.releaseAll()
-	p.visit.End() // now: a card that is slow to answer must not prolong a one-time grant
+	// End the visit before waiting for the calls, so that a slow card cannot prolong a
+	// one-time grant.
+	p.visit.End()
 	p.calls.Wait()
 	if p.pass != nil {
 		p.host.countPage(-1)
 	}
 }
 
-// receive returns the failures after which the conversation cannot go on.
+// receive handles one message. It returns a failure only if the page's connection must be
+// closed.
 func (p *page) receive(ctx context.Context, message []byte) *failure {
 	if len(message) > MaxMessage {
 		return fail(codeBadRequest, "a message may have at most %d bytes", MaxMessage)
@@ -95,7 +99,8 @@ func (p *page) receive(ctx context.Context, message []byte) *failure {
 	return nil
 }
 
-// describeMalformed quotes nothing from the message, which may hold a PIN.
+// describeMalformed turns a decoding error into one for the page. It quotes nothing from the
+// message, which may hold a PIN.
 func describeMalformed(err error) error {
 	if err == nil {
 		return nil
@@ -122,17 +127,17 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 	if len(r.States) > maxListed || len(r.Protocols) > maxListed {
 		return fail(codeBadRequest, "a request may list %d readers or protocols", maxListed)
 	}
-	const entrySize = 64 // about what one takes once it is decoded
+	const entrySize = 64 // roughly the bytes that one decoded entry takes
 	if size += entrySize * (len(r.States) + len(r.Protocols)); size < smallRequest {
 		size = 0
-	} else if err := p.account.take(requestBytes, size); err != nil {
+	} else if err := p.quota.acquire(requestBytes, size); err != nil {
 		return err
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	c, err := p.accept(r)
 	if err != nil {
-		p.account.giveBack(requestBytes, size)
+		p.quota.release(requestBytes, size)
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
@@ -146,7 +151,7 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 		answer.ID = r.ID
 		p.send(answer, func() {
 			delete(p.running, r.ID)
-			p.account.giveBack(requestBytes, size)
+			p.quota.release(requestBytes, size)
 			c.done()
 		})
 	})
@@ -161,9 +166,9 @@ func (p *page) cancel(id uint64) {
 	}
 }
 
-// send runs before only once it is this reply's turn to be written. A call so
-// stays in progress while earlier replies are stuck, and a page that never reads
-// cannot pile them up.
+// send writes a reply. It calls before, with mu held, only when all earlier replies have been
+// written. A call therefore counts as in progress while earlier replies are stuck, and a page
+// that never reads cannot pile up replies.
 func (p *page) send(answer reply, before func()) {
 	p.writing.Lock()
 	defer p.writing.Unlock()

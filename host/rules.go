@@ -8,7 +8,7 @@ import (
 	"cardbridge/permissions"
 )
 
-// pageContext is a SmartCardContext. The page's mu guards it.
+// pageContext is the host's side of a SmartCardContext. The page's mu guards it.
 type pageContext struct {
 	pcsc.Context
 	released     bool
@@ -16,13 +16,13 @@ type pageContext struct {
 	transactions map[string]*connection // its [[activeReaderTransactions]]
 }
 
-// connection is a SmartCardConnection.
+// connection is the host's side of a SmartCardConnection.
 type connection struct {
 	pcsc.Card
 	id      string
 	context *pageContext
-	reader  string // its own name
-	alias   string // what the page called it
+	reader  string // the reader's real name
+	alias   string // the name that the page used
 	direct  bool
 	pass    *permissions.Pass
 }
@@ -50,8 +50,8 @@ var (
 	}
 )
 
-// accept applies the specification's checks, which the polyfill makes too and a
-// hostile page does not. It needs mu.
+// accept applies the specification's checks to a request. The polyfill makes the same checks,
+// but a hostile page can skip them. The caller must hold mu.
 func (p *page) accept(r *request) (call, error) {
 	if operation := connectionOperations[r.Op]; operation != nil {
 		c := p.connections[r.Connection]
@@ -62,8 +62,9 @@ func (p *page) accept(r *request) (call, error) {
 		if holder != nil && (holder != c || r.Op == "beginTransaction") {
 			return call{}, errOwnTransaction
 		}
-		return c.context.occupy(c.passFor(r.Op, p.pass), func(ctx context.Context) (reply, error) {
-			// PC/SC itself keeps every other call from the next card.
+		return c.context.beginOperation(c.passFor(r.Op, p.pass), func(ctx context.Context) (reply, error) {
+			// These are the only calls that could reach a newly inserted card. PC/SC itself
+			// fails all others once the card has been removed.
 			if r.Op == "control" || c.direct && r.Op == "transmit" {
 				if err := p.checkSameCard(ctx, c); err != nil {
 					return reply{}, err
@@ -84,13 +85,14 @@ func (p *page) accept(r *request) (call, error) {
 	case r.Op == "releaseContext":
 		return p.acceptRelease(r.Context), nil
 	}
-	return c.occupy(p.pass, func(ctx context.Context) (reply, error) { return operation(p, ctx, c, r) })
+	return c.beginOperation(p.pass, func(ctx context.Context) (reply, error) { return operation(p, ctx, c, r) })
 }
 
-// errOwnTransaction refuses a call that would wait for its own context for ever.
+// errOwnTransaction refuses a call that would wait forever for a transaction that its own
+// context holds.
 var errOwnTransaction = fail(codeInvalidState, "this context already holds a transaction on that reader")
 
-func (c *pageContext) occupy(pass *permissions.Pass, run func(context.Context) (reply, error)) (call, error) {
+func (c *pageContext) beginOperation(pass *permissions.Pass, run func(context.Context) (reply, error)) (call, error) {
 	if c.busy {
 		return call{}, fail(codeInvalidState, "an operation is already in progress in this context")
 	}
@@ -101,8 +103,9 @@ func (c *pageContext) occupy(pass *permissions.Pass, run func(context.Context) (
 	return call{permitted, func() { c.busy = false }}, nil
 }
 
-// passFor lets a page tidy up after a one-time grant has ended with its card.
-// Neither call can touch the next card.
+// passFor returns the pass that an operation needs. After a one-time grant has ended because
+// the card was removed, the site's pass is enough to disconnect or to end a transaction, since
+// neither can affect the next card.
 func (c *connection) passFor(op string, site *permissions.Pass) *permissions.Pass {
 	if (op == "disconnect" || op == "endTransaction") && c.cardLeft() {
 		return site

@@ -40,7 +40,8 @@ type readerState struct {
 	ATR    []byte     `json:"atr,omitempty"`
 }
 
-// reply has the members of every answer. One with an error and no ID is the last.
+// reply has the members of every answer. A reply with an error and no ID is fatal: the host
+// closes the connection after it.
 type reply struct {
 	ID      uint64   `json:"id,omitempty"`
 	Error   *failure `json:"error,omitempty"`
@@ -59,13 +60,14 @@ type reply struct {
 func encode(answer reply) []byte {
 	var message bytes.Buffer
 	encoder := json.NewEncoder(&message)
-	// Escaping would let a request that is echoed grow past native messaging's 1 MiB.
+	// With HTML escaping, a reply that echoes a request could grow past native messaging's
+	// limit of 1 MiB.
 	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(answer) // plain data
+	_ = encoder.Encode(answer) // a reply has nothing that can fail to encode
 	return message.Bytes()
 }
 
-// failure is an error as a page gets it.
+// failure is an error in the form that is sent to a page.
 type failure struct {
 	Code    string `json:"code"`
 	Message string `json:"message"`

@@ -55,11 +55,11 @@ const forNode = await build({
   format: "esm",
   platform: "node",
   target: "node20",
-  minify: false, // its stack traces end up in people's test reports
+  minify: false, // its stack traces appear in users' test reports
   entryPoints: [{ in: "src/testing/index.ts", out: "npm/testing" }],
 });
 
-/** The declarations of the package's entries, and those that they lead to. */
+/** Returns the type declarations of the given entries, and of the files that they import. */
 async function declarations(project, entries) {
   const folder = await mkdtemp(join(tmpdir(), "cardbridge-types-"));
   try {

@@ -2,7 +2,7 @@ package permissions
 
 import "context"
 
-// Asking is what Config.Ask may want to know besides the question.
+// Asking gives Config.Ask more details about a prompt. Get it from [AskingOf].
 type Asking struct {
 	// Private says that the page is in a private window. Nothing is stored for such
 	// a page, so Always must not be offered, and would count as Once.
@@ -14,8 +14,8 @@ type Asking struct {
 
 type askingKey struct{}
 
-// AskingOf reads the context that Config.Ask was given. For any other context it
-// returns the zero value.
+// AskingOf returns the details carried by the context that Config.Ask was given. For any other
+// context it returns the zero value.
 func AskingOf(ctx context.Context) Asking {
 	asking, _ := ctx.Value(askingKey{}).(Asking)
 	return asking

@@ -12,12 +12,12 @@ import (
 )
 
 const (
-	auditVersion        = 1
-	auditLimit          = 1 << 20
-	strangersAuditLimit = 64 << 10
+	auditVersion         = 1
+	auditLimit           = 1 << 20
+	unapprovedAuditLimit = 64 << 10
 )
 
-// Record is one line of the audit log. It has no room for APDU data.
+// Record is one line of the audit log. It never contains APDU data.
 type Record struct {
 	Version int       `json:"version"`
 	Time    time.Time `json:"time"`
@@ -32,10 +32,11 @@ func (a *Authority) auditLog() store.Log {
 	return store.Log{Path: filepath.Join(a.config.Folder, "audit.jsonl"), Limit: auditLimit}
 }
 
-// strangersLog takes the records that any site can cause. As a file of its own, with a
-// lock of its own, it lets them neither push other records out nor delay them.
-func (a *Authority) strangersLog() store.Log {
-	return store.Log{Path: filepath.Join(a.config.Folder, "audit-strangers.jsonl"), Limit: strangersAuditLimit}
+// unapprovedLog takes the records that any site can cause without permission. It is a separate
+// file with its own lock, so those records can neither push others out of the main log nor
+// delay them.
+func (a *Authority) unapprovedLog() store.Log {
+	return store.Log{Path: filepath.Join(a.config.Folder, "audit-strangers.jsonl"), Limit: unapprovedAuditLimit}
 }
 
 func eventFor(decision string, saveErr error) string {
@@ -45,9 +46,9 @@ func eventFor(decision string, saveErr error) string {
 	return decision
 }
 
-// Audit records what the pass's site did with its reader. The same is recorded once
-// a minute, so that a site cannot push older records out by repeating itself.
-// Nothing is recorded of a private window.
+// Audit records what the pass's site did with its reader. An identical event is recorded at
+// most once a minute, so that a site cannot push older records out by repeating itself.
+// Nothing is recorded for a private window.
 func (p *Pass) Audit(event string) {
 	if p.visit.Private() {
 		return
@@ -69,11 +70,11 @@ func (p *Pass) Audit(event string) {
 
 func (v *Visit) auditRefusal(question Question, event string) {
 	a, log := v.authority, v.authority.auditLog()
-	if question.fromStranger() {
-		log = a.strangersLog()
+	if question.fromUnapproved() {
+		log = a.unapprovedLog()
 	}
 	if event == string(Embargo) {
-		question.Reader = "" // an embargo is for all of a site's questions
+		question.Reader = "" // an embargo covers the whole site, and not one reader
 	}
 	if !v.Private() {
 		a.record(log, question.Origin, question.Reader, event)
@@ -94,22 +95,23 @@ func (a *Authority) record(log store.Log, origin Origin, reader, event string) {
 	}
 }
 
-// AuditLog returns the records, oldest first. With an error about lines that are
-// damaged or newer it still returns the others.
+// AuditLog returns the records, oldest first. If some lines are damaged or in a newer format,
+// it returns the other records together with an error.
 func (a *Authority) AuditLog() (records []Record, err error) {
 	if a.config.Folder == "" {
 		return nil, nil
 	}
 	others, err := readRecords(a.auditLog())
-	strangers, strangersErr := readRecords(a.strangersLog())
-	// Each file keeps its own order, even where the clock was set back.
+	unapproved, unapprovedErr := readRecords(a.unapprovedLog())
+	// Merge the two by time, but keep the order within each file even if the clock was set
+	// back.
 	for _, record := range others {
-		for len(strangers) > 0 && !strangers[0].Time.After(record.Time) {
-			records, strangers = append(records, strangers[0]), strangers[1:]
+		for len(unapproved) > 0 && !unapproved[0].Time.After(record.Time) {
+			records, unapproved = append(records, unapproved[0]), unapproved[1:]
 		}
 		records = append(records, record)
 	}
-	return append(records, strangers...), errors.Join(err, strangersErr)
+	return append(records, unapproved...), errors.Join(err, unapprovedErr)
 }
 
 func readRecords(log store.Log) (records []Record, err error) {
@@ -129,7 +131,8 @@ func readRecords(log store.Log) (records []Record, err error) {
 	return records, err
 }
 
-// isWritable is false for a time that Go reads and will not write, which would fail a whole listing.
+// isWritable reports whether t can be encoded as JSON. Go parses some times that it refuses to
+// encode, and one of those would make a whole listing fail.
 func isWritable(t time.Time) bool {
 	_, err := t.MarshalJSON()
 	return err == nil

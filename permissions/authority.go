@@ -8,44 +8,46 @@ import (
 	"sync"
 	"time"
 
+	"cardbridge/internal/notify"
 	"cardbridge/internal/ratelimit"
 	"cardbridge/internal/sys/store"
 )
 
-// Config is what an authority needs. Only Log is required.
+// Config holds the settings for [New]. Only Log is required.
 type Config struct {
 	// Folder holds the grants and the audit log. Without it nothing is stored.
 	Folder     string
 	PolicyFile string
 	// Allow lets sites use every reader, unless the policy blocks them.
 	Allow []Origin
-	// Ask puts a question to the user, and withdraws it when ctx ends. It returns
-	// Once, Always or Block; "" for a refusal; or why it could not ask.
-	// [AskingOf] tells it more.
+	// Ask puts a question to the user, and withdraws it when ctx ends. It returns Once, Always
+	// or Block, or "" if the user refuses. It returns an error if it could not ask. [AskingOf]
+	// gives more details about the question.
 	Ask func(ctx context.Context, question Question) (Decision, error)
-	// OnChange is called when a grant or the audit log has changed here. It must
+	// OnChange is called when this authority has changed a grant or the audit log. It must
 	// neither block nor call the authority.
 	OnChange func()
 	Log      *slog.Logger
 }
 
-// Authority decides. In order of rank it heeds the policy, Config.Allow, the
-// user's grants, and then the user.
+// Authority decides which origin may use which reader. It consults the administrator's policy
+// first, then Config.Allow, then the user's grants, and finally asks the user.
 //
-// It has no watcher and no timer: each check looks whether the files have changed,
-// and at the clocks.
+// It runs no file watcher and no timer. Instead, every check tests whether the files have
+// changed and whether a grant has expired.
 type Authority struct {
 	config     Config
 	timeAsleep func() time.Duration
-	refusalLog *slog.Logger // bounded, since any site can get itself refused
+	refusalLog *slog.Logger // rate-limited, since any site can get itself refused
 	budget     *promptBudget
-	// These hold one value for each open prompt. Strangers have their own, so that
-	// they cannot keep a site that has been let in from asking for a reader.
-	strangerSlots, readerSlots chan struct{}
+	// These semaphores limit the open prompts. Unapproved origins have their own, so that they
+	// cannot keep an allowed origin from asking for a reader.
+	unapprovedSlots, readerSlots chan struct{}
 
 	saving sync.Mutex // held while the grants are written, and taken before mu
 
-	// Every APDU takes mu, so nothing that a stranger causes is written to disk under it.
+	// Every APDU takes mu, so a write to disk that an unapproved origin can cause must never
+	// happen while it is held.
 	mu                       sync.Mutex
 	policyStamp, storedStamp store.Stamp
 	policy                   Policy
@@ -54,15 +56,15 @@ type Authority struct {
 	storedErr                error
 	unsaved                  []edit
 	normal, private          *scope
-	slept                    time.Duration // timeAsleep, when last asked
+	slept                    time.Duration // the last result of timeAsleep
 	watches                  []*revocationWatch
-	changed                  chan struct{}   // closed and replaced at each review
-	audited                  map[Record]bool // in auditedMinute
+	changed                  notify.Signal   // raised by recheckPasses
+	audited                  map[Record]bool // the records written during auditedMinute
 	auditedMinute            time.Time
 }
 
-// site is an origin that has pages open.
-type site struct {
+// originState is what the authority tracks for an origin that has pages open.
+type originState struct {
 	pages  int
 	passes map[*Pass]struct{}
 }
@@ -77,19 +79,20 @@ func New(config Config) *Authority {
 	}
 	return &Authority{
 		config: config, timeAsleep: timeAsleep, refusalLog: ratelimit.Log(config.Log), budget: newPromptBudget(config.Folder),
-		strangerSlots: make(chan struct{}, maxOpenPrompts), readerSlots: make(chan struct{}, maxOpenPrompts),
-		normal: newScope(false), private: newScope(true), changed: make(chan struct{}),
+		unapprovedSlots: make(chan struct{}, maxOpenPrompts), readerSlots: make(chan struct{}, maxOpenPrompts),
+		normal: newScope(false), private: newScope(true),
 	}
 }
 
-// Reload reads the policy and the grants now, and cuts whatever they no longer allow.
+// Reload reads the policy and the grants now, and ends every pass that they no longer allow.
 func (a *Authority) Reload() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.load(true)
 }
 
-// load needs mu.
+// load reads the policy and the grants if their files have changed or force is set, and ends
+// the passes that are no longer allowed. The caller must hold mu.
 func (a *Authority) load(force bool) {
 	if path := a.config.PolicyFile; path != "" && (a.policyStamp.Changed(path) || force) {
 		before := a.policyErr
@@ -103,9 +106,9 @@ func (a *Authority) load(force bool) {
 		a.stored, a.storedErr, force = applyAll(a.unsaved, stored.Grants), err, true
 	}
 	if force {
-		a.review(errRevoked)
+		a.recheckPasses(errRevoked)
 	}
-	a.lapse()
+	a.expireOneTimeGrants()
 }
 
 func (a *Authority) report(before, now error) {
@@ -114,24 +117,24 @@ func (a *Authority) report(before, now error) {
 	}
 }
 
-// review ends the passes that have lost their ground. It needs mu.
-func (a *Authority) review(reason error) {
+// recheckPasses ends, with the given reason, every pass that is no longer allowed. It also
+// wakes the requests that are waiting for a prompt. The caller must hold mu.
+func (a *Authority) recheckPasses(reason error) {
 	for _, s := range a.scopes() {
-		for origin, site := range s.sites {
-			for pass := range site.passes {
+		for origin, originState := range s.origins {
+			for pass := range originState.passes {
 				if decision, _ := a.decideIn(s, Question{origin, pass.reader}); decision != Always && decision != Once {
-					delete(site.passes, pass)
+					delete(originState.passes, pass)
 					pass.end(reason)
 				}
 			}
 		}
 	}
 	a.announceRevoked(func(p *Pass) bool { return a.isWithdrawn(p) || a.isWithdrawnInPrivate(p) })
-	close(a.changed)
-	a.changed = make(chan struct{})
+	a.changed.Raise()
 }
 
-// Admits reports whether origin would be let in with no prompt.
+// Admits reports whether origin may see the readers without a prompt.
 func (a *Authority) Admits(origin Origin) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -140,7 +143,8 @@ func (a *Authority) Admits(origin Origin) bool {
 	return decision == Always || decision == Once
 }
 
-// Overrule says what outranks the user's grants for origin, or "" if nothing does.
+// Overrule describes the policy or flag that outranks the user's grants for origin. It returns
+// "" if there is none.
 func (a *Authority) Overrule(origin Origin) string {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -149,7 +153,8 @@ func (a *Authority) Overrule(origin Origin) string {
 	return reason
 }
 
-// overrule needs mu.
+// overrule returns the decision of the policy or of Config.Allow, with a description, or "" if
+// neither applies. The caller must hold mu.
 func (a *Authority) overrule(origin Origin) (Decision, string) {
 	policy := "the administrator's policy " + a.config.PolicyFile
 	switch {
@@ -168,8 +173,8 @@ func (a *Authority) overrule(origin Origin) (Decision, string) {
 // decide is decideIn for a normal window.
 func (a *Authority) decide(q Question) (Decision, string) { return a.decideIn(a.normal, q) }
 
-// decideIn returns Always or Once; Block and the reason, for the terminal; or ""
-// when only the user can say. It needs mu.
+// decideIn answers a question without asking the user. It returns Always, Once, or Block with
+// a reason for the log. It returns "" if the user has to be asked. The caller must hold mu.
 func (a *Authority) decideIn(s *scope, q Question) (Decision, string) {
 	if decision, reason := a.overrule(q.Origin); decision != "" {
 		return decision, reason
@@ -177,7 +182,7 @@ func (a *Authority) decideIn(s *scope, q Question) (Decision, string) {
 	const undo = "; to undo that, run: cardbridge permissions revoke "
 	stored, siteItself := a.stored, Question{Origin: q.Origin}
 	if s.private {
-		stored = nil // of which only the blocks apply
+		stored = nil // only stored blocks apply to a private window
 	}
 	switch {
 	case isBlocked(a.stored, q), isBlocked(s.grants, q):
@@ -207,25 +212,27 @@ func isBlocked(grants []Grant, q Question) bool {
 	return has(grants, Block, Question{Origin: q.Origin}) || has(grants, Block, q)
 }
 
-// isEmbargoed applies an origin's embargo to the strangers of its site too.
+// isEmbargoed reports whether an embargo forbids the question. An embargo on one origin also
+// covers the unapproved origins of the same site.
 func isEmbargoed(grants []Grant, q Question) bool {
 	return slices.ContainsFunc(grants, func(g Grant) bool {
-		return g.Decision == Embargo && !g.expired() && (g.Origin == q.Origin || q.fromStranger() && g.Origin.Site() == q.Origin.Site())
+		return g.Decision == Embargo && !g.expired() && (g.Origin == q.Origin || q.fromUnapproved() && g.Origin.Site() == q.Origin.Site())
 	})
 }
 
-// CardLeft ends the one-time grants for a reader whose card, or itself, has gone.
+// CardLeft ends the one-time grants for a reader. Call it when the card is removed or the
+// reader is unplugged.
 func (a *Authority) CardLeft(reader string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, s := range a.scopes() {
 		s.remove(func(g Grant) bool { return g.Reader == reader && g.Decision == Once })
 	}
-	a.review(ErrCardLeft)
+	a.recheckPasses(ErrCardLeft)
 	a.config.OnChange()
 }
 
-// ErrCardLeft is the end of a pass that was for one card.
+// ErrCardLeft is the reason why a one-time pass ends when its card is removed.
 var ErrCardLeft = errors.New("the card that access was given for has left")
 
 var errRevoked = errors.New("access was revoked")

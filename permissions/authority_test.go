@@ -79,7 +79,7 @@ func (u *user) answer(v *Visit, reader string, answer Decision) error {
 	return <-result
 }
 
-// standing says what a new page would meet: "allowed", "refused" or "asked".
+// standing returns what would happen to a new page's request: "allowed", "refused" or "asked".
 func (u *user) standing(origin Origin, reader string) string {
 	u.mu.Lock()
 	defer u.mu.Unlock()

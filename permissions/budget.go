@@ -9,19 +9,19 @@ import (
 	"cardbridge/internal/sys/store"
 )
 
-// One site meets its embargo after six prompts at most, so it cannot use these up alone.
+// A site is embargoed after six prompts at most, so one site cannot use up the burst alone.
 const (
 	promptBurst    = 8
 	promptInterval = time.Minute
 )
 
-// promptBudget bounds how many prompts open for all strangers together. It is kept
-// in a file, because a site could otherwise wait for an idle daemon to exit and
-// start afresh. Where that file cannot be used, the count in memory still holds.
+// promptBudget limits how many prompts all unapproved origins together may open. It is kept in
+// a file, because a site could otherwise reset it by waiting for an idle daemon to exit. If
+// that file cannot be used, the count in memory still applies.
 type promptBudget struct {
 	folder string
 
-	mu     sync.Mutex // held while writing, and so never together with the authority's
+	mu     sync.Mutex // held during writes, so never take it together with the authority's mu
 	loaded bool
 	bucket ratelimit.Bucket
 }
@@ -45,7 +45,7 @@ func (b *promptBudget) refund(private bool) {
 	})
 }
 
-// refill forgets every prompt.
+// refill restores the whole budget.
 func (b *promptBudget) refill(private bool) {
 	b.change(private, func(bucket *ratelimit.Bucket) bool {
 		wasFull := !bucket.FullAt.After(time.Now())
@@ -54,7 +54,8 @@ func (b *promptBudget) refill(private bool) {
 	})
 }
 
-// change stores the bucket if do reports a change, unless a private window caused it.
+// change applies do to the bucket and returns its result. If do reports a change, the bucket
+// is stored, unless the change was for a private window.
 func (b *promptBudget) change(private bool, do func(*ratelimit.Bucket) bool) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -16,8 +16,8 @@ type Decision string
 const (
 	Always Decision = "always"
 	Block  Decision = "block"
-	// Once lasts until the site's last page goes or, for a reader, its card does,
-	// the machine is suspended or 16 hours pass. Only the running program knows of it.
+	// Once lasts until the origin's last page closes. For a reader, it also ends when the card
+	// is removed, when the machine is suspended, or after 16 hours. It is never stored.
 	Once Decision = "once"
 	// Embargo keeps a site from asking until it expires.
 	Embargo Decision = "embargo"
@@ -26,7 +26,8 @@ const (
 // Grant is a decision about a site, or about its use of readers.
 type Grant struct {
 	Origin Origin `json:"origin"`
-	// Reader is empty for the site itself: seeing readers and cards come and go.
+	// Reader is empty in a grant for the site itself, which lets it list the readers and see
+	// cards being inserted and removed.
 	Reader     string    `json:"reader,omitempty"`
 	AllReaders bool      `json:"allReaders,omitempty"`
 	Decision   Decision  `json:"decision"`
@@ -36,8 +37,9 @@ type Grant struct {
 
 func (g Grant) expired() bool { return !g.Until.IsZero() && !time.Now().Before(g.Until) }
 
-// replaces is true for two grants that answer the same question. An embargo
-// stands beside a site's grant, and ends with any new decision.
+// replaces reports whether g takes the place of old, which it does if both answer the same
+// question. An embargo replaces only an earlier embargo, but any new decision about the origin
+// replaces an embargo.
 func (g Grant) replaces(old Grant) bool {
 	if old.Decision == Embargo || g.Decision == Embargo {
 		return g.Origin == old.Origin && old.Decision == Embargo
@@ -45,7 +47,7 @@ func (g Grant) replaces(old Grant) bool {
 	return g.Origin == old.Origin && g.Reader == old.Reader && g.AllReaders == old.AllReaders
 }
 
-// addTo also drops the grants that g replaces, and those that have expired.
+// addTo appends g to grants, and drops those that g replaces or that have expired.
 func (g Grant) addTo(grants []Grant) []Grant {
 	return append(slices.DeleteFunc(grants, func(old Grant) bool { return g.replaces(old) || old.expired() }), g)
 }
@@ -57,7 +59,7 @@ type storedGrants struct {
 func grantsFile(folder string) store.File[storedGrants] {
 	return store.File[storedGrants]{Path: filepath.Join(folder, "grants.json"), Version: 1, Check: func(stored *storedGrants) (err error) {
 		for i := range stored.Grants {
-			if err := stored.Grants[i].tidy(); err != nil {
+			if err := stored.Grants[i].normalize(); err != nil {
 				return fmt.Errorf("grant %d: %w", i+1, err)
 			}
 		}
@@ -65,7 +67,7 @@ func grantsFile(folder string) store.File[storedGrants] {
 	}}
 }
 
-func (g *Grant) tidy() (err error) {
+func (g *Grant) normalize() (err error) {
 	if !slices.Contains([]Decision{Always, Block, Embargo}, g.Decision) {
 		return fmt.Errorf("%q is not a decision that can be stored", g.Decision)
 	}
@@ -73,9 +75,8 @@ func (g *Grant) tidy() (err error) {
 	return err
 }
 
-// Grants returns the user's grants: those stored, and this program's one-time
-// ones, apart from those of private windows. With an error about the stored ones it
-// still returns the others.
+// Grants returns the stored grants and this program's one-time grants, except those of private
+// windows. If the stored grants cannot be read, it returns the others together with an error.
 func (a *Authority) Grants() ([]Grant, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -83,13 +84,13 @@ func (a *Authority) Grants() ([]Grant, error) {
 	return slices.DeleteFunc(slices.Concat(a.stored, a.normal.grants), Grant.expired), a.storedErr
 }
 
-// Put stores grants, in place of any that answer the same questions. Blocks hold in
-// this program even if they cannot be stored; given only blocks, Put then returns an
+// Put stores grants, replacing any that answer the same questions. A block takes effect in
+// this program even if it cannot be stored. If all the grants are blocks, the error is then an
 // [UnsavedError].
 func (a *Authority) Put(grants ...Grant) error {
 	grants = slices.Clone(grants)
 	for i := range grants {
-		if err := grants[i].tidy(); err != nil {
+		if err := grants[i].normalize(); err != nil {
 			return err
 		}
 		grants[i].Since = now()
@@ -108,7 +109,7 @@ func (a *Authority) Put(grants ...Grant) error {
 	return err
 }
 
-// holdBlocks puts the blocks among grants into effect before any disk is waited for,
+// holdBlocks puts the blocks among grants into effect without waiting for them to be written,
 // and returns how many there are.
 func (a *Authority) holdBlocks(grants []Grant) (blocks int) {
 	a.mu.Lock()
@@ -125,10 +126,10 @@ func (a *Authority) holdBlocks(grants []Grant) (blocks int) {
 	return blocks
 }
 
-// Revoke takes back all of a site's grants or, given a reader, those for that
-// reader, in private windows too. It cuts the connections that rested on them, and
-// returns how many went. A revocation that cannot be stored still holds in this
-// program, and the error is then an [UnsavedError].
+// Revoke removes all of an origin's grants or, given a reader, those for that reader, in
+// private windows too. It ends the passes that depended on them, and returns how many grants
+// it removed. A revocation that cannot be stored still takes effect in this program, and the
+// error is then an [UnsavedError].
 func (a *Authority) Revoke(origin Origin, reader string) (revoked int, err error) {
 	matches := revokedBy(origin, reader)
 	remove := func(grants []Grant) []Grant { return slices.DeleteFunc(grants, matches) }
@@ -154,8 +155,8 @@ func (a *Authority) Revoke(origin Origin, reader string) (revoked int, err error
 	return revoked + inPrivate, err
 }
 
-// revokedBy matches the grants that a revocation takes. Those include an embargo that
-// another origin of the same site brought about.
+// revokedBy returns a function that matches the grants that a revocation removes. They include
+// an embargo that another origin of the same site caused.
 func revokedBy(origin Origin, reader string) func(Grant) bool {
 	return func(g Grant) bool {
 		if g.Decision == Embargo {
@@ -165,7 +166,7 @@ func revokedBy(origin Origin, reader string) func(Grant) bool {
 	}
 }
 
-// revokeIn does the part of a revocation that concerns one scope. It needs mu.
+// revokeIn does the part of a revocation that concerns one scope. The caller must hold mu.
 func (a *Authority) revokeIn(s *scope, origin Origin, reader string) (revoked int) {
 	if decision, _ := a.overrule(origin); decision != Always {
 		a.announceRevoked(func(p *Pass) bool {

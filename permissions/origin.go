@@ -21,7 +21,8 @@ const isolatedAppScheme = "isolated-app"
 
 var (
 	defaultPorts = map[string]int{"https": 443, "http": 80, isolatedAppScheme: 0}
-	// domainToASCII is the URL standard's, which allows underscores and any hyphen.
+	// domainToASCII follows the URL standard, which allows underscores, and hyphens in any
+	// position.
 	domainToASCII = idna.New(idna.MapForLookup(), idna.BidiRule(), idna.StrictDomainName(false), idna.CheckHyphens(false))
 	domainName    = regexp.MustCompile(`^([a-z0-9_-]+\.)*[a-z0-9_-]+\.?$`)
 )

@@ -18,7 +18,8 @@ import (
 
 const policyVersion = 1
 
-// Policy is the administrator's word. The zero value leaves everything to the user.
+// Policy holds the administrator's rules, which outrank the user's grants. The zero value
+// leaves everything to the user.
 type Policy struct {
 	// Allow lets sites use every reader without a prompt.
 	Allow []Origin `json:"allow,omitempty"`
@@ -30,8 +31,8 @@ type Policy struct {
 	IsolatedAppsOnly bool `json:"isolatedAppsOnly,omitempty"`
 	// VendorEscapes lets our own USB driver pass vendor commands to readers.
 	VendorEscapes bool `json:"vendorEscapes,omitempty"`
-	// KeepCardState names the sites for which a card is never reset first, so that they
-	// can use whatever another site or program has unlocked. It lets no site in.
+	// KeepCardState lists the sites for which a card is never reset before use, so that they
+	// can use whatever another site or program has unlocked. It does not grant them access.
 	KeepCardState []Origin `json:"keepCardState,omitempty"`
 }
 
@@ -43,7 +44,7 @@ func (a *Authority) Policy() (Policy, error) {
 	return a.policy, a.policyErr
 }
 
-// KeepsCardState reports whether the policy lets the pass's site keep the card state that it finds.
+// KeepsCardState reports whether the pass's origin is in the policy's KeepCardState.
 func (p *Pass) KeepsCardState() bool {
 	a := p.visit.authority
 	a.mu.Lock()
@@ -60,7 +61,7 @@ func (p Policy) blocks(origin Origin) bool {
 func readPolicy(path string) (Policy, error) {
 	data, err := store.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		if _, absent := os.Lstat(path); absent != nil { // a link that leads nowhere was meant to be a policy
+		if _, absent := os.Lstat(path); absent != nil { // a broken symbolic link is an error, and not a missing policy
 			return Policy{}, nil
 		}
 	}
@@ -79,7 +80,8 @@ func parsePolicy(text []byte) (policy Policy, err error) {
 	if at := bytes.IndexRune(text, utf8.RuneError); at >= 0 {
 		return policy, fmt.Errorf("line %d: the file is in a legacy code page; save it as UTF-8", textfile.Line(text, int64(at)))
 	}
-	// A first pass, since only Unmarshal counts its offsets from the top.
+	// Check the syntax with Unmarshal first, because only its offsets count from the start of
+	// the file.
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
 		return policy, fmt.Errorf("line %d: %w; a policy is JSON, with straight quotes, no comments and no comma before ] or }", textfile.Line(text, syntax.Offset-1), syntax)
 	}

@@ -66,22 +66,22 @@ func TestAPolicyThatCannotBeReadBlocksAndNamesTheLine(t *testing.T) {
 }
 
 func TestThePolicyOutranksGrantsAndTheAllowFlag(t *testing.T) {
-	const flagged, granted, blocked, stranger, app = "https://flagged.example", "https://granted.example", "https://blocked.example", "https://stranger.example", "isolated-app://abc"
+	const flagged, granted, blocked, unapproved, app = "https://flagged.example", "https://granted.example", "https://blocked.example", "https://unapproved.example", "isolated-app://abc"
 	for policy, want := range map[string]string{
 		`{}`: "allowed allowed refused asked asked",
-		`{"block":["` + flagged + `","` + granted + `"]}`:             "refused refused refused asked asked",
-		`{"allow":["` + blocked + `"]}`:                               "allowed allowed allowed asked asked",
-		`{"allow":["` + stranger + `"],"block":["` + stranger + `"]}`: "allowed allowed refused refused asked",
-		`{"allow":["` + stranger + `"],"blockOthers":true}`:           "refused refused refused allowed refused",
-		`{"noPrompts":true}`:                                          "allowed allowed refused refused refused",
-		`{"allow":["` + stranger + `"],"isolatedAppsOnly":true}`:      "refused refused refused refused asked",
+		`{"block":["` + flagged + `","` + granted + `"]}`:                 "refused refused refused asked asked",
+		`{"allow":["` + blocked + `"]}`:                                   "allowed allowed allowed asked asked",
+		`{"allow":["` + unapproved + `"],"block":["` + unapproved + `"]}`: "allowed allowed refused refused asked",
+		`{"allow":["` + unapproved + `"],"blockOthers":true}`:             "refused refused refused allowed refused",
+		`{"noPrompts":true}`:                                              "allowed allowed refused refused refused",
+		`{"allow":["` + unapproved + `"],"isolatedAppsOnly":true}`:        "refused refused refused refused asked",
 	} {
 		withUser(t, func(u *user) {
 			u.config.Allow = []Origin{flagged}
 			require.NoError(u, u.Put(Grant{Origin: granted, Decision: Always}, Grant{Origin: blocked, Decision: Block}))
 			u.write("policy.json", []byte(policy))
 			var got []string
-			for _, origin := range []Origin{flagged, granted, blocked, stranger, app} {
+			for _, origin := range []Origin{flagged, granted, blocked, unapproved, app} {
 				got = append(got, u.standing(origin, ""))
 			}
 			assert.Equal(u, want, strings.Join(got, " "), policy)

@@ -2,9 +2,9 @@ package permissions
 
 import "slices"
 
-// PrivateVisit is [Authority.Visit] for a page in a private window. Such a page has
-// one-time grants of its own and uses no stored allowance. Blocks, the policy and
-// Config.Allow apply to it. Nothing about it is stored.
+// PrivateVisit is like [Authority.Visit], for a page in a private window. Such a page has
+// one-time grants of its own, and stored Always grants do not apply to it. Blocks, the policy
+// and Config.Allow do apply. Nothing about it is stored.
 func (a *Authority) PrivateVisit(origin Origin) *Visit { return a.visit(a.private, origin) }
 
 // Private reports whether the page is in a private window.
@@ -18,7 +18,8 @@ func (a *Authority) PrivateGrants() []Grant {
 	return slices.DeleteFunc(slices.Clone(a.private.grants), Grant.expired)
 }
 
-// RevokePrivate is [Authority.Revoke] for the grants that were made in private windows alone.
+// RevokePrivate is like [Authority.Revoke], but removes only grants that were made in private
+// windows.
 func (a *Authority) RevokePrivate(origin Origin, reader string) (revoked int) {
 	a.mu.Lock()
 	revoked = a.revokeIn(a.private, origin, reader)
@@ -30,9 +31,10 @@ func (a *Authority) RevokePrivate(origin Origin, reader string) (revoked int) {
 	return revoked
 }
 
-// isWithdrawnInPrivate covers the two ways in which only a private page loses its
-// ground: a block made in private, and the end of an allowance that a stored grant
-// would replace for a normal page. It needs mu.
+// isWithdrawnInPrivate reports whether a private page has lost its permission in a way that
+// isWithdrawn misses. Either it was blocked in a private window, or the policy no longer
+// allows it, in which case a normal page could still have a stored grant. The caller must hold
+// mu.
 func (a *Authority) isWithdrawnInPrivate(p *Pass) bool {
 	if !p.visit.Private() {
 		return false

@@ -71,7 +71,7 @@ func TestNothingIsStoredOrLoggedOfAPrivatePage(t *testing.T) {
 	})
 }
 
-func TestAPrivatePageThatLosesItsGroundIsAnnouncedAndANormalOneIsNot(t *testing.T) {
+func TestARevocationInPrivateIsAnnouncedOnlyToPrivatePages(t *testing.T) {
 	for name, withdraw := range map[string]func(*user){
 		"revoked": func(u *user) { assert.Equal(u, 2, u.RevokePrivate(siteA, "")) },
 		"blocked": func(u *user) {

@@ -8,11 +8,12 @@ import (
 )
 
 const (
-	// maxOpenPrompts is for all strangers together, and again for all other sites.
+	// maxOpenPrompts is how many prompts unapproved origins may have open together. Allowed
+	// origins may have as many again.
 	maxOpenPrompts = 4
 
-	// A prompt whose page left counts as half a refusal: a page that keeps
-	// reloading must not open prompts without end.
+	// Refusals add up to an embargo. A prompt whose page has left counts as half a refusal, so
+	// that a page cannot open endless prompts by reloading.
 	refusalPoints    = 2
 	withdrawalPoints = 1
 	embargoPoints    = 3 * refusalPoints
@@ -23,27 +24,28 @@ const (
 
 var errTooManyPrompts = errors.New("too many sites have asked lately")
 
-// prompt is an asker's one open question. All its pages that want the same wait
-// for it together. The authority's mu guards it.
+// prompt is an open question. There is at most one for each promptKey, and all pages with the
+// same question wait for it together. The authority's mu guards it.
 type prompt struct {
 	question Question
 	waiters  int
-	answered bool // and the answer is being stored
+	answered bool // the user has answered, and the answer is being stored
 	withdraw context.CancelFunc
 	done     chan struct{}
 	refusal  error
 }
 
-// awaitUser returns nil when it is time to decide again. It needs mu, and lets go
-// of it while it waits.
+// awaitUser opens a prompt, or joins the one that is open, and waits. It returns the refusal
+// if the user refused, or nil if the caller should decide again. The caller must hold mu,
+// which is released during the wait.
 func (v *Visit) awaitUser(ctx context.Context, question Question) error {
-	a, prompts, asker := v.authority, v.scope.prompts, question.asker()
-	if prompts[asker] == nil {
+	a, prompts, promptKey := v.authority, v.scope.prompts, question.promptKey()
+	if prompts[promptKey] == nil {
 		life, withdraw := context.WithCancel(context.Background())
-		prompts[asker] = &prompt{question: question, withdraw: withdraw, done: make(chan struct{})}
-		go v.ask(life, prompts[asker])
+		prompts[promptKey] = &prompt{question: question, withdraw: withdraw, done: make(chan struct{})}
+		go v.ask(life, prompts[promptKey])
 	}
-	p := prompts[asker]
+	p := prompts[promptKey]
 	ours := p.question == question
 	if ours {
 		p.waiters++
@@ -54,8 +56,8 @@ func (v *Visit) awaitUser(ctx context.Context, question Question) error {
 		}()
 	}
 	// The answer may also come from the command line, or from the policy.
-	for decision := Decision(""); (decision == "" || ours && p.answered) && ctx.Err() == nil && prompts[asker] == p; decision, _ = a.decideIn(v.scope, question) {
-		changed := a.changed
+	for decision := Decision(""); (decision == "" || ours && p.answered) && ctx.Err() == nil && prompts[promptKey] == p; decision, _ = a.decideIn(v.scope, question) {
+		changed := a.changed.Next()
 		a.mu.Unlock()
 		select {
 		case <-p.done:
@@ -72,7 +74,7 @@ func (v *Visit) awaitUser(ctx context.Context, question Question) error {
 
 func (v *Visit) ask(life context.Context, p *prompt) {
 	a, saved := v.authority, make(chan error, 1)
-	answer, opened, err := v.open(context.WithValue(life, askingKey{}, Asking{v.Private(), saved}), p.question)
+	answer, opened, err := v.showPrompt(context.WithValue(life, askingKey{}, Asking{v.Private(), saved}), p.question)
 	a.mu.Lock()
 	p.answered = answer != ""
 	a.mu.Unlock()
@@ -84,10 +86,10 @@ func (v *Visit) ask(life context.Context, p *prompt) {
 			v.countRefusal(p.question, withdrawalPoints)
 		}
 	case errors.Is(err, errTooManyPrompts):
-		v.tell(fmt.Sprintf("%v, so no prompt was opened; wait a minute, or run: %s", err, grant))
+		v.logRefusal(fmt.Sprintf("%v, so no prompt was opened; wait a minute, or run: %s", err, grant))
 		refusal = fmt.Errorf("%w; try again in a minute, or cardbridge's user can run: %s", err, grant)
 	case err != nil:
-		v.tell(fmt.Sprintf("no prompt could be opened (%v); set BROWSER, or run: %s, or start cardbridge serve with --allow %s", err, grant, v.origin))
+		v.logRefusal(fmt.Sprintf("no prompt could be opened (%v); set BROWSER, or run: %s, or start cardbridge serve with --allow %s", err, grant, v.origin))
 		refusal = errors.New("cardbridge could not open a window to ask; its user can run: " + grant)
 	case answer == "":
 		v.auditRefusal(p.question, "refused")
@@ -98,7 +100,7 @@ func (v *Visit) ask(life context.Context, p *prompt) {
 	default:
 		unsaved = v.allow(p, answer)
 	}
-	if answer != "" && p.question.fromStranger() {
+	if answer != "" && p.question.fromUnapproved() {
 		a.budget.refund(v.Private())
 	}
 	if saved <- unsaved; unsaved != nil {
@@ -107,19 +109,19 @@ func (v *Visit) ask(life context.Context, p *prompt) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	p.refusal = refusal
-	delete(v.scope.prompts, p.question.asker())
+	delete(v.scope.prompts, p.question.promptKey())
 	close(p.done)
 }
 
-// open waits for the question's turn, and then for the user.
-func (v *Visit) open(life context.Context, question Question) (answer Decision, opened bool, err error) {
+// showPrompt waits until another prompt may be opened, and then asks the user.
+func (v *Visit) showPrompt(life context.Context, question Question) (answer Decision, opened bool, err error) {
 	a := v.authority
 	if a.config.Ask == nil {
 		return "", false, errors.New("this cardbridge shows none")
 	}
 	slots := a.readerSlots
-	if question.fromStranger() {
-		slots = a.strangerSlots
+	if question.fromUnapproved() {
+		slots = a.unapprovedSlots
 	}
 	select {
 	case slots <- struct{}{}:
@@ -129,14 +131,15 @@ func (v *Visit) open(life context.Context, question Question) (answer Decision, 
 	if life.Err() != nil {
 		return "", false, life.Err()
 	}
-	if question.fromStranger() && !a.budget.take(v.Private()) {
+	if question.fromUnapproved() && !a.budget.take(v.Private()) {
 		return "", false, errTooManyPrompts
 	}
 	answer, err = a.config.Ask(life, question)
 	return answer, true, err
 }
 
-// allow falls back on this time for an "always" that cannot be stored, and says so.
+// allow records the user's Once or Always. If an Always cannot be stored, it is treated as
+// Once, and the error says so.
 func (v *Visit) allow(p *prompt, answer Decision) (unsaved error) {
 	a, question := v.authority, p.question
 	grant := Grant{Origin: question.Origin, Reader: question.Reader, Decision: answer, Since: now()}
@@ -151,11 +154,13 @@ func (v *Visit) allow(p *prompt, answer Decision) (unsaved error) {
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	delete(v.scope.refusals, question.asker())
-	// With no request left to watch the card, a reader's grant would pass to the next one.
-	if grant.Decision = Once; once && v.site.pages > 0 && (question.Reader == "" || p.waiters > 0) {
-		// An earlier suspend ends the earlier grants, and not this one.
-		a.lapse()
+	delete(v.scope.refusals, question.promptKey())
+	// Drop a one-time grant for a reader if no request is waiting for it any more. Nobody
+	// would watch for the card's removal, so the grant would also cover the next card.
+	if grant.Decision = Once; once && v.originState.pages > 0 && (question.Reader == "" || p.waiters > 0) {
+		// Take note of any earlier suspend now, so that it ends the earlier grants but not
+		// this one.
+		a.expireOneTimeGrants()
 		a.hasWoken()
 		v.scope.grants = append(v.scope.grants, grant)
 		a.config.OnChange()
@@ -170,33 +175,34 @@ func (v *Visit) block(question Question) (unsaved error) {
 	} else {
 		unsaved = a.Put(grant)
 	}
-	// A block is for one origin, so the site's other origins could go on asking without end.
-	if question.asker() != string(question.Origin) {
+	// A block covers only one origin. Count it as a refusal for the whole site too, or its
+	// other origins could keep asking forever.
+	if question.promptKey() != string(question.Origin) {
 		v.countRefusal(question, refusalPoints)
 		return unsaved
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	delete(v.scope.refusals, question.asker())
+	delete(v.scope.refusals, question.promptKey())
 	return unsaved
 }
 
 func (v *Visit) countRefusal(question Question, points int) {
-	a, refusals, asker := v.authority, v.scope.refusals, question.asker()
+	a, refusals, promptKey := v.authority, v.scope.refusals, question.promptKey()
 	a.mu.Lock()
 	if len(refusals) >= maxRefusedSites {
 		clear(refusals)
 	}
-	refusals[asker] += points
-	enough := refusals[asker] >= embargoPoints
+	refusals[promptKey] += points
+	enough := refusals[promptKey] >= embargoPoints
 	if enough {
-		delete(refusals, asker)
+		delete(refusals, promptKey)
 	}
 	a.mu.Unlock()
 	if !enough {
 		return
 	}
-	// Stored, so that it outlasts a daemon that exits when idle.
+	// The embargo is stored, so that it still applies after an idle daemon has exited.
 	embargo := Grant{Origin: question.Origin, Decision: Embargo, Since: now(), Until: now().Add(embargoLength)}
 	if v.Private() || a.save([]Grant{embargo}) != nil {
 		v.keepInMemory(embargo)
@@ -209,5 +215,5 @@ func (v *Visit) keepInMemory(grant Grant) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	v.scope.grants = grant.addTo(v.scope.grants)
-	a.review(errRevoked)
+	a.recheckPasses(errRevoked)
 }

@@ -6,16 +6,16 @@ import (
 	"slices"
 )
 
-// revocationWatch waits for a site to lose a reader. It outlives the site's pages,
-// because a card stays unlocked after the page that unlocked it has closed.
+// revocationWatch waits for an origin to lose its access to a reader. It outlives the origin's
+// pages, because a card stays unlocked after the page that unlocked it has closed.
 type revocationWatch struct {
 	pass *Pass
 	do   func()
 }
 
-// OnRevoke calls do, once and in a goroutine of its own, when the pass's site loses
-// its reader by a revocation, a block or the policy. It does so even after the pass
-// has been returned. A one-time grant that simply runs out is no revocation.
+// OnRevoke calls do, once and in a new goroutine, when the pass's origin loses access to its
+// reader through a revocation, a block or the policy. It does so even after the pass has been
+// returned. The normal end of a one-time grant does not count.
 func (p *Pass) OnRevoke(do func()) (stop func()) {
 	a, watch := p.visit.authority, &revocationWatch{p, do}
 	a.mu.Lock()
@@ -32,7 +32,7 @@ func (p *Pass) OnRevoke(do func()) (stop func()) {
 	}
 }
 
-// announceRevoked ends the watches whose pass matches. It needs mu.
+// announceRevoked fires and removes the watches whose pass matches. The caller must hold mu.
 func (a *Authority) announceRevoked(matches func(*Pass) bool) {
 	a.watches = slices.DeleteFunc(a.watches, func(w *revocationWatch) bool {
 		if !matches(w.pass) {
@@ -43,8 +43,9 @@ func (a *Authority) announceRevoked(matches func(*Pass) bool) {
 	})
 }
 
-// isWithdrawn reports whether the files no longer allow what the pass was given for.
-// A one-time grant ends with its pages, so only a block counts against it. It needs mu.
+// isWithdrawn reports whether the policy and the stored grants no longer allow what the pass
+// was given for. A one-time grant disappears anyway when its pages close, so it counts as
+// withdrawn only if there is a block. The caller must hold mu.
 func (a *Authority) isWithdrawn(p *Pass) bool {
 	origin := p.visit.origin
 	if !p.once {

@@ -9,13 +9,13 @@ type scope struct {
 	// grants are the one-time grants, and the embargoes that are not stored. For
 	// private windows they include blocks.
 	grants   []Grant
-	sites    map[Origin]*site
-	prompts  map[string]*prompt // by asker
-	refusals map[string]int     // points, by asker
+	origins  map[Origin]*originState
+	prompts  map[string]*prompt // by promptKey
+	refusals map[string]int     // refusal points, by promptKey
 }
 
 func newScope(private bool) *scope {
-	return &scope{private: private, sites: map[Origin]*site{}, prompts: map[string]*prompt{}, refusals: map[string]int{}}
+	return &scope{private: private, origins: map[Origin]*originState{}, prompts: map[string]*prompt{}, refusals: map[string]int{}}
 }
 
 func (a *Authority) scopes() [2]*scope { return [...]*scope{a.normal, a.private} }

@@ -8,9 +8,10 @@ import (
 	"golang.org/x/net/publicsuffix"
 )
 
-// Site names the group of origins that one owner can have as many of as they like:
-// a registrable domain with all its subdomains and ports, or an address with all its
-// ports. Limits count such a group as one. Grants never do.
+// Site returns the name of the group of origins that o belongs to: a registrable domain with
+// all its subdomains and ports, or an IP address with all its ports. One owner can create any
+// number of origins in such a group, so limits count the group as one. Grants are always for a
+// single origin.
 func (o Origin) Site() string {
 	address, err := url.Parse(string(o))
 	if err != nil || address.Scheme == isolatedAppScheme {
@@ -24,7 +25,7 @@ func (o Origin) Site() string {
 	case strings.HasSuffix(host, ".localhost"):
 		return "*.localhost"
 	case notAnIP == nil && ip.Is6():
-		const subscriberBits = 64 // the least that one subscriber is given
+		const subscriberBits = 64 // a subscriber is given at least a /64
 		return netip.PrefixFrom(ip, subscriberBits).Masked().String()
 	case notAnIP == nil:
 		return ip.String()
@@ -35,14 +36,15 @@ func (o Origin) Site() string {
 	return host
 }
 
-// fromStranger is true for the first question, which any site may put. Only a site
-// that has been let in gets to ask for a reader.
-func (q Question) fromStranger() bool { return q.Reader == "" }
+// fromUnapproved reports whether this is the first question, which any origin may ask. Only an
+// origin that has been allowed can go on to ask for a reader.
+func (q Question) fromUnapproved() bool { return q.Reader == "" }
 
-// asker names whose prompts and refusals are counted together. An origin that has
-// been let in stands alone, so that the others of its site cannot silence it.
-func (q Question) asker() string {
-	if q.fromStranger() {
+// promptKey returns the key under which prompts and refusals are counted. The unapproved
+// origins of a site share one. An allowed origin has its own, so that the site's other origins
+// cannot keep it from asking.
+func (q Question) promptKey() string {
+	if q.fromUnapproved() {
 		return q.Origin.Site()
 	}
 	return string(q.Origin)

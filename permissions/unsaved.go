@@ -7,14 +7,14 @@ import (
 	"strings"
 )
 
-// edit is a block or a revocation. It holds in memory from the moment it is made,
-// and is applied again to whatever is read from the file, until it has been saved.
+// edit is a block or a revocation that has not been saved yet. It takes effect in memory at
+// once, and is applied again each time the file is read, until it has been saved.
 type edit struct {
 	description string
 	apply       func([]Grant) []Grant
 }
 
-// UnsavedError says that a decision holds in this program, and could not be stored.
+// UnsavedError says that a decision is in effect in this program, but could not be stored.
 type UnsavedError struct {
 	// What names the decision, such as "the block of https://example.com".
 	What  string
@@ -37,7 +37,8 @@ func applyAll(edits []edit, grants []Grant) []Grant {
 	return grants
 }
 
-// hold makes an edit take effect at the next forced load. It needs mu.
+// hold keeps an edit in memory, where it takes effect at the next load(true). The caller must
+// hold mu.
 func (a *Authority) hold(e edit) {
 	if a.config.Folder == "" {
 		a.stored = e.apply(a.stored)

@@ -11,7 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// preventSaving leaves the grants readable, as a full disk does. It works for root too.
+// preventSaving makes writes of the grants fail while reads still work, as on a full disk. It
+// works for root too.
 func (u *user) preventSaving() (mend func()) {
 	lock := filepath.Join(u.config.Folder, "grants.json.lock")
 	require.NoError(u, os.RemoveAll(lock))
@@ -19,7 +20,8 @@ func (u *user) preventSaving() (mend func()) {
 	return func() { require.NoError(u, os.Remove(lock)) }
 }
 
-// answerWith has the user give one answer to every prompt, and returns what each was told of it.
+// answerWith has the user give the same answer to every prompt. The channel gets each prompt's
+// Asking.
 func (u *user) answerWith(answer Decision) <-chan Asking {
 	askings := make(chan Asking, 10)
 	u.config.Ask = func(ctx context.Context, _ Question) (Decision, error) {

@@ -5,61 +5,65 @@ import (
 	"errors"
 )
 
-// Question is a site's wish to see the readers or, if Reader is set, to use one.
+// Question is an origin's request to see the readers or, if Reader is set, to use that reader.
 type Question struct {
 	Origin Origin
 	Reader string
 }
 
-// Visit is one open page of a site.
+// Visit represents one open page, from when it connects until it closes. The page asks for
+// access through it. An origin's one-time grants last only while it has at least one Visit.
 type Visit struct {
-	authority *Authority
-	origin    Origin
-	site      *site
-	scope     *scope
-	told      string // the last refusal that the terminal heard of
+	authority   *Authority
+	origin      Origin
+	originState *originState
+	scope       *scope
+	lastRefusal string // the last refusal that was logged
 }
 
-// Visit starts a page's visit. The caller must End it.
+// Visit registers an open page of origin. The caller must call [Visit.End] when the page
+// closes.
 func (a *Authority) Visit(origin Origin) *Visit { return a.visit(a.normal, origin) }
 
 func (a *Authority) visit(s *scope, origin Origin) *Visit {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if s.sites[origin] == nil {
-		s.sites[origin] = &site{passes: map[*Pass]struct{}{}}
+	if s.origins[origin] == nil {
+		s.origins[origin] = &originState{passes: map[*Pass]struct{}{}}
 	}
-	s.sites[origin].pages++
-	return &Visit{authority: a, origin: origin, site: s.sites[origin], scope: s}
+	s.origins[origin].pages++
+	return &Visit{authority: a, origin: origin, originState: s.origins[origin], scope: s}
 }
 
-// End is called once, after the contexts of the page's requests have ended. With a
-// site's last page go its one-time grants.
+// End unregisters the page. If it was the origin's last page, the origin's one-time grants
+// end. Call End once, after cancelling the contexts of the page's requests.
 func (v *Visit) End() {
 	a := v.authority
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if v.site.pages--; v.site.pages == 0 {
-		delete(v.scope.sites, v.origin)
+	if v.originState.pages--; v.originState.pages == 0 {
+		delete(v.scope.origins, v.origin)
 		if v.scope.remove(func(g Grant) bool { return g.Origin == v.origin && g.Decision == Once || g.expired() }) > 0 {
 			a.config.OnChange()
 		}
 	}
 }
 
-// errRefused is all that a site is told, whoever refused and why.
+// errRefused is the same for every refusal, so that a site cannot learn who refused it or why.
 var errRefused = errors.New("this site is not allowed to do that with smart cards")
 
-// Request asks for the site's access or, given a reader, for that reader's. It may
-// wait for the user. Its errors are fit to show to the site.
+// Request asks for permission to see the readers or, given a reader, to use that reader. It
+// may wait for the user to answer a prompt. Its errors are safe to show to the site.
 func (v *Visit) Request(ctx context.Context, reader string) (*Pass, error) {
 	a, question := v.authority, Question{v.origin, reader}
 	var refusal string
-	defer func() { v.tell(refusal) }() // once mu is free
+	defer func() { v.logRefusal(refusal) }() // runs after mu is unlocked
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.load(false)
-	// An answer is taken up even if ctx has just ended: whoever gets the pass watches the card.
+	// After a wait, decide once more even if ctx has just ended. If the user gave a one-time
+	// grant, the caller must get the pass, because it is the caller that watches for the
+	// card's removal.
 	for waited := false; waited || ctx.Err() == nil; waited = true {
 		switch decision, reason := a.decideIn(v.scope, question); decision {
 		case Always, Once:
@@ -78,22 +82,24 @@ func (v *Visit) Request(ctx context.Context, reader string) (*Pass, error) {
 	return nil, ctx.Err()
 }
 
-// tell logs why the page was refused, if it was. The log may be a file, so the caller
-// must not hold mu, and a private page is left out.
-func (v *Visit) tell(reason string) {
+// logRefusal logs why the page was refused, unless reason is empty, was just logged, or is
+// about a private page. The log may be a file, so the caller must not hold mu.
+func (v *Visit) logRefusal(reason string) {
 	if reason == "" || v.Private() {
 		return
 	}
 	v.authority.mu.Lock()
-	repeated := v.told == reason
-	v.told = reason
+	repeated := v.lastRefusal == reason
+	v.lastRefusal = reason
 	v.authority.mu.Unlock()
 	if !repeated {
 		v.authority.refusalLog.Warn("refused "+string(v.origin), "reason", reason)
 	}
 }
 
-// Pass is a granted request, for as long as it stays granted.
+// Pass is the permission that [Visit.Request] gave a page, either to see the readers or to use
+// one of them. It ends when the grant behind it is revoked or expires. Call [Pass.Check]
+// before each use, and [Pass.Return] when it is no longer needed.
 type Pass struct {
 	visit  *Visit
 	reader string
@@ -102,18 +108,18 @@ type Pass struct {
 	end    context.CancelCauseFunc
 }
 
-// issue needs mu.
+// issue creates a pass. The caller must hold mu.
 func (v *Visit) issue(reader string, decision Decision) *Pass {
 	pass := &Pass{visit: v, reader: reader, once: decision == Once}
 	pass.life, pass.end = context.WithCancelCause(context.Background())
-	v.site.passes[pass] = struct{}{}
+	v.originState.passes[pass] = struct{}{}
 	return pass
 }
 
-// Once reports whether the pass rests on a one-time grant.
+// Once reports whether the pass comes from a one-time grant.
 func (p *Pass) Once() bool { return p.once }
 
-// Check returns why the pass has ended, if it has.
+// Check returns nil while the pass is valid, and afterwards the reason why it ended.
 func (p *Pass) Check() error {
 	a := p.visit.authority
 	a.mu.Lock()
@@ -122,16 +128,16 @@ func (p *Pass) Check() error {
 	return context.Cause(p.life)
 }
 
-// OnEnd calls do, in a goroutine of its own, if the pass ends. One that has been
-// returned never does.
+// OnEnd calls do, in a new goroutine, when the pass ends. A pass does not end after it has
+// been returned.
 func (p *Pass) OnEnd(do func(reason error)) {
 	context.AfterFunc(p.life, func() { do(context.Cause(p.life)) })
 }
 
-// Return gives the pass back.
+// Return tells the authority that the pass is no longer needed. It leaves the grant in place.
 func (p *Pass) Return() {
 	a := p.visit.authority
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	delete(p.visit.site.passes, p)
+	delete(p.visit.originState.passes, p)
 }

@@ -20,7 +20,7 @@ func dial(path string) (net.Conn, banner, error) {
 	if err != nil {
 		return nil, b, err
 	}
-	_ = conn.SetDeadline(time.Now().Add(patience))
+	_ = conn.SetDeadline(time.Now().Add(peerTimeout))
 	if err = localsocket.CheckSameUser(conn); err == nil {
 		err = readJSON(conn, &b)
 	}
@@ -30,7 +30,7 @@ func dial(path string) (net.Conn, banner, error) {
 	return conn, b, nil
 }
 
-// ask closes conn.
+// ask sends an opening, reads the daemon's report, and closes conn.
 func ask(conn net.Conn, o opening) (r report, err error) {
 	defer conn.Close()
 	o.Version = openingVersion
@@ -40,9 +40,10 @@ func ask(conn net.Conn, o opening) (r report, err error) {
 	return r, err
 }
 
-// askAll passes over sockets that were left behind, but not over a daemon that hangs.
+// askAll sends an opening to each of the user's daemons. It ignores a stale socket, but
+// returns an error for a daemon that does not answer.
 func askAll(home string, o opening) (reports []report, err error) {
-	entries, _ := os.ReadDir(runFolder(home)) // no folder, no daemon
+	entries, _ := os.ReadDir(runFolder(home)) // without the folder, no daemon is running
 	for _, entry := range entries {
 		if filepath.Ext(entry.Name()) != socketSuffix {
 			continue
@@ -67,9 +68,9 @@ func Sync(home string) (once []permissions.Grant, err error) {
 	return oneTimeGrants(reports), err
 }
 
-// SyncGrants is [Sync] that returns all grants in force. Those are what readStored
-// returns, unless a daemon holds blocks or revocations that it cannot save. The grants
-// are then that daemon's, and the error includes a [permissions.UnsavedError].
+// SyncGrants is like [Sync], but returns all grants in force. It gets the stored grants from
+// readStored. If a daemon holds blocks or revocations that it cannot save, it returns that
+// daemon's grants instead, and the error includes a [permissions.UnsavedError].
 func SyncGrants(home string, readStored func() ([]permissions.Grant, error)) ([]permissions.Grant, error) {
 	reports, err := askAll(home, opening{Kind: kindGrants})
 	lasting, storedErr := readStored()
@@ -103,7 +104,8 @@ func unsavedIn(reports []report) error {
 	return nil
 }
 
-// Revoke is [permissions.Authority.Revoke] in the running daemons.
+// Revoke has the running daemons call [permissions.Authority.Revoke], and returns how many
+// grants they revoked.
 func Revoke(home string, origin permissions.Origin, reader string) (revoked int, err error) {
 	reports, err := askAll(home, opening{Kind: kindRevoke, Origin: string(origin), Reader: reader})
 	for _, r := range reports {

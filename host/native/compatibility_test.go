@@ -21,7 +21,7 @@ import (
 
 const transcript = "testdata/opening-v1.txt"
 
-// newPipedDaemon has no socket and no files. Its user lets every site in.
+// newPipedDaemon returns a daemon with no socket and no files, whose user allows every site.
 func newPipedDaemon(t *testing.T, stop func()) *Daemon {
 	log, manager, reader := slog.New(slog.DiscardHandler), rm.New(), sim.NewReader("r")
 	reader.Insert(testcard.New(testcard.BothProtocols))

@@ -63,7 +63,7 @@ func TestWhyADaemonCannotStartIsKeptFromAPrivatePage(t *testing.T) {
 func TestThePopupHearsOfASitesEmbargoWhereItApplies(t *testing.T) {
 	embargo := permissions.Grant{Origin: "https://x.a.example", Decision: permissions.Embargo}
 	always := permissions.Grant{Origin: site, Decision: permissions.Always}
-	assert.Equal(t, []permissions.Grant{embargo}, concerning("https://y.a.example", []permissions.Grant{embargo, always}))
-	assert.Equal(t, []permissions.Grant{always}, concerning(site, []permissions.Grant{embargo, always}))
-	assert.Empty(t, concerning("https://b.example", []permissions.Grant{embargo, always}))
+	assert.Equal(t, []permissions.Grant{embargo}, grantsForOrigin("https://y.a.example", []permissions.Grant{embargo, always}))
+	assert.Equal(t, []permissions.Grant{always}, grantsForOrigin(site, []permissions.Grant{embargo, always}))
+	assert.Empty(t, grantsForOrigin("https://b.example", []permissions.Grant{embargo, always}))
 }

@@ -36,7 +36,8 @@ func HoldConsole(ctx context.Context, home string, show func(address string)) er
 	return errors.New("the cardbridge that served the console has stopped; run cardbridge console again")
 }
 
-// serveConsole lasts as long as the command does, which also keeps an on-demand daemon up.
+// serveConsole keeps a console open until the client disconnects. The connection also keeps an
+// on-demand daemon from exiting.
 func (d *Daemon) serveConsole(ctx context.Context, conn net.Conn) {
 	ctx, closeConsole := context.WithCancel(ctx)
 	defer closeConsole()

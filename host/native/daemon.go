@@ -23,9 +23,10 @@ import (
 )
 
 const (
-	// patience bounds each wait for another cardbridge process.
-	patience = 10 * time.Second
-	// lockInterval paces the wait for a lock, which cannot be both blocking and bounded.
+	// peerTimeout bounds each wait for another cardbridge process.
+	peerTimeout = 10 * time.Second
+	// lockInterval is the pause between attempts to take a file lock. The lock is polled
+	// because a blocking wait for it cannot have a timeout.
 	lockInterval = 5 * time.Millisecond
 
 	// On Windows a "socket" is a file that names a pipe.
@@ -35,14 +36,14 @@ const (
 
 func runFolder(home string) string { return filepath.Join(home, "run") }
 
-// Config is what a daemon needs.
+// Config holds the settings for [Listen].
 type Config struct {
 	// Home is the state folder. Relays with the same one reach this daemon.
 	Home string
 	// Release is the program's version.
 	Release string
-	// IdleExit, if set, marks a daemon that a relay started. It exits after that long
-	// with no client, and gives way to one that the user starts.
+	// IdleExit is set for an on-demand daemon, which is one that a relay started. Such a
+	// daemon exits after this long with no client, and also when the user starts another.
 	IdleExit time.Duration
 
 	Host      *host.Host
@@ -55,11 +56,11 @@ type Config struct {
 	OpenConsole func(ctx context.Context) string
 }
 
-// Daemon is the end of the socket that serves.
+// Daemon serves relays and commands on the user's local socket.
 type Daemon struct {
 	config   Config
 	listener net.Listener
-	lock     *flock.Flock // held for life by the main daemon
+	lock     *flock.Flock // the main daemon holds it until it exits
 	stop     context.CancelFunc
 
 	mu      sync.Mutex
@@ -68,8 +69,9 @@ type Daemon struct {
 	stopped bool
 }
 
-// Listen makes this process the user's daemon. If the user has started one already,
-// this one stands beside it: relays do not reach it, and `permissions` does.
+// Listen makes this process the user's main daemon. If the user has already started one, this
+// process becomes a secondary daemon: relays do not connect to it, but the `permissions`
+// command still reaches it.
 func Listen(ctx context.Context, config Config) (*Daemon, error) {
 	folder := runFolder(config.Home)
 	if err := makePrivate(folder); err != nil {
@@ -83,7 +85,8 @@ func Listen(ctx context.Context, config Config) (*Daemon, error) {
 	if !d.IsMain() {
 		path = filepath.Join(folder, fmt.Sprintf("beside-%d%s", os.Getpid(), socketSuffix))
 	}
-	// The lock, or the process id, shows that any socket there is stale. If it stays, Listen says so.
+	// Any socket at this path is stale, because we hold the lock or the name has our process
+	// id. If it cannot be removed, Listen reports that.
 	_ = os.Remove(path)
 	var err error
 	if d.listener, err = localsocket.Listen(path, 0o600); err != nil {
@@ -103,15 +106,16 @@ func makePrivate(folder string) error {
 	return nil
 }
 
-// claim returns with the lock, or once it is clear that its holder stays.
+// claim tries to take the main daemon's lock, and asks an on-demand daemon that holds it to
+// exit. It returns nil without the lock if the holder is going to keep running.
 func (d *Daemon) claim(ctx context.Context) error {
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline) && ctx.Err() == nil; time.Sleep(lockInterval) {
+	for deadline := time.Now().Add(peerTimeout); time.Now().Before(deadline) && ctx.Err() == nil; time.Sleep(lockInterval) {
 		if locked, err := d.lock.TryLock(); locked || err != nil {
 			return err
 		}
 		conn, running, err := dial(filepath.Join(runFolder(d.config.Home), mainSocket))
 		if err != nil {
-			continue // it is starting or stopping
+			continue // the holder is starting or stopping
 		}
 		if !running.OnDemand || d.config.IdleExit > 0 {
 			return conn.Close()
@@ -124,8 +128,8 @@ func (d *Daemon) claim(ctx context.Context) error {
 // IsMain reports whether relays reach this daemon.
 func (d *Daemon) IsMain() bool { return d.lock.Locked() }
 
-// Serve serves until ctx ends or the daemon's time is up, and returns once every
-// page has given up what it held.
+// Serve serves until ctx ends or an on-demand daemon is due to exit. It returns after
+// everything that the pages held has been released.
 func (d *Daemon) Serve(ctx context.Context) {
 	defer d.lock.Close()
 	ctx, d.stop = context.WithCancel(ctx)
@@ -139,7 +143,8 @@ func (d *Daemon) Serve(ctx context.Context) {
 		}
 		d.countClient(+1)
 		defer d.countClient(-1)
-		// A relay that gets no banner tries again; one that gets it must be served.
+		// A daemon that is stopping must not send its banner. A relay that gets no banner
+		// tries again, but one that gets it expects to be served.
 		if ctx.Err() == nil {
 			d.handle(ctx, lowlatency.Conn(conn))
 		}
@@ -166,8 +171,9 @@ func (d *Daemon) saveAtExit() {
 	}
 }
 
-// stopIfAtMost does not stop while a block or a revocation holds only in memory, since
-// the site would get its access back. The daemon then tries again when it is next idle.
+// stopIfAtMost stops the daemon if it has no more than that many clients. It does not stop
+// while a block or a revocation is unsaved, because the site would get its access back. The
+// daemon then tries again when it is next idle.
 func (d *Daemon) stopIfAtMost(clients int) {
 	if d.config.Authority.Save() != nil {
 		d.countClient(0)
@@ -182,7 +188,7 @@ func (d *Daemon) stopIfAtMost(clients int) {
 
 func (d *Daemon) handle(ctx context.Context, conn net.Conn) {
 	in := bufio.NewReader(conn)
-	_ = conn.SetReadDeadline(time.Now().Add(patience))
+	_ = conn.SetReadDeadline(time.Now().Add(peerTimeout))
 	var o opening
 	if writeJSON(conn, banner{d.config.Release, d.config.IdleExit > 0}) != nil || readJSON(in, &o) != nil {
 		return

@@ -16,10 +16,12 @@ import (
 	"cardbridge/host"
 )
 
-// maxToBrowser is the longest message that does not make a browser close the port.
+// maxToBrowser is the longest message that a browser accepts. A longer one makes it close the
+// port.
 const maxToBrowser = 1 << 20
 
-// readFrame cuts a longer message off at limit, which leaves the stream unusable.
+// readFrame reads one message. It truncates a message that is longer than limit, after which
+// the stream cannot be used.
 func readFrame(in io.Reader, limit uint32) ([]byte, error) {
 	var header [4]byte
 	if _, err := io.ReadFull(in, header[:]); err != nil {

@@ -46,7 +46,7 @@ func FuzzNative(f *testing.F) {
 		testfuzz.Run(t, 4<<20+2000*stream.Len(), func(t *testing.T) {
 			conn := newPipedDaemon(t, func() {}).pipe(t)
 			go func() { _, _ = conn.Write(stream.Bytes()) }()
-			require.NoError(t, conn.SetReadDeadline(time.Now().Add(2*patience)))
+			require.NoError(t, conn.SetReadDeadline(time.Now().Add(2*peerTimeout)))
 			output, stillOpen := io.ReadAll(conn)
 
 			frames := 0

@@ -13,10 +13,12 @@ import (
 	"time"
 )
 
-// probeVariable makes a relay give its release and exit, with no daemon and no file made.
+// probeVariable is an environment variable that makes a relay report its release and exit,
+// without starting a daemon or creating a file.
 const probeVariable = "CARDBRIDGE_PROBE"
 
-// answerProbe reports whether this run was one.
+// answerProbe reports the release if the relay was started by [Probe], and returns whether it
+// was.
 func (r Relay) answerProbe(out io.Writer) bool {
 	probed := os.Getenv(probeVariable) != ""
 	if probed {
@@ -27,17 +29,17 @@ func (r Relay) answerProbe(out io.Writer) bool {
 
 // Probe starts a program as a browser would, and returns its release if it is a cardbridge.
 func Probe(ctx context.Context, program string, arguments []string) (release string, err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, peerTimeout)
 	defer cancel()
-	out, complaints := firstBytes{}, firstBytes{}
+	out, stderr := firstBytes{}, firstBytes{}
 	cmd := exec.CommandContext(ctx, program, arguments...)
-	cmd.Env, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = append(os.Environ(), probeVariable+"=1"), &out, &complaints, time.Second
+	cmd.Env, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = append(os.Environ(), probeVariable+"=1"), &out, &stderr, time.Second
 	if err := cmd.Start(); err != nil {
 		return "", fmt.Errorf("it does not start: %w", errors.Unwrap(err))
 	}
-	_ = cmd.Wait() // its answer is what counts
+	_ = cmd.Wait() // the output matters, and not the exit status
 	var r report
-	switch complaint, _, _ := strings.Cut(string(complaints), "\n"); {
+	switch firstLine, _, _ := strings.Cut(string(stderr), "\n"); {
 	case readJSON(bytes.NewReader(out), &r) == nil && r.Release != "":
 		return r.Release, nil
 	case len(out) > 0:
@@ -45,11 +47,11 @@ func Probe(ctx context.Context, program string, arguments []string) (release str
 	case ctx.Err() != nil:
 		return "", errors.New("it does not answer")
 	default:
-		return "", fmt.Errorf("it ends at once (%s), saying %s", cmd.ProcessState, cmp.Or(complaint, "nothing"))
+		return "", fmt.Errorf("it ends at once (%s), saying %s", cmd.ProcessState, cmp.Or(firstLine, "nothing"))
 	}
 }
 
-// firstBytes drops all but the start of what is written to it.
+// firstBytes is a writer that keeps only the beginning of what it is given.
 type firstBytes []byte
 
 func (b *firstBytes) Write(data []byte) (int, error) {
@@ -61,7 +63,7 @@ func (b *firstBytes) Write(data []byte) (int, error) {
 // Running describes a daemon.
 type Running struct {
 	Release string
-	// Readers says for each whether it holds a card.
+	// Readers maps each reader's name to whether it holds a card.
 	Readers map[string]bool
 }
 
@@ -70,7 +72,7 @@ func Inspect(home string) (daemons []Running, err error) {
 	reports, err := askAll(home, opening{Kind: kindStatus})
 	for _, r := range reports {
 		if r.Release == "" {
-			continue // it left its socket behind
+			continue // the socket is stale
 		}
 		daemon := Running{r.Release, map[string]bool{}}
 		for _, reader := range r.Readers {

@@ -58,7 +58,7 @@ func (d *Daemon) describeSite(r *report, origin permissions.Origin) {
 	r.note(d.config.Authority.Save())
 	grants, err := d.config.Authority.Grants()
 	r.note(err)
-	r.Grants = concerning(origin, grants)
+	r.Grants = grantsForOrigin(origin, grants)
 	_, err = d.config.Authority.Policy()
 	r.note(err)
 	if origin != "" {
@@ -66,17 +66,19 @@ func (d *Daemon) describeSite(r *report, origin permissions.Origin) {
 	}
 }
 
-// describePrivateSite lists only what a private window can revoke.
+// describePrivateSite is describeSite for a private window. It lists only the grants that can
+// be revoked from there.
 func (d *Daemon) describePrivateSite(r *report, origin permissions.Origin) {
 	d.describeSite(r, origin)
 	if r.Overrule == "" && slices.ContainsFunc(r.Grants, func(g permissions.Grant) bool { return g.Decision == permissions.Block }) {
 		r.Overrule = "a block that you made for this site in a normal window holds here too"
 	}
-	r.Grants = concerning(origin, d.config.Authority.PrivateGrants())
+	r.Grants = grantsForOrigin(origin, d.config.Authority.PrivateGrants())
 }
 
-// concerning keeps the origin's own grants and, unless they let it in, any embargo on its site.
-func concerning(origin permissions.Origin, grants []permissions.Grant) []permissions.Grant {
+// grantsForOrigin filters grants down to the origin's own. If those do not allow the origin,
+// it also keeps any embargo on another origin of the same site, since that applies too.
+func grantsForOrigin(origin permissions.Origin, grants []permissions.Grant) []permissions.Grant {
 	letIn := slices.ContainsFunc(grants, func(g permissions.Grant) bool {
 		return g.Origin == origin && g.Reader == "" && (g.Decision == permissions.Always || g.Decision == permissions.Once)
 	})

@@ -5,14 +5,14 @@ import "cardbridge/permissions"
 // openingVersion is the version of the messages in this file.
 const openingVersion = 1
 
-// banner is the daemon's first message. The relay keeps it to itself.
+// banner is the daemon's first message. The relay does not pass it on to the browser.
 type banner struct {
 	Release  string `json:"release"`
 	OnDemand bool   `json:"onDemand"`
 }
 
-// opening is a client's first message. A page never writes one: the extension does,
-// before it passes on anything of the page's.
+// opening is a client's first message. For a page, the extension writes it before it forwards
+// any of the page's messages, so a page cannot forge it.
 type opening struct {
 	Version int    `json:"version"`
 	Kind    string `json:"kind"`
@@ -22,21 +22,25 @@ type opening struct {
 
 func (o opening) isPage() bool { return o.Kind == kindPage || o.Kind == kindPrivatePage }
 
-// After kindPage and kindPrivatePage comes the wire protocol. The others get one report.
+// These are the kinds of opening. kindPage and kindPrivatePage are followed by the wire
+// protocol. Every other kind is answered with one report.
 const (
 	kindPage   = "page"
-	kindStatus = "status" // the readers, and how a site stands
+	kindStatus = "status" // list the readers and one site's grants
 	kindGrants = "grants" // read the files again, and list all grants
 	kindRevoke = "revoke"
 	kindBlock  = "block"
-	// These are for private windows. They are kinds, and not a member, because an older
-	// daemon ignores a member that it does not know, and refuses such a kind.
+	// Private windows have kinds of their own, and not an extra member. An older daemon
+	// refuses an unknown kind, but it would ignore an unknown member and treat the window as a
+	// normal one.
 	kindPrivatePage   = "private-page"
 	kindPrivateStatus = "private-status"
 	kindPrivateRevoke = "private-revoke"
-	// The console whose address is reported stays open as long as the connection.
+	// kindConsole reports the address of a console, which stays open until the connection
+	// closes.
 	kindConsole = "console"
-	// An on-demand daemon exits for these: the first if it is idle, the second anyway.
+	// These ask an on-demand daemon to exit: kindRetire only if it is idle, and kindReplace in
+	// any case.
 	kindRetire  = "retire"
 	kindReplace = "replace"
 )
@@ -49,11 +53,11 @@ type report struct {
 	Overrule string              `json:"overrule,omitempty"` // what outranks the site's grants
 	Problems []string            `json:"problems,omitempty"`
 	Revoked  int                 `json:"revoked,omitempty"`
-	Unsaved  *unsaved            `json:"unsaved,omitempty"` // also among the problems
+	Unsaved  *unsaved            `json:"unsaved,omitempty"` // also listed in Problems
 	Console  string              `json:"console,omitempty"`
 }
 
-// unsaved is a [permissions.UnsavedError].
+// unsaved is the JSON form of a [permissions.UnsavedError].
 type unsaved struct {
 	What  string `json:"what"`
 	Cause string `json:"cause"`
@@ -64,7 +68,7 @@ type reader struct {
 	HasCard bool   `json:"hasCard"`
 }
 
-// failure has the shape of the wire protocol's last message, so a page can read it.
+// failure has the same shape as the wire protocol's fatal error, so that a page can read it.
 type failure struct {
 	Code    string `json:"code"`
 	Message string `json:"message"`

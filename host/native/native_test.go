@@ -53,7 +53,7 @@ func TestMain(m *testing.M) {
 	d.Serve(context.Background())
 }
 
-// newHome is too long for a socket's address.
+// newHome returns a state folder whose path is too long for a socket's address.
 func newHome(t *testing.T) string {
 	home := filepath.Join(t.TempDir(), strings.Repeat(" Åsa", 25))
 	t.Cleanup(func() { _, _ = askAll(home, opening{Kind: kindReplace}) })
@@ -72,7 +72,7 @@ func serve(t *testing.T, c Config) (*Daemon, <-chan struct{}) {
 	return d, done
 }
 
-// browser is the far end of a relay.
+// browser is the browser's end of a relay.
 type browser struct {
 	t *testing.T
 	io.WriteCloser
@@ -127,7 +127,7 @@ func TestRelaysThatStartTogetherGetOneDaemon(t *testing.T) {
 	require.NoError(t, err)
 	assert.Len(t, started, 1)
 	if runtime.GOOS == "windows" {
-		return // which has no modes
+		return // Windows has no file modes
 	}
 	for path, mode := range map[string]os.FileMode{runFolder(home): 0o700, filepath.Join(runFolder(home), mainSocket): 0o600} {
 		info, err := os.Stat(path)
@@ -173,7 +173,7 @@ func TestAnOnDemandDaemonExitsWhenIdle(t *testing.T) {
 	assert.NoFileExists(t, filepath.Join(runFolder(home), mainSocket))
 }
 
-func TestServeReplacesAnOnDemandDaemonAndStandsBesideAnother(t *testing.T) {
+func TestServeReplacesAnOnDemandDaemonAndRunsAlongsideAnother(t *testing.T) {
 	home := newHome(t)
 	cutOff := launch(t, home).establish()
 	first, _ := serve(t, config(home, "1.0.0", 0))

@@ -20,7 +20,8 @@ import (
 	"cardbridge/internal/sys/lowlatency"
 )
 
-// Ready is the line that a daemon prints once it listens. Any other says why it does not.
+// Ready is the line that a daemon prints once it is listening. Any other line is the reason
+// why it could not start.
 const Ready = "ready"
 
 // Relay is the program that a browser starts.
@@ -31,8 +32,8 @@ type Relay struct {
 	Daemon []string
 }
 
-// Run joins the browser to the daemon until either hangs up. It writes only whole
-// frames to out.
+// Run copies messages between the browser and the daemon until either disconnects. It writes
+// only whole frames to out.
 func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
 	if r.answerProbe(out) {
 		return nil
@@ -47,7 +48,8 @@ func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
 	_ = conn.SetDeadline(time.Time{})
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	go func() {
-		// A failed write leaves the daemon's last message to be read.
+		// After a failed write, conn stays open so that the daemon's last message can still be
+		// read.
 		if _, err := io.Copy(conn, in); err == nil {
 			_ = conn.Close()
 		}
@@ -63,7 +65,8 @@ func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
 	}
 }
 
-// explain keeps the cause, with its paths, from a site that has not been let in.
+// explain tells the browser that the daemon could not start. Only the popup gets the cause,
+// because it may contain file paths, which a site must not learn.
 func explain(in io.Reader, out io.Writer, cause error) {
 	message := "the cardbridge program could not start; the extension's popup says why"
 	var o opening
@@ -80,19 +83,20 @@ func (r Relay) connect(ctx context.Context) (net.Conn, error) {
 		if !running.OnDemand || semver.Compare("v"+running.Release, "v"+r.Release) >= 0 {
 			return conn, nil
 		}
-		// An older daemon goes if it is idle. A busy one is used: cutting its pages
-		// off would do more harm than waiting for the update.
+		// Ask an older daemon to exit if it is idle. A busy one stays and is used, because
+		// disconnecting its pages would do more harm than delaying the update.
 		_, _ = ask(conn, opening{Kind: kindRetire})
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return nil, fmt.Errorf("the cardbridge at %s does not answer; end that process", path)
 	}
 
-	// Relays that start together take turns, and all but the first find the daemon there.
+	// Relays that start at the same time take this lock in turn. The first starts the daemon,
+	// and the others find it running.
 	if err := makePrivate(runFolder(r.Home)); err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, 2*patience)
+	ctx, cancel := context.WithTimeout(ctx, 2*peerTimeout)
 	defer cancel()
 	lock := flock.New(filepath.Join(runFolder(r.Home), "start.lock"))
 	if _, err := lock.TryLockContext(ctx, lockInterval); err != nil {
@@ -126,7 +130,8 @@ func (r Relay) startDaemon(ctx context.Context) error {
 	return errors.New(line)
 }
 
-// startDetached also returns the program's output.
+// startDetached starts a program that can outlive this process, and returns its standard
+// output.
 func startDetached(command []string) (program *exec.Cmd, out io.Reader, err error) {
 	for _, attributes := range detached {
 		program = exec.Command(command[0], command[1:]...)

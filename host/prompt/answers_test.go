@@ -15,7 +15,8 @@ import (
 	"cardbridge/permissions"
 )
 
-// askThroughAuthority opens the prompt of a page, whose grants are in folder.
+// askThroughAuthority opens a prompt through a real authority, which stores its grants in
+// folder.
 func askThroughAuthority(t *testing.T, folder string, visit func(*permissions.Authority, permissions.Origin) *permissions.Visit) *asking {
 	a := &asking{Prompter: New("http://127.0.0.1:1", fstest.MapFS{})}
 	a.open = func(url string) <-chan error {

@@ -30,7 +30,7 @@ var (
 	}
 )
 
-// view has an Outcome once there is nothing left to ask.
+// view is the data for the page's template. Outcome is set once the question is closed.
 type view struct {
 	Origin, Reader string
 	Private        bool
@@ -85,7 +85,8 @@ func (p *Prompter) takeAnswer(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// awaitOutcome waits until the answer is stored, so that the page claims only what holds.
+// awaitOutcome waits until the answer has been stored, so that the page can say if that
+// failed.
 func (pr *prompt) awaitOutcome(decision permissions.Decision, outcome string) view {
 	if pr.asking.Saved == nil {
 		return view{Outcome: outcome}
@@ -100,7 +101,8 @@ func (pr *prompt) awaitOutcome(decision permissions.Decision, outcome string) vi
 	}
 }
 
-// wait lasts as long as the prompt and its window both do, so each learns of the other's end.
+// wait keeps a response open until the prompt ends or its window closes. This is how the
+// window learns that the prompt is over, and how Ask learns that the window was closed.
 func (p *Prompter) wait(w http.ResponseWriter, r *http.Request) {
 	if pr := p.find(r); pr != nil && deliver(pr, pr.windows, +1) {
 		response := http.NewResponseController(w)
@@ -122,5 +124,5 @@ func showOver(w http.ResponseWriter) {
 func render(w http.ResponseWriter, status int, v view) {
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.WriteHeader(status)
-	_ = page.Execute(w, v) // fails only when the window has gone
+	_ = page.Execute(w, v) // fails only if the window has closed
 }

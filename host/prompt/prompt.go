@@ -15,9 +15,10 @@ import (
 )
 
 const (
-	// patience ends a prompt that nobody answers.
-	patience = 5 * time.Minute
-	// reloadGrace tells a reloaded prompt from a closed one.
+	// answerTimeout ends a prompt that nobody answers.
+	answerTimeout = 5 * time.Minute
+	// reloadGrace is how long a prompt may have no window before it counts as closed. It
+	// allows for a reload.
 	reloadGrace = 2 * time.Second
 )
 
@@ -27,15 +28,17 @@ type Prompter struct {
 	address string
 	open    func(url string) <-chan error
 
-	mu      sync.Mutex
-	prompts map[string]*prompt // by token; not a cookie, which any local port would get
+	mu sync.Mutex
+	// prompts is keyed by the token in the prompt's URL. A cookie would not do, because
+	// browsers send cookies to every port on the same host.
+	prompts map[string]*prompt
 }
 
 type prompt struct {
 	question permissions.Question
 	asking   permissions.Asking
 	answer   chan permissions.Decision
-	windows  chan int // +1 as a window shows the prompt, -1 as it goes
+	windows  chan int // +1 when a window shows the prompt, -1 when it closes
 	fetched  chan struct{}
 	over     chan struct{}
 }
@@ -48,7 +51,8 @@ func New(address string, assets fs.FS) *Prompter {
 	return p
 }
 
-// Ask is a permissions.Config.Ask. Closing the prompt, or ignoring it, refuses.
+// Ask opens a prompt in the user's browser and waits for the answer. Use it as
+// [permissions.Config.Ask]. Closing the prompt, or ignoring it, counts as a refusal.
 func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (permissions.Decision, error) {
 	token := rand.Text()
 	pr := &prompt{question, permissions.AskingOf(ctx), make(chan permissions.Decision), make(chan int), make(chan struct{}, 1), make(chan struct{})}
@@ -62,7 +66,7 @@ func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (perm
 		close(pr.over)
 	}()
 
-	opener, ignored := p.open(p.address+promptPath+token), time.After(patience)
+	opener, ignored := p.open(p.address+promptPath+token), time.After(answerTimeout)
 	var closed <-chan time.Time
 	for windows := 0; ; {
 		select {
@@ -92,7 +96,7 @@ func (p *Prompter) find(r *http.Request) *prompt {
 	return p.prompts[r.PathValue("token")]
 }
 
-// deliver reports whether Ask was still there to take value.
+// deliver sends value to Ask. It returns false if Ask has already returned.
 func deliver[T any](pr *prompt, to chan<- T, value T) bool {
 	select {
 	case to <- value:

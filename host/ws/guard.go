@@ -8,8 +8,9 @@ import (
 	"strings"
 )
 
-// guard lets through only this user's requests for a loopback name. A hostile
-// site's own name can be pointed at 127.0.0.1, and would make it same-origin.
+// guard accepts only requests that come from this user and are addressed to a loopback name.
+// The name is checked because a hostile site can point its own name at 127.0.0.1 (DNS
+// rebinding), which would make our pages same-origin with it.
 func (s *server) guard(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
@@ -26,7 +27,8 @@ func (s *server) guard(next http.Handler) http.Handler {
 	})
 }
 
-// isOwnName also takes the certificate's names, over TLS: no hostile site's is among them.
+// isOwnName reports whether the request is addressed to a loopback name. Over TLS it also
+// accepts the names in our certificate, none of which belongs to a hostile site.
 func (s *server) isOwnName(r *http.Request) bool {
 	name := (&url.URL{Host: r.Host}).Hostname()
 	if cameOverTLS(r) && s.Certificate.Leaf.VerifyHostname(name) == nil {

@@ -27,20 +27,22 @@ const (
 	socketPath   = "/ws"
 	polyfillPath = "/cardbridge.js"
 
-	// patience is for a request, for its answer, and for the pause between two.
-	patience       = 10 * time.Second
-	maxHeaderBytes = 64 << 10 // cookies ignore ports, so those of every local server come here too
+	// httpTimeout bounds reading a request, writing its response, and the idle time between
+	// two requests.
+	httpTimeout    = 10 * time.Second
+	maxHeaderBytes = 64 << 10 // browsers also send us the cookies of every other local server
 )
 
-// Config is what the server needs.
+// Config holds the settings for [Serve].
 type Config struct {
-	// Host, if nil, leaves only Pages to be served.
+	// Host serves the WebSocket. If it is nil, only Pages is served.
 	Host *host.Host
-	// Polyfill is the classic script. It finds its socket in CARDBRIDGE_ENDPOINT.
+	// Polyfill is the script served at /cardbridge.js. It is given the WebSocket's address in
+	// the variable CARDBRIDGE_ENDPOINT.
 	Polyfill []byte
 	// Pages, if set, serves every other path, behind the same checks.
 	Pages http.Handler
-	// Certificate, if set, lets the port speak TLS too. It must have its Leaf.
+	// Certificate, if set, lets the port accept TLS too. Its Leaf must be set.
 	Certificate *tls.Certificate
 	Log         *slog.Logger
 }
@@ -52,10 +54,10 @@ type server struct {
 	pages    sync.RWMutex // read-locked by each page being served
 }
 
-// Serve serves this user's browsers on a loopback listener until ctx ends, and
-// returns once their pages have given up all they held.
+// Serve serves this user's browsers on a loopback listener until ctx ends. It returns after
+// everything that their pages held has been released.
 func Serve(ctx context.Context, listener net.Listener, config Config) error {
-	config.Log = ratelimit.Log(config.Log) // any site can cause a line
+	config.Log = ratelimit.Log(config.Log) // any site can cause log lines
 	return (&server{Config: config, sameUser: loopback.SameUser}).serve(ctx, listener)
 }
 
@@ -70,16 +72,16 @@ func (s *server) serve(ctx context.Context, listener net.Listener) error {
 	}
 	listener = lowlatency.Listener{Listener: listener}
 	if s.Certificate != nil {
-		listener = eitherListener{listener, &tls.Config{Certificates: []tls.Certificate{*s.Certificate}}}
+		listener = sniffingListener{listener, &tls.Config{Certificates: []tls.Certificate{*s.Certificate}}}
 	}
 	ctx, stop := context.WithCancel(ctx)
 	web := &http.Server{
 		Handler:        s.guard(routes),
 		BaseContext:    func(net.Listener) context.Context { return ctx },
 		ConnContext:    rememberConn,
-		ConnState:      (&crowd{places: map[net.Conn]*list.Element{}}).note,
-		ReadTimeout:    patience,
-		WriteTimeout:   patience,
+		ConnState:      (&connLimiter{elements: map[net.Conn]*list.Element{}}).track,
+		ReadTimeout:    httpTimeout,
+		WriteTimeout:   httpTimeout,
 		MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog:       slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
 	}
@@ -99,7 +101,7 @@ func (s *server) servePolyfill(w http.ResponseWriter, r *http.Request) {
 	if cameOverTLS(r) {
 		scheme = "wss://"
 	}
-	endpoint, _ := json.Marshal(scheme + r.Host + socketPath) // a string
+	endpoint, _ := json.Marshal(scheme + r.Host + socketPath) // a string always encodes
 	header := w.Header()
 	header.Set("Content-Type", "text/javascript; charset=utf-8")
 	header.Set("Cache-Control", "no-cache")

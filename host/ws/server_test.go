@@ -67,7 +67,7 @@ func TestOnlyLoopbackNamesAreAnswered(t *testing.T) {
 	}
 }
 
-func TestF14AnotherOrUnknownUserIsRefused(t *testing.T) {
+func TestAnotherOrUnknownUserIsRefused(t *testing.T) {
 	for _, url := range []string{start(t, false, nil), start(t, true, errors.New("no such socket"))} {
 		_, status := dial(t, url, "", "https://example.com")
 		assert.Equal(t, http.StatusForbidden, status)

@@ -27,16 +27,19 @@ func (s *server) serveSocket(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "cardbridge has too many connections; close some pages", http.StatusServiceUnavailable)
 		return
 	}
-	// Any secure origin may ask. The host decides what it gets.
+	// Any secure origin may connect. The host then decides what it is allowed to do.
 	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
 	if err != nil {
-		return // Accept has answered
+		return // Accept has already sent the error
 	}
-	conn.SetReadLimit(-1) // Read has its own, after which the host can still say why
+	// socket.Read applies its own limit, which leaves the connection open so that the host can
+	// tell the page what was wrong.
+	conn.SetReadLimit(-1)
 	s.Host.Serve(r.Context(), origin, socket{conn})
 }
 
-// buffers spare a long message the copying of one that grows.
+// buffers are reused, so that a long message is not copied again and again as its buffer
+// grows.
 var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 // socket is a host.Transport.
@@ -58,6 +61,7 @@ func (s socket) Write(message []byte) error {
 	return s.conn.Write(context.Background(), websocket.MessageText, message)
 }
 
-// Close shakes hands: dropping a socket with unread data resets it, and the reset
-// can overtake the error that explains why. The library bounds the wait.
+// Close performs the closing handshake. Just dropping a socket that has unread data would
+// reset it, and the page might then miss the error that explains why it was closed. The
+// library bounds the wait.
 func (s socket) Close() error { return s.conn.Close(websocket.StatusGoingAway, "") }

@@ -11,26 +11,28 @@ import (
 	"sync/atomic"
 )
 
-// handshakeRecord starts every TLS connection (RFC 8446, 5.1), and no HTTP request.
+// handshakeRecord is the first byte of every TLS connection (RFC 8446, 5.1). No HTTP request
+// starts with it.
 const handshakeRecord = 22
 
-// eitherListener takes TLS and plain connections on one port. Prompts, the console and
-// ordinary pages so need no trust in the certificate.
-type eitherListener struct {
+// sniffingListener accepts both TLS and plain connections on one port, so that prompts, the
+// console and ordinary pages work even if the browser does not trust the certificate.
+type sniffingListener struct {
 	net.Listener
 	config *tls.Config
 }
 
-func (l eitherListener) Accept() (net.Conn, error) {
+func (l sniffingListener) Accept() (net.Conn, error) {
 	conn, err := l.Listener.Accept()
 	if err != nil {
 		return nil, err
 	}
-	return &eitherConn{Conn: conn, config: l.config}, nil
+	return &sniffingConn{Conn: conn, config: l.config}, nil
 }
 
-// eitherConn decides in its first Read, under the server's deadline, so a silent client stalls nobody.
-type eitherConn struct {
+// sniffingConn detects TLS in its first Read, and not in Accept. The server's deadline applies
+// there, and a silent client cannot hold up others.
+type sniffingConn struct {
 	net.Conn
 	config *tls.Config
 
@@ -39,7 +41,7 @@ type eitherConn struct {
 	secure   atomic.Pointer[tls.Conn]
 }
 
-// rewound is a connection whose first byte has been looked at.
+// rewound is a connection whose first byte has been read and put back.
 type rewound struct {
 	net.Conn
 	in io.Reader
@@ -47,10 +49,10 @@ type rewound struct {
 
 func (c rewound) Read(data []byte) (int, error) { return c.in.Read(data) }
 
-func (c *eitherConn) Read(data []byte) (int, error) {
+func (c *sniffingConn) Read(data []byte) (int, error) {
 	c.deciding.Do(func() {
 		first := make([]byte, 1)
-		n, _ := c.Conn.Read(first) // a failure comes again below
+		n, _ := c.Conn.Read(first) // any error is returned again by the Read below
 		c.in = io.MultiReader(bytes.NewReader(first[:n]), c.Conn)
 		if first[0] == handshakeRecord {
 			secure := tls.Server(rewound{c.Conn, c.in}, c.config)
@@ -61,15 +63,15 @@ func (c *eitherConn) Read(data []byte) (int, error) {
 	return c.in.Read(data)
 }
 
-func (c *eitherConn) current() net.Conn {
+func (c *sniffingConn) current() net.Conn {
 	if secure := c.secure.Load(); secure != nil {
 		return secure
 	}
 	return c.Conn
 }
 
-func (c *eitherConn) Write(data []byte) (int, error) { return c.current().Write(data) }
-func (c *eitherConn) Close() error                   { return c.current().Close() }
+func (c *sniffingConn) Write(data []byte) (int, error) { return c.current().Write(data) }
+func (c *sniffingConn) Close() error                   { return c.current().Close() }
 
 type connKey struct{}
 
@@ -78,6 +80,6 @@ func rememberConn(ctx context.Context, conn net.Conn) context.Context {
 }
 
 func cameOverTLS(r *http.Request) bool {
-	conn, ok := r.Context().Value(connKey{}).(*eitherConn)
+	conn, ok := r.Context().Value(connKey{}).(*sniffingConn)
 	return ok && conn.secure.Load() != nil
 }

@@ -13,10 +13,10 @@ import (
 )
 
 func TestOnePortSpeaksPlainAndTLS(t *testing.T) {
-	lender := httptest.NewTLSServer(nil) // of a certificate for example.com and 127.0.0.1
-	defer lender.Close()
-	certificate, client := lender.TLS.Certificates[0], lender.Client()
-	certificate.Leaf = lender.Certificate()
+	certificateSource := httptest.NewTLSServer(nil) // only for its certificate, which names example.com and 127.0.0.1
+	defer certificateSource.Close()
+	certificate, client := certificateSource.TLS.Certificates[0], certificateSource.Client()
+	certificate.Leaf = certificateSource.Certificate()
 	address := strings.TrimPrefix(start(t, true, nil, func(c *Config) { c.Certificate = &certificate }), "http://")
 	silent, err := net.Dial("tcp", address)
 	require.NoError(t, err)

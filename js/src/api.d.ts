@@ -30,7 +30,7 @@ interface WorkerNavigator {
   readonly smartCard: SmartCardResourceManager;
 }
 
-/** For instanceof. Only the API makes these objects. */
+/** These exist for `instanceof`. A page cannot construct them. */
 declare var SmartCardResourceManager: abstract new () => SmartCardResourceManager;
 declare var SmartCardContext: abstract new () => SmartCardContext;
 declare var SmartCardConnection: abstract new () => SmartCardConnection;

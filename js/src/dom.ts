@@ -1,4 +1,4 @@
-// Building pages from text that must stay text.
+// Helpers for building pages. They insert strings as text, and never as HTML.
 
 export function byId<T extends HTMLElement>(id: string, type: new () => T): T {
   const found = document.getElementById(id);

@@ -1,26 +1,27 @@
 package fido
 
-// chain sums up the links that a card may be holding, in constant space. Tokens join
-// links in different ways: CanoKey wants one header on all of them, while Solo, Trussed
-// and FIDO2Applet take any link and use the last header. Any link may also have been
-// lost or dropped. So each field describes every selection of the links, in order.
+// chain summarises, in constant space, the chained commands (links) that a card may have
+// buffered. Tokens join links in different ways: CanoKey requires the same header on all of
+// them, while Solo, Trussed and FIDO2Applet accept any link and use the last header. Any link
+// may also have been lost or dropped. Each field therefore covers every subsequence of the
+// links seen so far.
 type chain struct {
-	open bool // there is a link
+	open bool // at least one link has been seen
 
 	class, ins   byte // of the latest link
 	mixedClasses bool // the links may be on several logical channels
 
-	// For a card that uses the first link's header: whether some link was a SELECT, an
-	// ENVELOPE, or anything but an ENVELOPE.
+	// These matter for a card that uses the first link's header. They say whether any link was
+	// a SELECT, an ENVELOPE, or something other than an ENVELOPE.
 	selects, envelopes, others bool
 
 	ctap2   bool                  // the joined data may start a CTAP2 request
-	names   [len(fidoAIDs)]uint16 // how much of each AID it may match; see advance
-	lengths uint64                // bit n-1 is set if it may be n bytes long
+	names   [len(fidoAIDs)]uint16 // how many bytes of each AID the data may match; see advance
+	lengths uint64                // bit n-1 is set if the data may be n bytes long
 	missing [4]uint64             // bit n is set if n more bytes would make it a U2F AUTHENTICATE
 }
 
-// add notes a link that follows those in before.
+// add records c as a link that follows the links in before.
 func (ch *chain) add(c command, before *chain) {
 	ch.mixedClasses = ch.mixedClasses || ch.open && ch.class != c.class
 	ch.open, ch.class, ch.ins = true, c.class, c.ins
@@ -32,7 +33,7 @@ func (ch *chain) add(c command, before *chain) {
 		ch.names[i] |= advance(before.names[i]|1, aid, c.data)
 	}
 
-	if c.unfinished { // The rest of its data will not be seen.
+	if c.unfinished { // The filter will not see the rest of its data, so any length is possible.
 		const all = ^uint64(0)
 		ch.lengths, ch.missing = all, [4]uint64{all, all, all, all}
 		return
@@ -53,8 +54,8 @@ func (ch *chain) add(c command, before *chain) {
 	}
 }
 
-// missingAfter returns how many bytes a U2F AUTHENTICATE lacks when data, which must
-// contain the key handle's length, follows the bytes that the card holds.
+// missingAfter returns how many more bytes a U2F AUTHENTICATE needs if the card has buffered
+// held bytes and then receives data. The key handle's length byte must be in data.
 func missingAfter(held int, data []byte) int {
 	return hashesLength + 1 + int(data[hashesLength-held]) - held - len(data)
 }
@@ -78,7 +79,8 @@ func (ch *chain) completesAuthenticate(data []byte) bool {
 	return ch.misses(len(data))
 }
 
-// endedBy reports whether a card that carries out c holds no link afterwards.
+// endedBy reports whether the card is sure to have no links buffered after it has carried out
+// c.
 func (ch *chain) endedBy(c command) bool {
 	switch c.ins {
 	case insRegister, insAuthenticate, insVersion, insCTAP2, insCTAP2Control, insSelect, insReadBinary, insGetResponse:

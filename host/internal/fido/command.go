@@ -19,8 +19,8 @@ const (
 	selectByName = 0x04
 )
 
-// command is an APDU whose lengths need not be right. Unlike iso7816's parser, this one
-// rejects nothing that has a header, because cards differ in what they make of wrong lengths.
+// command is a parsed APDU whose length fields may be wrong. Unlike iso7816's parser, parse
+// accepts anything that has a header, because some cards accept wrong lengths.
 type command struct {
 	class, ins, p1, p2 byte
 

@@ -17,9 +17,9 @@ func unhex(t testing.TB, text string) []byte {
 
 func filler(n int) string { return strings.Repeat("5A", n) }
 
-// admitsLast plays steps that are separated by commas, requires all but the last to be
-// admitted, and returns the verdict on the last. A step is a command, "control" and its
-// data, "<" and the card's answer, or "forget".
+// admitsLast runs a comma-separated list of steps and reports whether the filter admits the
+// last one. It requires all the earlier ones to be admitted. A step is a command, "control"
+// followed by data, "<" followed by the card's answer, or "forget".
 func admitsLast(t *testing.T, script string) bool {
 	var f Filter
 	admitted := true

@@ -5,79 +5,82 @@ import (
 	"slices"
 )
 
-// fragments holds the starts of commands that are arriving in pieces, which may be cut
-// at any byte. A start is kept only while it is too short to be judged.
+// fragments holds the beginnings of commands that are arriving in pieces, which may be split
+// at any byte. A beginning is kept only while it is too short to decide on.
 type fragments [][]byte
 
 const (
 	// longEnough covers a TLV header, an extended APDU's header and a whole AID.
 	longEnough = 20
 
-	// mostFragments bounds memory. A piece that would need more is refused.
+	// mostFragments bounds the memory used. A piece is refused if keeping it would exceed
+	// this.
 	mostFragments = 128
 
 	tagCommand = 0x52 // ISO 7816-4's "command to perform"
 )
 
-// envelope judges the command, or the piece of one, that an ENVELOPE carries.
-func (j *judgement) envelope(c command) bool {
-	pending := &j.before.chain
+// envelope checks the command, or the piece of one, that an ENVELOPE carries.
+func (in *inspection) envelope(c command) bool {
+	pending := &in.before.chain
 	switch {
 	case !c.isEnvelope() && !pending.envelopes:
 		return true
 	case c.isEnvelope() && pending.others:
-		return false // The card may put the other links' data, which was not kept, in front.
+		// The card may prepend the data of the other links, which the filter has not kept.
+		return false
 	}
-	return j.continued(j.before.envelopes, &j.after.envelopes, c.data) &&
-		(isToolkitEnvelope(c) || j.piece(&j.after.envelopes, c.data) && j.search(c.data))
+	return in.continued(in.before.envelopes, &in.after.envelopes, c.data) &&
+		(isToolkitEnvelope(c) || in.piece(&in.after.envelopes, c.data) && in.search(c.data))
 }
 
-// isToolkitEnvelope recognises what a SIM gets in an ENVELOPE: one data object with a
-// tag from D0 to DF, and no command.
+// isToolkitEnvelope recognises an ENVELOPE of the SIM toolkit. It carries no command, but one
+// data object with a tag from D0 to DF.
 func isToolkitEnvelope(c command) bool {
 	tag, _, rest, whole := cutTLV(c.data)
 	return (c.class&0xFC == 0x80 || c.class == 0xA0) && tag&0xF0 == 0xD0 && whole && len(rest) == 0
 }
 
-// continued judges data as the continuation of each start.
-func (j *judgement) continued(starts fragments, keep *fragments, data []byte) bool {
+// continued checks each of starts with data appended to it.
+func (in *inspection) continued(starts fragments, keep *fragments, data []byte) bool {
 	for _, start := range starts {
-		if !j.piece(keep, slices.Concat(start, data)) {
+		if !in.piece(keep, slices.Concat(start, data)) {
 			return false
 		}
 	}
 	return true
 }
 
-// piece judges data as the start of a command. If more of it may follow, keep is where
-// to remember it, and otherwise keep is nil.
-func (j *judgement) piece(keep *fragments, data []byte) bool {
-	if !j.inner(data, keep != nil) {
+// piece checks data as the beginning of a command. If more of the command may follow, the
+// caller passes keep, and data is stored there. Otherwise keep is nil.
+func (in *inspection) piece(keep *fragments, data []byte) bool {
+	if !in.inner(data, keep != nil) {
 		return false
 	}
-	if tag, value, _, _ := cutTLV(data); tag == tagCommand && !j.inner(value, keep != nil) {
+	if tag, value, _, _ := cutTLV(data); tag == tagCommand && !in.inner(value, keep != nil) {
 		return false
 	}
-	if keep == nil || !mayMatter(data, &j.before.chain) || slices.ContainsFunc(*keep, func(kept []byte) bool { return bytes.Equal(kept, data) }) {
+	if keep == nil || !mayMatter(data, &in.before.chain) || slices.ContainsFunc(*keep, func(kept []byte) bool { return bytes.Equal(kept, data) }) {
 		return true
 	}
 	*keep = append(*keep, bytes.Clone(data))
 	return len(*keep) <= mostFragments
 }
 
-// inner judges a command that was inside another. An ENVELOPE there is refused, so that
-// nesting has an end.
-func (j *judgement) inner(raw []byte, moreMayFollow bool) bool {
+// inner checks a command that was wrapped in another. It refuses an ENVELOPE there, which
+// limits how deeply commands can nest.
+func (in *inspection) inner(raw []byte, moreMayFollow bool) bool {
 	c, ok := parse(raw)
 	if !ok || c.class == classReader {
 		return true
 	}
 	c.unfinished = moreMayFollow && len(c.data) < c.length
 	nested := c.isEnvelope() && c.inTokenClass() && (c.wellFormed || c.unfinished && c.p1 == 0 && c.p2 == 0)
-	return !nested && j.command(c)
+	return !nested && in.command(c)
 }
 
-// mayMatter reports whether later bytes could change the judgement of a command's start.
+// mayMatter reports whether later bytes could turn the beginning of a command into one that
+// must be refused.
 func mayMatter(start []byte, pending *chain) bool {
 	switch {
 	case len(start) == 0 || len(start) >= longEnough:

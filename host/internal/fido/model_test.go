@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// joining is how a model card puts a chain together.
+// joining is the way in which a model card joins the links of a chain.
 type joining int
 
 const (
@@ -19,8 +19,9 @@ const (
 
 const insPutData = 0xDB
 
-// modelCard is a token in a contactless reader, with FIDO and a PUT DATA command always
-// at hand. It shares no code with the filter, and really joins the bytes that it gets.
+// modelCard models a token in a contactless reader. It accepts FIDO requests and PUT DATA
+// whatever is selected. It shares no code with the filter, and it really buffers and joins the
+// bytes that it receives.
 type modelCard struct {
 	joining joining
 
@@ -38,7 +39,7 @@ var (
 
 func (m *modelCard) drop() { m.header, m.links, m.envelope, m.frame = nil, nil, nil, nil }
 
-// split accepts only right lengths.
+// split returns an APDU's data, and fails if the length fields are wrong.
 func split(apdu []byte) (data []byte, ok bool) {
 	switch n := len(apdu); {
 	case n < 4:
@@ -55,7 +56,7 @@ func split(apdu []byte) (data []byte, ok bool) {
 	return nil, false
 }
 
-// transmit is the reader's part.
+// transmit does what the reader does with an APDU.
 func (m *modelCard) transmit(apdu []byte) []byte {
 	data, ok := split(apdu)
 	switch {

@@ -12,23 +12,24 @@ const (
 	readerEncapsulate  = 0xFE // Identiv and SpringCard
 )
 
-// longestWrapper is how far into a command of an unknown format an APDU is looked for.
+// longestWrapper is how many bytes into a reader command of unknown format the filter looks
+// for an APDU.
 const longestWrapper = 16
 
-// control judges data for the reader, which may also be a command of class FF.
-func (j *judgement) control(data []byte) bool {
+// control checks data that is sent to the reader, which may be a command of class FF.
+func (in *inspection) control(data []byte) bool {
 	if c, ok := parse(data); ok && c.class == classReader {
-		return j.readerCommand(c)
+		return in.readerCommand(c)
 	}
-	return j.chipCommand(data) && j.unknownWrapper(data)
+	return in.chipCommand(data) && in.unknownWrapper(data)
 }
 
-func (j *judgement) readerCommand(c command) bool {
+func (in *inspection) readerCommand(c command) bool {
 	switch c.ins {
 	case readerLoadKey, readerUpdateBinary:
 		return true // Their data is stored, and may be anything.
 	case readerDirect, readerProxFrame, readerEncapsulate:
-		if !j.chipCommand(c.data) || !isChipCommand(c.data) && !j.frameOrBlock(c.data) {
+		if !in.chipCommand(c.data) || !isChipCommand(c.data) && !in.frameOrBlock(c.data) {
 			return false
 		}
 	case readerTransparent:
@@ -40,41 +41,41 @@ func (j *judgement) readerCommand(c command) bool {
 				continue
 			}
 			// One command can hold several exchanges, and each follows those before it.
-			soFar := j.after
-			step := judgement{before: &soFar, after: soFar}
+			soFar := in.after
+			step := inspection{before: &soFar, after: soFar}
 			if !step.frameOrBlock(value) {
 				return false
 			}
-			j.after = step.after
+			in.after = step.after
 		}
 	}
-	return j.unknownWrapper(c.data) && j.search(c.body)
+	return in.unknownWrapper(c.data) && in.search(c.body)
 }
 
 func isChipCommand(data []byte) bool { return len(data) >= 3 && data[0] == 0xD4 }
 
-// chipCommand judges the two commands with which a PN53x sends data to a card.
-func (j *judgement) chipCommand(data []byte) bool {
+// chipCommand checks the two commands with which a PN53x sends data to a card.
+func (in *inspection) chipCommand(data []byte) bool {
 	const inDataExchange, inCommunicateThru, moreInformation = 0x40, 0x42, 0x40
 	switch {
 	case !isChipCommand(data):
 		return true
 	case data[1] == inDataExchange:
-		return j.frame(data[3:], data[2]&moreInformation != 0)
+		return in.frame(data[3:], data[2]&moreInformation != 0)
 	case data[1] == inCommunicateThru:
-		return j.frameOrBlock(data[2:])
+		return in.frameOrBlock(data[2:])
 	}
 	return true
 }
 
-// frameOrBlock judges data that is sent either inside ISO 14443-4's block protocol or
-// as one of its blocks. That depends on the reader's mode, which is not known here.
-func (j *judgement) frameOrBlock(data []byte) bool {
-	if !j.frame(data, false) {
+// frameOrBlock checks data both as the payload of an ISO 14443-4 block and as a whole block.
+// Which of the two it is depends on the reader's mode, which the filter does not know.
+func (in *inspection) frameOrBlock(data []byte) bool {
+	if !in.frame(data, false) {
 		return false
 	}
 	if len(data) == 0 || data[0]&0xC2 != 0x02 {
-		return true // It is no I-block.
+		return true // It is not an I-block.
 	}
 	const hasNAD, hasCID, chaining = 0x04, 0x08, 0x10
 	start, more := 1, data[0]&chaining != 0
@@ -84,10 +85,10 @@ func (j *judgement) frameOrBlock(data []byte) bool {
 	if data[0]&hasCID != 0 {
 		start++
 	}
-	if len(data) >= start+2 && endsWithCRC(data) && !j.frame(data[start:len(data)-2], more) {
+	if len(data) >= start+2 && endsWithCRC(data) && !in.frame(data[start:len(data)-2], more) {
 		return false
 	}
-	return j.frame(data[min(start, len(data)):], more)
+	return in.frame(data[min(start, len(data)):], more)
 }
 
 // endsWithCRC checks for ISO 14443's CRC_A or CRC_B, which a page adds itself when it
@@ -112,31 +113,35 @@ func endsWithCRC(block []byte) bool {
 	return false
 }
 
-func (j *judgement) frame(data []byte, moreFollows bool) bool {
-	if j.before.chain.envelopes {
-		return false // The card may take it for more of an ENVELOPE, and nesting must have an end.
+func (in *inspection) frame(data []byte, moreFollows bool) bool {
+	if in.before.chain.envelopes {
+		// The card may treat the frame as more data for an ENVELOPE. Refusing it limits how
+		// deeply commands can nest.
+		return false
 	}
 	var keep *fragments
 	if moreFollows {
-		keep, j.after.frameLeftOpen = &j.after.frames, true
+		keep, in.after.frameLeftOpen = &in.after.frames, true
 	}
-	return j.continued(j.before.frames, keep, data) && j.piece(keep, data)
+	return in.continued(in.before.frames, keep, data) && in.piece(keep, data)
 }
 
-// unknownWrapper judges every APDU with data that could follow a short header and end
-// where the wrapper ends, which is how most readers' own formats carry one.
-func (j *judgement) unknownWrapper(data []byte) bool {
+// unknownWrapper checks a reader command whose format is unknown. Most vendors' formats put an
+// APDU after a short header, so it checks every APDU with data that starts near the beginning
+// and ends exactly at the end.
+func (in *inspection) unknownWrapper(data []byte) bool {
 	for at := range min(longestWrapper, len(data)) {
-		if c, _ := parse(data[at:]); c.wellFormed && c.length > 0 && c.inTokenClass() && !j.inner(data[at:], false) {
+		if c, _ := parse(data[at:]); c.wellFormed && c.length > 0 && c.inTokenClass() && !in.inner(data[at:], false) {
 			return false
 		}
 	}
-	return j.search(data)
+	return in.search(data)
 }
 
-// search finds a whole request at any offset. It wants the header that the FIDO
-// specifications give, or any data might match by chance.
-func (j *judgement) search(data []byte) bool {
+// search looks for a whole FIDO request at any offset, and returns false if it finds one. It
+// requires the exact header from the FIDO specifications, because random data would otherwise
+// match by chance.
+func (in *inspection) search(data []byte) bool {
 	for at := range data {
 		c, ok := parse(data[at:])
 		if !ok || c.p2 != 0 || c.length == 0 || len(c.data) < c.length {

@@ -15,7 +15,8 @@ const (
 	hashesLength = 64
 )
 
-// isCTAP2 ignores a request's P1 and P2, as most tokens do.
+// isCTAP2 reports whether c may be a CTAP2 request. It ignores a request's P1 and P2, as most
+// tokens do.
 func isCTAP2(c command, pending *chain) bool {
 	switch {
 	case c.ins == insCTAP2Result: // fetches the result of a request that is waiting for the user
@@ -28,8 +29,8 @@ func isCTAP2(c command, pending *chain) bool {
 		// A SIM's TERMINAL PROFILE has this instruction too, but is never chained or empty.
 		return c.chained() || len(c.data) == 0 || pending.ctap2 || startsCTAP2(c.data)
 	}
-	// Trussed tokens take any class, but only with the right lengths. Insisting on those
-	// lets a storage card's "write block 16" through.
+	// Trussed tokens accept any class, but only if the lengths are right. Requiring the same
+	// here keeps a storage card's "write block 16" from being refused.
 	return (c.wellFormed || c.unfinished) && (c.chained() && c.class >= 0x80 || pending.ctap2 || startsCTAP2(c.data))
 }
 
@@ -73,8 +74,9 @@ func isU2F(c command, pending *chain) bool {
 		pending.completesAuthenticate(c.data)
 }
 
-// maySecureRequest judges a command whose data may be encrypted by its header and length.
-// A page needs no secret to open a channel such as SCP11b.
+// maySecureRequest reports whether a command with secure messaging may be a FIDO request. Its
+// data may be encrypted, so only the header and the length are used. This is needed because a
+// page can open a channel such as SCP11b without knowing any secret.
 func maySecureRequest(c command, pending *chain) bool {
 	if !c.secured() || !c.wellFormed && !c.unfinished {
 		return false
@@ -90,13 +92,15 @@ func maySecureRequest(c command, pending *chain) bool {
 	return c.ins == insCTAP2
 }
 
-// selectsFIDO ignores the class, which holds the channel, and P2.
+// selectsFIDO reports whether c may select the FIDO applet. It ignores P2, and also the class,
+// which holds the logical channel.
 func selectsFIDO(c command, pending *chain) bool {
 	if c.ins != insSelect && !pending.selects {
 		return false
 	}
-	// A card may select by any prefix of a name. Solo tokens do so whatever P1 is, but
-	// want the whole RID, so a file with the identifier A000 can still be selected.
+	// A card may select an applet by any prefix of its name. Solo tokens do so whatever P1 is,
+	// but they require the whole RID, so selecting a file with the identifier A000 can still
+	// be allowed.
 	shortest := ridLength
 	if c.ins == insSelect && c.p1&selectByName != 0 && !c.unfinished {
 		shortest = 1
@@ -112,14 +116,15 @@ func selectsFIDO(c command, pending *chain) bool {
 	return false
 }
 
-// hasBadExtendedLength finds a zero where the length begins that is not the start of an
-// extended length. A card may take it for a short length, or skip it.
+// hasBadExtendedLength reports whether the length field begins with a zero but is not a valid
+// extended length. A card may read that zero as a short length, or skip it.
 func hasBadExtendedLength(c command) bool {
 	return len(c.body) > 3 && c.body[0] == 0 && c.length > len(c.data)
 }
 
-// advance takes a set of lengths, one bit each, to which a name matches aid so far, and
-// returns that set for the name with data appended. Bytes after the whole AID match too.
+// advance continues matching a name against aid. Bit n of matched is set if the name so far
+// may be the first n bytes of aid. The result is the same set after data has been appended to
+// the name. Extra bytes after the whole AID still count as a match.
 func advance(matched uint16, aid, data []byte) (next uint16) {
 	for at := 0; at <= len(aid); at++ {
 		if n := min(len(aid)-at, len(data)); matched&(1<<at) != 0 && bytes.Equal(aid[at:at+n], data[:n]) {
@@ -129,8 +134,8 @@ func advance(matched uint16, aid, data []byte) (next uint16) {
 	return next
 }
 
-// holdsSelect finds a SELECT of the FIDO applet anywhere in data. It wants a whole RID,
-// or any data might match by chance.
+// holdsSelect reports whether data contains a SELECT of the FIDO applet at any offset. It
+// requires a whole RID, because random data would otherwise match by chance.
 func holdsSelect(data []byte) bool {
 	names := func(name []byte) bool {
 		return advance(1, fidoAIDs[0], name)>>ridLength != 0 || advance(1, fidoAIDs[1], name)>>ridLength != 0

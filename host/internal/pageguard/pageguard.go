@@ -1,4 +1,5 @@
-// Package pageguard guards the pages on which the user decides things.
+// Package pageguard protects cardbridge's own pages, such as prompts and the console, from
+// other sites.
 package pageguard
 
 import "net/http"

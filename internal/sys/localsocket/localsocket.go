@@ -1,12 +1,12 @@
-// Package localsocket joins the programs of one machine through a path of any length:
-// by a Unix socket or, on Windows, a named pipe.
+// Package localsocket connects programs on one machine, by a Unix socket or, on Windows, a
+// named pipe. Either is named by a file path, which may be of any length.
 package localsocket
 
 import "net"
 
 const unknownProgram = "a program"
 
-// listener also clears its path when it closes.
+// listener is a net.Listener that also removes its file when it is closed.
 type listener struct {
 	net.Listener
 	close func() error

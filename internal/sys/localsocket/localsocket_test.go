@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// longFolder is too long for a socket's address.
+// longFolder returns a folder whose path is too long for a socket's address.
 func longFolder(t *testing.T) string {
 	folder := filepath.Join(t.TempDir(), strings.Repeat("Åsa ", 25)+"测试")
 	require.NoError(t, os.Mkdir(folder, 0o700))

@@ -19,18 +19,20 @@ import (
 )
 
 const (
-	// pipePrefix holds the version of the file that names a pipe.
+	// pipePrefix starts every pipe's name. Its number is the format version of the file that
+	// holds the name.
 	pipePrefix = `\\.\pipe\cardbridge-1-`
 	// pipeBuffer lets both ends write before either reads, as on a socket.
 	pipeBuffer = 64 << 10
-	// busyPatience bounds the wait for a server that is between two accepts.
-	busyPatience = 10 * time.Second
+	// dialTimeout bounds the wait for a server that is between two accepts.
+	dialTimeout = 10 * time.Second
 )
 
 var pipeName = regexp.MustCompile("^" + regexp.QuoteMeta(pipePrefix) + "[A-Z2-7]+$")
 
-// Listen makes a pipe that only this user can open, whatever the mode, and writes its name
-// to path until Close. All users share the pipes' names, so a fixed one could be taken first.
+// Listen creates a pipe that only this user can open, whatever mode is. It writes the pipe's
+// name to the file at path, which Close removes. The name is random because all users share
+// one namespace, so another user could take a fixed name first.
 func Listen(path string, mode fs.FileMode) (net.Listener, error) {
 	user, err := winuser.Current()
 	if err != nil {
@@ -43,8 +45,8 @@ func Listen(path string, mode fs.FileMode) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	// winio keeps the name with an instance that it never serves. Windows lets nobody open
-	// that, but Wine would give it to the first client.
+	// winio reserves the name with a pipe instance that it never serves. Windows lets nobody
+	// open that instance, but Wine would give it to the first client, so we use it up here.
 	if spare, err := windows.CreateFile(windows.StringToUTF16Ptr(name), windows.GENERIC_READ, 0, nil, windows.OPEN_EXISTING, 0, 0); err == nil {
 		_ = windows.CloseHandle(spare)
 	}
@@ -53,7 +55,7 @@ func Listen(path string, mode fs.FileMode) (net.Listener, error) {
 	}
 	return listener{pipe, sync.OnceValue(func() error {
 		if now, _ := store.ReadFile(path); string(now) == name { // another program may have replaced it
-			_ = os.Remove(path) // if a reader keeps it there, it is only stale
+			_ = os.Remove(path) // if this fails because the file is open, it is merely stale
 		}
 		return pipe.Close()
 	})}, nil
@@ -68,11 +70,11 @@ func Dial(path string) (net.Conn, error) {
 	if !pipeName.Match(name) {
 		return nil, fmt.Errorf("%s names no pipe of this cardbridge's", path)
 	}
-	return winio.DialPipe(string(name), new(busyPatience))
+	return winio.DialPipe(string(name), new(dialTimeout))
 }
 
-// CheckSameUser fails unless this process's user owns the pipe and runs its other end.
-// A process id alone may have passed to another process since the pipe was opened.
+// CheckSameUser fails unless this process's user both owns the pipe and runs its other end.
+// The process id is not enough, because it may have been reused since the pipe was opened.
 func CheckSameUser(conn net.Conn) error {
 	pipe, pid, err := peerProcess(conn)
 	if err != nil {
@@ -104,7 +106,7 @@ func checkOwner(pipe windows.Handle) error {
 	return err
 }
 
-// PeerProgram describes the peer for a person.
+// PeerProgram describes the program at the other end, for display.
 func PeerProgram(conn net.Conn) string {
 	if _, pid, err := peerProcess(conn); err == nil {
 		return fmt.Sprintf("%s (process %d)", unknownProgram, pid)

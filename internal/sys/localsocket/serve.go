@@ -10,14 +10,15 @@ import (
 )
 
 const (
-	// acceptPause is the wait after a failed accept, as when descriptors run out.
+	// acceptPause is the wait after a failed accept, such as when descriptors have run out.
 	acceptPause = 100 * time.Millisecond
-	// maxClients is ten times what pcscd takes.
+	// maxClients is ten times as many as pcscd accepts.
 	maxClients = 2048
 )
 
-// Serve handles each connection in a goroutine until ctx ends. It then closes the
-// listener and every connection, and waits for the handlers. Past its limit it hangs up at once.
+// Serve handles each connection in a goroutine until ctx ends. It then closes the listener and
+// every connection, and waits for the handlers. While it has maxClients connections, it closes
+// new ones at once.
 func Serve(ctx context.Context, listener net.Listener, log *slog.Logger, handle func(net.Conn)) {
 	var handlers sync.WaitGroup
 	clients, warned := make(chan struct{}, maxClients), false

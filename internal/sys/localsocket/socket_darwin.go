@@ -2,10 +2,11 @@ package localsocket
 
 import "golang.org/x/sys/unix"
 
-// withShortFolder needs a link, since a path cannot go on through /dev/fd here.
+// withShortFolder calls use with a short path to the folder. It needs a symbolic link, because
+// macOS cannot resolve a path below /dev/fd.
 func withShortFolder(path string, use func(string) error) error { return throughLink(path, use) }
 
-// peerUser works at both ends: XNU notes the credentials at listen and at connect.
+// peerUser works at both ends, because XNU records the credentials at listen and at connect.
 func peerUser(fd int) (int, error) {
 	peer, err := unix.GetsockoptXucred(fd, unix.SOL_LOCAL, unix.LOCAL_PEERCRED)
 	return int(peer.Uid), err

@@ -8,7 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// withShortFolder names the folder by a descriptor, which leaves nothing on disk.
+// withShortFolder calls use with a short path to the folder. It goes through /proc/self/fd,
+// which leaves nothing on disk.
 func withShortFolder(path string, use func(string) error) error {
 	folder, err := os.Open(path)
 	if err != nil {

@@ -24,8 +24,8 @@ func Dial(path string) (conn net.Conn, err error) {
 	return conn, err
 }
 
-// Listen makes a socket with the given mode, and removes it at Close. Whoever
-// accepts must still check the peer: for a moment the mode is the umask's.
+// Listen creates a socket with the given mode, and removes it at Close. The caller must still
+// check each peer, because the socket briefly has the mode that the umask gives it.
 func Listen(path string, mode fs.FileMode) (net.Listener, error) {
 	var socket *net.UnixListener
 	if err := withShortPath(path, func(short string) (err error) {
@@ -34,7 +34,7 @@ func Listen(path string, mode fs.FileMode) (net.Listener, error) {
 	}); err != nil {
 		return nil, err
 	}
-	socket.SetUnlinkOnClose(false) // it knows only the short path
+	socket.SetUnlinkOnClose(false) // net would unlink the short path, which is no longer valid
 	ours, _ := os.Lstat(path)
 	l := listener{socket, sync.OnceValue(func() (err error) {
 		if now, _ := os.Lstat(path); os.SameFile(ours, now) { // another program may have replaced it
@@ -57,7 +57,8 @@ func withShortPath(path string, use func(string) error) error {
 	})
 }
 
-// throughLink names a folder by a symbolic link that no other user can change.
+// throughLink calls use with a short symbolic link to the folder, which no other user can
+// change.
 func throughLink(folder string, use func(string) error) error {
 	target, err := filepath.Abs(folder)
 	if err != nil {
@@ -84,7 +85,8 @@ func CheckSameUser(conn net.Conn) error {
 	return err
 }
 
-// PeerProgram describes the peer for a person. The name is the peer's own choice.
+// PeerProgram describes the program at the other end, for display. The peer chooses its own
+// name, so do not trust it.
 func PeerProgram(conn net.Conn) string {
 	pid, err := askSocket(conn, peerProcess)
 	if err != nil {

@@ -8,10 +8,11 @@ import (
 // endpoint reads an address and a port that are in network order.
 func endpoint(address, port []byte) netip.AddrPort {
 	ip, _ := netip.AddrFromSlice(address)
-	return bare(netip.AddrPortFrom(ip, binary.BigEndian.Uint16(port)))
+	return canonical(netip.AddrPortFrom(ip, binary.BigEndian.Uint16(port)))
 }
 
-// bare gives an endpoint the one spelling in which it can be compared.
-func bare(e netip.AddrPort) netip.AddrPort {
+// canonical removes IPv4 mapping and the zone from an endpoint, so that endpoints can be
+// compared.
+func canonical(e netip.AddrPort) netip.AddrPort {
 	return netip.AddrPortFrom(e.Addr().Unmap().WithZone(""), e.Port())
 }

@@ -27,21 +27,24 @@ const (
 	insiRemote     = 296
 	insiLocal      = 312
 	tcpsiState     = 344
-	// socketInfoRoom is more than today's 792 bytes, since too little is an error.
+	// socketInfoRoom is larger than the structure's present 792 bytes, because the call fails
+	// if the buffer is too small.
 	socketInfoRoom = 2048
 )
 
-// libproc holds macOS's calls, so that the rest can be tested anywhere. Each returns a
-// number of bytes, or 0 for a failure; given no buffer, the lists say how many they need.
+// libproc holds macOS's functions as fields, so that the rest of this file can be tested on
+// any system. Each returns a number of bytes, or 0 for a failure. Given no buffer, the two
+// that return lists say how many bytes they need.
 //
-// The table that netstat reads would be quicker, but its layout is private, and macOS 27
-// is reported to hide other processes' rows from programs that are not signed.
+// The table that netstat reads would be quicker, but its layout is private, and macOS 27 is
+// reported to hide other processes' rows from programs that are not signed.
 type libproc struct {
 	listPIDs  func(kind, which uint32, buffer *int32, size int32) int32
 	pidInfo   func(pid, flavor int32, argument uint64, buffer *int32, size int32) int32
 	pidFDInfo func(pid, fd, flavor int32, buffer *byte, size int32) int32
 
-	// lastOwner is looked at first: a browser has one process for all its sockets.
+	// lastOwner is the process that matched last. It is checked first, because a browser opens
+	// all its sockets in one process.
 	lastOwner atomic.Int32
 }
 
@@ -61,7 +64,7 @@ func (l *libproc) sameUser(user int, local, remote netip.AddrPort) (bool, error)
 			if len(pair) < 2 || pair[1] != fdTypeSocket {
 				continue
 			}
-			if size := l.pidFDInfo(pid, pair[0], procPIDFDSocketInfo, &info[0], socketInfoRoom); connects(info[:max(size, 0)], bare(remote), bare(local)) {
+			if size := l.pidFDInfo(pid, pair[0], procPIDFDSocketInfo, &info[0], socketInfoRoom); connects(info[:max(size, 0)], canonical(remote), canonical(local)) {
 				l.lastOwner.Store(pid)
 				return true, nil
 			}
@@ -70,18 +73,20 @@ func (l *libproc) sameUser(user int, local, remote netip.AddrPort) (bool, error)
 	return false, fmt.Errorf("no process of this user's holds the socket at %s", remote)
 }
 
-// list is empty for a process that has ended, or that may not be asked.
+// list calls a libproc function with a growing buffer until the result fits. It returns
+// nothing for a process that has ended or that we may not inspect.
 func list(call func(buffer *int32, size int32) int32) []int32 {
 	for room := call(nil, 0); room > 0; room *= 2 {
 		numbers := make([]int32, room/4+2)
-		if size := call(&numbers[0], int32(4*len(numbers))); int(size) < 4*len(numbers) { // else there may be more
+		if size := call(&numbers[0], int32(4*len(numbers))); int(size) < 4*len(numbers) { // a full buffer may have cut the list short
 			return numbers[:max(size, 0)/4]
 		}
 	}
 	return nil
 }
 
-// connects reports whether a socket_fdinfo is of a live TCP socket that is bound to from and connected to to.
+// connects reports whether a socket_fdinfo describes an established TCP socket with the local
+// address from and the remote address to.
 func connects(info []byte, from, to netip.AddrPort) bool {
 	if len(info) < tcpsiState+4 || binary.LittleEndian.Uint32(info[soiKind:]) != sockInfoTCP || binary.LittleEndian.Uint32(info[tcpsiState:]) != tsiEstablished {
 		return false

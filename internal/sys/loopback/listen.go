@@ -15,7 +15,7 @@ import (
 // wsaAddrInUse is Windows' own number for EADDRINUSE.
 const wsaAddrInUse = syscall.Errno(10048)
 
-// ErrPortTaken is wrapped by the error of a Listen on a port that is in use.
+// ErrPortTaken is wrapped by the error that Listen returns when the port is in use.
 var ErrPortTaken = errors.New("is taken")
 
 // Listen listens on HOST:PORT, where HOST must be a loopback address or localhost.

@@ -25,15 +25,17 @@ func SameUser(local, remote netip.AddrPort) (bool, error) {
 		return false, fmt.Errorf("asking the kernel who owns %s: %w", remote, err)
 	}
 	state, uid, inode := reply[1], binary.NativeEndian.Uint32(reply[64:]), binary.NativeEndian.Uint32(reply[68:])
-	// A closed socket lingers with no inode and reads as root's, and the lookup
-	// falls back to a listener on the same port.
+	// Two answers must not be trusted. A closed socket lingers with no inode, and appears to
+	// belong to root. And if there is no such connection, the kernel returns a listener on the
+	// same port.
 	if state != tcpEstablished || inode == 0 {
 		return false, fmt.Errorf("the peer at %s has closed its socket", remote)
 	}
 	return int(uid) == os.Geteuid(), nil
 }
 
-// diagRequest asks for the one socket that is bound to from and connected to to.
+// diagRequest builds a request for the socket with the local address from and the remote
+// address to.
 func diagRequest(from, to netip.AddrPort) []byte {
 	message := make([]byte, unix.NLMSG_HDRLEN+diagRequestSize)
 	binary.NativeEndian.PutUint32(message, uint32(len(message)))

@@ -12,7 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// The stand-ins lay their answers out from the headers' fields, and not from our offsets.
+// The stand-ins build their answers from the fields in the systems' headers, and not from our
+// offsets, so that a wrong offset fails a test.
 
 func encode(t *testing.T, fields ...any) (data []byte) {
 	for _, field := range fields {
@@ -23,7 +24,7 @@ func encode(t *testing.T, fields ...any) (data []byte) {
 	return data
 }
 
-// port is in network order, in a 32-bit field whose other half is undefined.
+// port encodes a port in network order, in a 32-bit field whose other half is undefined.
 func port(e netip.AddrPort) [4]byte { return [4]byte{byte(e.Port() >> 8), byte(e.Port()), 0xAA, 0xAA} }
 
 type socket struct {
@@ -34,7 +35,8 @@ type socket struct {
 
 const ours, theirs, hidden = 100, 200, 300
 
-// onBothFamilies has the server's own end, and near misses, in our process.
+// onBothFamilies runs check for IPv4 and for IPv6. It passes sockets of our own process that
+// must not match: the server's end, and some that differ slightly from the peer's.
 func onBothFamilies(t *testing.T, check func(t *testing.T, server, peer netip.AddrPort, others []socket)) {
 	for _, ip := range []netip.Addr{netip.MustParseAddr("127.0.0.1"), netip.IPv6Loopback()} {
 		server, peer := netip.AddrPortFrom(ip, 27816), netip.AddrPortFrom(ip, 50001)
@@ -87,7 +89,8 @@ func TestWindowsTrustsOnlyALiveSocketOfTheUsersProcess(t *testing.T) {
 	})
 }
 
-// standInLibproc has process n run as user n, and understates the room that its lists need.
+// standInLibproc returns a libproc in which process n runs as user n. Its lists ask for less
+// room than they need.
 func standInLibproc(t *testing.T, sockets []socket) *libproc {
 	fill := func(buffer *int32, size int32, numbers ...int32) int32 {
 		if buffer == nil {
@@ -132,7 +135,7 @@ func TestMacOSTrustsOnlyALiveSocketOfTheUsersProcess(t *testing.T) {
 	onBothFamilies(t, func(t *testing.T, server, peer netip.AddrPort, others []socket) {
 		for _, pid := range []uint32{ours, theirs, hidden} {
 			l := standInLibproc(t, append(others, socket{peer, server, false, pid}))
-			l.lastOwner.Store(int32(pid)) // which is trusted only while it is the user's
+			l.lastOwner.Store(int32(pid)) // the cached process must be trusted only if it is the user's
 			same, err := l.sameUser(ours, server, peer)
 			assert.Equal(t, pid == ours, same)
 			assert.Equal(t, pid == ours, err == nil)

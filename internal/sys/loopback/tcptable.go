@@ -23,13 +23,14 @@ var (
 const (
 	firstRow       = 8 // the count, and padding
 	mibEstablished = 5
-	// unixEpoch is in a FILETIME's steps of 100 ns.
+	// unixEpoch is the start of 1970 as a FILETIME, which counts steps of 100 ns.
 	unixEpoch = 116444736000000000
-	// clockTick allows for a socket's time being coarser than its process's.
+	// clockTick allows for a socket's creation time being less precise than a process's.
 	clockTick = 50 * time.Millisecond
 )
 
-// windowsKernel holds what is asked of Windows, so that the rest can be tested anywhere.
+// windowsKernel holds Windows' functions as fields, so that the rest of this file can be
+// tested on any system.
 type windowsKernel struct {
 	tcpTable func(ipv4 bool) ([]byte, error)
 	owns     func(pid uint32) (same bool, started time.Time, err error)
@@ -44,21 +45,23 @@ func (k windowsKernel) sameUser(local, remote netip.AddrPort) (bool, error) {
 	if err != nil {
 		return false, fmt.Errorf("asking Windows who owns %s: %w", remote, err)
 	}
-	row, err := layout.find(table, bare(remote), bare(local))
+	row, err := layout.find(table, canonical(remote), canonical(local))
 	if err != nil {
 		return false, err
 	}
 	pid := binary.LittleEndian.Uint32(row[layout.process:])
 	same, started, err := k.owns(pid)
-	// A socket can outlive the process that bound it, whose id may then go to one of ours.
-	// A time of 0 means that the table has none.
+	// A socket can outlive the process that bound it, and that process's id may then be reused
+	// by one of ours. So the process must be older than the socket. A time of 0 means that the
+	// table does not give one.
 	if bound := int64(binary.LittleEndian.Uint64(row[layout.bound:])); same && bound != 0 && started.After(time.Unix(0, (bound-unixEpoch)*100).Add(clockTick)) {
 		return false, fmt.Errorf("process %d is younger than its socket; if the clock was put back, restart the browser", pid)
 	}
 	return same, err
 }
 
-// find returns the row of the live socket that is bound to from and connected to to.
+// find returns the row of the established socket with the local address from and the remote
+// address to.
 func (l rowLayout) find(table []byte, from, to netip.AddrPort) ([]byte, error) {
 	if len(table) < firstRow || uint64(len(table)-firstRow) < uint64(binary.LittleEndian.Uint32(table))*uint64(l.size) {
 		return nil, errors.New("the TCP table is cut short")

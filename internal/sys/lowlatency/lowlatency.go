@@ -1,8 +1,9 @@
-// Package lowlatency keeps Go's scheduler out of the way of a small message.
+// Package lowlatency avoids the thread wake-ups that Go's runtime adds to a small message.
 //
-// Passing one on takes a few microseconds, and waking a thread takes more. Go wakes one
-// for each goroutine that it readies while a processor is idle, and its monitor
-// at the first system call after a pause.
+// Forwarding a message takes a few microseconds, and waking a thread takes longer. The runtime
+// wakes a thread whenever a goroutine becomes runnable while a processor is idle;
+// [OneProcessor] prevents that. It also wakes its monitor thread (sysmon) at the first system
+// call after a pause; [Conn] and [Pipe] prevent that.
 package lowlatency
 
 import (
@@ -11,8 +12,8 @@ import (
 	"runtime"
 )
 
-// OneProcessor runs all goroutines on one processor until undo is called, unless the
-// user has set GOMAXPROCS. It is not for a program that blocks in a C library.
+// OneProcessor runs all goroutines on one processor until undo is called, unless the user has
+// set GOMAXPROCS. Do not use it in a program that blocks in a C library.
 func OneProcessor() (undo func()) {
 	if os.Getenv("GOMAXPROCS") != "" {
 		return func() {}
@@ -21,10 +22,10 @@ func OneProcessor() (undo func()) {
 	return func() { runtime.GOMAXPROCS(before) }
 }
 
-// Listener makes a [Conn] of each connection.
+// Listener wraps each connection that it accepts with [Conn].
 type Listener struct{ net.Listener }
 
-// Accept is [net.Listener.Accept].
+// Accept waits for the next connection and wraps it.
 func (l Listener) Accept() (net.Conn, error) {
 	conn, err := l.Listener.Accept()
 	if err != nil {

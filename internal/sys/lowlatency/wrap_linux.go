@@ -9,23 +9,25 @@ import (
 	"syscall"
 )
 
-// Conn returns a connection that does the same, without waking the monitor.
+// Conn returns a connection that behaves like conn, but reads and writes without waking the
+// runtime's monitor thread.
 func Conn(conn net.Conn) net.Conn {
-	if d := newDirect(conn); d != nil {
-		return directConn{conn, d}
+	if s := newRawStream(conn); s != nil {
+		return rawConn{conn, s}
 	}
 	return conn
 }
 
-type directConn struct {
+type rawConn struct {
 	net.Conn
-	direct *direct
+	rawStream *rawStream
 }
 
-func (c directConn) Read(data []byte) (int, error)  { return c.direct.Read(data) }
-func (c directConn) Write(data []byte) (int, error) { return c.direct.Write(data) }
+func (c rawConn) Read(data []byte) (int, error)  { return c.rawStream.Read(data) }
+func (c rawConn) Write(data []byte) (int, error) { return c.rawStream.Write(data) }
 
-// Pipe does the same for standard input or output, unless a shell may share it.
+// Pipe is like [Conn], for standard input or output. It makes the descriptor non-blocking, so
+// it wraps only a pipe or a socket, and not a terminal or a file that a shell may share.
 func Pipe(file *os.File) io.ReadWriter {
 	info, err := file.Stat()
 	if err != nil || info.Mode()&(os.ModeNamedPipe|os.ModeSocket) == 0 {
@@ -35,5 +37,5 @@ func Pipe(file *os.File) io.ReadWriter {
 	if errno != 0 || syscall.SetNonblock(int(fd), true) != nil {
 		return file
 	}
-	return newDirect(os.NewFile(fd, file.Name()))
+	return newRawStream(os.NewFile(fd, file.Name()))
 }

@@ -8,8 +8,9 @@ import (
 	"os"
 )
 
-// Conn has nothing quicker here. The race detector needs to see the system calls.
+// Conn returns conn unchanged. Raw system calls are used only on Linux, and not under the race
+// detector, which would miss the ordering that reads and writes establish.
 func Conn(conn net.Conn) net.Conn { return conn }
 
-// Pipe has nothing quicker here.
+// Pipe returns file unchanged, for the same reasons as [Conn].
 func Pipe(file *os.File) io.ReadWriter { return file }

@@ -1,4 +1,4 @@
-// Package openurl opens a page for the user.
+// Package openurl opens a URL in the user's browser.
 package openurl
 
 import (
@@ -11,8 +11,9 @@ import (
 	"strings"
 )
 
-// Open starts the program named by BROWSER, or else the system's own. The channel
-// gets that program's failure, or nil, when it exits; a browser may never.
+// Open starts the program named by BROWSER, or else the system's default. When that program
+// exits, the channel gets its error or nil. A browser may keep running, so the channel may
+// never get anything.
 func Open(url string) <-chan error {
 	result := make(chan error, 1)
 	go func() {
@@ -21,7 +22,8 @@ func Open(url string) <-chan error {
 			err = shellOpen(url)
 		}
 		for _, words := range candidates {
-			// With no shell, and no share in our stdout, which may carry frames.
+			// The program runs without a shell. It does not inherit our standard output, which
+			// may be carrying native messages.
 			command := unconfined(words)
 			if err = exec.Command(command[0], command[1:]...).Run(); err == nil {
 				break
@@ -33,7 +35,8 @@ func Open(url string) <-chan error {
 	return result
 }
 
-// commands has none for Windows, which opens an address without a program.
+// commands returns the command lines to try, in order. On Windows without BROWSER it returns
+// none, and the caller uses shellOpen.
 func commands(system, url string) ([][]string, error) {
 	var candidates [][]string
 	for _, entry := range filepath.SplitList(os.Getenv("BROWSER")) {
@@ -48,22 +51,24 @@ func commands(system, url string) ([][]string, error) {
 		return nil, nil
 	case system == "darwin":
 		return [][]string{{"/usr/bin/open", url}}, nil
-	case os.Getenv("DISPLAY") == "" && os.Getenv("WAYLAND_DISPLAY") == "" && !isConfined(): // a unit may start before the desktop
+	case os.Getenv("DISPLAY") == "" && os.Getenv("WAYLAND_DISPLAY") == "" && !isConfined(): // a systemd unit may have started before the desktop set these
 		return nil, errors.New("there is no display, and BROWSER is not set")
 	}
 	return [][]string{{"xdg-open", url}, {"x-www-browser", url}}, nil
 }
 
-// isConfined is true in the systemd unit that package manifest writes.
+// isConfined reports whether we run in the systemd unit that package manifest writes.
 func isConfined() bool { return os.Getenv("CARDBRIDGE_CONFINED") == "systemd" }
 
-// unconfined has systemd start the program, with the desktop's variables as they are now. As
-// our child, a browser could not run under the unit's limits, and would end with the unit.
+// unconfined wraps a command in systemd-run if we run in our unit. As our own child, a browser
+// could not work under the unit's restrictions, and would be ended with the unit. This also
+// gives it the desktop's current environment.
 func unconfined(words []string) []string {
 	if !isConfined() {
 		return words
 	}
-	// The description would otherwise put the address, with its token, in the journal.
+	// The default description is the command line, which would put the URL's token in the
+	// journal.
 	command := []string{"systemd-run", "--user", "--quiet", "--collect", "--wait", "--description=A page of cardbridge's", "--property=KillMode=process", "--", words[0]}
 	for _, argument := range words[1:] {
 		command = append(command, strings.ReplaceAll(argument, "$", "$$"))

@@ -7,13 +7,14 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// shellOpen, unlike rundll32, fails when no browser takes the address.
+// shellOpen opens url with ShellExecute. Unlike rundll32, that reports a failure when there is
+// no browser.
 func shellOpen(url string) error {
 	address, err := windows.UTF16PtrFromString(url)
 	if err != nil {
 		return err
 	}
-	// ShellExecute may use COM, which belongs to a thread.
+	// ShellExecute may use COM, which is initialised for each thread.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	if windows.CoInitializeEx(0, windows.COINIT_APARTMENTTHREADED|windows.COINIT_DISABLE_OLE1DDE) == nil {

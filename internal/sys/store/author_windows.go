@@ -14,12 +14,14 @@ const (
 	deleteChild = 0x40 // FILE_DELETE_CHILD
 	takeOver    = windows.DELETE | windows.WRITE_DAC | windows.WRITE_OWNER | windows.GENERIC_ALL
 
-	// Adding a file to the folder does no harm, since the file then has the wrong owner.
+	// The right to add a file to the folder is harmless, because that file fails the check of
+	// its owner.
 	changeFolder = takeOver | deleteChild
 	changeFile   = takeOver | windows.FILE_WRITE_DATA | windows.FILE_APPEND_DATA | windows.GENERIC_WRITE
 )
 
-// checkAuthor is needed because any user may make folders and files in ProgramData.
+// checkAuthor fails for a file in the system folder that someone other than an administrator
+// could have written. Any user may create folders and files in ProgramData.
 func checkAuthor(file *os.File) error {
 	folder := filepath.Dir(file.Name())
 	if folder != SystemFolder() {

@@ -11,7 +11,8 @@ import (
 func TestOnlyWhatAdministratorsAloneCanChangeIsTrusted(t *testing.T) {
 	const (
 		user = "S-1-5-21-1-2-3-1001"
-		// What ProgramData hands down. In a folder, users may also add files.
+		// These are the permissions inherited from ProgramData. In a folder, users may also
+		// add files.
 		file   = "D:(A;ID;FA;;;SY)(A;ID;FA;;;BA)(A;ID;0x1200a9;;;BU)"
 		folder = file + "(A;OICIIOID;GA;;;CO)(A;CIID;0x116;;;BU)"
 	)

@@ -11,14 +11,14 @@ import (
 )
 
 const (
-	// Windows neither replaces a file that is open nor opens one that is being replaced,
-	// and virus scanners open every new one. These bound the wait for that to pass.
-	busyPatience = 2 * time.Second
+	// Windows cannot replace a file that is open, or open one that is being replaced, and
+	// virus scanners open every new file. We retry every busyInterval, for up to busyTimeout.
+	busyTimeout  = 2 * time.Second
 	busyInterval = 5 * time.Millisecond
 )
 
 func whileBusy(try func() error) error {
-	for deadline := time.Now().Add(busyPatience); ; time.Sleep(busyInterval) {
+	for deadline := time.Now().Add(busyTimeout); ; time.Sleep(busyInterval) {
 		if err := try(); !isBusy(err) || time.Now().After(deadline) {
 			return err
 		}
@@ -42,13 +42,14 @@ func ReadFile(path string) ([]byte, error) {
 	return io.ReadAll(file)
 }
 
-// WriteFile replaces a file in one step, so that nobody sees a part of it or the wrong mode.
-// It also removes the old drafts of that file which killed processes left behind.
+// WriteFile replaces a file atomically, so that nobody sees it half written or with the wrong
+// mode. It writes a temporary file, the draft, and renames that. It also removes old drafts of
+// the same file that killed processes left behind.
 func WriteFile(path string, data []byte, mode fs.FileMode) error {
 	removeDrafts(path, false)
 	draft, err := createDraft(path)
 	if err != nil {
-		return naming(path, err)
+		return withPath(path, err)
 	}
 	if _, err = draft.Write(data); err == nil {
 		err = errors.Join(draft.Chmod(mode), draft.Sync())
@@ -59,12 +60,12 @@ func WriteFile(path string, data []byte, mode fs.FileMode) error {
 	if err != nil {
 		_ = os.Remove(draft.Name())
 	}
-	return naming(path, err)
+	return withPath(path, err)
 }
 
-// naming has an error name the file in place of its draft, which the user never sees
-// and whose name differs at each attempt.
-func naming(path string, err error) error {
+// withPath makes an error name the real file in place of its draft. The user never sees the
+// draft, and its name differs at each attempt.
+func withPath(path string, err error) error {
 	if failure, ok := errors.AsType[*fs.PathError](err); ok {
 		return &fs.PathError{Op: failure.Op, Path: path, Err: failure.Err}
 	}
@@ -73,7 +74,8 @@ func naming(path string, err error) error {
 
 func rename(from, to string) error { return whileBusy(func() error { return os.Rename(from, to) }) }
 
-// Unwritable adds the remedy to a failure to write in folder, or in the nearest one above it that is there.
+// Unwritable adds a remedy to an error from writing in folder. If folder does not exist, the
+// remedy names the nearest parent that does.
 func Unwritable(folder string, cause error) error {
 	if _, absent := os.Lstat(folder); absent != nil && filepath.Dir(folder) != folder {
 		return Unwritable(filepath.Dir(folder), cause)

@@ -9,7 +9,7 @@ import (
 	"syscall"
 )
 
-// SystemFolder holds what an administrator has set for all users.
+// SystemFolder returns the folder for what an administrator has set for all users.
 func SystemFolder() string {
 	if runtime.GOOS == "darwin" {
 		return "/Library/Application Support/cardbridge"
@@ -17,15 +17,17 @@ func SystemFolder() string {
 	return "/etc/cardbridge"
 }
 
-// UserFolders is where programs keep this user's state.
+// UserFolders returns the folder under which programs keep this user's state.
 func UserFolders() (string, error) { return os.UserConfigDir() }
 
-// MakePrivateFolder keeps other users out of a folder, if it is new.
+// MakePrivateFolder creates a folder that other users cannot enter. It leaves an existing
+// folder as it is.
 func MakePrivateFolder(path string) error { return os.MkdirAll(path, 0o700) }
 
 func makeSharedFolder(path string) error { return os.MkdirAll(path, 0o755) }
 
-// checkAuthor has nothing to do: only an administrator can make the system's folder.
+// checkAuthor has nothing to check here, because only an administrator can create the system
+// folder.
 func checkAuthor(*os.File) error { return nil }
 
 func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }

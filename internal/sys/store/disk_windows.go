@@ -14,11 +14,11 @@ import (
 	"cardbridge/internal/sys/winuser"
 )
 
-// SystemFolder holds what an administrator has set for all users.
+// SystemFolder returns the folder for what an administrator has set for all users.
 func SystemFolder() string { return systemFolder() }
 
 var systemFolder = sync.OnceValue(func() string {
-	// Not %ProgramData%, which any user can set.
+	// Ask Windows, because any user can change the variable %ProgramData%.
 	data, err := windows.KnownFolderPath(windows.FOLDERID_ProgramData, windows.KF_FLAG_DONT_VERIFY)
 	if err != nil {
 		data = `C:\ProgramData`
@@ -26,11 +26,13 @@ var systemFolder = sync.OnceValue(func() string {
 	return filepath.Join(data, "cardbridge")
 })
 
-// UserFolders is where programs keep this user's state. It is %LocalAppData%, since locks,
-// pipes and the paths in manifests must not roam to another machine.
+// UserFolders returns the folder under which programs keep this user's state. It is
+// %LocalAppData%, because locks, pipes and the paths in manifests must not roam to another
+// machine.
 func UserFolders() (string, error) { return os.UserCacheDir() }
 
-// MakePrivateFolder keeps other users out of a folder, if it is new.
+// MakePrivateFolder creates a folder that other users cannot enter. It leaves an existing
+// folder as it is.
 func MakePrivateFolder(path string) error {
 	user, err := winuser.Current()
 	if err != nil {
@@ -43,7 +45,8 @@ func makeSharedFolder(path string) error {
 	if path != SystemFolder() {
 		return os.MkdirAll(path, 0o755)
 	}
-	// ProgramData would let anyone make it, and then nobody would trust what is in it.
+	// Windows would let any user create the folder, but checkAuthor would then reject its
+	// files.
 	if admins, err := windows.CreateWellKnownSid(windows.WinBuiltinAdministratorsSid); err != nil {
 		return err
 	} else if isAdmin, _ := windows.Token(0).IsMember(admins); !isAdmin {
@@ -72,7 +75,7 @@ func makeFolder(path, sddl string) error {
 	attributes := windows.SecurityAttributes{SecurityDescriptor: security}
 	attributes.Length = uint32(unsafe.Sizeof(attributes))
 	if err = windows.CreateDirectory(name, &attributes); errors.Is(err, fs.ErrExist) {
-		return os.MkdirAll(path, 0o700) // another process was first, or it is a file
+		return os.MkdirAll(path, 0o700) // another process has just created it, or it is a file
 	} else if err != nil {
 		return &fs.PathError{Op: "mkdir", Path: path, Err: err}
 	}

@@ -9,7 +9,8 @@ import (
 
 const (
 	draftSuffix = ".tmp"
-	// abandonedAfter is far longer than a living process takes to finish its draft.
+	// abandonedAfter is the age at which a draft counts as abandoned. It is far longer than
+	// any write takes.
 	abandonedAfter = 10 * time.Minute
 )
 
@@ -18,16 +19,17 @@ func createDraft(path string) (*os.File, error) {
 	return os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*"+draftSuffix)
 }
 
-// IsDraft reports whether entry is one that [WriteFile] made for the file with that name.
+// IsDraft reports whether entry is a temporary file that [WriteFile] made for the file with
+// that name.
 func IsDraft(entry os.DirEntry, name string) bool {
 	rest, hasName := strings.CutPrefix(entry.Name(), name+".")
 	number, hasSuffix := strings.CutSuffix(rest, draftSuffix)
 	return hasName && hasSuffix && number != "" && strings.Trim(number, "0123456789") == "" && entry.Type().IsRegular()
 }
 
-// removeDrafts removes what killed processes left of their attempts to replace path.
-// Only a caller that holds the file's lock knows that a young draft has no writer.
-// A draft that cannot be removed does no harm, so failures are ignored.
+// removeDrafts removes the drafts of path that killed processes left behind. A recent draft
+// may still be being written, so it is removed only if the caller holds the file's lock. A
+// leftover draft does no harm, so failures are ignored.
 func removeDrafts(path string, locked bool) {
 	folder := filepath.Dir(path)
 	entries, _ := os.ReadDir(folder)

@@ -30,7 +30,8 @@ var storedFormats = []struct {
 	{"installed.json", "manifest/testdata/installed-v1.json", checkInstalled},
 }
 
-// FuzzStoredFiles gives each format's owner any file at all, and has it make a change.
+// FuzzStoredFiles gives arbitrary contents to the package that owns each stored format, and
+// has it change the file.
 func FuzzStoredFiles(f *testing.F) {
 	for kind, format := range storedFormats {
 		sample, err := os.ReadFile("../../../" + format.sample)
@@ -63,8 +64,9 @@ func contents(t *testing.T, path string) []byte {
 	return data
 }
 
-// checkFile holds that a change loses nothing, and that a damaged file is named and kept.
-// change adds to the file, and read leaves that addition out.
+// checkFile checks that a change loses nothing, and that a damaged file is named in the error
+// and left as it is. change must add something to the file, and read must leave that addition
+// out of its result.
 func checkFile[T any](t *testing.T, path string, text []byte, read func() (T, error), change func() error) {
 	before, err := read()
 	if err != nil {
@@ -142,7 +144,8 @@ func checkResources(t *testing.T, path string, text []byte) {
 	}, func() error { return d.IntroduceReaderGroup(newSite) })
 }
 
-// checkInstalled stops short of uninstalling, which would remove files at any path that the fuzzer names.
+// checkInstalled does not uninstall, because that would remove files at any path that the
+// fuzzer names.
 func checkInstalled(t *testing.T, path string, text []byte) {
 	type installed struct {
 		UserDataDirs []string `json:"userDataDirs"`

@@ -6,8 +6,8 @@ import (
 	"os"
 )
 
-// Log is a file that is only added to. At Limit bytes it replaces the one before
-// it, so the two stay within twice that.
+// Log is an append-only file. When it reaches Limit bytes it is renamed to Path.old, which
+// replaces the previous one, so the two files stay within twice the limit.
 type Log struct {
 	Path  string
 	Limit int64
@@ -15,7 +15,7 @@ type Log struct {
 
 func (l Log) older() string { return l.Path + ".old" }
 
-// Write adds one whole record, which ends with a newline.
+// Write appends one whole record, which must end with a newline.
 func (l Log) Write(record []byte) (int, error) {
 	return len(record), withLock(l.Path, func() error {
 		if info, err := os.Stat(l.Path); err == nil && info.Size()+int64(len(record)) >= l.Limit {
@@ -27,7 +27,7 @@ func (l Log) Write(record []byte) (int, error) {
 		if err != nil {
 			return err
 		}
-		if endsMidLine(file) { // a record cut short must not take this one with it
+		if endsMidLine(file) { // start a new line, so that a truncated record cannot spoil this one
 			record = append([]byte{'\n'}, record...)
 		}
 		_, err = file.Write(record)
@@ -43,7 +43,7 @@ func endsMidLine(file *os.File) bool {
 	return last[0] != '\n'
 }
 
-// Read returns what is kept, oldest first.
+// Read returns the records of both files, oldest first.
 func (l Log) Read() (records []byte, err error) {
 	for _, path := range []string{l.older(), l.Path} {
 		data, err := ReadFile(path)

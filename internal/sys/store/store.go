@@ -22,11 +22,12 @@ type File[T any] struct {
 	Version int
 	// Shared lets every user read the file.
 	Shared bool
-	// Check refuses contents that decode and still make no sense. It may tidy them.
+	// Check rejects contents that decode but are not valid. It may also normalise them.
 	Check func(*T) error
 }
 
-// Read returns the zero T when there is no file, and with any error.
+// Read returns the file's contents. It returns the zero T if the file does not exist, and with
+// any error.
 func (f File[T]) Read() (contents T, err error) {
 	var zero T
 	data, err := ReadFile(f.Path)
@@ -50,7 +51,9 @@ func (f File[T]) Read() (contents T, err error) {
 	if err == nil {
 		err = f.Check(&contents)
 	}
-	if err == nil { // Go reads times that it will not write, and every later change would fail on one
+	// Go parses some times that it refuses to encode. One of those would make every later
+	// Update fail, so treat it as damage now.
+	if err == nil {
 		_, err = json.Marshal(contents)
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
@@ -108,17 +111,20 @@ func withLock(path string, do func() error) error {
 	return do()
 }
 
-// Stamp tells whether a file has changed, for the price of a stat.
+// Stamp detects that a file has changed, at the cost of one stat.
 type Stamp struct {
 	taken bool
 	info  fs.FileInfo // nil for a file that is not there
 }
 
-// Changed compares the file with how it was at the last call.
+// Changed reports whether the file has changed since the last call. The first call returns
+// true.
 func (s *Stamp) Changed(path string) bool {
 	before := *s
 	info, _ := os.Stat(path)
-	_ = os.SameFile(info, info) // Windows looks a file's id up only when first asked, and by its path
+	// On Windows, SameFile looks up a file's id by its path on first use. Force that now,
+	// before the path can refer to another file.
+	_ = os.SameFile(info, info)
 	*s = Stamp{true, info}
 	if before.info == nil || info == nil {
 		return !before.taken || before.info != nil || info != nil
@@ -127,5 +133,6 @@ func (s *Stamp) Changed(path string) bool {
 		before.info.Size() != info.Size() || before.info.Mode() != info.Mode()
 }
 
-// ErrUntrusted is for an administrator's file that someone else could have written.
+// ErrUntrusted is wrapped by the error for an administrator's file that someone else could
+// have written.
 var ErrUntrusted = errors.New("so it is not trusted")

@@ -103,7 +103,7 @@ func TestALogStaysBoundedAndSurvivesACutRecord(t *testing.T) {
 	assert.Equal(t, []string{"record97", "record98", "record99"}, read())
 }
 
-func TestAFileIsReplacedOnceItsReaderLetsGo(t *testing.T) {
+func TestAnOpenFileIsReplacedOnceItIsClosed(t *testing.T) {
 	file := counterAt(filepath.Join(t.TempDir(), "file.json"))
 	require.NoError(t, file.Update(increment))
 	reader, err := os.Open(file.Path)

@@ -22,19 +22,19 @@ func CheckNodes() error {
 	return nil
 }
 
-// Found is a reader as sysfs shows it.
+// Found is a USB reader as sysfs describes it.
 type Found struct {
 	folder      string
 	Descriptors []byte
 }
 
-// ID is the vendor's and the product's.
+// ID returns the vendor and product ids, such as 08e6:3437.
 func (f Found) ID() string {
 	return fmt.Sprintf("%04x:%04x", binary.LittleEndian.Uint16(f.Descriptors[8:]), binary.LittleEndian.Uint16(f.Descriptors[10:]))
 }
 
-// Find returns the readers by node. It reads the kernel's copies, so no
-// other device is opened or woken.
+// Find returns the readers, keyed by device node. It reads the kernel's cached descriptors, so
+// it neither opens nor wakes any device.
 func Find(isReader func(descriptors []byte) bool) map[string]Found {
 	readers := map[string]Found{}
 	entries, _ := os.ReadDir(sysfs)
@@ -44,7 +44,7 @@ func Find(isReader func(descriptors []byte) bool) map[string]Found {
 			value, _ := strconv.Atoi(strings.TrimSpace(string(text)))
 			return value
 		}
-		all, _ := os.ReadFile(filepath.Join(sysfs, entry.Name(), "descriptors")) // an interface has none
+		all, _ := os.ReadFile(filepath.Join(sysfs, entry.Name(), "descriptors")) // interfaces have no such file
 		if descriptors := withConfiguration(all, number("bConfigurationValue")); isReader(descriptors) {
 			readers[fmt.Sprintf("%s/%03d/%03d", nodes, number("busnum"), number("devnum"))] = Found{filepath.Join(sysfs, entry.Name()), descriptors}
 		}
@@ -52,7 +52,8 @@ func Find(isReader func(descriptors []byte) bool) map[string]Found {
 	return readers
 }
 
-// withConfiguration keeps the device descriptor and one of the configurations after it.
+// withConfiguration returns the device descriptor, followed by only the configuration with the
+// given value.
 func withConfiguration(all []byte, value int) []byte {
 	const deviceSize, configurationSize = 18, 9
 	for rest := all[min(len(all), deviceSize):]; len(rest) >= configurationSize; {

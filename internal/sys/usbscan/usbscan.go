@@ -3,20 +3,21 @@ package usbscan
 
 import "errors"
 
-// ErrNoUSB is wrapped by the errors of a system whose USB cannot be reached.
+// ErrNoUSB is wrapped by the errors returned where USB cannot be reached.
 var ErrNoUSB = errors.New("cardbridge cannot reach USB here")
 
-// CardNotChecked follows the name of a reader in a daemon's status while the daemon has
-// not claimed it, since only a claimed reader can be asked whether it holds a card.
+// CardNotChecked is appended to a reader's name in a daemon's status if the daemon has not
+// claimed the reader. Only a claimed reader can be asked whether it holds a card.
 const CardNotChecked = " [not claimed, card not checked]"
 
 // Plugged is a reader as the kernel sees it.
 type Plugged struct {
-	// ID is the vendor's and the product's, such as 08e6:3437.
+	// ID holds the vendor and product ids, such as 08e6:3437.
 	ID string
-	// Name is the maker's and the product's, in the device's own words.
+	// Name holds the manufacturer and product strings that the device reports.
 	Name string
-	// Driver holds it: "usbfs" for any program, else a kernel module's driver, or "" for none.
+	// Driver says what has claimed the reader: "usbfs" for a program, the name of a kernel
+	// driver, or "" for nothing.
 	Driver string
 	// Permitted says whether this user may open it.
 	Permitted bool

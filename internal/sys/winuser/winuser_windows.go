@@ -18,8 +18,8 @@ func userOf(token windows.Token) (*windows.SID, error) {
 	return user.User.Sid, nil
 }
 
-// Owns reports whether a process runs as this one's user, and when it started.
-// Most of another user's processes cannot be opened, and give an error.
+// Owns reports whether a process runs as the same user as this one, and when it started. For
+// another user's process it usually returns an error, because it cannot open it.
 func Owns(pid uint32) (same bool, started time.Time, err error) {
 	defer func() {
 		if err != nil {

@@ -1,5 +1,4 @@
-// Package escape keeps text from a site, a reader or a card from being anything
-// but text.
+// Package escape makes text from a site, a reader or a card safe to display.
 package escape
 
 import (
@@ -9,13 +8,13 @@ import (
 	"unicode/utf8"
 )
 
-// Text spells out whatever a terminal would obey or hide: control characters,
-// direction overrides and bytes that are not UTF-8.
+// Text replaces whatever a terminal would interpret or hide with escape sequences. That covers
+// control characters, direction overrides and bytes that are not UTF-8.
 func Text(s string) string {
 	return rewrite(s, func(r rune) bool { return !strconv.IsGraphic(r) })
 }
 
-// UTF8 spells out only the bytes that are not UTF-8, which JSON would lose.
+// UTF8 escapes only the bytes that are not UTF-8, which JSON would lose.
 func UTF8(s string) string {
 	return rewrite(s, func(rune) bool { return false })
 }

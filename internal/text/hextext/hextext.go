@@ -10,7 +10,7 @@ import (
 	"unicode"
 )
 
-// Mistake says where in the text it stops being hex.
+// Mistake is an error that says where the text stops being valid hex.
 type Mistake struct {
 	Column  int // in characters, from 1
 	Problem string
@@ -18,9 +18,10 @@ type Mistake struct {
 
 func (m *Mistake) Error() string { return fmt.Sprintf("column %d: %s", m.Column, m.Problem) }
 
-// Parse accepts either case, 0x or \x before any group or h after it, spaces,
-// colons, commas or dashes between groups, and quotes or an array's brackets
-// around it all. The error is a *Mistake, unless there are no bytes at all.
+// Parse decodes hex in either case. A group of digits may have 0x or \x before it, or h after
+// it. Groups may be separated by spaces, colons, commas or dashes. The whole text may be
+// enclosed in quotes or an array's brackets. The error is a *Mistake, unless the text has no
+// bytes at all.
 func Parse(text string) ([]byte, error) {
 	var data []byte
 	runes := unwrap(text)
@@ -59,11 +60,11 @@ func Parse(text string) ([]byte, error) {
 	return data, nil
 }
 
-// unwrap blanks out what encloses the hex, so that columns stay as they are.
+// unwrap replaces enclosing quotes or brackets with spaces, so that columns stay the same.
 func unwrap(text string) []rune {
 	runes := []rune(text)
 	pairs := []string{`""`, "''", "“”", "‘’", "``"}
-	if strings.Contains(strings.ToLower(text), "0x") { // without it, an array may be decimal
+	if strings.Contains(strings.ToLower(text), "0x") { // without 0x, an array may hold decimal numbers
 		pairs = append(pairs, "[]", "{}")
 	}
 	first, last := 0, len(runes)-1

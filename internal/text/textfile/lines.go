@@ -8,12 +8,13 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// Lines scans what Decode accepts, and gives each line as soon as it has ended.
-// A line of over 1 MiB stops it with bufio.ErrTooLong.
+// Lines returns a scanner for text in any form that [Decode] accepts. It yields each line as
+// soon as it has ended. A line of over 1 MiB stops it with bufio.ErrTooLong.
 func Lines(r io.Reader) *bufio.Scanner {
 	buffered := bufio.NewReader(r)
 	start, _ := buffered.Peek(2)
-	// Peek has taken any error, and a terminal would not repeat the end of its input.
+	// If Peek came up short, it has consumed the error. Do not read again, because a terminal
+	// reports the end of its input only once.
 	source := io.Reader(buffered)
 	if len(start) < 2 {
 		source = bytes.NewReader(start)

@@ -1,4 +1,4 @@
-// Package textfile reads text as editors really save it.
+// Package textfile reads text files in the encodings and with the line ends that editors use.
 package textfile
 
 import (
@@ -9,8 +9,8 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// Decode returns UTF-8 with no byte order mark and with LF line ends, from UTF-8
-// or UTF-16 with any line ends. Bytes that are neither stay as they are.
+// Decode converts UTF-8 or UTF-16 with any line ends to UTF-8 with LF line ends and no byte
+// order mark. Bytes that are in neither encoding are left as they are.
 func Decode(data []byte) []byte {
 	if decoded, _, err := transform.Bytes(decoder(data), data); err == nil {
 		data = decoded
@@ -20,7 +20,8 @@ func Decode(data []byte) []byte {
 }
 
 func decoder(start []byte) transform.Transformer {
-	// Text here starts with ASCII, so a zero byte gives unmarked UTF-16 away.
+	// Our files start with an ASCII character, so a zero in one of the first two bytes means
+	// UTF-16 without a byte order mark.
 	unmarked := encoding.Nop
 	if len(start) >= 2 && (start[0] == 0) != (start[1] == 0) {
 		unmarked = unicode.UTF16(unicode.Endianness(start[1] == 0), unicode.IgnoreBOM)

@@ -1,16 +1,16 @@
-// Joins each page to a relay of its own, so that whichever of the two goes takes the other along.
-// An open native port also keeps this worker alive through a long wait.
+// Connects each page to a relay process of its own, and closes each side when the other closes. An open native port
+// also keeps this worker alive during a long wait.
 
 import { type Failure, noService } from "../polyfill/wire.ts";
 import { HOST_NAME, opening, TOO_OLD_FOR_PRIVATE, unreachable } from "./native.ts";
-import { refundStart, takeStart } from "./pace.ts";
+import { refundStart, takeStart } from "./rate-limit.ts";
 
-/** Each costs a process, and needs no consent yet. */
+/** Each relay is a process, and a page can start one before it has any permission. */
 const MAX_RELAYS_FOR_A_TAB = 16;
 
 const relays = new Map<number | undefined, number>();
 
-/** Why the last relay did not start. A page that hears this goes on to its WebSocket. */
+/** Why the last relay did not start. A page that gets this error falls back to its WebSocket. */
 let startFailure: Failure | undefined;
 
 const TOO_OFTEN: Failure = {
@@ -20,7 +20,7 @@ const TOO_OFTEN: Failure = {
 
 /** The origin comes from the browser's record, never from the page. */
 function originOf({ origin, frameId, tab }: chrome.runtime.MessageSender): string | undefined {
-  // The content script has checked every ancestor. The top one is checked again where the browser tells it.
+  // The content script has checked every ancestor frame. Check the top one again if the browser gives its URL.
   const embedded = frameId !== 0 && tab?.url !== undefined && new URL(tab.url).origin !== origin;
   return embedded ? undefined : origin;
 }
@@ -29,10 +29,13 @@ function originOf({ origin, frameId, tab }: chrome.runtime.MessageSender): strin
 const causeOf = (port: chrome.runtime.Port & { error?: Error }): string | undefined =>
   port.error?.message ?? chrome.runtime.lastError?.message;
 
-// The page's polyfill closes the port when it has read this.
-const dismiss = (page: chrome.runtime.Port, error: Failure): void => page.postMessage({ error });
+// Sends a page a fatal error. Its polyfill closes the port after reading it.
+const sendFatalError = (page: chrome.runtime.Port, error: Failure): void => page.postMessage({ error });
 
-/** An older program does not know that a private opening is a page's, so its errors are not fit for one. */
+/**
+ * Rewrites a private page's first error. An older program does not recognise "private-page" as a page, so its error
+ * may contain details, such as paths, that are meant only for the popup.
+ */
 function forPrivatePage(error: Failure): Failure {
   if (error.code === "BAD_REQUEST") return TOO_OLD_FOR_PRIVATE;
   if (error.code !== "SCARD_E_NO_SERVICE") return error;
@@ -64,9 +67,9 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
   program.onDisconnect.addListener(() => {
     const cause = causeOf(program);
     end(() => {
-      if (answered) return dismiss(page, noService("The cardbridge program has stopped."));
+      if (answered) return sendFatalError(page, noService("The cardbridge program has stopped."));
       startFailure = noService(unreachable(cause), "host-not-installed");
-      dismiss(page, startFailure);
+      sendFatalError(page, startFailure);
     });
   });
   page.onMessage.addListener((request) => open && program.postMessage(request));
@@ -85,21 +88,22 @@ const admit = (page: chrome.runtime.Port) => {
     if (now > 0) relays.set(tab, now);
     else relays.delete(tab);
   };
-  if (!origin) return dismiss(page, { code: "SECURITY", message: "Smart cards are closed to cross-origin frames." });
+  if (!origin)
+    return sendFatalError(page, { code: "SECURITY", message: "Smart cards are closed to cross-origin frames." });
   if (relays.get(tab) === MAX_RELAYS_FOR_A_TAB) {
-    return dismiss(page, {
+    return sendFatalError(page, {
       code: "SCARD_E_SERVER_TOO_BUSY",
       message: `Only ${MAX_RELAYS_FOR_A_TAB} frames of a tab may use smart cards.`,
     });
   }
-  if (!takeStart(tab)) return dismiss(page, startFailure ?? TOO_OFTEN);
+  if (!takeStart(tab)) return sendFatalError(page, startFailure ?? TOO_OFTEN);
   count(+1);
   relay(page, origin, () => count(-1));
 };
 
 chrome.runtime.onConnect.addListener(admit);
 
-// Isolated web apps get no content script. The manifest names those that may connect by themselves.
+// Isolated web apps get no content script, so they connect directly. The manifest lists those that may.
 chrome.runtime.onConnectExternal.addListener((caller) =>
   caller.sender?.origin?.startsWith("isolated-app://") && !caller.sender.id ? admit(caller) : caller.disconnect(),
 );

@@ -1,13 +1,14 @@
-// Runs beside the page, out of its reach, and passes its messages to the background.
+// The content script. It runs in an isolated world that the page cannot reach, and forwards the page's messages to
+// the background worker.
 
 import { whyNotAllowed } from "../polyfill/allowed.ts";
 import { detailOf, emit } from "../polyfill/events.ts";
 import { EXTENSION_GONE, eventName, OPEN, type Signal } from "./events.ts";
 
-// A content script that an update has left behind has no id.
+// After the extension is updated, the old content script keeps running but has no runtime id.
 const isCurrent = (): boolean => chrome.runtime?.id !== undefined;
 
-const departure = new EventTarget();
+const pageEvents = new EventTarget();
 
 function open(channel: string): void {
   const port = chrome.runtime.connect();
@@ -35,16 +36,17 @@ function open(channel: string): void {
   on("close", release);
   port.onMessage.addListener((reply) => emit(eventName(channel, "reply"), JSON.stringify(reply)));
   port.onDisconnect.addListener(() => {
-    void chrome.runtime?.lastError; // read, so that the browser does not report it
+    void chrome.runtime?.lastError; // reading it keeps the browser from logging it
     close(isCurrent() ? "The cardbridge extension was stopped. Establish a new context." : EXTENSION_GONE);
   });
-  departure.addEventListener("left", release, listeners);
+  pageEvents.addEventListener("left", release, listeners);
 }
 
-// The polyfill's own check runs where the page can tamper with it. This one does not.
+// The polyfill makes these checks too, but there the page can tamper with them.
 if (isSecureContext) {
-  // A page in the back/forward cache must hold nothing. This comes before its listeners, which could stop the event.
-  addEventListener("pagehide", ({ isTrusted }) => isTrusted && departure.dispatchEvent(new Event("left")), true);
+  // A page in the back/forward cache must not hold a card. This listener is added before any of the page's own, which
+  // could stop the event.
+  addEventListener("pagehide", ({ isTrusted }) => isTrusted && pageEvents.dispatchEvent(new Event("left")), true);
   addEventListener(OPEN, (event) => {
     if (!isCurrent() || whyNotAllowed()) return;
     open(detailOf(event));
@@ -52,5 +54,5 @@ if (isSecureContext) {
   });
 }
 
-// The popup asks, so that the extension needs no permission to read tabs.
+// The popup asks here for the page's origin, so that the extension needs no permission to read tabs.
 chrome.runtime.onMessage.addListener((_request, _sender, respond) => respond(isSecureContext ? origin : undefined));

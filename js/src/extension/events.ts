@@ -1,10 +1,10 @@
-// How the page's world and the content script talk: DOM events on the window, whose detail is a string.
-// The page can see and forge these. That gains it nothing, since all they carry is its own requests.
+// The page's world and the content script talk through DOM events on the window, each with a string as its detail.
+// The page can see and forge these events, but gains nothing by it, because they carry only its own requests.
 
 /** Opens the channel named in its detail. The content script cancels the event to say that it is there. */
 export const OPEN = "cardbridge:open";
 
-/** "request" and "ping" are cancelled while the channel works. */
+/** The content script cancels "request" and "ping" events to show that the channel still works. */
 export type Signal = "request" | "ping" | "close" | "reply" | "closed";
 
 export const eventName = (channel: string, signal: Signal): string => `cardbridge:${channel}:${signal}`;

@@ -1,8 +1,11 @@
-// The extension's side of the program's own messages (docs/protocol.md).
+// The extension's side of the native messages that open a connection to the program (see docs/protocol.md).
 
 export const HOST_NAME = "cardbridge";
 
-/** A private window has kinds of its own. An older program refuses them, where it would ignore a new member. */
+/**
+ * Builds the first message to the program. A private window uses kinds of its own, because an older program refuses
+ * an unknown kind but would ignore an unknown member.
+ */
 export const opening = (kind: "page" | "status" | "revoke", isPrivate: boolean, origin?: string, reader?: string) => ({
   version: 1,
   kind: isPrivate ? `private-${kind}` : kind,
@@ -10,7 +13,7 @@ export const opening = (kind: "page" | "status" | "revoke", isPrivate: boolean, 
   reader,
 });
 
-/** What an older program's BAD_REQUEST means, when it answers the opening of a private window. */
+/** Replaces the BAD_REQUEST with which an older program answers a private window's opening. */
 export const TOO_OLD_FOR_PRIVATE = {
   code: "VERSION_MISMATCH",
   message: "The cardbridge program is too old to keep private windows apart. Update and restart the program.",

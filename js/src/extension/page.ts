@@ -5,7 +5,7 @@ import { install } from "../polyfill/install.ts";
 import { noService, type Route } from "../polyfill/wire.ts";
 import { EXTENSION_GONE, eventName, OPEN } from "./events.ts";
 
-/** When the extension is updated or removed, its content script can vanish without a word. */
+/** How often to check for the content script, which can vanish silently when the extension is updated or removed. */
 const PING_MS = 1000;
 
 const extensionRoute: Route = (onMessage, onClose) => {

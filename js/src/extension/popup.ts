@@ -41,7 +41,7 @@ async function originOf(tab: chrome.tabs.Tab | undefined): Promise<string | unde
 const row = (title: string, state: string, tone: string, ...more: Node[]): HTMLElement =>
   element("li", "", element("span", "", element("bdi", "", title), element("span", tone, state)), ...more);
 
-/** `origin` is the page's, since an embargo may name another origin of its site. */
+/** `origin` is the page's origin. The grant's may differ, because an embargo can name another origin of the site. */
 function grantRow(
   { reader, allReaders, decision }: Grant,
   origin: string | undefined,
@@ -61,7 +61,7 @@ function fill(id: string, rows: HTMLElement[], otherwise: string): void {
   byId(id, HTMLElement).replaceChildren(...(rows.length > 0 ? rows : [element("li", "quiet", otherwise)]));
 }
 
-/** `failures` are those of the revocation that the user has just asked for. */
+/** Renders the popup. `failures` are the errors from a revocation that the user has just asked for. */
 async function show(failures: string[] = []): Promise<void> {
   const [tab] = await chrome.tabs.query({ active: true, currentWindow: true });
   const [origin, isPrivate] = [await originOf(tab), tab?.incognito === true];

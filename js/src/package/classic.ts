@@ -1,4 +1,4 @@
-// The package as a classic script. What the module exports is in the global "cardbridge".
+// The package as a classic script. It puts the module's exports in the global "cardbridge".
 
 import { configure, getRoute } from "./index.ts";
 

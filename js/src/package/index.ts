@@ -11,7 +11,7 @@ import { canReachExtension, isolatedAppRoute } from "./isolated-app.ts";
 export type { Reason, RouteReport };
 
 export interface Options {
-  /** The address that `cardbridge serve` prints. It is http://127.0.0.1:27816 unless set. */
+  /** The address that `cardbridge serve` prints. The default is http://127.0.0.1:27816. */
   host?: string | URL;
 }
 
@@ -26,7 +26,7 @@ function socketAt(host: unknown): string {
   return `${address.protocol.replace("http", "ws")}//${address.host}/ws`;
 }
 
-/** Sets where the WebSocket goes. Call it before the first `establishContext()`. */
+/** Sets the address that the WebSocket connects to. Call it before the first `establishContext()`. */
 export function configure(options: Options): void {
   if (typeof options !== "object" || !options) throw new TypeError("configure() takes an object, such as { host }.");
   const { host, ...others } = options;
@@ -38,8 +38,8 @@ export function configure(options: Options): void {
 }
 
 /**
- * Finds how this page reaches the readers now, or why it cannot. It never rejects, and needs no consent
- * from cardbridge. The browser may ask about the local network, and the answer then waits for the user.
+ * Reports how this page can reach the readers now, or why it cannot. It never rejects, and cardbridge shows no prompt
+ * for it. The browser may ask for local network access, and the result then waits for the user's answer.
  */
 export async function getRoute(): Promise<RouteReport> {
   const none = (reason: Reason, message: string): RouteReport => ({ route: null, reason, message });

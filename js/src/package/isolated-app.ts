@@ -1,4 +1,4 @@
-// An isolated web app's way to the extension. It gets no content script.
+// The route from an isolated web app to the extension. Such an app gets no content script, so it connects directly.
 
 import { noService, type Route } from "../polyfill/wire.ts";
 

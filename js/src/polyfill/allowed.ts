@@ -7,8 +7,11 @@ interface PermissionsPolicy {
 
 const FEATURE = "smart-card";
 
-/** True for an origin of its own, under ancestors that all share it. A worker cannot see who made it. */
-function standsAlone(): boolean {
+/**
+ * Reports whether this context has a real origin, and every ancestor frame has the same one. A worker cannot see what
+ * created it, so only its own origin is checked.
+ */
+function isSameOriginWithAncestors(): boolean {
   if (origin === "null" || location.protocol === "file:") return false;
   try {
     for (let frame: Window = self; frame.parent && frame.parent !== frame; frame = frame.parent) {
@@ -20,7 +23,7 @@ function standsAlone(): boolean {
   }
 }
 
-/** A browser that does not know the feature denies it to everyone, which means nothing. */
+/** A browser that does not know the feature reports it as denied everywhere, so that answer is ignored. */
 function isDeniedByPolicy(): boolean {
   const holder: Partial<Record<string, PermissionsPolicy>> = Object(globalThis.document);
   const policy = holder.permissionsPolicy ?? holder.featurePolicy;
@@ -28,12 +31,12 @@ function isDeniedByPolicy(): boolean {
 }
 
 export function whyNotAllowed(): string | undefined {
-  if (!standsAlone()) return "Smart cards are closed to cross-origin frames, sandboxed frames and files.";
+  if (!isSameOriginWithAncestors()) return "Smart cards are closed to cross-origin frames, sandboxed frames and files.";
   if (isDeniedByPolicy()) return `The permissions policy does not allow "${FEATURE}" here.`;
   return undefined;
 }
 
-/** Where the specification exposes the API, secure or not. */
+/** Reports whether this is a kind of global in which the specification exposes the API. It need not be secure. */
 export const isPageOrWorker = (): boolean =>
   "isSecureContext" in globalThis &&
   ["Window", "DedicatedWorkerGlobalScope", "SharedWorkerGlobalScope"].some((scope) => scope in globalThis);

@@ -10,7 +10,7 @@ import { decodeBytes, encodeBytes, type Reply, type Request } from "./wire.ts";
 
 const toTransmitOptions = toDictionary({ protocol: optional(toProtocol) });
 
-/** Encoding is the copy that the call takes. */
+/** Encodes the bytes for the wire. This also serves as the copy that the specification requires a call to take. */
 function encodeAttached(bytes: Uint8Array | undefined): string {
   if (!bytes) throw new TypeError("The buffer is detached.");
   return encodeBytes(bytes);

@@ -8,7 +8,7 @@ function check(condition: unknown, message: string): asserts condition {
   if (!condition) throw new TypeError(message);
 }
 
-/** Reads a built-in accessor, which works across realms and throws for a look-alike. */
+/** Calls a built-in getter to check a value's type. This works across realms, and throws for an imitation. */
 const brandedGet = (prototype: object, name: string, value: unknown): unknown => Reflect.get(prototype, name, value);
 
 export const toText: Converter<string> = (value) => `${value}`;
@@ -76,7 +76,10 @@ export function toSignal(value: unknown): AbortSignal {
   return value as unknown as AbortSignal;
 }
 
-/** Checks a BufferSource now. The result gives its bytes later, or nothing if it is detached by then. */
+/**
+ * Checks now that the value is a BufferSource. The function returned gives its bytes later, or undefined if the
+ * buffer has been detached by then.
+ */
 export function toBufferSource(value: unknown): () => Uint8Array | undefined {
   const view = ArrayBuffer.isView(value) ? value : undefined;
   const buffer = (view ? view.buffer : value) as ArrayBuffer;
@@ -85,7 +88,7 @@ export function toBufferSource(value: unknown): () => Uint8Array | undefined {
     brandedGet(ArrayBuffer.prototype, "byteLength", buffer);
     fixed = !brandedGet(ArrayBuffer.prototype, "resizable", buffer);
   } catch {
-    // Reported below, in better words than the engine's.
+    // The check below throws a clearer error than the engine's.
   }
   check(fixed, "The value is not an ArrayBuffer or a view of one, or is shared or resizable.");
   return () => (buffer.detached ? undefined : new Uint8Array(buffer, view?.byteOffset, view?.byteLength));

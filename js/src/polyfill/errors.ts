@@ -44,7 +44,7 @@ const exceptionNames = new Map([
   ["SCARD_E_INVALID_HANDLE", "InvalidStateError"],
   ["SCARD_E_SERVICE_STOPPED", "InvalidStateError"],
   ["SCARD_P_SHUTDOWN", "AbortError"],
-  ["SCARD_E_TIMEOUT", "TimeoutError"], // as Chromium; the specification has UnknownError
+  ["SCARD_E_TIMEOUT", "TimeoutError"], // as in Chromium; the specification has UnknownError
   ["INVALID_STATE", "InvalidStateError"],
   ["NOT_ALLOWED", "NotAllowedError"],
   ["SECURITY", "SecurityError"],

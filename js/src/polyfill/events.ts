@@ -1,16 +1,16 @@
-// The extension, /cardbridge.js and the npm package may all be in one page, each from another release.
-// The first installs the API. The others reach it through these events, whose meaning therefore never changes.
+// The extension, /cardbridge.js and the npm package may all be in one page, each from a different release. The first
+// to load installs the API, and the others talk to it through these events. Their meaning must never change.
 
-/** From /cardbridge.js: the socket of the host that served it. */
+/** Sent by /cardbridge.js. The detail is the WebSocket address of the host that served it. */
 export const OFFER = "cardbridge:offer";
 
-/** From the package: the socket to use when there is no extension, or "" for the usual one. */
+/** Sent by the package. The detail is the WebSocket address to use without the extension, or "" for the default. */
 export const FALLBACK = "cardbridge:fallback";
 
-/** Its detail is a function, which is called with a promise of a RouteReport. */
+/** Sent by `getRoute()`. The detail is a function, which is called with a promise of a RouteReport. */
 export const ASK = "cardbridge:ask";
 
-/** Reports whether a listener cancelled the event. */
+/** Dispatches an event on the global object, and reports whether a listener cancelled it. */
 export const emit = (name: string, detail: unknown = ""): boolean =>
   !dispatchEvent(new CustomEvent(name, { detail, cancelable: true }));
 

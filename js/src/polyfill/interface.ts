@@ -1,4 +1,4 @@
-// Makes objects that look like the browser's own: all state stays in WeakMaps.
+// Defines interfaces that look like the browser's own. Their state is kept in WeakMaps, where a page cannot see it.
 
 /** An operation's required argument count, and its steps. */
 type Operation<State> = [arity: number, steps: (state: State, ...args: unknown[]) => Promise<unknown>];
@@ -16,7 +16,7 @@ export function nameInterface(object: { prototype: unknown }, name: string): voi
   Object.defineProperty(object.prototype, Symbol.toStringTag, readOnly(name));
 }
 
-/** Adds an attribute whose getter is named, and not a constructor, as a native one is. */
+/** Adds a read-only attribute. Like a native getter, its getter has a name and cannot be used as a constructor. */
 export function defineAttribute(prototype: object, name: string, read: (receiver: unknown) => unknown): void {
   const holder = {
     get [name]() {
@@ -40,7 +40,7 @@ export function defineInterface<State, Instance>(
   for (const [member, [arity, steps]] of Object.entries<Operation<State>>(operations)) {
     const holder = {
       [member](this: object, ...args: unknown[]): Promise<unknown> {
-        // An operation that returns a promise never throws.
+        // WebIDL requires an operation that returns a promise to reject, and never to throw.
         try {
           const state = states.get(this);
           if (!state) throw new TypeError("Illegal invocation");

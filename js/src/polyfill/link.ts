@@ -1,4 +1,4 @@
-// One conversation with the host: it matches replies to requests, and fails them all when it ends.
+// One connection to the host. It matches replies to requests, and fails all pending requests when it ends.
 
 import { toException } from "./errors.ts";
 import {
@@ -14,7 +14,7 @@ import {
 
 type Outcome = Partial<Reply>;
 
-/** Stands for the id of the messages that have none. */
+/** The id used for messages that have none: the reply to the hello, and a fatal error. */
 const HELLO = 0;
 
 const TOO_LONG: Failure = {
@@ -26,7 +26,7 @@ const TOO_LONG: Failure = {
 const isTooLong = (message: string): boolean =>
   message.length * 3 > MAX_MESSAGE_BYTES && new TextEncoder().encode(message).length > MAX_MESSAGE_BYTES;
 
-/** A link is never reopened and sends nothing again: a command may already have reached the card. */
+/** A link never reconnects and never resends, because a command may already have reached the card. */
 export class Link {
   /** Why the link has ended. */
   failure: Failure | undefined;
@@ -45,13 +45,13 @@ export class Link {
     this.#send({ op: "hello", version: PROTOCOL_VERSION });
   }
 
-  /** Rejects with the exception for the host's error, or with the signal's reason if that cancelled it. */
+  /** Sends a request. It rejects with the host's error, or with the signal's reason if the signal cancelled it. */
   async call(request: Request, signal?: AbortSignal): Promise<Reply> {
     const id = ++this.#lastId;
     const message = JSON.stringify({ id, ...request });
     if (this.failure) throw toException(this.failure);
     if (isTooLong(message)) throw toException(TOO_LONG);
-    // The page's own listeners cannot stop or fake the event on a dependent signal.
+    // Listen on a dependent signal, because the page's own listeners cannot stop or fake its event.
     const abort = signal && AbortSignal.any([signal]);
     if (abort) abort.onabort = () => this.#send({ op: "cancel", target: id });
     const outcome = await new Promise<Outcome>((resolve) => {
@@ -64,7 +64,7 @@ export class Link {
     return outcome as Reply;
   }
 
-  /** Settles as work does, unless the link ends first. */
+  /** Settles as `work` does, but rejects at once if the link ends first. */
   guard<T>(work: Promise<T>): Promise<T> {
     const id = ++this.#lastId;
     return new Promise<T>((resolve, reject) => {

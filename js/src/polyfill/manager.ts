@@ -1,4 +1,4 @@
-// SmartCardResourceManager, and the life of a document's link to the host.
+// SmartCardResourceManager. It also opens and closes a document's link to the host.
 
 import { whyNotAllowed } from "./allowed.ts";
 import { contextInterface } from "./context.ts";
@@ -13,7 +13,7 @@ interface ManagerSlots {
   link?: Link;
 }
 
-// The API has no call that releases a context; it goes when the page lets go of it.
+// The API has no call that releases a context, so it is released when it is garbage-collected.
 const unreachableContexts = new FinalizationRegistry(({ link, context }: { link: Link; context: string }) => {
   link.call({ op: "releaseContext", context }).catch(() => undefined);
 });
@@ -26,7 +26,7 @@ export function createManager(route: Route): SmartCardResourceManager {
         manager.link?.close({ code: "INVALID_STATE", message: "The page was left, which closed its contexts." });
     },
   };
-  // Now, ahead of the page's own listeners, which could stop the event.
+  // Add the listener now, before any of the page's own, which could stop the event.
   addEventListener("pagehide", manager.leave, true);
   return managerInterface.wrap(manager);
 }
@@ -34,7 +34,7 @@ export function createManager(route: Route): SmartCardResourceManager {
 async function establishContext(manager: ManagerSlots): Promise<SmartCardContext> {
   const refusal = whyNotAllowed();
   if (refusal) throw new DOMException(refusal, "SecurityError");
-  // A page that is only being prepared must not ask the user anything.
+  // A page that is being prerendered must not cause a prompt, so wait until it is shown.
   if (globalThis.document && Reflect.get(document, "prerendering")) {
     await new Promise((shown) => document.addEventListener("prerenderingchange", shown, { once: true }));
   }

@@ -1,16 +1,16 @@
-// Choosing among the ways to the host.
+// Chooses among the routes to the host.
 
 import { whyNotAllowed } from "./allowed.ts";
 import { Link } from "./link.ts";
 import type { Reason, RouteReport } from "./report.ts";
 import type { Channel, Failure, Route } from "./wire.ts";
 
-export interface Way {
+export interface NamedRoute {
   name: "extension" | "websocket";
   route: Route;
 }
 
-/** The extension reports a program that it cannot start in a message. */
+/** Returns the error if the message says that the extension could not start the program. */
 function missingHostIn(message: string): Failure | undefined {
   try {
     const { id, error } = JSON.parse(message);
@@ -20,41 +20,44 @@ function missingHostIn(message: string): Failure | undefined {
   }
 }
 
-/** Sending again is safe: before its first reply a page has no handle with which to reach a card. */
+/**
+ * Returns a route that tries each candidate in turn until one answers, and sends it the messages so far. Resending is
+ * safe, because before its first reply a page has no handle with which to reach a card.
+ */
 export const firstToAnswer =
-  (ways: Way[], onChosen?: (way: Way) => void): Route =>
+  (candidates: NamedRoute[], onChosen?: (candidate: NamedRoute) => void): Route =>
   (onMessage, onClose) => {
     let unanswered: string[] | undefined = [];
     let channel: Channel;
     let at = -1;
     let cause: Failure | undefined;
 
-    function tryWay(way: Way, index: number): void {
+    function tryCandidate(candidate: NamedRoute, index: number): void {
       at = index;
       const fail = (why: Failure) => {
         if (at !== index) return;
         if (!unanswered) return onClose(why);
-        // Whoever has the extension is best helped by its account of what is wrong.
-        if (!cause || way.name === "extension") cause = why;
-        const next = ways[index + 1];
+        // If every route fails, report the extension's error, which is the most useful to a user who has it.
+        if (!cause || candidate.name === "extension") cause = why;
+        const next = candidates[index + 1];
         if (!next) return onClose(cause);
         channel.close();
-        tryWay(next, index + 1);
+        tryCandidate(next, index + 1);
       };
-      channel = way.route((message) => {
+      channel = candidate.route((message) => {
         if (at !== index) return;
         if (unanswered) {
           const missing = missingHostIn(message);
           if (missing) return fail(missing);
           unanswered = undefined;
-          onChosen?.(way);
+          onChosen?.(candidate);
         }
         onMessage(message);
       }, fail);
       for (const message of unanswered ?? []) channel.send(message);
     }
 
-    if (ways[0]) tryWay(ways[0], 0);
+    if (candidates[0]) tryCandidate(candidates[0], 0);
     return {
       send(message) {
         unanswered?.push(message);
@@ -73,14 +76,14 @@ const reasons: Partial<Record<string, Reason>> = {
   SCARD_E_SERVER_TOO_BUSY: "too-busy",
 };
 
-/** Says hello and leaves, so the user is not asked about the site. */
-export async function probe(ways: Way[]): Promise<RouteReport> {
+/** Finds a route that works. It only exchanges the hello, so the user is not asked about the site. */
+export async function probe(candidates: NamedRoute[]): Promise<RouteReport> {
   const refusal = whyNotAllowed();
   if (refusal) return { route: null, reason: "not-allowed-here", message: refusal };
-  let chosen: Way | undefined;
+  let chosen: NamedRoute | undefined;
   const link = new Link(
-    firstToAnswer(ways, (way) => {
-      chosen = way;
+    firstToAnswer(candidates, (candidate) => {
+      chosen = candidate;
     }),
   );
   await link.greeted;

@@ -1,4 +1,4 @@
-// The script at /cardbridge.js. The host wraps it in a function that gives it its own address.
+// The script at /cardbridge.js. The host wraps it in a function that sets CARDBRIDGE_ENDPOINT to its own address.
 
 import { emit, OFFER } from "./events.ts";
 import { install } from "./install.ts";

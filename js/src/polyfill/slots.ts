@@ -15,7 +15,7 @@ export interface ConnectionSlots {
 export class ContextSlots {
   operationInProgress = false;
   readonly activeReaderTransactions = new Map<string, ConnectionSlots>();
-  /** Transactions whose callbacks have settled, to be ended before the page can start anything else. */
+  /** Ends the transactions whose callbacks have settled. These run before the page can start anything else. */
   readonly #settled: (() => void)[] = [];
 
   constructor(
@@ -27,13 +27,13 @@ export class ContextSlots {
     if (this.operationInProgress) throw invalidState("An operation is already in progress in this context.");
   }
 
-  /** A call that met this context's own transaction would wait for ever. */
+  /** Throws if this context holds a transaction on the reader, because the call would wait for it forever. */
   checkNoTransaction(readerName: string, except?: ConnectionSlots): void {
     const holder = this.activeReaderTransactions.get(readerName);
     if (holder && holder !== except) throw invalidState("This context already holds a transaction on that reader.");
   }
 
-  /** Runs one operation. onSuccess comes before any settled transaction is ended. */
+  /** Runs one operation. `onSuccess` is called before any settled transaction is ended. */
   async run(request: Request, signal?: AbortSignal, onSuccess?: () => void): Promise<Reply> {
     signal?.throwIfAborted();
     this.operationInProgress = true;
@@ -47,7 +47,7 @@ export class ContextSlots {
     }
   }
 
-  /** Calls start now, or the moment the operation in progress is over. */
+  /** Calls `start` now or, if an operation is in progress, as soon as that is over. */
   whenIdle<T>(start: () => Promise<T>): Promise<T> {
     return this.operationInProgress ? new Promise((resolve) => this.#settled.push(() => resolve(start()))) : start();
   }

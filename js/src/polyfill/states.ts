@@ -1,9 +1,9 @@
-// Reader states, between the API's dictionaries and PC/SC's DWORD.
+// Converts reader states between the API's dictionaries and PC/SC's DWORD.
 
 import { type Converter, optional, required, toDictionary, toText, toUnsignedLong } from "./convert.ts";
 import { decodeBytes, type WireState } from "./wire.ts";
 
-// Alphabetical, which is the order of a dictionary's members.
+// These are in alphabetical order, as WebIDL requires of a dictionary's members.
 const bitsOut: Record<keyof SmartCardReaderStateFlagsOut, number> = {
   changed: 0x2,
   empty: 0x10,

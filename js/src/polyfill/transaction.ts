@@ -9,7 +9,7 @@ const toOptions = toDictionary({ signal: optional(toSignal) });
 
 interface Ending {
   disposition: SmartCardDisposition;
-  /** In a box, since a callback may throw undefined. */
+  /** The reason is wrapped in an object, because a callback may throw undefined. */
   failure?: { reason: unknown };
 }
 
@@ -22,7 +22,7 @@ export async function startTransaction(connection: ConnectionSlots, transaction:
   await context.run({ op: "beginTransaction", connection: connection.id }, signal, () =>
     context.activeReaderTransactions.set(readerName, connection),
   );
-  // If the host goes, the page must hear of it even while its callback waits for something else.
+  // If the link ends, reject at once, even while the callback is waiting for something else.
   await context.link.guard(runAndEnd(connection, callback));
 }
 

@@ -2,21 +2,21 @@
 
 import { type Failure, noService, type Route } from "./wire.ts";
 
-export const USUAL_ENDPOINT = "ws://127.0.0.1:27816/ws";
+export const DEFAULT_ENDPOINT = "ws://127.0.0.1:27816/ws";
 
-/** How long an open socket may stay silent before it is taken for another program's. */
-const GREETING_PATIENCE_MS = 10_000;
+/** How long an open socket may stay silent before we conclude that another program is listening on the port. */
+const HELLO_TIMEOUT_MS = 10_000;
 
 const PERMISSION = 'local network permission (a frame also needs allow="loopback-network")';
 
-/** Browsers without Local Network Access reject the name. */
+/** The state of the local network permission. It is undefined in a browser that has no such permission. */
 const localNetworkPermission = (): Promise<PermissionState | undefined> =>
   navigator.permissions.query({ name: "loopback-network" as PermissionName }).then(
     ({ state }) => state,
     () => undefined,
   );
 
-/** A page is not told why a WebSocket failed, and can only rule causes out. */
+/** Describes a failure to connect. A page is not told why a WebSocket failed, so this lists the possible causes. */
 function explain(endpoint: string, cause: PermissionState | "blocked" | undefined): Failure {
   const start = `Cannot reach cardbridge at ${endpoint}. `;
   const notRunning = 'the program is not running (start it with "cardbridge serve")';
@@ -45,14 +45,15 @@ export const webSocketRoute =
     function opened(): void {
       for (const message of unsent ?? []) socket?.send(message);
       unsent = undefined;
-      const stranger = noService(`The program at ${endpoint} does not answer as cardbridge.`);
-      silence = setTimeout(onClose, GREETING_PATIENCE_MS, stranger);
+      const notCardbridge = noService(`The program at ${endpoint} does not answer as cardbridge.`);
+      silence = setTimeout(onClose, HELLO_TIMEOUT_MS, notCardbridge);
     }
 
     async function closed(mayRetry: boolean): Promise<void> {
       if (!unsent) return onClose(noService("The cardbridge program has stopped."));
       const permission = await localNetworkPermission();
-      // Chromium connects before it asks, and the host hangs up on a connection that stays silent for so long.
+      // Chromium connects before it asks the user for permission, and the host may close the silent connection in the
+      // meantime. So try once more if permission has been granted.
       if (permission === "granted" && mayRetry && unsent) open(false);
       else onClose(explain(endpoint, permission));
     }
@@ -66,10 +67,10 @@ export const webSocketRoute =
           clearTimeout(silence);
           onMessage(data);
         };
-        // A content security policy closes the socket at once, and in Chromium with no close event.
+        // A content security policy closes the socket at once, and Chromium then fires no close event.
         if (socket.readyState !== WebSocket.CLOSED) return;
       } catch {
-        // As blocked as that.
+        // A constructor that throws also means that the address is blocked.
       }
       queueMicrotask(() => onClose(explain(endpoint, "blocked")));
     }

@@ -45,7 +45,10 @@ export interface Reply {
   data?: string;
 }
 
-/** A way to the host. It keeps what is sent before it is open, and calls nothing back at once. */
+/**
+ * Opens a channel to the host. The channel queues what is sent before it is open, and never calls `onMessage` or
+ * `onClose` synchronously.
+ */
 export type Route = (onMessage: (message: string) => void, onClose: (why: Failure) => void) => Channel;
 
 export interface Channel {

@@ -1,12 +1,12 @@
 // Keeps input that was meant for the site from answering its prompt.
 //
-// A site chooses when its prompt opens, and can have the user press any keys at any pace. So no sequence of keys
-// that is known beforehand may allow or block: an answer by keyboard is confirmed with a code that only this page
-// shows. A click needs no code, and neither does a screen reader's own way of pressing a button.
+// A site chooses when its prompt opens, and can get the user to press any keys at any speed. No predictable sequence
+// of keys may therefore allow or block. An answer given by keyboard must be confirmed with a code that only this page
+// shows. A click needs no code, and neither does pressing a button through assistive technology.
 
 import { byId } from "../dom.ts";
 
-/** A site can make its prompt appear under a double click. Browsers wait as long. */
+/** A site can make its prompt appear in the middle of a double click. Browsers' own prompts use the same delay. */
 const ARMING_MS = 500;
 
 /** Disables the buttons for a moment whenever the page comes to the front. */
@@ -25,7 +25,10 @@ function armLate(buttons: HTMLButtonElement[]): void {
   rearm();
 }
 
-/** Returns a function that tells whether a key is being handled. A key's click comes in the same task as its event. */
+/**
+ * Returns a function that reports whether a key event is being handled. A click that a key causes is dispatched in
+ * the same task as the key's event.
+ */
 function watchKeys(): () => boolean {
   let handling = 0;
   const note = () => {
@@ -72,7 +75,7 @@ export function guard(form: HTMLFormElement, answer: (value: string) => void): v
   for (const button of form.querySelectorAll("button")) {
     button.addEventListener("click", ({ detail: clicks }) => {
       if (clicks > 0 || !isKeyPressed() || !deciding.includes(button)) answer(button.value);
-      // Enter in the field also presses the first button, and must not change what is being confirmed.
+      // Enter in the code field also clicks the first button, which must not change the answer being confirmed.
       else if (document.activeElement === button) askForCode(button);
     });
   }

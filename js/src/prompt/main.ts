@@ -11,7 +11,10 @@ interface Outcome {
 
 const OVER: Outcome = { heading: "This request is over" };
 
-/** A tab may close itself only while it has no history, so the answer goes without a navigation. */
+/**
+ * Shows the outcome and closes the tab. A tab may close itself only while it has no history, which is why the answer
+ * is sent with fetch and not by submitting the form.
+ */
 function finish(form: HTMLFormElement, { heading, unsaved }: Outcome): void {
   const result = element("div", "", element("p", "", element("strong", "", `${heading}. You can close this tab.`)));
   form.replaceWith(result);
@@ -39,7 +42,7 @@ async function run(form: HTMLFormElement): Promise<void> {
   guard(form, (answer) => {
     outcome ??= sendAnswer(answer).catch(() => OVER);
   });
-  // This response lasts as long as the question does.
+  // The host keeps this response open until the prompt is over.
   await fetch(`${location.pathname}/wait`)
     .then((response) => response.text())
     .catch(() => undefined);

@@ -2,13 +2,13 @@
 import type { Reason, RouteReport } from "../polyfill/report.js";
 export type { Reason, RouteReport };
 export interface Options {
-    /** The address that `cardbridge serve` prints. It is http://127.0.0.1:27816 unless set. */
+    /** The address that `cardbridge serve` prints. The default is http://127.0.0.1:27816. */
     host?: string | URL;
 }
-/** Sets where the WebSocket goes. Call it before the first `establishContext()`. */
+/** Sets the address that the WebSocket connects to. Call it before the first `establishContext()`. */
 export declare function configure(options: Options): void;
 /**
- * Finds how this page reaches the readers now, or why it cannot. It never rejects, and needs no consent
- * from cardbridge. The browser may ask about the local network, and the answer then waits for the user.
+ * Reports how this page can reach the readers now, or why it cannot. It never rejects, and cardbridge shows no prompt
+ * for it. The browser may ask for local network access, and the result then waits for the user's answer.
  */
 export declare function getRoute(): Promise<RouteReport>;

@@ -1,18 +1,18 @@
 /** Why there is no route. Later releases may add reasons. */
 export type Reason = 
-/** Not a page, a dedicated worker or a shared worker: Node, say. */
+/** The code is not in a page, a dedicated worker or a shared worker. It may be in Node, for example. */
 "unsupported"
-/** Not https or localhost. */
+/** The page is neither from https nor from localhost. */
  | "insecure-context"
-/** A cross-origin or sandboxed frame, a file, or the permissions policy. */
+/** The page is a cross-origin or sandboxed frame or a file, or the permissions policy forbids smart cards. */
  | "not-allowed-here"
-/** The extension is there, and cannot start the program. */
+/** The extension is installed, but cannot start the program. */
  | "host-not-installed" | "host-not-running"
 /** The extension was updated or switched off while the page was open. */
  | "extension-stopped" | "local-network-denied"
 /** The page's content security policy, or the browser, forbids the WebSocket. */
  | "websocket-blocked"
-/** The site, the tab or all sites together are past a limit. */
+/** The site, the tab or all sites together have reached a limit. */
  | "too-busy" | "version-mismatch";
 export type RouteReport = {
     route: "native" | "extension" | "websocket";

@@ -15,7 +15,8 @@ import (
 	"cardbridge/permissions"
 )
 
-// lagging is a backend whose endless waits hear of nothing, like a watcher that is late.
+// lagging is a backend whose waits without a timeout never report a change. It stands for a
+// cardWatch that has not yet noticed a removal.
 type lagging struct {
 	pcsc.ResourceManager
 	beforeEstablish, beforeConnect func()
@@ -54,7 +55,7 @@ func (c laggingContext) Connect(ctx context.Context, reader string, mode pcsc.Sh
 	return c.Context.Connect(ctx, reader, mode, preferred)
 }
 
-func TestAControlNeverGetsAheadOfTheWatcher(t *testing.T) {
+func TestAControlDoesNotReachTheNextCardWhenTheWatchIsLate(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		r.lag()
 		p := r.greet(visitor)
@@ -115,7 +116,7 @@ func TestConsentForOneCardKeepsNobodyFromTheNext(t *testing.T) {
 	})
 }
 
-func TestAOneTimeGrantThatLapsesResetsTheCardItHeld(t *testing.T) {
+func TestAOneTimeGrantThatExpiresResetsTheCardItHeld(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		r.answer = permissions.Once
 		p := r.greet(visitor)
@@ -157,7 +158,7 @@ func TestAPageWithoutConsentKeepsNoContextOpen(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		backend := &counting{ResourceManager: r.manager}
 		r.host = host.New(host.Config{Backend: backend, Authority: r.authority, Log: slog.New(slog.DiscardHandler)})
-		r.greet("https://stranger.example")
+		r.greet("https://unapproved.example")
 		r.answer = permissions.Once
 		p := r.greet(visitor)
 		p.connect("shared")

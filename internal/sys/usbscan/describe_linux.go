@@ -40,7 +40,8 @@ func (f Found) name() string {
 	return maker + " " + product
 }
 
-// driverOf looks at the smart card interfaces or, if there is none, at the vendor's own.
+// driverOf returns the driver that is bound to a device's smart card interface or, if it has
+// no such interface, to its vendor-specific one.
 func driverOf(folder string) string {
 	interfaces, _ := filepath.Glob(folder + ":*")
 	byClass := map[string]string{}

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestUnfinishedHandshakesGiveWayToNewcomers(t *testing.T) {
+func TestTheOldestIdleConnectionsAreClosedForNewOnes(t *testing.T) {
 	url := start(t, true, nil)
 	page, _ := dial(t, url, "", "https://a.example")
 	var silent []net.Conn
@@ -26,7 +26,8 @@ func TestUnfinishedHandshakesGiveWayToNewcomers(t *testing.T) {
 		_, err := conn.Read(make([]byte, 1))
 		require.ErrorIs(t, err, io.EOF)
 	}
-	// Had those gone by the time limit, the youngest would have too.
+	// The newest connection still works, which shows that the limit closed the others, and not
+	// the timeout.
 	youngest := silent[len(silent)-1]
 	_, err := io.WriteString(youngest, "GET /cardbridge.js HTTP/1.0\r\nHost: localhost\r\n\r\n")
 	require.NoError(t, err)

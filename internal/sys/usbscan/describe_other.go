@@ -2,5 +2,5 @@
 
 package usbscan
 
-// Survey fails: this system has PC/SC of its own.
+// Survey always fails here, because cardbridge reaches USB directly only on Linux.
 func Survey(func(descriptors []byte) bool) ([]Plugged, error) { return nil, ErrNoUSB }

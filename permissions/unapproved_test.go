@@ -43,14 +43,14 @@ func TestWhichOriginsCountAsOneSite(t *testing.T) {
 		{"http://a.localhost:1", "http://b.c.localhost:2"},
 		{"isolated-app://aaaa"}, {"isolated-app://bbbb"},
 	}
-	sites := map[string]bool{}
+	origins := map[string]bool{}
 	for _, group := range groups {
-		sites[group[0].Site()] = true
+		origins[group[0].Site()] = true
 		for _, origin := range group {
 			assert.Equal(t, group[0].Site(), origin.Site(), origin)
 		}
 	}
-	assert.Len(t, sites, len(groups))
+	assert.Len(t, origins, len(groups))
 }
 
 func TestFortySubdomainsGetThePromptsOfOneSite(t *testing.T) {
@@ -92,7 +92,7 @@ func TestSubdomainsAskOneAtATimeUntilThreeAreRefusedOrBlocked(t *testing.T) {
 	}
 }
 
-func TestAnHourOfStrangersOpensFewPromptsAndWritesLittle(t *testing.T) {
+func TestAnHourOfUnapprovedSitesOpensFewPromptsAndWritesLittle(t *testing.T) {
 	withUser(t, func(u *user) {
 		opened := 0
 		for number := range 720 {
@@ -107,7 +107,7 @@ func TestAnHourOfStrangersOpensFewPromptsAndWritesLittle(t *testing.T) {
 	})
 }
 
-func TestARestartGivesStrangersNoFurtherPrompts(t *testing.T) {
+func TestARestartGivesUnapprovedSitesNoFurtherPrompts(t *testing.T) {
 	withUser(t, func(u *user) {
 		opened := 0
 		for number := range 20 {
@@ -131,7 +131,7 @@ func TestAUserWhoDecidesIsNeverOutOfPrompts(t *testing.T) {
 	})
 }
 
-func TestStrangersCannotKeepASiteThatIsLetInFromAsking(t *testing.T) {
+func TestUnapprovedSitesCannotKeepAnAllowedOneFromAsking(t *testing.T) {
 	withUser(t, func(u *user) {
 		require.NoError(u, u.Put(Grant{Origin: siteA, Decision: Always}))
 		for number := range promptBurst - maxOpenPrompts {
@@ -145,20 +145,20 @@ func TestStrangersCannotKeepASiteThatIsLetInFromAsking(t *testing.T) {
 	})
 }
 
-func TestStrangersCannotPushRecordsOutOfTheAuditLog(t *testing.T) {
+func TestUnapprovedSitesCannotPushRecordsOutOfTheAuditLog(t *testing.T) {
 	withUser(t, func(u *user) {
 		require.NoError(u, u.Put(Grant{Origin: siteA, Decision: Always}))
 		before := readFile(u.T, u.auditLog().Path)
 		time.Sleep(time.Minute)
-		stranger := u.Visit(Origin("https://" + strings.Repeat("long.", 48) + "example"))
+		unapproved := u.Visit(Origin("https://" + strings.Repeat("long.", 48) + "example"))
 		for range 3 {
-			require.ErrorIs(u, u.answer(stranger, "", ""), errRefused)
+			require.ErrorIs(u, u.answer(unapproved, "", ""), errRefused)
 		}
 		for range 1000 {
-			stranger.auditRefusal(Question{Origin: stranger.origin}, "refused")
+			unapproved.auditRefusal(Question{Origin: unapproved.origin}, "refused")
 		}
 		assert.Equal(u, before, readFile(u.T, u.auditLog().Path))
-		kept, err := u.strangersLog().Read()
+		kept, err := u.unapprovedLog().Read()
 		require.NoError(u, err)
 		assert.LessOrEqual(u, len(kept), 128<<10)
 
@@ -180,8 +180,8 @@ func (w stuckWriter) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-// If a granted site did wait, this test would hang.
-func TestAGrantedSiteDoesNotWaitForWhatStrangersWrite(t *testing.T) {
+// This test hangs if an allowed site has to wait for the stuck log.
+func TestAnAllowedSiteDoesNotWaitForTheLoggingOfRefusals(t *testing.T) {
 	log, asked := stuckWriter{make(chan struct{}), make(chan struct{})}, make(chan struct{}, 1)
 	folder := t.TempDir()
 	a := New(Config{Folder: folder, Log: slog.New(slog.NewTextHandler(log, nil)), Ask: func(context.Context, Question) (Decision, error) {
@@ -192,7 +192,7 @@ func TestAGrantedSiteDoesNotWaitForWhatStrangersWrite(t *testing.T) {
 	pass, err := a.Visit(siteA).Request(t.Context(), "r")
 	require.NoError(t, err)
 
-	lock := flock.New(a.strangersLog().Path + ".lock")
+	lock := flock.New(a.unapprovedLog().Path + ".lock")
 	require.NoError(t, lock.Lock())
 	refused := make(chan error)
 	for _, origin := range []Origin{"https://blocked.example", "https://refused.example"} {

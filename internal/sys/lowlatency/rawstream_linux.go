@@ -9,37 +9,39 @@ import (
 	"unsafe"
 )
 
-// A reader that has not had to wait for longestRun reads rests. With the monitor asleep
-// nothing else would take the processor from the reader of a flood.
+// After maxUnblockedReads reads in a row that did not block, Read sleeps for floodPause, so
+// that a flooding client cannot starve other goroutines. The runtime would normally preempt
+// such a goroutine, but raw system calls leave its monitor thread asleep.
 const (
-	longestRun = 8
-	rest       = 100 * time.Microsecond
+	maxUnblockedReads = 8
+	floodPause        = 100 * time.Microsecond
 )
 
-// direct reads and writes a non-blocking descriptor by system calls that the runtime is not told of.
-type direct struct {
-	raw syscall.RawConn
-	run atomic.Int64
+// rawStream reads and writes a non-blocking descriptor with raw system calls, which bypass the
+// Go scheduler.
+type rawStream struct {
+	raw            syscall.RawConn
+	unblockedReads atomic.Int64
 }
 
-// newDirect returns nil for a stream that has no descriptor.
-func newDirect(stream any) *direct {
+// newRawStream returns nil for a stream that has no descriptor.
+func newRawStream(stream any) *rawStream {
 	if source, ok := stream.(syscall.Conn); ok {
 		if raw, err := source.SyscallConn(); err == nil {
-			return &direct{raw: raw}
+			return &rawStream{raw: raw}
 		}
 	}
 	return nil
 }
 
-func (d *direct) Read(data []byte) (n int, err error) {
-	if d.run.Add(1)%longestRun == 0 {
-		time.Sleep(rest)
+func (s *rawStream) Read(data []byte) (n int, err error) {
+	if s.unblockedReads.Add(1)%maxUnblockedReads == 0 {
+		time.Sleep(floodPause)
 	}
 	var errno syscall.Errno
-	err = d.raw.Read(func(fd uintptr) bool {
+	err = s.raw.Read(func(fd uintptr) bool {
 		if n, errno = transfer(syscall.SYS_READ, fd, data); errno == syscall.EAGAIN {
-			d.run.Store(0)
+			s.unblockedReads.Store(0)
 		}
 		return errno != syscall.EAGAIN
 	})
@@ -54,9 +56,9 @@ func (d *direct) Read(data []byte) (n int, err error) {
 	return n, nil
 }
 
-func (d *direct) Write(data []byte) (written int, err error) {
+func (s *rawStream) Write(data []byte) (written int, err error) {
 	var errno syscall.Errno
-	err = d.raw.Write(func(fd uintptr) bool {
+	err = s.raw.Write(func(fd uintptr) bool {
 		var n int
 		for errno = 0; errno == 0 && written < len(data); written += n {
 			n, errno = transfer(syscall.SYS_WRITE, fd, data[written:])

@@ -40,7 +40,7 @@ func TestThisTimeEndsForAReaderWithASuspend(t *testing.T) {
 			require.NoError(u, pass.Check())
 		}
 		asleep += time.Minute
-		require.ErrorIs(u, pass.Check(), errLapsed)
+		require.ErrorIs(u, pass.Check(), errExpired)
 		assert.Equal(u, []string{"allowed", "allowed", "asked"}, []string{u.standing(siteA, ""), u.standing(siteA, "kept"), u.standing(siteA, "r")})
 	})
 }
