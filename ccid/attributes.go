@@ -31,5 +31,5 @@ func (s *slot) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
 	return nil, pcsc.ErrUnsupportedFeature
 }
 
-// SetAttribute refuses: CCID has none to set.
+// SetAttribute always fails, because CCID defines no attribute that can be set.
 func (s *slot) SetAttribute(context.Context, uint32, []byte) error { return pcsc.ErrUnsupportedFeature }

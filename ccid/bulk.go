@@ -24,9 +24,10 @@ const (
 	requestDataRates = 3
 )
 
-var errSilent = exchangeFailed("the reader did not answer in time")
+var errReaderTimeout = exchangeFailed("the reader did not answer in time")
 
-// bulkLink is the ordinary transport: a message out, and its reply in.
+// bulkLink is the ordinary CCID transport. It sends a message on the bulk OUT endpoint and reads
+// the reply from the bulk IN endpoint.
 type bulkLink struct {
 	device Device
 	*descriptor
@@ -36,31 +37,35 @@ type bulkLink struct {
 func (l *bulkLink) exchange(ctx context.Context, m message) (reply, error) {
 	l.sequence++
 	answer, err := l.roundTrip(ctx, m)
-	if errors.Is(err, errSilent) || errors.Is(err, slotBusy) {
+	if errors.Is(err, errReaderTimeout) || errors.Is(err, slotBusy) {
 		l.abort(ctx, m.slot)
 	}
-	if errors.Is(err, slotBusy) { // with a command that was given up; this one never started
+	if errors.Is(err, slotBusy) {
+		// The slot was still busy with an earlier, abandoned command. This one never started, so it
+		// is safe to send it again.
 		l.sequence++
 		return l.roundTrip(ctx, m)
 	}
 	return answer, err
 }
 
-// abort is best effort (5.3.1): many readers lack it.
+// abort asks the reader to abandon the slot's command (CCID, 5.3.1). Errors are ignored, because
+// many readers do not support it.
 func (l *bulkLink) abort(ctx context.Context, slot byte) {
-	ctx, cancel := context.WithTimeout(ctx, controlPatience)
+	ctx, cancel := context.WithTimeout(ctx, controlTimeout)
 	defer cancel()
 	l.sequence++
 	if _, err := l.device.Control(ctx, classOut, requestAbort, uint16(l.sequence)<<8|uint16(slot), uint16(l.number), nil); err == nil {
-		_, _ = l.roundTrip(ctx, message{kind: msgAbort, slot: slot, patience: controlPatience})
+		_, _ = l.roundTrip(ctx, message{kind: msgAbort, slot: slot, timeout: controlTimeout})
 	}
 }
 
 func (l *bulkLink) roundTrip(parent context.Context, m message) (reply, error) {
 	ctx, stop := context.WithCancelCause(parent)
-	started, deadline := time.Now(), time.AfterFunc(m.patience, func() { stop(errSilent) })
+	started, deadline := time.Now(), time.AfterFunc(m.timeout, func() { stop(errReaderTimeout) })
 	defer deadline.Stop()
-	// Reading starts at once: a reader with an old reply to deliver may take nothing new.
+	// Write in the background and start reading at once, because a reader that still has an old
+	// reply to deliver may not accept a new message.
 	raw := binary.LittleEndian.AppendUint32([]byte{m.kind}, uint32(len(m.data)))
 	raw = append(append(append(raw, m.slot, l.sequence), m.specific[:]...), m.data...)
 	written := make(chan struct{})
@@ -82,18 +87,18 @@ func (l *bulkLink) roundTrip(parent context.Context, m message) (reply, error) {
 			return reply{}, err
 		}
 		if len(raw) < headerSize || raw[5] != m.slot || raw[6] != l.sequence {
-			continue // a zero-length packet, or a reply to a command that was given up
+			continue // Skip a zero-length packet, or the reply to an abandoned command.
 		}
 		answer := reply{card: min(raw[7]&3, cardAbsent), specific: raw[9], data: raw[headerSize:]}
 		switch outcome := raw[7] >> 6; {
 		case !isReply(raw) || claimedSize(raw) != len(raw) || outcome > statusNeedsTime:
 			return reply{}, exchangeFailed("the reader's reply is malformed")
 		case outcome == statusFailed:
-			return answer, refusal(raw[8])
+			return answer, slotError(raw[8])
 		case outcome != statusNeedsTime:
 			return answer, nil
 		}
-		deadline.Reset(min(m.patience*time.Duration(max(raw[8], 1)), longestCommand-time.Since(started)))
+		deadline.Reset(min(m.timeout*time.Duration(max(raw[8], 1)), maxCommandTime-time.Since(started)))
 	}
 	return reply{}, context.Cause(ctx)
 }
@@ -106,9 +111,10 @@ func isReply(header []byte) bool {
 	return header[0] >= firstReplyType && header[0] <= lastReplyType && claimedSize(header) <= headerSize+pcsc.MaxPayload
 }
 
-// readMessage asks for the header's packet and then for just the rest, since some
-// readers leave out the empty packet that should end a reply of whole packets. It
-// reads a stale reply to its end too, so that no data is taken for a header.
+// readMessage reads the packet that holds the header, and then exactly as many bytes as the header
+// announces. A larger read would hang on readers that omit the zero-length packet after a reply
+// that fills its last packet. A stale reply is also read to its end, so that its data is not
+// mistaken for the next header.
 func (l *bulkLink) readMessage(ctx context.Context) (raw []byte, err error) {
 	for wanted := headerSize; len(raw) < wanted; {
 		packets := make([]byte, (wanted-len(raw)+l.in.packetSize-1)/l.in.packetSize*l.in.packetSize)
@@ -127,7 +133,7 @@ func (l *bulkLink) readMessage(ctx context.Context) (raw []byte, err error) {
 func (l *bulkLink) transfer(ctx context.Context, e endpoint, data []byte) (int, error) {
 	size, err := l.device.Transfer(ctx, e.address, data)
 	if errors.Is(err, syscall.EPIPE) {
-		_ = l.device.ClearHalt(e.address) // if that fails, so does the next transfer
+		_ = l.device.ClearHalt(e.address) // If clearing the stall fails, the next transfer reports it.
 	}
 	return size, explainUSB(ctx, err)
 }

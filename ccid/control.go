@@ -8,16 +8,17 @@ import (
 	"cardbridge/pcsc"
 )
 
-// A control code is a function number in pcsc-lite's encoding, or in Windows'.
+// A control code holds a function number, encoded either as pcsc-lite or as Windows does it.
 const (
 	pcscliteCodes = 0x42000000
 	windowsCodes  = 0x00310000
 
 	functionFeatures = 3400
-	// The vendor escape, as programs written for libccid and for Windows ask for it.
+	// These two numbers both mean the vendor escape. Programs written for libccid use the first,
+	// and Windows programs the second.
 	functionEscape        = 1
 	functionWindowsEscape = 3500
-	// A feature's function is its tag plus this, as in libccid.
+	// A feature's function number is its tag plus this offset, as in libccid.
 	featureFunctions = 0x330000
 )
 
@@ -64,7 +65,8 @@ func (s *slot) Control(ctx context.Context, code uint32, data []byte) ([]byte, e
 	case feature == featureProperties:
 		return s.properties(), nil
 	case feature == featurePINProperties:
-		// The display, "the validation key", and no second timeout.
+		// The fields are the display's layout, the key that confirms a PIN, and a zero for no
+		// second timeout.
 		return append(binary.LittleEndian.AppendUint16(nil, s.lcd), validationKey, 0), nil
 	default:
 		return s.enterPIN(ctx, feature, data)
@@ -81,7 +83,7 @@ func (s *slot) featureList() []byte {
 	return list
 }
 
-// properties are those of Part 10's GET_TLV_PROPERTIES.
+// properties returns the answer to GET_TLV_PROPERTIES (PC/SC Part 10).
 func (s *slot) properties() (list []byte) {
 	add := func(tag, size byte, value uint32) {
 		list = append(append(list, tag, size), binary.LittleEndian.AppendUint32(nil, value)[:size]...)
@@ -111,6 +113,6 @@ func (s *slot) escape(ctx context.Context, data []byte) ([]byte, error) {
 	if err := s.checkFits(data); err != nil {
 		return nil, err
 	}
-	answer, err := s.exchange(ctx, message{kind: msgEscape, slot: s.number, data: data, patience: replyPatience})
+	answer, err := s.exchange(ctx, message{kind: msgEscape, slot: s.number, data: data, timeout: replyTimeout})
 	return answer.data, err
 }

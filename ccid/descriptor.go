@@ -9,7 +9,7 @@ import (
 	"cardbridge/pcsc"
 )
 
-// USB 2.0, 9.6, and CCID, 5.1.
+// These numbers are from USB 2.0, 9.6, and CCID, 5.1.
 const (
 	deviceDescriptorSize = 18
 	classDescriptorSize  = 54
@@ -29,7 +29,7 @@ const (
 	endpointInterrupt = 3
 )
 
-// dwFeatures.
+// These are bits of the class descriptor's dwFeatures.
 const (
 	autoActivation  = 0x00004
 	autoVoltage     = 0x00008
@@ -48,7 +48,8 @@ const (
 	extendedAPDULevel
 )
 
-// vendorClassReaders speak CCID and do not say so; most predate the class.
+// vendorClassReaders lists the readers that speak CCID but declare a vendor-specific class, as
+// product IDs by vendor ID. Most are older than the CCID class.
 var vendorClassReaders = map[uint16][]uint16{
 	0x046A: {0x003E},
 	0x04E6: {0x5111, 0x511A, 0x5120, 0x5121, 0x512B, 0x512C, 0x5291, 0x5292, 0xE003},
@@ -67,7 +68,7 @@ type endpoint struct {
 	packetSize int
 }
 
-// descriptor is one CCID interface.
+// descriptor describes one CCID interface.
 type descriptor struct {
 	vendor, product, release uint16
 	stringIndices            [4]uint8 // manufacturer, product, serial number, interface
@@ -86,10 +87,12 @@ type descriptor struct {
 
 func (d *descriptor) has(features uint32) bool { return d.features&features != 0 }
 
-// usesControlPipe goes by the endpoints: one ordinary reader calls itself ICCD.
+// usesControlPipe reports whether the device lacks bulk endpoints. The declared protocol cannot be
+// trusted for this, because one ordinary reader claims to be an ICCD.
 func (d *descriptor) usesControlPipe() bool { return d.in.address == 0 || d.out.address == 0 }
 
-// parseDescriptors returns the usable interfaces, and an error for any that is CCID and broken.
+// parseDescriptors returns the usable CCID interfaces. The error names each CCID interface whose
+// descriptor is unusable.
 func parseDescriptors(raw []byte) (found []*descriptor, err error) {
 	if len(raw) < deviceDescriptorSize {
 		return nil, nil
@@ -125,7 +128,8 @@ func parseInterfaces(device descriptor, raw []byte) (all []*descriptor) {
 		case item[1] == typeEndpoint && len(item) >= 7:
 			current.addEndpoint(endpoint{item[2], int(binary.LittleEndian.Uint16(item[4:]) & 0x7FF)}, item[3]&3)
 		case len(item) == classDescriptorSize && item[1] != typeConfiguration:
-			// Older readers give it a vendor's type, or put it after the endpoints.
+			// The class descriptor is recognised by its size, because older readers give it a
+			// vendor-specific type or put it after the endpoints.
 			current.classDescriptor = item
 		}
 	}
@@ -145,7 +149,7 @@ func (d *descriptor) addEndpoint(e endpoint, kind uint8) {
 }
 
 func (d *descriptor) decode() error {
-	// A header, and a T=1 block with the default 32 bytes and a CRC.
+	// A message must have room for a header and a T=1 block with the default 32 bytes and a CRC.
 	const smallestMessage = headerSize + 37
 	c := d.classDescriptor
 	if c == nil {
@@ -157,18 +161,22 @@ func (d *descriptor) decode() error {
 	d.maxIFSD, d.features = int(min(word(28), maxBlockData)), word(40)
 	d.maxPayload = int(min(word(44), headerSize+pcsc.MaxPayload)) - headerSize
 	d.lcd, d.pinSupport = binary.LittleEndian.Uint16(c[50:]), uint16(c[52])
-	if d.protocols == 0 { // one reader has these bytes the wrong way round
+	if d.protocols == 0 {
+		// One reader sends this field in the wrong byte order, so that it seems to offer no
+		// protocol.
 		d.protocols = pcsc.ProtocolT0 | pcsc.ProtocolT1
 	}
 	switch {
 	case d.has(0x40000):
 		d.level = extendedAPDULevel
-	case d.has(0x20000), d.usesControlPipe() && d.transport == protocolICCDB: // version B has only APDUs
+	case d.has(0x20000), d.usesControlPipe() && d.transport == protocolICCDB:
+		// ICCD version B always exchanges APDUs.
 		d.level = shortAPDULevel
 	case d.has(0x10000):
 		d.level = tpduLevel
 	}
-	if d.isProx() && d.level > tpduLevel { // the contactless interface offers T=0, which its guide denies
+	if d.isProx() && d.level > tpduLevel {
+		// A Prox's contactless interface advertises T=0, but its guide says that only T=1 works.
 		d.protocols = pcsc.ProtocolT1
 	}
 	switch {
@@ -179,7 +187,8 @@ func (d *descriptor) decode() error {
 	case d.transport != protocolICCDA && d.transport != protocolICCDB:
 		return errors.New("has no bulk endpoints")
 	}
-	d.slots, d.features = 1, d.features|autoNegotiation|autoVoltage // an ICCD is its own card
+	// An ICCD is a reader and a card in one, so it has one slot and nothing to negotiate.
+	d.slots, d.features = 1, d.features|autoNegotiation|autoVoltage
 	d.maxPayload = min(d.maxPayload, maxControlData)
 	return nil
 }

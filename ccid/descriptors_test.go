@@ -60,7 +60,8 @@ func TestEveryRealDescriptorExchangesAPDUs(t *testing.T) {
 			assert.Regexp(t, fmt.Sprintf(`"%s", ATTR.idProduct.=="[^"]*%s`, real.Vendor, real.Product), string(rules))
 		}
 		if real.Vendor == "08e6" && (real.Product == "5503" || real.Product == "5504") && real.Interface == 1 {
-			real.Protocols = uint32(t1) // whatever a Prox's contactless interface says
+			// A Prox's contactless interface speaks only T=1, whatever it advertises.
+			real.Protocols = uint32(t1)
 		}
 		for protocol, atr := range map[pcsc.Protocol][]byte{t0: testcard.OnlyT0, t1: testcard.FastT1} {
 			if real.Protocols&3 == 0 || pcsc.Protocol(real.Protocols)&protocol != 0 {
@@ -81,7 +82,7 @@ func exchangeInLastSlot(r *rig, m usbsim.Model, atr []byte, protocol pcsc.Protoc
 	device.Insert(number, int(i.MaxSlotIndex), testcard.New(atr))
 	require.Equal(r, pcsc.StatePresent.WithCount(1), r.state(names[i.MaxSlotIndex]))
 
-	// Only chaining carries more than one message holds.
+	// An APDU that is longer than one message needs a reader that can chain.
 	takesAPDUs := i.Features&0x60000 != 0 || i.Endpoints < 2 && i.Protocol == 2
 	size := min(255, int(i.MaxMessage)-15)
 	if i.Features&0x40000 != 0 || !takesAPDUs && protocol == t1 {
@@ -90,7 +91,7 @@ func exchangeInLastSlot(r *rig, m usbsim.Model, atr []byte, protocol pcsc.Protoc
 	require.NoError(r, testcard.Play(testcard.Script(size, protocol == t0 && !takesAPDUs), r.connectTo(names[i.MaxSlotIndex], protocol).send))
 }
 
-func TestDescriptorsAsTheyReallyCome(t *testing.T) {
+func TestNonStandardDescriptors(t *testing.T) {
 	const classAt, endpointsAt = 36, 90
 	raw := usbsim.New(model(tpdu)).Descriptors()
 	assert.True(t, ccid.IsReader(slices.Concat(raw[:classAt], raw[endpointsAt:], raw[classAt:endpointsAt])), "with the class descriptor last")
@@ -104,7 +105,7 @@ func TestDescriptorsAsTheyReallyCome(t *testing.T) {
 	})
 }
 
-func TestF15IdenticalReadersHaveDistinctLastingNames(t *testing.T) {
+func TestIdenticalReadersHaveDistinctLastingNames(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		first, _ := r.plug(model(tpdu), testcard.OnlyT0, usbsim.Faults{})
 		_, secondCard := r.plug(model(tpdu), testcard.FastT1, usbsim.Faults{})
@@ -146,7 +147,7 @@ func TestACompositeDeviceWithSeveralReaders(t *testing.T) {
 	})
 }
 
-func TestF22AReaderThatCannotBeClaimedIsNamedAndOthersWork(t *testing.T) {
+func TestAReaderThatCannotBeClaimedIsNamedAndOthersWork(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		busy := usbsim.New(model(shortAPDU))
 		busy.SetFaults(usbsim.Faults{Claim: fmt.Errorf("the kernel's pn533_usb driver holds it")})

@@ -53,7 +53,8 @@ func TestGarbledRepliesNeverPanicOrHangOrRepeatACommand(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 2))
 			device, card := r.plug(model(features), [][]byte{testcard.FastT1, testcard.OnlyT0}[seed%2], usbsim.Faults{})
 			device.SetFaults(usbsim.Faults{Reply: func(message, reply []byte) [][]byte {
-				// The parameters stay whole: from a garbled ATR the host would rightly set wrong ones.
+				// Do not garble the ATR or the parameters. Given a garbled ATR, even a correct
+				// driver would set the wrong parameters.
 				if random.IntN(5) == 0 && message[0] != 0x62 {
 					reply = changed(reply, random.IntN(len(reply)), byte(random.Uint32()))
 				}
@@ -77,7 +78,7 @@ func TestStaleRepliesAndEmptyPacketsAreDropped(t *testing.T) {
 		device, _ := r.plug(model(features), testcard.FastT1, usbsim.Faults{})
 		c := r.connect()
 		device.SetFaults(once(func(reply []byte) [][]byte {
-			// The stale reply's second packet is a forgery of the real one.
+			// The stale reply's second packet is made to look like the real reply.
 			forged := changed(reply, len(reply)-1, 0xEE)
 			stale := slices.Concat(changed(changed(reply[:10], 6, reply[6]-1), 1, byte(54+len(forged))), make([]byte, 54), forged)
 			return [][]byte{{}, stale, {}, reply, reply}
@@ -102,7 +103,7 @@ func TestAStallIsClearedAndNothingIsSentAgain(t *testing.T) {
 	}
 }
 
-func TestF16AUSBResetIsAResetOfTheCard(t *testing.T) {
+func TestAUSBResetIsAResetOfTheCard(t *testing.T) {
 	for _, idle := range []time.Duration{0, time.Second} {
 		atEachLevel(t, func(r *rig, features uint32) {
 			device, card := r.plug(model(features), testcard.FastT1, usbsim.Faults{})
@@ -119,7 +120,7 @@ func TestF16AUSBResetIsAResetOfTheCard(t *testing.T) {
 	}
 }
 
-func TestF17ASilentReaderStallsNobodyAndOnlyAskingExtendsItsTime(t *testing.T) {
+func TestASilentReaderStallsNobodyAndOnlyAskingExtendsItsTime(t *testing.T) {
 	for _, asks := range []bool{false, true} {
 		inBubble(t, func(r *rig) {
 			device, _ := r.plug(model(shortAPDU), testcard.FastT1, usbsim.Faults{})
@@ -151,7 +152,7 @@ func TestF17ASilentReaderStallsNobodyAndOnlyAskingExtendsItsTime(t *testing.T) {
 	}
 }
 
-func TestAReaderThatAsksForTimeForEverIsGivenUp(t *testing.T) {
+func TestAReaderThatKeepsAskingForTimeTimesOut(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		device, _ := r.plug(model(shortAPDU), testcard.FastT1, usbsim.Faults{})
 		c, started := r.connect(), time.Now()
@@ -169,7 +170,8 @@ func TestACardCannotAskForMoreTimeThanAReader(t *testing.T) {
 		device.SetFaults(usbsim.Faults{Reply: func(message, reply []byte) [][]byte {
 			if message[0] != msgTransfer {
 				return [][]byte{reply}
-			} else if message[7] == 0 { // S(WTX request) for 255 waiting times, and then silence
+			} else if message[7] == 0 {
+				// The card sends S(WTX request) for 255 waiting times, and then never answers.
 				return [][]byte{{0x80, 5, 0, 0, 0, 0, reply[6], 0, 0, 0, 0, 0xC3, 1, 255, 0xC3 ^ 1 ^ 255}}
 			}
 			return nil
@@ -195,8 +197,10 @@ func TestABusySlotIsAbortedAndAskedOnceMore(t *testing.T) {
 	})
 }
 
-func TestF23APulledCardIsARemovalAndAnUnplugIsNot(t *testing.T) {
-	for _, endpoints := range []int{2, 3} { // told only by the reply, or by an event too
+func TestAPulledCardIsARemovalAndAnUnplugIsNot(t *testing.T) {
+	// With two endpoints only the reply shows the removal. With three there is an interrupt event
+	// too.
+	for _, endpoints := range []int{2, 3} {
 		for want, interrupt := range map[pcsc.Code]func(*usbsim.Device){
 			pcsc.ErrRemovedCard: func(d *usbsim.Device) { d.Insert(0, 0, nil) }, pcsc.ErrReaderUnavailable: (*usbsim.Device).Unplug,
 		} {
@@ -218,7 +222,7 @@ func TestF23APulledCardIsARemovalAndAnUnplugIsNot(t *testing.T) {
 	}
 }
 
-func TestACardSwappedBetweenTwoLooksGetsNoneOfTheLastOnesCommands(t *testing.T) {
+func TestACardSwappedBetweenTwoPollsGetsNoCommandOfThePreviousCard(t *testing.T) {
 	for _, endpoints := range []int{2, 3} {
 		atEachLevel(t, func(r *rig, features uint32) {
 			device, _ := r.plug(model(features, func(i *usbsim.Interface) { i.Endpoints = endpoints }), testcard.FastT1, usbsim.Faults{})

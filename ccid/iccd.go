@@ -17,29 +17,30 @@ const (
 	iccdBSlotStatus = 0x81
 	iccdAStatus     = 0xA0
 
-	// Version A's status byte.
+	// These are the values of version A's status byte.
 	iccdAHasData   = 0x10
 	iccdAHasStatus = 0x20
-	iccdABusy      = 0x40 // with a counter below, which moves while it works
+	iccdABusy      = 0x40 // the low bits are a counter that changes while the token works
 	iccdAMute      = 0x80
 
-	// Version B's response types, besides the chain parameters.
+	// These are version B's response types, in addition to the chain parameters.
 	iccdBFailed = 0x40
 	iccdBBusy   = 0x80
 
 	iccdPollUnit = 10 * time.Millisecond
-	// maxControlData leaves room for version B's type byte in usbfs's one page.
+	// maxControlData is usbfs's limit of one page for a control transfer, less version B's type
+	// byte.
 	maxControlData = 4095
 )
 
-// controlPipe is what versions A and B share.
+// controlPipe makes the control requests that ICCD versions A and B have in common.
 type controlPipe struct {
 	device Device
 	*descriptor
 }
 
 func (p controlPipe) request(ctx context.Context, direction, request uint8, value uint16, data []byte) ([]byte, error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, replyPatience, errSilent)
+	ctx, cancel := context.WithTimeoutCause(ctx, replyTimeout, errReaderTimeout)
 	defer cancel()
 	size, err := p.device.Control(ctx, direction, request, value, uint16(p.number), data)
 	if err != nil {
@@ -84,10 +85,11 @@ func (l iccdA) exchange(ctx context.Context, m message) (answer reply, err error
 	return answer, err
 }
 
-// awaitReady takes a counter that moves for a request for time.
+// awaitReady polls until the token is no longer busy. Each change of the busy counter counts as a
+// request for more time.
 func (l iccdA) awaitReady(ctx context.Context) (byte, error) {
 	var last byte
-	for started, moved := time.Now(), time.Now(); time.Since(moved) < replyPatience && time.Since(started) < longestCommand; {
+	for started, moved := time.Now(), time.Now(); time.Since(moved) < replyTimeout && time.Since(started) < maxCommandTime; {
 		status, err := l.fetch(ctx, iccdAStatus, 1)
 		if err != nil {
 			return 0, err
@@ -102,10 +104,11 @@ func (l iccdA) awaitReady(ctx context.Context) (byte, error) {
 			return 0, err
 		}
 	}
-	return 0, errSilent
+	return 0, errReaderTimeout
 }
 
-// transmit sends a T=0 command's header and its data apart, as the token asks for them.
+// transmit sends a command. At the character level it sends the T=0 header first, and the data only
+// when the token asks for it.
 func (l iccdA) transmit(ctx context.Context, command []byte) (response []byte, err error) {
 	split := len(command)
 	if l.level == characterLevel {
@@ -160,7 +163,7 @@ func (l iccdB) exchange(ctx context.Context, m message) (reply, error) {
 }
 
 func (l iccdB) collect(ctx context.Context) (reply, error) {
-	for started := time.Now(); time.Since(started) < longestCommand; {
+	for started := time.Now(); time.Since(started) < maxCommandTime; {
 		block, err := l.fetch(ctx, iccdDataBlock, max(l.maxPayload, 258)+1)
 		switch {
 		case err != nil:
@@ -168,14 +171,14 @@ func (l iccdB) collect(ctx context.Context) (reply, error) {
 		case block[0] <= chainMiddle || block[0] == chainContinue:
 			return reply{specific: block[0], data: block[1:]}, nil
 		case block[0] == iccdBFailed && len(block) >= 3:
-			return reply{card: min(block[1]&3, cardAbsent)}, refusal(block[2])
+			return reply{card: min(block[1]&3, cardAbsent)}, slotError(block[2])
 		case block[0] != iccdBBusy || len(block) < 3:
 			return reply{}, exchangeFailed("the token's reply is malformed")
 		}
 		delay := time.Duration(max(binary.LittleEndian.Uint16(block[1:]), 1)) * iccdPollUnit
-		if err := pause(ctx, min(delay, replyPatience)); err != nil {
+		if err := pause(ctx, min(delay, replyTimeout)); err != nil {
 			return reply{}, err
 		}
 	}
-	return reply{}, errSilent
+	return reply{}, errReaderTimeout
 }

@@ -9,12 +9,12 @@ import (
 )
 
 const (
-	// controlPatience is for what a reader answers by itself.
-	controlPatience = 3 * time.Second
-	// replyPatience is added to the time that the card may take. Only the reader's
-	// asking for time extends it, and never past longestCommand.
-	replyPatience  = 10 * time.Second
-	longestCommand = 10 * time.Minute
+	// controlTimeout limits requests that the reader answers without the card.
+	controlTimeout = 3 * time.Second
+	// replyTimeout is allowed on top of the card's own waiting time. The deadline moves only when
+	// the reader asks for more time, and never beyond maxCommandTime.
+	replyTimeout   = 10 * time.Second
+	maxCommandTime = 10 * time.Minute
 )
 
 // Message types (CCID, 6.1 and 6.2).
@@ -42,21 +42,21 @@ const (
 	cardAbsent   = 2
 )
 
-// refusal is the bError of a command that failed (6.2.6).
-type refusal byte
+// slotError is the bError field of a failed command's reply (CCID, 6.2.6).
+type slotError byte
 
 const (
-	slotBusy     refusal = 0xE0
-	pinCancelled refusal = 0xEF
-	pinTimeout   refusal = 0xF0
-	overrun      refusal = 0xFC
-	parityError  refusal = 0xFD
-	cardMute     refusal = 0xFE
+	slotBusy     slotError = 0xE0
+	pinCancelled slotError = 0xEF
+	pinTimeout   slotError = 0xF0
+	overrun      slotError = 0xFC
+	parityError  slotError = 0xFD
+	cardMute     slotError = 0xFE
 )
 
-func (r refusal) Error() string { return fmt.Sprintf("the reader reported error %02X", byte(r)) }
+func (r slotError) Error() string { return fmt.Sprintf("the reader reported error %02X", byte(r)) }
 
-func (r refusal) Unwrap() error {
+func (r slotError) Unwrap() error {
 	switch r {
 	case 0:
 		return pcsc.ErrUnsupportedFeature
@@ -72,9 +72,9 @@ func exchangeFailed(format string, arguments ...any) error {
 
 type message struct {
 	kind, slot byte
-	specific   [3]byte // the header's last bytes, which each kind uses its own way
+	specific   [3]byte // the header's last three bytes, whose meaning depends on kind
 	data       []byte
-	patience   time.Duration
+	timeout    time.Duration
 }
 
 // transfer makes a message for the card. level is wLevelParameter.
@@ -88,8 +88,8 @@ type reply struct {
 	data     []byte
 }
 
-// link carries messages to a reader, one at a time. With a refusal, the reply still
-// has the card's state.
+// link carries messages to a reader, one at a time. When the error is a slotError, the reply still
+// holds the card's state.
 type link interface {
 	exchange(ctx context.Context, m message) (reply, error)
 }

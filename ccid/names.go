@@ -13,10 +13,10 @@ import (
 
 type deviceStrings struct{ manufacturer, product, serial, function string }
 
-// readStrings leaves out whatever the device will not say.
+// readStrings reads the device's string descriptors, and skips those that cannot be read.
 func readStrings(ctx context.Context, device Device, d *descriptor) deviceStrings {
 	const standardIn, getDescriptor, typeString, english = 0x80, 6, 3, 0x0409
-	ctx, cancel := context.WithTimeout(ctx, controlPatience)
+	ctx, cancel := context.WithTimeout(ctx, controlTimeout)
 	defer cancel()
 	read := func(index uint8, language uint16) (units []uint16) {
 		raw := make([]byte, 255)
@@ -55,7 +55,8 @@ func (s deviceStrings) baseName() string {
 	return strings.ToValidUTF8(name[:min(len(name), pcscutil.MaxName-len(" 00 00"))], "")
 }
 
-// slotName adds a number that tells identical readers apart, and the slot's.
-func (s deviceStrings) slotName(twin, slot int) string {
-	return fmt.Sprintf("%s %02X %02X", s.baseName(), twin, slot)
+// slotName appends two numbers to the base name: one that tells identical readers apart, and the
+// slot's.
+func (s deviceStrings) slotName(readerIndex, slot int) string {
+	return fmt.Sprintf("%s %02X %02X", s.baseName(), readerIndex, slot)
 }

@@ -12,13 +12,14 @@ import (
 	"cardbridge/pcsc"
 )
 
-// F and D for each index (7816-3, tables 7 and 8). Zero is reserved.
+// These tables give F and D for each index (7816-3, tables 7 and 8). A zero marks a reserved index.
 var (
 	clockDivisors = [16]int64{372, 372, 558, 744, 1116, 1488, 1860, 0, 0, 512, 768, 1024, 1536, 2048}
 	rateFactors   = [16]int64{0, 1, 2, 4, 8, 16, 32, 64, 12, 20}
 )
 
-// SetProtocol does as much of the negotiation as the reader leaves to its host.
+// SetProtocol selects the protocol and the speed. It performs those steps that the reader does not
+// perform by itself.
 func (s *slot) SetProtocol(ctx context.Context, protocol pcsc.Protocol) error {
 	if s.protocols&protocol == 0 {
 		return pcsc.ErrProtoMismatch
@@ -28,7 +29,8 @@ func (s *slot) SetProtocol(ctx context.Context, protocol pcsc.Protocol) error {
 	if s.has(autoNegotiation) {
 		err = s.confirm(ctx, t)
 	} else if speed := s.bestSpeed(ctx); s.negotiate(ctx, t, speed) != nil {
-		// A card takes one request after each reset, and not all keep their ATR's word.
+		// Some cards fail at the speed that their ATR offers. A card accepts only one PPS request
+		// after each reset, so reset it before trying the default speed.
 		if _, err = s.Reset(ctx); err == nil {
 			err = s.negotiate(ctx, t, iso7816.DefaultSpeed)
 		}
@@ -36,7 +38,7 @@ func (s *slot) SetProtocol(ctx context.Context, protocol pcsc.Protocol) error {
 	if errors.Is(err, pcsc.ErrProtoMismatch) {
 		return err
 	}
-	s.protocol, s.cardWait = protocol, s.longestSilence(t)
+	s.protocol, s.cardWait = protocol, s.waitingTime(t)
 	if err == nil && t == 1 && s.level <= tpduLevel && !s.usesControlPipe() {
 		s.t1 = newT1(s.atr.Parameters, s.maxPayload, s.exchangeBlock)
 		if !s.has(autoIFSD) {
@@ -44,18 +46,19 @@ func (s *slot) SetProtocol(ctx context.Context, protocol pcsc.Protocol) error {
 		}
 	}
 	if err != nil {
-		return s.giveUp(ctx, err)
+		return s.deactivate(ctx, err)
 	}
 	return nil
 }
 
-// confirm finds out what a reader has chosen by itself, where that decides what we send.
+// confirm checks that a reader which negotiates by itself has chosen protocol t. That matters only
+// if the driver has to frame the commands, and the card offers more than one protocol.
 func (s *slot) confirm(ctx context.Context, t byte) error {
 	if s.level > tpduLevel || s.usesControlPipe() || len(s.atr.Protocols) < 2 {
 		return nil
 	}
 	chosen, err := s.toCard(ctx, message{kind: msgGetParameters})
-	if _, refused := errors.AsType[refusal](err); refused {
+	if _, refused := errors.AsType[slotError](err); refused {
 		chosen.specific, err = byte(s.atr.Default), nil
 	}
 	if err == nil && chosen.specific != t {
@@ -76,7 +79,7 @@ func (s *slot) negotiate(ctx context.Context, t, speed byte) (err error) {
 			return err
 		}
 	}
-	// CCID, 6.1.7.
+	// The layout of the parameters is that of CCID, 6.1.7.
 	parameters := []byte{speed, 0, p.GuardTime, p.WaitingInteger, 0}
 	if t == 1 {
 		parameters = []byte{speed, 0x10, p.GuardTime, p.BWI<<4 | p.CWI, 0, validIFS(p.IFSC), 0}
@@ -88,23 +91,25 @@ func (s *slot) negotiate(ctx context.Context, t, speed byte) (err error) {
 		parameters[1] |= 2
 	}
 	_, err = s.toCard(ctx, message{kind: msgSetParameters, specific: [3]byte{t}, data: parameters})
-	if why, refused := errors.AsType[refusal](err); refused && s.keepsOwnParameters(why, speed) {
+	if why, refused := errors.AsType[slotError](err); refused && s.keepsOwnParameters(why, speed) {
 		return nil
 	}
 	return err
 }
 
-// keepsOwnParameters says whether a reader that refused them is still worth using.
-// A bError up to 127 is the offset of a field that it will not change.
-func (s *slot) keepsOwnParameters(why refusal, speed byte) bool {
+// keepsOwnParameters reports whether a reader that refused SetParameters can still be used. A
+// bError of up to 127 is the offset of a field that the reader will not change.
+func (s *slot) keepsOwnParameters(why slotError, speed byte) bool {
 	const lastOffset = 127
 	switch {
 	case why > lastOffset:
 		return false
-	case s.level > tpduLevel: // it speaks to the card itself, and may have no such command
+	case s.level > tpduLevel:
+		// An APDU-level reader runs the protocol itself, and may not have the command at all.
 		return true
 	}
-	// Its protocol and speed must be the card's.
+	// Any other reader must have accepted the protocol, and the card must still be at the default
+	// speed.
 	return why >= headerSize && speed == iso7816.DefaultSpeed
 }
 
@@ -127,7 +132,7 @@ func (s *slot) exchangePPS(ctx context.Context, t, speed byte) (byte, error) {
 	return 0, exchangeFailed("the card refused the protocol")
 }
 
-// bestSpeed keeps the card's F, and takes the highest D that both sides can do.
+// bestSpeed returns the card's F, with the highest D that both the card and the reader support.
 func (s *slot) bestSpeed(ctx context.Context) byte {
 	offered, best := s.atr.Parameters.Speed, byte(iso7816.DefaultSpeed)
 	if !s.has(autoBaudRate) || offered == best {
@@ -136,7 +141,7 @@ func (s *slot) bestSpeed(ctx context.Context) byte {
 	listed := s.listedRates(ctx)
 	for d := range byte(len(rateFactors)) {
 		speed := offered&0xF0 | d
-		if rate := s.rateAt(speed); rateFactors[d] <= rateFactors[offered&0x0F] && rate > s.rateAt(best) && s.canDo(rate, listed) {
+		if rate := s.rateAt(speed); rateFactors[d] <= rateFactors[offered&0x0F] && rate > s.rateAt(best) && s.supportsRate(rate, listed) {
 			best = speed
 		}
 	}
@@ -150,8 +155,9 @@ func (s *slot) rateAt(speed byte) int64 {
 	return int64(s.clockKHz) * 1000 * rateFactors[speed&0x0F] / clockDivisors[speed>>4]
 }
 
-// canDo allows for readers' rounding.
-func (s *slot) canDo(rate int64, listed []byte) bool {
+// supportsRate reports whether the reader can work at a data rate. It allows a little slack,
+// because readers round their rates.
+func (s *slot) supportsRate(rate int64, listed []byte) bool {
 	const slack = 2
 	for at := 0; at+4 <= len(listed); at += 4 {
 		if difference := rate - int64(binary.LittleEndian.Uint32(listed[at:])); max(difference, -difference) <= slack {
@@ -169,8 +175,9 @@ func (s *slot) listedRates(ctx context.Context) []byte {
 	return listed
 }
 
-// longestSilence is WT or BWT (7816-3, 10.2 and 11.4.3).
-func (s *slot) longestSilence(t byte) time.Duration {
+// waitingTime returns how long the card may stay silent: WT for T=0, or BWT for T=1 (7816-3, 10.2
+// and 11.4.3).
+func (s *slot) waitingTime(t byte) time.Duration {
 	const slowestKHz, highestBWI = 1000, 9
 	p := s.atr.Parameters
 	cycles := 960 * int64(p.WaitingInteger) * max(clockDivisors[p.Speed>>4], 372)

@@ -12,18 +12,20 @@ import (
 )
 
 const (
-	// bEntryValidationCondition: a full PIN, the validation key, and a timeout have a bit each.
+	// bEntryValidationCondition says what ends the PIN entry. It has one bit each for reaching the
+	// maximum length, pressing the validation key, and a timeout.
 	validationKey = 2
 	allConditions = 7
 
 	defaultMessages = 0xFF
 
-	// entryPatience is for a person at the pad, beyond any timeout that the caller sets.
-	entryPatience = 90 * time.Second
+	// pinEntryTimeout is the time that a person gets at the PIN pad, on top of any timeout that the
+	// caller sets.
+	pinEntryTimeout = 90 * time.Second
 )
 
-// securePrefix turns Part 10's PIN_VERIFY or PIN_MODIFY structure into the start of
-// CCID's (6.1.11), up to the T=1 prologue, and returns the APDU apart.
+// securePrefix converts a PIN_VERIFY or PIN_MODIFY structure of PC/SC Part 10 to CCID's format
+// (6.1.11). It returns the part that comes before the T=1 prologue and, separately, the APDU.
 func securePrefix(feature uint32, request []byte) (prefix, apdu []byte, err error) {
 	const lengthSize, apduHeader, messageCountAt = 4, 4, 11
 	conditionAt, prologueAt := 7, 12
@@ -35,7 +37,7 @@ func securePrefix(feature uint32, request []byte) (prefix, apdu []byte, err erro
 		return nil, nil, fmt.Errorf("the PIN structure is cut short, or its ulDataLength is wrong: %w", pcsc.ErrInvalidParameter)
 	}
 	end := prologueAt
-	if feature == featureModifyPIN { // CCID leaves out the indices of messages that are not shown
+	if feature == featureModifyPIN { // CCID omits the indices of messages that are not shown.
 		switch request[messageCountAt] {
 		case 0:
 			end -= 2
@@ -46,15 +48,16 @@ func securePrefix(feature uint32, request []byte) (prefix, apdu []byte, err erro
 			return nil, nil, fmt.Errorf("the PIN structure's bNumberMessage must be 0 to 3, or FF: %w", pcsc.ErrInvalidParameter)
 		}
 	}
-	// Some pads crash on a condition that CCID does not define. Programs do send them.
+	// Some programs send a validation condition that CCID does not define, and some PIN pads crash
+	// on it.
 	if request = slices.Clone(request); request[conditionAt] == 0 || request[conditionAt] > allConditions {
 		request[conditionAt] = validationKey
 	}
-	// It also has no second timeout.
+	// CCID's structure has no second timeout, so request[1] is dropped.
 	return slices.Concat([]byte{byte(feature - featureVerifyPIN), request[0]}, request[2:end]), request[apduAt:], nil
 }
 
-// enterPIN has the reader take the PIN on its own pad, and put it into the command.
+// enterPIN asks the reader to read the PIN from its own pad and insert it into the command.
 func (s *slot) enterPIN(ctx context.Context, feature uint32, request []byte) (response []byte, err error) {
 	prefix, apdu, err := securePrefix(feature, request)
 	switch {
@@ -64,15 +67,15 @@ func (s *slot) enterPIN(ctx context.Context, feature uint32, request []byte) (re
 		return nil, pcsc.ErrNoSmartcard
 	case !s.isPowered() || s.protocol == 0:
 		return nil, pcsc.ErrUnpoweredCard
-	case s.t1 != nil && len(apdu) > min(s.t1.ifsc, s.t1.room):
+	case s.t1 != nil && len(apdu) > min(s.t1.ifsc, s.t1.maxData):
 		return nil, fmt.Errorf("a PIN command must fit in one block: %w", pcsc.ErrInsufficientBuffer)
 	}
 	if err := s.checkFits(slices.Concat(prefix, make([]byte, prologueSize), apdu)); err != nil {
 		return nil, err
 	}
 	secure := func(ctx context.Context, block []byte, _ byte) ([]byte, error) {
-		patience := entryPatience + time.Duration(request[0])*time.Second
-		answer, err := s.toCard(ctx, message{kind: msgSecure, data: slices.Concat(prefix, block[:prologueSize], apdu), patience: patience})
+		timeout := pinEntryTimeout + time.Duration(request[0])*time.Second
+		answer, err := s.toCard(ctx, message{kind: msgSecure, data: slices.Concat(prefix, block[:prologueSize], apdu), timeout: timeout})
 		return answer.data, err
 	}
 	if s.t1 != nil {
@@ -80,7 +83,7 @@ func (s *slot) enterPIN(ctx context.Context, feature uint32, request []byte) (re
 	} else {
 		response, err = secure(ctx, make([]byte, prologueSize), 0)
 	}
-	// Part 10 gives these two as status words.
+	// PC/SC Part 10 reports a timeout and a cancellation as status words.
 	switch {
 	case errors.Is(err, pinTimeout):
 		return []byte{0x64, 0x00}, nil

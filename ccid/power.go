@@ -9,8 +9,8 @@ import (
 	"cardbridge/pcsc"
 )
 
-// bPowerSelect. Each value, less one, is also that voltage's bit in bVoltageSupport
-// and in an ATR's class indicator.
+// These are the values of bPowerSelect. Voltage v is bit v-1 in bVoltageSupport and in an ATR's
+// class indicator.
 const (
 	anyVoltage = iota
 	volts5
@@ -18,16 +18,16 @@ const (
 	volts1point8
 )
 
-// offTime is the least rest between two activations (7816-3).
+// offTime is the minimum time that a card must stay off between two activations (7816-3).
 const offTime = 10 * time.Millisecond
 
-// PowerOn starts with the lowest voltage, since a higher one can harm a card, and
-// stays there only if the card names it. One that names none is taken for a 5 V card.
+// PowerOn tries the lowest voltage first, because a higher one can harm a card. It keeps a voltage
+// only if the card's ATR lists it. A card that lists none is treated as a 5 V card.
 func (s *slot) PowerOn(ctx context.Context) (atr []byte, err error) {
 	var answeredAt byte
 	for _, voltage := range s.candidateVoltages() {
 		atr, err = s.powerAt(ctx, voltage)
-		_, refused := errors.AsType[refusal](err)
+		_, refused := errors.AsType[slotError](err)
 		switch {
 		case err != nil && !refused:
 			return nil, err
@@ -56,13 +56,14 @@ func (s *slot) candidateVoltages() (voltages []byte) {
 	return voltages
 }
 
-// Reset is a cold one: readers differ in what they make of powering an active card.
+// Reset performs a cold reset, because readers handle a PowerOn for an active card in different
+// ways.
 func (s *slot) Reset(ctx context.Context) ([]byte, error) { return s.powerAt(ctx, s.voltage) }
 
 func (s *slot) powerAt(ctx context.Context, voltage byte) ([]byte, error) {
-	// Also for a card that an earlier program left on, perhaps with its PIN verified.
+	// Always power off first. An earlier program may have left the card on, with its PIN verified.
 	err := s.PowerOff(ctx)
-	if _, refused := errors.AsType[refusal](err); err != nil && !refused {
+	if _, refused := errors.AsType[slotError](err); err != nil && !refused {
 		return nil, err
 	}
 	if err := pause(ctx, offTime); err != nil {
@@ -75,7 +76,7 @@ func (s *slot) powerAt(ctx context.Context, voltage byte) ([]byte, error) {
 	if len(answer.data) < 2 {
 		return nil, cardMute
 	}
-	s.atr, _ = iso7816.ParseATR(answer.data) // a card with a sloppy ATR may still work
+	s.atr, _ = iso7816.ParseATR(answer.data) // A card with a malformed ATR may still work.
 	s.voltage = voltage
 	s.setPowered(true)
 	return answer.data, nil
@@ -88,12 +89,12 @@ func (s *slot) PowerOff(ctx context.Context) error {
 	return err
 }
 
-// giveUp is for a card whose place in its protocol is no longer known. It loses its
-// power, so that nothing it says later passes for the next answer.
-func (s *slot) giveUp(ctx context.Context, cause error) error {
+// deactivate powers off a card whose protocol state is no longer known, so that a late answer
+// cannot be mistaken for the answer to the next command. It returns cause.
+func (s *slot) deactivate(ctx context.Context, cause error) error {
 	if ctx.Err() == nil && s.isPowered() && !errors.Is(cause, pcsc.ErrReaderUnavailable) {
 		s.lostPower()
-		ctx, cancel := context.WithTimeout(ctx, controlPatience)
+		ctx, cancel := context.WithTimeout(ctx, controlTimeout)
 		defer cancel()
 		_ = s.PowerOff(ctx)
 	}

@@ -34,7 +34,7 @@ func TestEveryCardAtEveryLevelQuickOrSlow(t *testing.T) {
 			atEachLevel(t, func(r *rig, features uint32) {
 				r.plug(model(features), atr, faults)
 				c := r.connect()
-				// The sizes pass through replies of exactly one and two packets.
+				// The sizes include replies of exactly one and exactly two packets.
 				for _, size := range []int{1, 48, 52, 112, 116, 255} {
 					require.NoError(r, testcard.Play(testcard.Script(size, c.protocol == t0 && features < shortAPDU), c.send), "%X, %d bytes", atr, size)
 					_, err := c.Reconnect(r.Context(), pcsc.ShareShared, c.protocol, pcsc.ResetCard)
@@ -54,7 +54,7 @@ func TestTokensThatAskForTime(t *testing.T) {
 	}
 }
 
-func TestF4T0SendsOneCommandForEach(t *testing.T) {
+func TestT0SendsOneTPDUForEachAPDU(t *testing.T) {
 	for _, features := range []uint32{character, tpdu} {
 		inBubble(t, func(r *rig) {
 			_, card := r.plug(model(features), testcard.OnlyT0, usbsim.Faults{})
@@ -133,7 +133,8 @@ func TestOnlyAReaderWithNoInterruptEndpointIsPolled(t *testing.T) {
 	}
 }
 
-// noise damages one byte of some blocks, which either check is sure to catch, and loses others.
+// noise drops some blocks and damages one byte of others. Both the LRC and the CRC always detect
+// one damaged byte.
 func noise(random *rand.Rand, oneIn int) func([]byte, bool) []byte {
 	return func(block []byte, _ bool) []byte {
 		switch random.IntN(2 * oneIn) {
@@ -183,7 +184,7 @@ func TestT1SurvivesNoiseAndNeverRunsACommandTwice(t *testing.T) {
 	}
 }
 
-func TestF18LongAPDUsAreChainedAndARefusalWedgesNothing(t *testing.T) {
+func TestLongAPDUsAreChainedAndTheReaderWorksAfterARefusal(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		device, card := r.plug(model(extended), testcard.FastT1, usbsim.Faults{})
 		c, script := r.connect(), testcard.Script(32768, false)
@@ -208,7 +209,7 @@ func TestF18LongAPDUsAreChainedAndARefusalWedgesNothing(t *testing.T) {
 
 func pinPad(i *usbsim.Interface) { i.PINSupport = 3 }
 
-func TestF28FeaturesInBothEncodings(t *testing.T) {
+func TestFeaturesInBothEncodings(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		r.plug(model(shortAPDU, pinPad), testcard.FastT1, usbsim.Faults{})
 		c := r.connect()

@@ -50,7 +50,7 @@ func exerciseProx(r *rig, reader *sim.Prox, hasSAM bool) {
 	_, _, err = r.context.Connect(r.Context(), contactless, pcsc.ShareShared, t0)
 	require.ErrorIs(r, err, pcsc.ErrProtoMismatch)
 
-	// The guide's "Playing with PC/SC".
+	// These commands follow the section "Playing with PC/SC" of the Prox-DU guide.
 	c := r.connectTo(contactless, t0|t1)
 	assert.Equal(r, t1, c.protocol)
 	c.check("FF860000050100006000", "9000")
@@ -66,7 +66,7 @@ func exerciseProx(r *rig, reader *sim.Prox, hasSAM bool) {
 	require.NoError(r, testcard.Play(testcard.Script(size, false), r.connectTo(contactless, t1).send))
 }
 
-func TestAProxsInterfacesTakeTurnsByWholeCommands(t *testing.T) {
+func TestAProxRunsOneWholeCommandAtATime(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		reader := sim.NewProxSU(0)
 		reader.Insert(sim.NewMifare1K())

@@ -15,8 +15,8 @@ const (
 	// pollInterval is for readers that have no working interrupt endpoint.
 	pollInterval = 400 * time.Millisecond
 
-	notifySlotChange = 0x50
-	maxTwins         = 256
+	notifySlotChange    = 0x50
+	maxIdenticalReaders = 256
 )
 
 // reader is one CCID interface.
@@ -28,19 +28,20 @@ type reader struct {
 	life    context.Context
 	end     context.CancelFunc
 	all     []*slot
-	// firstSlot is the number in the name of all[0].
+	// firstSlot is the slot number that appears in the name of all[0].
 	firstSlot int
 
-	link link
-	busy chan struct{} // full during an exchange, whichever slot it is for
-	// commanding is full during all of a Prox's command, which may take many exchanges.
-	commanding chan struct{}
+	link         link
+	exchangeLock chan struct{} // held during each exchange, with any of the slots
+	// commandLock is set only for a Prox. It is held for a whole command, which may take many
+	// exchanges.
+	commandLock chan struct{}
 }
 
 func newReader(ctx context.Context, d *Driver, device Device, descriptor *descriptor) *reader {
-	r := &reader{descriptor: descriptor, driver: d, device: device, strings: readStrings(ctx, device, descriptor), busy: make(chan struct{}, 1)}
+	r := &reader{descriptor: descriptor, driver: d, device: device, strings: readStrings(ctx, device, descriptor), exchangeLock: make(chan struct{}, 1)}
 	if r.isProx() {
-		r.commanding = make(chan struct{}, 1)
+		r.commandLock = make(chan struct{}, 1)
 	}
 	r.life, r.end = context.WithCancel(ctx)
 	switch {
@@ -61,24 +62,26 @@ func (r *reader) start(running *sync.WaitGroup) error {
 	if err := r.list(); err != nil {
 		return err
 	}
-	var looked sync.WaitGroup
+	var refreshed sync.WaitGroup
 	for _, s := range r.all {
-		looked.Add(1)
-		running.Go(func() { s.follow(looked.Done) })
+		refreshed.Add(1)
+		running.Go(func() { s.trackCard(refreshed.Done) })
 	}
 	running.Go(r.listen)
-	looked.Wait()
+	refreshed.Wait()
 	return nil
 }
 
-// list takes the lowest number that is free for all the slots.
+// list attaches the slots to the resource manager. It uses the lowest reader index under which all
+// of their names are free.
 func (r *reader) list() (err error) {
-	for twin := range maxTwins {
+	for readerIndex := range maxIdenticalReaders {
 		for r.all, err = nil, nil; len(r.all) < r.slots && err == nil; {
-			s := &slot{reader: r, number: byte(len(r.all)), look: make(chan struct{}, 1)}
-			// A client may call before Attach has returned the port.
+			s := &slot{reader: r, number: byte(len(r.all)), refreshRequests: make(chan struct{}, 1)}
+			// A client may call the slot before Attach has returned its port, so hold the lock
+			// until then.
 			s.attaching.Lock()
-			if s.port, err = r.driver.Host.Attach(r.strings.slotName(twin, r.firstSlot+len(r.all)), s); err == nil {
+			if s.port, err = r.driver.Host.Attach(r.strings.slotName(readerIndex, r.firstSlot+len(r.all)), s); err == nil {
 				r.all = append(r.all, s)
 			}
 			s.attaching.Unlock()
@@ -98,31 +101,33 @@ func (r *reader) list() (err error) {
 
 func (r *reader) exchange(ctx context.Context, m message) (reply, error) {
 	select {
-	case r.busy <- struct{}{}:
-		defer func() { <-r.busy }()
+	case r.exchangeLock <- struct{}{}:
+		defer func() { <-r.exchangeLock }()
 	case <-ctx.Done():
 	}
-	if ctx.Err() != nil { // the card that this was meant for has gone
+	if ctx.Err() != nil { // The card that this message was meant for has been removed.
 		return reply{}, ctx.Err()
 	}
 	answer, err := r.link.exchange(ctx, m)
 	if errors.Is(err, pcsc.ErrReaderUnavailable) {
-		r.gone()
+		r.detach()
 	}
 	return answer, err
 }
 
-// gone reports at once, so that the failing call is known for an unplug.
-func (r *reader) gone() {
+// detach reports the slots as detached straight away, so that the call which is failing is reported
+// as an unplugged reader.
+func (r *reader) detach() {
 	for _, s := range r.all {
 		s.report(driver.Detached)
 	}
 	r.end()
 }
 
-// listen passes on card events, and polls while there is no way to get them.
+// listen forwards card events from the interrupt endpoint. It polls while that endpoint is missing
+// or failing.
 func (r *reader) listen() {
-	defer r.gone()
+	defer r.detach()
 	for r.life.Err() == nil {
 		if r.interrupt.address != 0 && r.readEvents() {
 			return
@@ -131,16 +136,16 @@ func (r *reader) listen() {
 			return
 		}
 		if r.interrupt.address != 0 {
-			_ = r.device.Claim(r.number) // a USB reset takes the interface away
+			_ = r.device.Claim(r.number) // A USB reset releases the interface, so claim it again.
 		}
 		for _, s := range r.all {
-			s.lookAgain()
+			s.requestRefresh()
 		}
 	}
 }
 
-// readEvents returns when the endpoint fails, and reports whether that is for good.
-func (r *reader) readEvents() (over bool) {
+// readEvents reads the interrupt endpoint until it fails, and reports whether the device is gone.
+func (r *reader) readEvents() (unplugged bool) {
 	for event := make([]byte, r.interrupt.packetSize); ; {
 		size, err := r.device.Transfer(r.life, r.interrupt.address, event)
 		if errors.Is(err, syscall.EPIPE) {
@@ -150,9 +155,9 @@ func (r *reader) readEvents() (over bool) {
 			return errors.Is(err, pcsc.ErrReaderUnavailable)
 		}
 		for i, s := range r.all {
-			// Two bits for each slot: present, and changed (6.3.1).
+			// The event has two bits for each slot: "present" and "changed" (CCID, 6.3.1).
 			if size < 2+i/4 || event[0] != notifySlotChange {
-				s.lookAgain() // a hardware error, say
+				s.requestRefresh() // This is some other event, such as a hardware error.
 			} else {
 				bits := event[1+i/4] >> (2 * (i % 4))
 				s.notify(bits&1 != 0, bits&2 != 0)

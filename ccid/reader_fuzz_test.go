@@ -22,17 +22,18 @@ import (
 	"cardbridge/rm/driver"
 )
 
-// What a script does to a transfer from the device, after it has let a number of them pass.
+// A script lets some of the device's transfers pass unchanged, and then edits one in one of these
+// ways.
 const (
-	editFlip    = iota // bits, by XOR
-	editReplace        // all of it
-	editData           // what follows the header, and its length
+	editFlip    = iota // flips bits with XOR
+	editReplace        // replaces the whole transfer
+	editData           // replaces the data after the header, and the length
 	editStall
 	editLose
 	editKinds
 )
 
-// tampered is a simulated reader whose class descriptor and replies are the fuzzer's.
+// tampered is a simulated reader whose class descriptor and replies are controlled by the fuzzer.
 type tampered struct {
 	*usbsim.Device
 	class []byte
@@ -40,7 +41,8 @@ type tampered struct {
 	mu     sync.Mutex
 	script testfuzz.Script
 	edited bool
-	// saidBusy is a reader's word that it has not started a command, so that it may go again.
+	// saidBusy records that the reader reported a busy slot. The command has not started then, so
+	// the driver may send it again.
 	saidBusy bool
 }
 
@@ -60,7 +62,8 @@ func tamperWith(d *descriptor, script []byte) *tampered {
 	}
 	return &tampered{
 		Device: usbsim.New(usbsim.Model{ProductName: "Reader", Serial: "1", Interfaces: []usbsim.Interface{i}}), class: class, script: bytes.Clone(script),
-		// The simulated token of version A has only the character level, so any other is a lie.
+		// The simulated version A token supports only the character level, so a descriptor with
+		// another level misdescribes it.
 		edited: d.usesControlPipe() && d.transport == protocolICCDA && d.level != characterLevel,
 	}
 }
@@ -125,7 +128,8 @@ func (d *tampered) nextEdit() (kind byte, with []byte, due bool) {
 	return d.script.Byte() % editKinds, d.script.Bytes(), true
 }
 
-// slotList stands in for the resource manager, whose mutexes would stop a bubble's clock.
+// slotList replaces the resource manager, because waiting on its mutexes would stop the synctest
+// clock.
 type slotList struct {
 	names []string
 	slots []driver.Slot
@@ -180,11 +184,11 @@ func FuzzReader(f *testing.F) {
 	})
 }
 
-// use starts the card and sends it commands, until something fails.
+// use powers the card up and sends it commands until something fails.
 func (d *tampered) use(t *testing.T, s driver.Slot, card testfuzz.Card, round byte) {
 	started := time.Now()
 	failed := func(err error) bool {
-		require.Less(t, time.Since(started), 4*longestCommand, "a call took too long")
+		require.Less(t, time.Since(started), 4*maxCommandTime, "a call took too long")
 		if started = time.Now(); err != nil {
 			require.ErrorAs(t, err, new(pcsc.Code))
 		}
@@ -203,7 +207,7 @@ func (d *tampered) use(t *testing.T, s driver.Slot, card testfuzz.Card, round by
 	if slices.Contains(offered, 1) {
 		protocol = pcsc.ProtocolT1
 	} else if !slices.Contains(offered, 0) {
-		return // as the resource manager would
+		return // The resource manager would stop here too.
 	}
 	if failed(s.SetProtocol(t.Context(), protocol)) {
 		return

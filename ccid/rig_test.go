@@ -16,7 +16,7 @@ import (
 	"cardbridge/rm"
 )
 
-// Features of readers that do as little by themselves as their level allows.
+// These are the dwFeatures of readers that automate as little as their exchange level allows.
 const (
 	character = 0x00030
 	tpdu      = 0x10030
@@ -39,8 +39,8 @@ func model(features uint32, changes ...func(*usbsim.Interface)) usbsim.Model {
 
 const firstReader = "Maker Reader 00 00"
 
-// rig is the real driver under the real resource manager. In its bubble, time
-// passes only when everything waits.
+// rig runs the real driver under the real resource manager. In a synctest bubble, time advances
+// only when every goroutine is blocked.
 type rig struct {
 	*testing.T
 	driver  ccid.Driver
@@ -96,7 +96,7 @@ func (r *rig) names() []string {
 }
 
 func (r *rig) state(name string) pcsc.State {
-	time.Sleep(time.Second) // for a reader that is polled
+	time.Sleep(time.Second) // This gives a polled reader time to notice a change.
 	states := []pcsc.ReaderState{{Reader: name}}
 	require.NoError(r, r.context.GetStatusChange(r.Context(), states, 0))
 	return states[0].Event &^ (pcsc.StateChanged | pcsc.StateInUse)

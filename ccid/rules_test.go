@@ -39,13 +39,13 @@ func TestATPDUReaderAddsP3ToCase1Itself(t *testing.T) {
 func TestAReaderMayKeepItsOwnParameters(t *testing.T) {
 	const setParameters, protocolAt, guardTimeAt, hardwareError = 0x61, 7, 12, 0xFB
 	for _, row := range []struct {
-		features uint32
-		refusal  byte
-		works    bool
+		features  uint32
+		slotError byte
+		works     bool
 	}{{tpdu, guardTimeAt, true}, {tpdu, protocolAt, false}, {shortAPDU, protocolAt, true}, {shortAPDU, hardwareError, false}} {
 		inBubble(t, func(r *rig) {
 			r.plug(model(row.features), testcard.FastT1, usbsim.Faults{Refuse: func(message []byte) byte {
-				return map[byte]byte{setParameters: row.refusal}[message[0]]
+				return map[byte]byte{setParameters: row.slotError}[message[0]]
 			}})
 			if row.works {
 				r.connect().checkEcho(1)
@@ -57,7 +57,8 @@ func TestAReaderMayKeepItsOwnParameters(t *testing.T) {
 	}
 }
 
-// answerOnceWith replaces the card's next block, and collects the PCB of each of ours.
+// answerOnceWith replaces the card's next block, and collects the PCB of each block that the driver
+// sends.
 func answerOnceWith(block []byte, pcbs *[]byte) usbsim.Faults {
 	var check byte
 	for _, b := range block {

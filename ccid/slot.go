@@ -15,17 +15,18 @@ import (
 // slot is a driver.Slot.
 type slot struct {
 	*reader
-	number    byte
-	attaching sync.Mutex
-	port      driver.Port
-	look      chan struct{}
+	number          byte
+	attaching       sync.Mutex
+	port            driver.Port
+	refreshRequests chan struct{}
 
 	present, changed atomic.Bool
-	// power is odd while we believe the card powered, and moves at every change, so
-	// that a status from before one is not held against it.
+	// power is odd while the card is believed to be powered, and increases at every change. That
+	// lets refresh ignore a status that was requested before the latest change.
 	power atomic.Uint32
 
-	// The resource manager makes one call at a time, and only its calls use these.
+	// Only calls from the resource manager use these fields. It makes one call at a time, so they
+	// need no lock.
 	atr      iso7816.ATR
 	voltage  byte
 	protocol pcsc.Protocol
@@ -55,17 +56,18 @@ func (s *slot) setPowered(powered bool) {
 	}
 }
 
-// follow keeps the resource manager's view of the slot true.
-func (s *slot) follow(looked func()) {
+// trackCard keeps the resource manager informed of the slot's state. It calls refreshed after the
+// first status request.
+func (s *slot) trackCard(refreshed func()) {
 	failed := s.refresh()
-	looked()
+	refreshed()
 	for {
 		var retry <-chan time.Time
-		if failed { // no event will come for a card that is already there
-			retry = time.After(controlPatience)
+		if failed { // Retry, because no event will announce a card that is already in the slot.
+			retry = time.After(controlTimeout)
 		}
 		select {
-		case <-s.look:
+		case <-s.refreshRequests:
 		case <-retry:
 		case <-s.life.Done():
 			return
@@ -74,29 +76,29 @@ func (s *slot) follow(looked func()) {
 	}
 }
 
-func (s *slot) lookAgain() {
+func (s *slot) requestRefresh() {
 	select {
-	case s.look <- struct{}{}:
+	case s.refreshRequests <- struct{}{}:
 	default:
 	}
 }
 
-// notify takes a removal at its word, since that ends an exchange which may never
-// be answered. Anything else is checked.
+// notify handles a slot change event. A removal is reported at once, because that cancels an
+// exchange which may never be answered. Any other change is first confirmed with a status request.
 func (s *slot) notify(present, changed bool) {
 	if !present {
 		s.removed()
 	}
 	if changed || present != s.present.Load() {
 		s.changed.Store(true)
-		s.lookAgain()
+		s.requestRefresh()
 	}
 }
 
 func (s *slot) refresh() (failed bool) {
 	changed, power := s.changed.Swap(false), s.power.Load()
-	answer, err := s.exchange(s.life, message{kind: msgSlotStatus, slot: s.number, patience: controlPatience})
-	if _, refused := errors.AsType[refusal](err); err != nil && !refused {
+	answer, err := s.exchange(s.life, message{kind: msgSlotStatus, slot: s.number, timeout: controlTimeout})
+	if _, refused := errors.AsType[slotError](err); err != nil && !refused {
 		return true
 	}
 	unpowered := answer.card == cardInactive && power == s.power.Load()
@@ -104,7 +106,8 @@ func (s *slot) refresh() (failed bool) {
 	case answer.card == cardAbsent:
 		s.removed()
 	case !s.present.Swap(true), changed && unpowered:
-		// A card that still has its power is the same one, whatever the event said.
+		// A change counts as a new card only if the card is unpowered. One that still has power
+		// cannot have left the slot.
 		s.report(driver.CardInserted)
 	case unpowered && power%2 == 1:
 		s.lostPower()
@@ -123,16 +126,18 @@ func (s *slot) lostPower() {
 	s.report(driver.CardLostPower)
 }
 
-// toCard sends a message that needs the card, and heeds what the reply says of it.
+// toCard sends a message that needs the card. If the reply shows that the card was removed or lost
+// power, it reports that to the resource manager.
 func (s *slot) toCard(ctx context.Context, m message) (reply, error) {
-	m.slot, m.patience = s.number, min(max(m.patience, replyPatience+2*s.cardWait*time.Duration(max(m.specific[0], 1))), longestCommand)
+	m.slot, m.timeout = s.number, min(max(m.timeout, replyTimeout+2*s.cardWait*time.Duration(max(m.specific[0], 1))), maxCommandTime)
 	answer, err := s.exchange(ctx, m)
 	switch {
 	case ctx.Err() != nil && err != nil:
 		return reply{}, err
-	case answer.card == cardAbsent && (err != nil || len(answer.data) == 0): // QEMU's reader leaves out the failure
+	case answer.card == cardAbsent && (err != nil || len(answer.data) == 0):
+		// QEMU's reader says that the card is absent without marking the command as failed.
 		s.removed()
-		s.lookAgain()
+		s.requestRefresh()
 		return reply{}, pcsc.ErrRemovedCard
 	case answer.card == cardInactive && err != nil && s.isPowered():
 		s.lostPower()

@@ -15,8 +15,8 @@ const (
 	t0Null       = 0x60 // the card asks for time
 )
 
-// toTPDU maps an APDU to T=0 (7816-3, 12.2). Case 4 loses its Le; the 61xx that
-// follows, like 6Cxx, is the caller's to answer.
+// toTPDU maps an APDU to a T=0 command (7816-3, 12.2). A case 4 APDU loses its Le. The caller has
+// to handle the resulting 61xx status, and also 6Cxx.
 func toTPDU(apdu []byte) ([]byte, error) {
 	command, err := iso7816.ParseCommand(apdu)
 	if err != nil {
@@ -46,7 +46,8 @@ func (s *slot) transmitT0(ctx context.Context, apdu []byte) (response []byte, er
 	}
 	switch hasLength := len(apdu) > 4; {
 	case s.level == tpduLevel && !hasLength && !s.usesControlPipe():
-		// The reader adds P3 to case 1. It would take ours for an Le of 256.
+		// The reader adds P3 to a case 1 command itself. It would read a P3 of zero from us as an
+		// Le of 256.
 		response, err = s.transmitWhole(ctx, apdu)
 	case s.level == tpduLevel, s.usesControlPipe():
 		response, err = s.transmitWhole(ctx, tpdu)
@@ -57,7 +58,7 @@ func (s *slot) transmitT0(ctx context.Context, apdu []byte) (response []byte, er
 		err = exchangeFailed("the card's answer has no status word")
 	}
 	if err != nil && !errors.Is(err, pcsc.ErrInsufficientBuffer) {
-		return nil, s.giveUp(ctx, err)
+		return nil, s.deactivate(ctx, err)
 	}
 	return response, err
 }
@@ -65,10 +66,11 @@ func (s *slot) transmitT0(ctx context.Context, apdu []byte) (response []byte, er
 // followProcedure obeys the card's procedure bytes (7816-3, 10.3.3).
 func (s *slot) followProcedure(ctx context.Context, tpdu []byte, hasLength bool) (response []byte, err error) {
 	instruction, send, unsent, expected := tpdu[1], tpdu[:t0HeaderSize], tpdu[t0HeaderSize:], 0
-	if len(unsent) == 0 && hasLength { // in case 1, P3 is zero and means it
+	if len(unsent) == 0 && hasLength {
+		// A P3 of zero means 256 bytes, except in case 1, where it means no data.
 		expected = expectedByT0(tpdu)
 	}
-	for started, incoming := time.Now(), 0; time.Since(started) < longestCommand; {
+	for started, incoming := time.Now(), 0; time.Since(started) < maxCommandTime; {
 		received, err := s.exchangeCharacters(ctx, send, incoming+1, 0)
 		if err != nil {
 			return nil, err
@@ -90,5 +92,5 @@ func (s *slot) followProcedure(ctx context.Context, tpdu []byte, hasLength bool)
 		send = unsent[:min(allowed, len(unsent))]
 		unsent, incoming = unsent[len(send):], min(allowed, expected-len(response))
 	}
-	return nil, errSilent
+	return nil, errReaderTimeout
 }

@@ -10,19 +10,20 @@ import (
 	"cardbridge/pcsc"
 )
 
-// maxAttempts is for one block, before resynchronising (7816-3, rule 7.4.2).
+// maxAttempts is how often one block is tried before resynchronising (7816-3, rule 7.4.2).
 const maxAttempts = 3
 
 var errResynchronised = exchangeFailed("the line was too noisy or the card broke off, and it may or may not have run the command")
 
-// blockExchange sends a block and returns the card's. extension multiplies the waiting time.
+// blockExchange sends a block and returns the card's answering block. extension multiplies the
+// waiting time.
 type blockExchange func(ctx context.Context, block []byte, extension byte) ([]byte, error)
 
 // t1 is the reader's side of the block protocol (7816-3).
 type t1 struct {
 	exchange       blockExchange
 	crc            bool
-	room           int // for data in one of the reader's messages
+	maxData        int // the most block data that fits in one CCID message
 	initialIFSC    int
 	ifsc           int
 	sent, expected bool // the sequence bits of our next I-block, and of the card's
@@ -30,11 +31,12 @@ type t1 struct {
 
 func newT1(p iso7816.Parameters, maxPayload int, exchange blockExchange) *t1 {
 	t := &t1{exchange: exchange, crc: p.CRC, initialIFSC: int(validIFS(p.IFSC))}
-	t.ifsc, t.room = t.initialIFSC, min(maxPayload-prologueSize-t.checkSize(), maxBlockData)
+	t.ifsc, t.maxData = t.initialIFSC, min(maxPayload-prologueSize-t.checkSize(), maxBlockData)
 	return t
 }
 
-// send counts a silent card and a damaged character as a bad block.
+// send exchanges one block. A silent card and a damaged character are returned as a fault for an
+// R-block to report, not as an error.
 func (t *t1) send(ctx context.Context, exchange blockExchange, out block, extension byte) (in block, fault byte, err error) {
 	raw, err := exchange(ctx, t.encode(out), extension)
 	switch {
@@ -49,7 +51,7 @@ func (t *t1) send(ctx context.Context, exchange blockExchange, out block, extens
 	return in, fault, nil
 }
 
-// request makes an S-block exchange.
+// request sends an S-block request and checks the card's response.
 func (t *t1) request(ctx context.Context, out block) error {
 	for range maxAttempts {
 		in, fault, err := t.send(ctx, t.exchange, out, 0)
@@ -61,13 +63,14 @@ func (t *t1) request(ctx context.Context, out block) error {
 }
 
 func (t *t1) announceSize(ctx context.Context, readerIFSD int) error {
-	if size := min(readerIFSD, t.room); size > defaultIFS {
+	if size := min(readerIFSD, t.maxData); size > defaultIFS {
 		return t.request(ctx, block{sIFS, []byte{byte(size)}})
 	}
 	return nil
 }
 
-// resynchronise does not send the command again: the card may have run it.
+// resynchronise resets the sequence bits and fails the command. The command is not sent again,
+// because the card may have run it.
 func (t *t1) resynchronise(ctx context.Context) error {
 	if err := t.request(ctx, block{pcb: sResynch}); err != nil {
 		return err
@@ -76,8 +79,8 @@ func (t *t1) resynchronise(ctx context.Context) error {
 	return errResynchronised
 }
 
-// acceptAbort answers the card's request (rule 9). It then resynchronises, which
-// settles the sequence bits whatever the card says next.
+// acceptAbort answers the card's abort request (rule 9). It then resynchronises, so that the
+// sequence bits are known whatever the card sends next.
 func (t *t1) acceptAbort(ctx context.Context) error {
 	if _, _, err := t.send(ctx, t.exchange, block{pcb: sAbort | sResponse}, 0); err != nil {
 		return err
@@ -85,8 +88,8 @@ func (t *t1) acceptAbort(ctx context.Context) error {
 	return t.resynchronise(ctx)
 }
 
-// dialogue is one command and its response.
-type dialogue struct {
+// t1Command is the state of one command and its response.
+type t1Command struct {
 	*t1
 	unsent    []byte
 	pending   *block // our I-block, until the card acknowledges it
@@ -96,15 +99,15 @@ type dialogue struct {
 	extension byte
 }
 
-// transmit may be given another way to send the command's one block: a PIN pad's,
-// which adds the PIN and cannot be repeated.
+// transmit sends a command and returns the response. If sendFirst is set, it sends the command's
+// only block. A PIN pad uses that to add the PIN, and such a block cannot be sent a second time.
 func (t *t1) transmit(ctx context.Context, command []byte, sendFirst blockExchange) ([]byte, error) {
-	d := &dialogue{t1: t, unsent: command}
+	d := &t1Command{t1: t, unsent: command}
 	out, exchange := d.nextPart(), t.exchange
 	if sendFirst != nil {
 		exchange = sendFirst
 	}
-	for started := time.Now(); time.Since(started) < longestCommand && len(d.response) <= pcsc.MaxPayload; exchange = t.exchange {
+	for started := time.Now(); time.Since(started) < maxCommandTime && len(d.response) <= pcsc.MaxPayload; exchange = t.exchange {
 		in, fault, err := t.send(ctx, exchange, out, d.extension)
 		if err != nil {
 			return nil, err
@@ -113,7 +116,7 @@ func (t *t1) transmit(ctx context.Context, command []byte, sendFirst blockExchan
 		if fault == 0 {
 			out = d.answer(in)
 		} else {
-			out = d.complain(fault)
+			out = d.requestRetransmission(fault)
 		}
 		switch {
 		case d.complete:
@@ -127,31 +130,33 @@ func (t *t1) transmit(ctx context.Context, command []byte, sendFirst blockExchan
 	return nil, exchangeFailed("the card's answer has no end")
 }
 
-func (d *dialogue) nextPart() block {
-	part := d.unsent[:min(len(d.unsent), d.ifsc, d.room)]
+func (d *t1Command) nextPart() block {
+	part := d.unsent[:min(len(d.unsent), d.ifsc, d.maxData)]
 	d.unsent = d.unsent[len(part):]
 	d.pending = &block{bitIf(d.sent, iSequence) | bitIf(len(d.unsent) > 0, iMore), part}
 	return *d.pending
 }
 
-func (d *dialogue) acknowledged() { d.sent, d.pending, d.faults = !d.sent, nil, 0 }
+func (d *t1Command) acknowledged() { d.sent, d.pending, d.faults = !d.sent, nil, 0 }
 
-// complain asks for the block that we expect. Our own goes again only when the card
-// asks for it, which shows that it has not taken it.
-func (d *dialogue) complain(fault byte) block {
+// requestRetransmission returns an R-block that asks for the expected block. Our own block is
+// resent only when the card asks for it, because only that shows that the card did not receive it.
+func (d *t1Command) requestRetransmission(fault byte) block {
 	d.faults++
 	return block{pcb: rBlock | bitIf(d.expected, rSequence) | fault}
 }
 
-func (d *dialogue) answer(in block) block {
+func (d *t1Command) answer(in block) block {
 	switch {
 	case in.isI() && len(d.unsent) == 0 && in.pcb&iSequence == bitIf(d.expected, iSequence):
 		if d.pending != nil {
 			d.acknowledged()
 		}
 		d.expected, d.response, d.complete = !d.expected, append(d.response, in.data...), in.pcb&iMore == 0
-		if len(in.data) == 0 { // allowed, but no progress
-			return d.complain(0)
+		if len(in.data) == 0 {
+			// An empty I-block is allowed, but it counts as a fault so that an endless chain of
+			// them ends.
+			return d.requestRetransmission(0)
 		}
 		d.faults = 0
 		return block{pcb: rBlock | bitIf(d.expected, rSequence)}
@@ -168,5 +173,5 @@ func (d *dialogue) answer(in block) block {
 		d.ifsc = int(in.data[0])
 		return block{sIFS | sResponse, in.data}
 	}
-	return d.complain(rOtherFault)
+	return d.requestRetransmission(rOtherFault)
 }

@@ -49,8 +49,8 @@ func validIFS(size byte) byte {
 
 func (t *t1) checkSize() int { return len(t.check(nil)) }
 
-// check is the LRC, or the CRC as readers and cards in use compute it: reflected,
-// not inverted, high byte first.
+// check returns the block's checksum: the LRC, or the CRC as real readers and cards compute it
+// (reflected, not inverted, high byte first).
 func (t *t1) check(data []byte) []byte {
 	lrc, crc := byte(0), uint16(0xFFFF)
 	for _, b := range data {
@@ -70,7 +70,7 @@ func (t *t1) encode(b block) []byte {
 	return append(raw, t.check(raw)...)
 }
 
-// decode returns the fault to report in an R-block, or zero.
+// decode parses a block. If it is invalid, fault is the error to report in an R-block.
 func (t *t1) decode(raw []byte) (_ block, fault byte) {
 	end := len(raw) - t.checkSize()
 	switch {
@@ -78,7 +78,8 @@ func (t *t1) decode(raw []byte) (_ block, fault byte) {
 		return block{}, rOtherFault
 	case !bytes.Equal(raw[end:], t.check(raw[:end])):
 		return block{}, rBadCheck
-	case raw[0] != 0, raw[2] > maxBlockData: // we use no node address, so neither may the card
+	case raw[0] != 0, raw[2] > maxBlockData:
+		// We send no node address, so the card must not send one either.
 		return block{}, rOtherFault
 	}
 	b := block{raw[1], raw[prologueSize:end]}

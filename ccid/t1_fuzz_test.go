@@ -15,14 +15,16 @@ import (
 	"cardbridge/pcsc"
 )
 
-// A step of a T=1 script is a block's PCB and its data, or one of these, which are no PCB.
+// A step of a T=1 script is either a block's PCB and data, or one of these values, which are not
+// valid PCBs.
 const (
 	stepRawBlock = 0xFF
 	stepParity   = 0xFE
 )
 
-// t1Judge answers from a script, and then stays mute. It follows what a card would make of our blocks.
-type t1Judge struct {
+// scriptedT1Card answers from a script, and is mute once that ends. It tracks how a real card would
+// interpret the driver's blocks.
+type scriptedT1Card struct {
 	*testing.T
 	line   *t1
 	script testfuzz.Script
@@ -36,10 +38,10 @@ type t1Judge struct {
 	whole, resynch bool
 }
 
-func (j *t1Judge) exchange(_ context.Context, raw []byte, _ byte) ([]byte, error) {
+func (j *scriptedT1Card) exchange(_ context.Context, raw []byte, _ byte) ([]byte, error) {
 	out, fault := j.line.decode(raw)
 	require.Zero(j, fault, "we sent %X", raw)
-	j.hear(out)
+	j.receive(out)
 	j.last = block{pcb: stepRawBlock}
 	if len(j.script) == 0 {
 		j.mutes++
@@ -62,7 +64,7 @@ func (j *t1Judge) exchange(_ context.Context, raw []byte, _ byte) ([]byte, error
 	return answer, nil
 }
 
-func (j *t1Judge) hear(out block) {
+func (j *scriptedT1Card) receive(out block) {
 	switch {
 	case out.pcb == sResynch:
 		j.resynch = true
@@ -74,12 +76,12 @@ func (j *t1Judge) hear(out block) {
 		require.True(j, j.last.isR() && !j.resynch, "a block went again, unasked")
 	default:
 		require.False(j, j.whole || j.resynch, "a new block after the command's end")
-		require.LessOrEqual(j, len(out.data), min(j.ifsc, j.line.room))
+		require.LessOrEqual(j, len(out.data), min(j.ifsc, j.line.maxData))
 		j.command, j.taken, j.whole, j.ours = append(j.command, out.data...), out, out.pcb&iMore == 0, j.ours^iSequence
 	}
 }
 
-// FuzzT1 sends commands to a card that answers with any blocks at all.
+// FuzzT1 sends commands to a card that answers with arbitrary blocks.
 func FuzzT1(f *testing.F) {
 	step := testfuzz.Step
 	for i, seed := range [][][]byte{
@@ -92,10 +94,10 @@ func FuzzT1(f *testing.F) {
 		f.Add(slices.Concat(seed...), uint16(4+i%2*40), byte(32), byte(255), false)
 		f.Add(slices.Concat(seed...), uint16(300), byte(254), byte(0), true)
 	}
-	f.Fuzz(func(t *testing.T, script []byte, size uint16, ifsc, room byte, crc bool) {
+	f.Fuzz(func(t *testing.T, script []byte, size uint16, ifsc, maxData byte, crc bool) {
 		testfuzz.Run(t, 2<<20+2000*len(script), func(t *testing.T) {
-			j := &t1Judge{T: t, script: script, ifsc: int(validIFS(ifsc))}
-			j.line = newT1(iso7816.Parameters{IFSC: ifsc, CRC: crc}, 37+int(room), j.exchange)
+			j := &scriptedT1Card{T: t, script: script, ifsc: int(validIFS(ifsc))}
+			j.line = newT1(iso7816.Parameters{IFSC: ifsc, CRC: crc}, 37+int(maxData), j.exchange)
 			for command := testcard.Pattern(1 + int(size%2048)); ; {
 				j.command, j.response, j.whole, j.resynch = nil, nil, false, false
 				response, err := j.line.transmit(t.Context(), command, nil)

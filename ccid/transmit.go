@@ -18,10 +18,10 @@ const (
 )
 
 func (s *slot) Transmit(ctx context.Context, command []byte) (response []byte, err error) {
-	if s.commanding != nil {
+	if s.commandLock != nil {
 		select {
-		case s.commanding <- struct{}{}:
-			defer func() { <-s.commanding }()
+		case s.commandLock <- struct{}{}:
+			defer func() { <-s.commandLock }()
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
@@ -41,9 +41,10 @@ func (s *slot) Transmit(ctx context.Context, command []byte) (response []byte, e
 	if err == nil && len(response) == 0 {
 		err = exchangeFailed("the reader's reply is empty")
 	}
-	// A token has no abort, and no sequence number to tell a late answer by.
+	// A token supports neither an abort nor sequence numbers, so only powering it off keeps a late
+	// answer from being mistaken for the next one.
 	if err != nil && s.usesControlPipe() && errors.Is(err, pcsc.ErrNotTransacted) {
-		err = s.giveUp(ctx, err)
+		err = s.deactivate(ctx, err)
 	}
 	return response, err
 }
@@ -55,7 +56,8 @@ func (s *slot) checkFits(data []byte) error {
 	return nil
 }
 
-// transmitWhole ignores the chain parameter, in which some readers leave junk.
+// transmitWhole sends a command in one message. It ignores the reply's chain parameter, because
+// some readers leave junk there.
 func (s *slot) transmitWhole(ctx context.Context, command []byte) ([]byte, error) {
 	if err := s.checkFits(command); err != nil {
 		return nil, err
@@ -71,7 +73,7 @@ func (s *slot) transmitChained(ctx context.Context, command []byte) (response []
 		if err != nil {
 			return nil, err
 		}
-		if len(answer.data) > 0 { // the card has refused it early
+		if len(answer.data) > 0 { // The card has rejected the command before receiving all of it.
 			return s.collectChained(ctx, answer)
 		}
 		command = command[s.maxPayload:]
@@ -95,7 +97,7 @@ func (s *slot) collectChained(ctx context.Context, answer reply) (response []byt
 	return response, nil
 }
 
-// exchangeCharacters sends bytes at the character level, and reads exactly count.
+// exchangeCharacters sends bytes at the character level, and reads exactly count bytes back.
 func (s *slot) exchangeCharacters(ctx context.Context, send []byte, count int, extension byte) (received []byte, err error) {
 	for len(send) > 0 || len(received) < count {
 		part, wanted := send[:min(len(send), s.maxPayload)], 0
@@ -116,8 +118,8 @@ func (s *slot) exchangeCharacters(ctx context.Context, send []byte, count int, e
 	return received, nil
 }
 
-// exchangeFrame sends a PPS request or a T=1 block, and returns the card's. At the
-// character level, restAfter says how much follows its first headSize bytes.
+// exchangeFrame sends a PPS request or a T=1 block, and returns the card's answer. At the character
+// level it first reads headSize bytes, from which restAfter computes how many more follow.
 func (s *slot) exchangeFrame(ctx context.Context, frame []byte, extension byte, headSize int, restAfter func(head []byte) int) ([]byte, error) {
 	if s.level == tpduLevel {
 		answer, err := s.toCard(ctx, message{kind: msgTransfer, specific: [3]byte{extension}, data: frame})
@@ -138,7 +140,7 @@ func (s *slot) exchangeBlock(ctx context.Context, block []byte, extension byte) 
 func (s *slot) transmitT1(ctx context.Context, command []byte, sendFirst blockExchange) ([]byte, error) {
 	response, err := s.t1.transmit(ctx, command, sendFirst)
 	if err != nil && !errors.Is(err, errResynchronised) && !errors.Is(err, pinCancelled) && !errors.Is(err, pinTimeout) {
-		return nil, s.giveUp(ctx, err)
+		return nil, s.deactivate(ctx, err)
 	}
 	return response, err
 }

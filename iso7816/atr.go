@@ -1,5 +1,5 @@
-// Package iso7816 decodes what cards say and what is said to them: answers to
-// reset (ISO/IEC 7816-3), command APDUs and status words (ISO/IEC 7816-4).
+// Package iso7816 decodes answers to reset (ISO/IEC 7816-3), and command APDUs and status words
+// (ISO/IEC 7816-4).
 package iso7816
 
 import (
@@ -10,7 +10,8 @@ import (
 
 // ATR is a decoded answer to reset.
 type ATR struct {
-	// Protocols are the T numbers on offer, ascending, without 15.
+	// Protocols are the T numbers that the card offers, in ascending order. T=15 is not a protocol
+	// and is left out.
 	Protocols []int
 	// Specific is set when the card negotiates nothing and speaks only Default.
 	Specific bool
@@ -20,17 +21,18 @@ type ATR struct {
 	Parameters Parameters
 }
 
-// Parameters are what the interface bytes ask of a reader, with the standard's
-// defaults where they are silent.
+// Parameters are the transmission parameters from the ATR's interface bytes. Those that the ATR
+// omits have the standard's defaults.
 type Parameters struct {
-	Inverse bool // the convention
+	Inverse bool // true for the inverse convention
 	// Speed is TA1: the indices of the best F and D, four bits each.
 	Speed byte
 	// ImplicitSpeed is set when a specific mode does not use Speed.
 	ImplicitSpeed  bool
 	GuardTime      byte // N
 	WaitingInteger byte // WI, for T=0
-	// Classes has a bit each for 5 V, 3 V and 1.8 V, from the lowest; or none if the card does not say.
+	// Classes has one bit for each voltage that the card supports: bit 0 for 5 V, bit 1 for 3 V and
+	// bit 2 for 1.8 V. It is zero if the card does not say.
 	Classes byte
 
 	// For T=1.
@@ -41,7 +43,7 @@ type Parameters struct {
 // DefaultSpeed is F=372 and D=1, at which every card starts.
 const DefaultSpeed = 0x11
 
-// take notes one interface byte. t is the protocol that its group was announced with.
+// take stores one interface byte. t is the protocol in the TD byte that announced its group.
 func (p *Parameters) take(letter rune, group, t int, value byte) {
 	switch {
 	case group == 1 && letter == 'A':
@@ -67,8 +69,8 @@ func (p *Parameters) take(letter rune, group, t int, value byte) {
 // globalIndicator is the T number that announces global bytes, not a protocol.
 const globalIndicator = 15
 
-// ParseATR decodes an answer to reset (7816-3, 8.2). With an error it still
-// returns what came before the fault, since many such cards work.
+// ParseATR decodes an answer to reset (7816-3, 8.2). On an error it still returns the fields that
+// came before the fault, because many cards with a malformed ATR work.
 func ParseATR(raw []byte) (ATR, error) {
 	atr := ATR{Parameters: Parameters{Speed: DefaultSpeed, WaitingInteger: 10, IFSC: 32, BWI: 4, CWI: 13}}
 	err := atr.decode(raw)

@@ -9,7 +9,7 @@ import (
 type Command struct {
 	CLA, INS, P1, P2 byte
 	Data             []byte
-	// Ne is the most response bytes wanted, from 0 (no Le field) to 65,536.
+	// Ne is the maximum number of response bytes, from 0 (no Le field) to 65,536.
 	Ne int
 }
 

@@ -13,13 +13,14 @@ const maxATR = 33
 // Explanation is an answer to reset, decoded for people. Bytes are upper-case hex.
 type Explanation struct {
 	ATR string `json:"atr"`
-	// Summary says the main things in one line.
+	// Summary gives the main facts in one line.
 	Summary string `json:"summary"`
 	// Card is the PC/SC Part 3 name of a contactless storage card.
 	Card string `json:"card,omitempty"`
 	// Convention is "direct" or "inverse".
 	Convention string `json:"convention"`
-	// Protocols are the T numbers on offer, ascending, without 15.
+	// Protocols are the T numbers that the card offers, in ascending order. T=15 is not a protocol
+	// and is left out.
 	Protocols []int `json:"protocols"`
 	// Fi and Di say that a bit lasts Fi/Di clock cycles at the card's best speed.
 	// Each is 0 if the card gives a reserved value.
@@ -28,7 +29,7 @@ type Explanation struct {
 	HistoricalBytes string `json:"historicalBytes"`
 	// Checksum is "valid", "invalid" or "absent".
 	Checksum string `json:"checksum"`
-	// Warnings are the ways in which an ATR that can be read breaks the standard.
+	// Warnings list violations of the standard that did not prevent decoding.
 	Warnings []string `json:"warnings,omitempty"`
 	// Parts hold every byte once, in order.
 	Parts []Part `json:"parts"`
@@ -45,7 +46,7 @@ type Part struct {
 // or needless check byte is only a warning. An ATR that is otherwise truncated or
 // overlong gives an error, together with the parts that could be read.
 func ExplainATR(atr []byte) (Explanation, error) {
-	parsed, _ := ParseATR(atr) // read finds the same faults, and says more about them
+	parsed, _ := ParseATR(atr) // e.read below finds the same faults, and describes them better.
 	e := Explanation{
 		ATR: fmt.Sprintf("%X", atr), Protocols: parsed.Protocols, HistoricalBytes: fmt.Sprintf("%X", parsed.Historical),
 		Fi: clockRates[parsed.Parameters.Speed>>4].fi, Di: baudFactors[parsed.Parameters.Speed&0x0F],
@@ -102,9 +103,10 @@ func (e *Explanation) read(atr []byte) error {
 	return nil
 }
 
-// readEnd takes what follows the historical bytes.
+// readEnd explains the bytes that follow the historical bytes.
 func (e *Explanation) readEnd(atr, rest []byte, needsCheck bool) error {
-	// Some T=0 cards send a check byte all the same, so a lone byte is read as one.
+	// Some T=0 cards send a check byte although they should not, so a single extra byte is read as
+	// one.
 	if len(rest) == 1 || needsCheck && len(rest) > 0 {
 		e.readCheckByte(atr[1:len(atr)-len(rest)], rest[0], needsCheck)
 		rest = rest[1:]

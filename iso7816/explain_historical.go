@@ -29,7 +29,8 @@ func (e *Explanation) readHistoricalBytes(data []byte, contactless bool) {
 		e.add("Category", data[:1], "A reference to the card's directory follows")
 		e.add("Directory", data[1:], "DIR data reference")
 	case contactless && len(data) == 8 && data[7]&0x0F == 0:
-		// PC/SC Part 3, 3.1.3.2.3.1. Nothing in the ATR tells type B from type A.
+		// PC/SC Part 3, 3.1.3.2.3.1 gives type B cards this layout, but the ATR does not show
+		// whether the card is of type A or B.
 		e.add("Historical bytes", data, fmt.Sprintf("If the card is ISO 14443 type B: application data %X, protocol info %X, MBLI %d%s", data[:4], data[4:7], data[7]>>4, asText(data)))
 	case data[0] == categoryObjects || data[0] == categoryStatusLast:
 		e.add("Historical bytes", data, "They start like compact-TLV, but the lengths do not add up"+asText(data))
@@ -179,7 +180,8 @@ func lifeCycle(value byte) string {
 	return "reserved"
 }
 
-// asText quotes bytes that look like a word, as ASCII with a dot for each other byte.
+// asText returns data as quoted ASCII, with a dot for each unprintable byte. It returns "" unless
+// data has four printable characters in a row.
 func asText(data []byte) string {
 	text := slices.Clone(data)
 	run, longest := 0, 0

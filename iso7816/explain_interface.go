@@ -15,7 +15,8 @@ var clockRates = [16]struct{ fi, kHz int }{
 // baudFactors is Di (7816-3, table 8).
 var baudFactors = [16]int{1: 1, 2, 4, 8, 16, 32, 64, 12, 20}
 
-// readInterfaceBytes returns what follows them, and the T numbers that they name.
+// readInterfaceBytes explains the interface bytes. It returns the bytes after them, and the T
+// numbers that they name.
 func (e *Explanation) readInterfaceBytes(indicator byte, rest []byte) (after []byte, named []int, err error) {
 	seen := map[[2]int]bool{} // only a protocol's first TA, TB and TC have a meaning
 	for group := 1; indicator&0xF0 != 0; group++ {
@@ -49,13 +50,13 @@ func (e *Explanation) readInterfaceBytes(indicator byte, rest []byte) (after []b
 	if len(named) > 0 && named[0] == globalIndicator {
 		e.Warnings = append(e.Warnings, "TD1 names T=15, which is not a protocol and may not come first.")
 		if slices.Min(named) == globalIndicator {
-			e.Protocols = []int{} // ParseATR falls back on T=0, which this card does not offer
+			e.Protocols = []int{} // ParseATR falls back on T=0, which this card does not offer.
 		}
 	}
 	return rest, named, nil
 }
 
-// following says which bytes of a group T0 or a TD announces.
+// following lists the interface bytes that T0 or a TD byte announces for a group.
 func following(indicator byte, group int) string {
 	var names []string
 	for bit, letter := range "ABCD" {

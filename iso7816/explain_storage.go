@@ -6,9 +6,9 @@ import (
 	"strings"
 )
 
-// isStorageCard reports whether historical bytes are those that a reader makes up
-// for a card without a processor (PC/SC Part 3, 3.1.3.2.3.2). They look like
-// compact-TLV and are not: 4F is a whole tag, and a length follows it.
+// isStorageCard reports whether the historical bytes are those that a reader generates for a card
+// without a processor (PC/SC Part 3, 3.1.3.2.3.2). They resemble compact-TLV, but here 4F is a
+// whole tag and a length byte follows it.
 func isStorageCard(historical []byte) bool {
 	return len(historical) >= 11 && historical[0] == categoryObjects && historical[1] == 0x4F &&
 		bytes.HasPrefix(historical[3:], []byte{0xA0, 0x00, 0x00, 0x03, 0x06})
@@ -36,7 +36,7 @@ func (e *Explanation) readStorageCard(data []byte) {
 	}
 }
 
-// storageStandards is the byte SS of the supplement to PC/SC Part 3.
+// storageStandards names the values of the byte SS in the supplement to PC/SC Part 3.
 var storageStandards = map[byte]string{
 	0x00: "No standard is given",
 	0x01: "ISO 14443 type A, part 1", 0x02: "ISO 14443 type A, part 2", 0x03: "ISO 14443 type A, part 3",
@@ -47,7 +47,7 @@ var storageStandards = map[byte]string{
 	0x11: "FeliCa", 0x40: "Low frequency, under 135 kHz",
 }
 
-// storageCards is the two bytes NN of the same supplement.
+// storageCards names the values of the two bytes NN in the same supplement.
 var storageCards = map[uint16]string{
 	0x01: "MIFARE Classic 1K", 0x02: "MIFARE Classic 4K", 0x03: "MIFARE Ultralight", 0x04: "SLE55R",
 	0x06: "SR176", 0x07: "SRIX4K", 0x08: "AT88RF020", 0x09: "AT88SC0204CRF", 0x0A: "AT88SC0808CRF",

@@ -2,8 +2,8 @@ package iso7816
 
 import "fmt"
 
-// ExplainStatus says what a status word means (7816-4, 5.6), with DESFire's 91xx.
-// It is never empty. An application may give a status word a meaning of its own.
+// ExplainStatus says what a status word means (7816-4, 5.6), including DESFire's 91xx. The result
+// is never empty. An application may give a status word a meaning of its own.
 func ExplainStatus(sw1, sw2 byte) string {
 	if words, known := statusWords[uint16(sw1)<<8|uint16(sw2)]; known {
 		return words
@@ -41,7 +41,7 @@ func ExplainStatus(sw1, sw2 byte) string {
 	return "Not a status word of ISO 7816"
 }
 
-// statusGroups is what SW1 says alone.
+// statusGroups gives the meaning of SW1 alone, for status words that statusWords does not list.
 var statusGroups = map[byte]string{
 	0x62: "Warning; memory is unchanged",
 	0x63: "Warning; memory may have changed",

@@ -26,7 +26,7 @@ const (
 // Disposition says what happens to the card when a transaction or connection ends.
 type Disposition uint32
 
-// The dispositions. A reader with no motor leaves an ejected card as it is.
+// These are the dispositions. On a reader with no eject mechanism, EjectCard acts like LeaveCard.
 const (
 	LeaveCard   Disposition = 0
 	ResetCard   Disposition = 1
@@ -34,7 +34,7 @@ const (
 	EjectCard   Disposition = 3
 )
 
-// CardState is how far a card has come towards taking commands.
+// CardState says whether a card is present, powered and ready for commands.
 type CardState uint32
 
 // The card states of PC/SC Part 5, 3.2.5.2.

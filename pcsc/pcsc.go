@@ -1,5 +1,5 @@
-// Package pcsc is the vocabulary of PC/SC: response codes, flags, and the
-// interfaces that every resource manager here implements.
+// Package pcsc defines the types of PC/SC: response codes, flags, and the interfaces that every
+// resource manager in this module implements.
 //
 // Calls that can wait take a [context.Context] and return [ErrCancelled] when
 // it ends the wait. All implementations are safe for concurrent use.
@@ -32,9 +32,9 @@ type Context interface {
 	// and there is no error.
 	ListReaders(ctx context.Context) ([]string, error)
 
-	// GetStatusChange waits until a reader's state differs from its Current, and
-	// fills in every Event and ATR. A zero timeout only looks. On [ErrTimeout]
-	// the states are filled in too.
+	// GetStatusChange waits until a reader's state differs from its Current, and fills in every
+	// Event and ATR. With a zero timeout it returns the states without waiting. On [ErrTimeout] the
+	// states are filled in too.
 	GetStatusChange(ctx context.Context, states []ReaderState, timeout time.Duration) error
 
 	// Connect opens a connection and returns its protocol. It waits while
@@ -54,8 +54,8 @@ type Context interface {
 // While another connection holds a transaction, Control and the attribute calls
 // fail with [ErrSharingViolation]; the others wait their turn, in order.
 type Card interface {
-	// Reconnect changes the mode, acknowledges a reset or a new card, and applies
-	// initialization unless it had such news to acknowledge.
+	// Reconnect changes the share mode, and acknowledges a reset or a new card. It applies
+	// initialization only if there was nothing to acknowledge.
 	Reconnect(ctx context.Context, mode ShareMode, preferred Protocol, initialization Disposition) (Protocol, error)
 
 	// Disconnect closes the connection and ends its transaction. With
@@ -69,8 +69,8 @@ type Card interface {
 	// the card was reset or removed meanwhile.
 	EndTransaction(ctx context.Context, disposition Disposition) error
 
-	// Transmit sends a command once, unchanged, and returns the whole response.
-	// Cancelling cannot recall a command that is already on its way.
+	// Transmit sends a command once, unchanged, and returns the whole response. Cancelling has no
+	// effect on a command that has already been sent.
 	Transmit(ctx context.Context, protocol Protocol, command []byte) ([]byte, error)
 
 	Control(ctx context.Context, code uint32, data []byte) ([]byte, error)
@@ -82,10 +82,10 @@ type Card interface {
 // ReaderState is one entry of a status wait.
 type ReaderState struct {
 	Reader  string
-	Current State // what the caller believes
-	Event   State // what is so
+	Current State // the state that the caller last saw
+	Event   State // the actual state, which the call fills in
 	ATR     []byte
-	// Device is set when Reader turns out to be an alias: it is the reader's own name.
+	// Device is the reader's own name. It is set only if Reader is an alias.
 	Device string
 }
 

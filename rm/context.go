@@ -9,7 +9,7 @@ import (
 	"cardbridge/rm/db"
 )
 
-// Context is a [pcsc.Context], with the rest of Part 5 besides.
+// Context is a [pcsc.Context] that also offers the other functions of PC/SC Part 5.
 type Context struct {
 	database *db.DB
 	manager  *Manager
@@ -33,7 +33,7 @@ func (c *Context) check() error {
 // Database returns the resource database in the context's scope.
 func (c *Context) Database() *db.DB { return c.database }
 
-// resources leaves a damaged file for Reload to report.
+// resources reads the database. It ignores a damaged file, which Reload reports.
 func (c *Context) resources() db.Resources {
 	resources, _ := c.manager.resources(c.database)
 	return resources
@@ -42,7 +42,8 @@ func (c *Context) resources() db.Resources {
 // ListReaders returns the attached readers, and then their aliases.
 func (c *Context) ListReaders(ctx context.Context) ([]string, error) { return c.ListReadersIn(ctx) }
 
-// ListReadersIn returns those that are in any of the groups. No group means all.
+// ListReadersIn returns the readers that are in any of the groups. With no group, it returns all
+// readers.
 func (c *Context) ListReadersIn(_ context.Context, groups ...string) ([]string, error) {
 	if err := c.check(); err != nil {
 		return nil, err
@@ -73,7 +74,7 @@ func (c *Context) Connect(ctx context.Context, reader string, mode pcsc.ShareMod
 	if s == nil {
 		return nil, 0, pcsc.ErrUnknownReader
 	}
-	// The handle is on record before it waits, so that Release ends the wait.
+	// Register the handle before it waits, so that Release can end the wait.
 	h := &handle{client: c, slot: s, name: reader, closed: make(chan struct{})}
 	if !c.adopt(h) {
 		return nil, 0, pcsc.ErrInvalidHandle
@@ -96,7 +97,7 @@ func (c *Context) Release() error {
 		return pcsc.ErrInvalidHandle
 	}
 	close(c.released)
-	// Side by side, so that a stuck reader keeps no other card locked.
+	// Close the handles concurrently, so that a stuck reader does not keep other cards locked.
 	var closing sync.WaitGroup
 	for h := range handles {
 		closing.Go(func() { _ = h.close(pcsc.ResetCard) })

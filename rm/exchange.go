@@ -30,7 +30,7 @@ func (h *handle) Transmit(ctx context.Context, protocol pcsc.Protocol, command [
 	return response, nil
 }
 
-// cardSpeaking returns the handle's card, ready for a command. It needs io.
+// cardSpeaking returns the handle's card, ready for a command. The caller must hold io.
 func (h *handle) cardSpeaking(protocol pcsc.Protocol) (c *card, err error) {
 	s := h.slot
 	var active pcsc.Protocol
@@ -51,7 +51,8 @@ func (h *handle) cardSpeaking(protocol pcsc.Protocol) (c *card, err error) {
 	return c, err
 }
 
-// Status needs no turn: it waits only for another's transaction.
+// Status does not queue behind other commands. It waits only while another connection holds a
+// transaction.
 func (h *handle) Status(ctx context.Context) (pcsc.Status, error) {
 	s := h.slot
 	s.mu.Lock()
@@ -75,8 +76,8 @@ func (h *handle) Status(ctx context.Context) (pcsc.Status, error) {
 	return status, nil
 }
 
-// withReader runs a call that is for the reader, not the card. Such calls do not
-// queue; they are refused during another's transaction, as by pcscd.
+// withReader runs a call that is meant for the reader and not the card. As in pcscd, such calls do
+// not queue, and fail while another connection holds a transaction.
 func (h *handle) withReader(payload []byte, check func() error, do func() ([]byte, error)) (answer []byte, err error) {
 	if err := pcscutil.CheckPayload(payload); err != nil {
 		return nil, err
@@ -89,7 +90,8 @@ func (h *handle) withReader(payload []byte, check func() error, do func() ([]byt
 			err = check()
 		}
 	}
-	// Asked twice: a refusal must not wait for the holder's exchange.
+	// Check before taking io, so that a refusal does not wait for the holder's command. Check again
+	// afterwards, because the state may have changed.
 	if s.locked(permit); err != nil {
 		return nil, err
 	}
@@ -121,7 +123,7 @@ func (h *handle) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
 	})
 }
 
-// ownAttribute answers what the manager knows as well as any driver.
+// ownAttribute answers the attributes that the manager knows without asking the driver.
 func (h *handle) ownAttribute(tag uint32) ([]byte, error) {
 	var status pcsc.Status
 	h.slot.locked(func() { status = h.slot.status(h.name) })

@@ -13,12 +13,12 @@ import (
 type handle struct {
 	client *Context
 	slot   *slot
-	name   string        // the one it was opened by
+	name   string        // the reader's name or alias that was passed to Connect
 	closed chan struct{} // closed under the slot's mu
 
 	// The slot's mu guards the rest.
-	raw  bool
-	news error // a reset or removal that Reconnect has yet to acknowledge
+	raw        bool
+	pendingErr error // a reset or removal that Reconnect has yet to acknowledge
 }
 
 var (
@@ -26,7 +26,7 @@ var (
 	_ fairqueue.Joiner = (*handle)(nil)
 )
 
-// check says whether the handle still leads to a reader.
+// check returns an error if the handle is closed, or if its reader or the manager is gone.
 func (h *handle) check() error {
 	select {
 	case <-h.closed:
@@ -36,17 +36,18 @@ func (h *handle) check() error {
 	}
 }
 
-// checkCard also reports unacknowledged news. It needs the slot's mu.
+// checkCard is like check, and also returns an unacknowledged reset or removal. The caller must
+// hold the slot's mu.
 func (h *handle) checkCard() error {
 	if err := h.check(); err != nil {
 		return err
 	}
-	return h.news
+	return h.pendingErr
 }
 
-// JoinQueue takes a place that the handle's calls then share. The pcsc-lite socket
-// keeps one for a client that has been told to try again.
-func (h *handle) JoinQueue() *fairqueue.Ticket { return h.slot.turns.Join(h) }
+// JoinQueue joins the slot's queue without waiting. Once the ticket is served, the handle's calls
+// do not wait. The pcsc-lite socket uses this to keep a client's position between retries.
+func (h *handle) JoinQueue() *fairqueue.Ticket { return h.slot.queue.Join(h) }
 
 // AwaitTurn makes the connection a [fairqueue.Waiter].
 func (h *handle) AwaitTurn(ctx context.Context) (*fairqueue.Ticket, error) {
@@ -70,7 +71,7 @@ func (h *handle) AwaitTurn(ctx context.Context) (*fairqueue.Ticket, error) {
 	return ticket, nil
 }
 
-// inTurn runs do with the turn and io.
+// inTurn waits for the handle's turn in the queue, and runs do while holding io.
 func (h *handle) inTurn(ctx context.Context, do func() error) error {
 	ticket, err := h.AwaitTurn(ctx)
 	if err != nil {
@@ -86,7 +87,7 @@ func (h *handle) inTurn(ctx context.Context, do func() error) error {
 }
 
 func (h *handle) connect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol) (protocol pcsc.Protocol, err error) {
-	// An exclusive holder may stay for ever, so nobody queues behind one.
+	// An exclusive connection may last indefinitely, so fail at once instead of queueing behind it.
 	h.slot.locked(func() { err = h.checkSharing(pcsc.ShareShared) })
 	if err != nil {
 		return 0, err
@@ -94,7 +95,8 @@ func (h *handle) connect(ctx context.Context, mode pcsc.ShareMode, preferred pcs
 	return h.Reconnect(ctx, mode, preferred, pcsc.LeaveCard)
 }
 
-// checkSharing needs the slot's mu.
+// checkSharing returns an error if mode conflicts with the slot's other connections. The caller
+// must hold the slot's mu.
 func (h *handle) checkSharing(mode pcsc.ShareMode) error {
 	others := len(h.slot.handles)
 	if _, open := h.slot.handles[h]; open {
@@ -118,14 +120,17 @@ func (h *handle) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred p
 	return protocol, err
 }
 
-// open needs the turn and io. A call that is refused leaves the card alone.
+// open connects or reconnects the handle. If the share mode is refused, the card is not touched.
+// The caller must have the turn and hold io.
 func (h *handle) open(mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (protocol pcsc.Protocol, err error) {
 	s := h.slot
 	var c *card
 	s.locked(func() {
 		c, err = s.present(), h.checkSharing(mode)
-		if h.news != nil {
-			initialization = pcsc.LeaveCard // or two clients would reset each other for ever (Part 5, 3.2.5.2)
+		if h.pendingErr != nil {
+			// Do not reset the card again, or two clients would reset each other for ever (Part 5,
+			// 3.2.5.2).
+			initialization = pcsc.LeaveCard
 		}
 		if c == nil && mode != pcsc.ShareDirect && h.checkSharing(pcsc.ShareShared) == nil {
 			err = pcsc.ErrNoSmartcard
@@ -137,7 +142,7 @@ func (h *handle) open(mode pcsc.ShareMode, preferred pcsc.Protocol, initializati
 	if err == nil && mode != pcsc.ShareDirect {
 		protocol, err = s.negotiate(c, preferred)
 	}
-	if errors.Is(err, pcsc.ErrRemovedCard) { // it left before there was a connection to lose it
+	if errors.Is(err, pcsc.ErrRemovedCard) { // The card was removed before the connection existed.
 		return 0, pcsc.ErrNoSmartcard
 	}
 	if err != nil {
@@ -157,7 +162,7 @@ func (h *handle) open(mode pcsc.ShareMode, preferred pcsc.Protocol, initializati
 	case mode != pcsc.ShareDirect && c.power != powered:
 		return 0, pcsc.ErrResetCard
 	}
-	h.raw, h.news = protocol == pcsc.ProtocolRaw, nil
+	h.raw, h.pendingErr = protocol == pcsc.ProtocolRaw, nil
 	s.handles[h] = struct{}{}
 	s.exclusive = mode == pcsc.ShareExclusive
 	s.scheduleIdle()
@@ -174,7 +179,7 @@ func (h *handle) Disconnect(ctx context.Context, disposition pcsc.Disposition) e
 			h.dispose(disposition)
 			return h.close(pcsc.LeaveCard)
 		})
-		// With the reader gone, so is the card's state.
+		// If the reader is gone, the card has lost its state anyway, so just close the handle.
 		if !errors.Is(err, pcsc.ErrReaderUnavailable) && !errors.Is(err, pcsc.ErrNoService) {
 			return err
 		}
@@ -182,12 +187,12 @@ func (h *handle) Disconnect(ctx context.Context, disposition pcsc.Disposition) e
 	return h.close(pcsc.LeaveCard)
 }
 
-// dispose resets or switches off this handle's card, and never the next one.
-// It needs io.
+// dispose resets or powers off this handle's card, but never a card that was inserted later. The
+// caller must hold io.
 func (h *handle) dispose(disposition pcsc.Disposition) {
 	var c *card
 	h.slot.locked(func() {
-		if !errors.Is(h.news, pcsc.ErrRemovedCard) {
+		if !errors.Is(h.pendingErr, pcsc.ErrRemovedCard) {
 			c = h.slot.present()
 		}
 	})
@@ -200,8 +205,8 @@ func (h *handle) dispose(disposition pcsc.Disposition) {
 	}
 }
 
-// close applies ifHolding to the card before it lets go of a transaction, so
-// that the next in line never meets the state that the transaction built.
+// close closes the handle. If it holds a transaction, ifHolding is applied to the card first, so
+// that the next client never sees state from that transaction, such as a verified PIN.
 func (h *handle) close(ifHolding pcsc.Disposition) error {
 	s := h.slot
 	s.mu.Lock()

@@ -1,9 +1,9 @@
 // Package rm is a PC/SC Part 5 resource manager. Drivers attach readers to a
 // [Manager] and report what happens to them; nothing is polled.
 //
-// Locks, outermost first: a slot's turn, its io, Manager.mu, the slot's mu. Only
-// the first two are held across a driver call, so a stuck reader stalls only
-// its own users.
+// Locks are taken in this order: the turn in a slot's queue, the slot's io, Manager.mu, the slot's
+// mu. Only the first two are held during a driver call, so a stuck reader stalls only its own
+// users.
 package rm
 
 import (
@@ -24,18 +24,18 @@ type Manager struct {
 	life context.Context
 	stop context.CancelFunc
 
-	database *db.DB
-	reading  sync.Mutex // taken before mu, so that an old reading cannot undo a newer
+	database   *db.DB
+	databaseMu sync.Mutex // taken before mu, so that an older read of the database cannot overwrite a newer one
 
 	mu         sync.Mutex
 	slots      map[string]*slot
 	names      []string // in the order attached
 	pnpCount   uint16
-	watchers   watchers    // of the pseudo-reader
-	introduced []db.Reader // in user scope, when last read
+	watchers   watchers    // the waits on the pseudo-reader
+	introduced []db.Reader // the user scope's readers at the last read
 
-	observing sync.Mutex // taken last
-	observers watchers   // of everything
+	observersMu sync.Mutex // taken after all other locks
+	observers   watchers   // the channels passed to Notify
 }
 
 // New returns a manager with no readers.
@@ -72,7 +72,7 @@ func (m *Manager) Establish(scope db.Scope) (*Context, error) {
 	return &Context{manager: m, database: database, released: make(chan struct{}), handles: map[*handle]struct{}{}}, nil
 }
 
-// Attach lists an empty slot under name.
+// Attach adds an empty slot to the list of readers, under name.
 func (m *Manager) Attach(name string, hardware driver.Slot) (driver.Port, error) {
 	if err := pcscutil.CheckName(name); err != nil {
 		return nil, err

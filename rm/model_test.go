@@ -25,22 +25,22 @@ type op struct {
 
 var clientOps = []string{"connect", "connect", "reconnect", "disconnect", "release", "begin", "begin", "end", "end", "logIn", "ask", "ask", "status"}
 
-// model is one reader in which every call happens at a single instant. Each client
-// has at most one connection.
+// model is a simple reference implementation of one reader, in which every call is atomic. Each
+// client has at most one connection.
 type model struct {
 	present, loggedIn bool
 	holder, depth     int
 	handles           [modelClients]struct {
-		mode pcsc.ShareMode // zero when closed
-		news pcsc.Code
+		mode       pcsc.ShareMode // zero when closed
+		pendingErr pcsc.Code
 	}
 }
 
-func (m *model) tell(news pcsc.Code) {
+func (m *model) tell(pendingErr pcsc.Code) {
 	m.loggedIn = false
 	for i := range m.handles {
-		if m.handles[i].news != pcsc.ErrRemovedCard {
-			m.handles[i].news = news
+		if m.handles[i].pendingErr != pcsc.ErrRemovedCard {
+			m.handles[i].pendingErr = pendingErr
 		}
 	}
 }
@@ -66,7 +66,7 @@ func (m model) waits(o op) bool {
 	case "disconnect":
 		return o.disposition != pcsc.LeaveCard
 	case "begin":
-		return h.news == 0
+		return h.pendingErr == 0
 	}
 	return o.kind == "reconnect" || o.kind == "logIn" || o.kind == "ask" || o.kind == "status"
 }
@@ -85,21 +85,21 @@ func (m *model) apply(o op) string {
 		return m.open(o)
 	case o.kind == "disconnect" || o.kind == "release":
 		resets := o.kind == "release" && holding || o.kind == "disconnect" && o.disposition != pcsc.LeaveCard
-		if resets && h.news != pcsc.ErrRemovedCard {
+		if resets && h.pendingErr != pcsc.ErrRemovedCard {
 			m.tell(pcsc.ErrResetCard)
 		}
 		if h.mode = 0; holding {
 			m.depth = 0
 		}
 	case o.kind == "end" && holding:
-		if m.depth--; h.news != 0 {
-			return h.news.Name()
+		if m.depth--; h.pendingErr != 0 {
+			return h.pendingErr.Name()
 		}
 		if o.disposition != pcsc.LeaveCard {
 			m.tell(pcsc.ErrResetCard)
 		}
-	case h.news != 0:
-		return h.news.Name()
+	case h.pendingErr != 0:
+		return h.pendingErr.Name()
 	case o.kind == "end" && m.depth > 0:
 		return pcsc.ErrSharingViolation.Name()
 	case o.kind == "end":
@@ -121,15 +121,15 @@ func (m *model) open(o op) string {
 		return pcsc.ErrNoSmartcard.Name()
 	case m.conflicts(o.client, o.mode):
 		return pcsc.ErrSharingViolation.Name()
-	case o.kind == "reconnect" && h.news == 0 && o.disposition != pcsc.LeaveCard:
+	case o.kind == "reconnect" && h.pendingErr == 0 && o.disposition != pcsc.LeaveCard:
 		m.tell(pcsc.ErrResetCard)
 	}
-	h.mode, h.news = o.mode, 0
+	h.mode, h.pendingErr = o.mode, 0
 	return "ok"
 }
 
-// bench is the real thing, behind the model's interface.
-type bench struct {
+// realManager runs the model's operations on the real resource manager.
+type realManager struct {
 	manager  *rm.Manager
 	reader   *sim.Reader
 	card     *testcard.Card
@@ -137,14 +137,14 @@ type bench struct {
 	cards    [modelClients]pcsc.Card
 }
 
-func newBench(t require.TestingT) (*bench, model) {
-	b := &bench{manager: rm.New(), reader: sim.NewReader("r"), card: testcard.New(testcard.BothProtocols)}
+func newRealManager(t require.TestingT) (*realManager, model) {
+	b := &realManager{manager: rm.New(), reader: sim.NewReader("r"), card: testcard.New(testcard.BothProtocols)}
 	b.reader.Insert(b.card)
 	require.NoError(t, b.reader.Plug(b.manager))
 	return b, model{present: true}
 }
 
-func (b *bench) apply(ctx context.Context, o op) string {
+func (b *realManager) apply(ctx context.Context, o op) string {
 	var err error
 	switch card := b.cards[o.client]; {
 	case o.kind == "insert":
@@ -183,7 +183,7 @@ func (b *bench) apply(ctx context.Context, o op) string {
 	return "ok"
 }
 
-// The model must be able to disagree, or the tests that use it prove nothing.
+// The model must be able to reject a history, or the tests that use it would prove nothing.
 func TestTheModelKeepsOthersOutOfATransaction(t *testing.T) {
 	m := model{present: true}
 	for _, o := range []op{{0, "connect", pcsc.ShareShared, 0}, {1, "connect", pcsc.ShareShared, 0}, {0, "begin", 0, 0}} {

@@ -12,28 +12,28 @@ type listing struct {
 	slot *slot
 }
 
-// UseDatabase sets the resource database, before the first context is established.
-// Without one there are no aliases, groups or card types.
+// UseDatabase sets the resource database. Call it before the first context is established. Without
+// a database there are no aliases, groups or card types.
 func (m *Manager) UseDatabase(database *db.DB) error {
 	m.database = database
 	return m.Reload()
 }
 
-// Reload wakes those who wait for readers if the database's aliases have changed.
-// Other calls see a change without it. It reports a damaged file, whose entries are
-// left out meanwhile; readers go on working under their own names.
+// Reload reads the database, and wakes the waits on the pseudo-reader if the aliases have changed.
+// Other calls see changes without it. If a file is damaged, Reload returns an error and the file's
+// entries are ignored; readers still work under their own names.
 func (m *Manager) Reload() error {
 	_, err := m.resources(m.database)
 	return err
 }
 
-// resources reads a scope of the database, and takes note of new aliases.
+// resources reads a scope of the database, and announces any change in the listed aliases.
 func (m *Manager) resources(database *db.DB) (db.Resources, error) {
 	if database != m.database {
 		return database.Read()
 	}
-	m.reading.Lock()
-	defer m.reading.Unlock()
+	m.databaseMu.Lock()
+	defer m.databaseMu.Unlock()
 	resources, err := database.Read()
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -46,8 +46,8 @@ func (m *Manager) resources(database *db.DB) (db.Resources, error) {
 	return resources, err
 }
 
-// list gives the readers' own names first, so that a client with a short table
-// loses only aliases. It needs mu.
+// list returns the readers' own names before their aliases, so that a client with a fixed-size
+// table loses aliases first. The caller must hold mu.
 func (m *Manager) list(introduced []db.Reader) []listing {
 	listings := make([]listing, 0, len(m.names))
 	for _, name := range m.names {
@@ -61,7 +61,8 @@ func (m *Manager) list(introduced []db.Reader) []listing {
 	return listings
 }
 
-// find never lets an alias hide a reader's own name. It needs mu.
+// find returns the slot for a name or an alias. A reader's own name wins over an alias. The caller
+// must hold mu.
 func (m *Manager) find(name string, resources db.Resources) *slot {
 	if s := m.slots[name]; s != nil {
 		return s

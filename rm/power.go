@@ -14,7 +14,7 @@ import (
 // its last connection closes. pcscd waits about as long.
 const idleGrace = 5 * time.Second
 
-// The methods in this file that call the driver need io, and not mu.
+// To call a method in this file that calls the driver, hold the slot's io and do not hold its mu.
 
 // start powers c up, or resets it if it has power.
 func (s *slot) start(c *card) error {
@@ -31,7 +31,7 @@ func (s *slot) start(c *card) error {
 		return pcsc.ErrRemovedCard
 	}
 	if c.power == powered {
-		s.forgetSession(c, unpowered)
+		s.markReset(c, unpowered)
 	}
 	if s.recordStart(c, atr, err); c.power == mute {
 		return pcsc.ErrUnresponsiveCard
@@ -39,7 +39,8 @@ func (s *slot) start(c *card) error {
 	return nil
 }
 
-// recordStart needs mu.
+// recordStart stores the result of a power-up or a reset, and wakes the watchers. The caller must
+// hold mu.
 func (s *slot) recordStart(c *card, atr []byte, err error) {
 	c.power, c.atr, c.protocol = powered, slices.Clone(atr), 0
 	if err != nil || len(atr) == 0 || len(atr) > pcscutil.MaxATR {
@@ -48,25 +49,27 @@ func (s *slot) recordStart(c *card, atr []byte, err error) {
 	s.manager.announce(s.watchers)
 }
 
-// forgetSession tells every connection that the card's state is gone. It needs mu.
-func (s *slot) forgetSession(c *card, now power) {
+// markReset records that the card has lost its state, so that every connection reports a reset. The
+// caller must hold mu.
+func (s *slot) markReset(c *card, now power) {
 	if c.life.Err() != nil {
 		return
 	}
 	c.power, c.protocol = now, 0
 	for h := range s.handles {
-		if h.news == nil {
-			h.news = pcsc.ErrResetCard
+		if h.pendingErr == nil {
+			h.pendingErr = pcsc.ErrResetCard
 		}
 	}
 }
 
-// powerOff leaves a card that would not switch off powered, to be reset instead.
+// powerOff switches the card off. If that fails, it resets the card instead, so that the card still
+// loses its state.
 func (s *slot) powerOff(c *card) error {
 	if err := s.hardware.PowerOff(c.life); err != nil {
 		return s.start(c)
 	}
-	s.locked(func() { s.forgetSession(c, unpowered) })
+	s.locked(func() { s.markReset(c, unpowered) })
 	return nil
 }
 
@@ -85,9 +88,9 @@ func (s *slot) restart(c *card, disposition pcsc.Disposition) error {
 	}
 }
 
-// negotiate powers c if need be and returns the protocol for a connection that
-// prefers preferred. Raw is a label on that connection alone: underneath, the
-// card speaks T=0 or T=1 for everyone.
+// negotiate powers c up if necessary, and returns the protocol for a connection that accepts the
+// preferred ones. The raw protocol applies only to that connection; the card itself always speaks
+// T=0 or T=1.
 func (s *slot) negotiate(c *card, preferred pcsc.Protocol) (pcsc.Protocol, error) {
 	if s.snapshot(c).power != powered {
 		if err := s.start(c); err != nil {
@@ -100,7 +103,7 @@ func (s *slot) negotiate(c *card, preferred pcsc.Protocol) (pcsc.Protocol, error
 		preferred = pcsc.ProtocolT0 | pcsc.ProtocolT1
 	}
 	protocol := now.protocol
-	// The reader may lack the card's better protocol.
+	// Try the protocols best first, because the reader may not support the card's best one.
 	for left := offered(now.atr) & preferred; protocol == 0 && left != 0; left &^= best(left) {
 		if err := s.hardware.SetProtocol(c.life, best(left)); err == nil {
 			protocol = best(left)
@@ -124,7 +127,8 @@ func (s *slot) snapshot(c *card) card {
 	return *c
 }
 
-// explain prefers the reason why a card's call was cut short to the driver's error.
+// explain returns the reason why a call was cut short if the manager, the reader or the card is
+// gone. Otherwise it returns err.
 func (s *slot) explain(c *card, err error) error {
 	switch {
 	case s.manager.life.Err() != nil:
@@ -138,7 +142,7 @@ func (s *slot) explain(c *card, err error) error {
 }
 
 func offered(raw []byte) pcsc.Protocol {
-	atr, _ := iso7816.ParseATR(raw) // a card with a sloppy ATR may still work
+	atr, _ := iso7816.ParseATR(raw) // A card with a malformed ATR may still work.
 	if atr.Specific {
 		atr.Protocols = []int{atr.Default}
 	}
@@ -158,7 +162,7 @@ func best(protocols pcsc.Protocol) pcsc.Protocol {
 	return protocols & pcsc.ProtocolT0
 }
 
-// scheduleIdle restarts the wait for switching an unused card off. It needs mu.
+// scheduleIdle restarts the timer that powers an unused card off. The caller must hold mu.
 func (s *slot) scheduleIdle() {
 	if s.idle != nil {
 		s.idle.Stop()
@@ -173,7 +177,7 @@ func (s *slot) scheduleIdle() {
 		var unused bool
 		s.locked(func() { unused = len(s.handles) == 0 && c.life.Err() == nil && c.power == powered })
 		if unused {
-			_ = s.powerOff(c) // the next connection meets the fault and reports it
+			_ = s.powerOff(c) // If this fails, the next connection runs into the same fault and reports it.
 		}
 	})
 }

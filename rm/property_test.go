@@ -18,7 +18,7 @@ import (
 	"cardbridge/pcsc"
 )
 
-// TestMain fixes rapid's defaults; its flags still override them.
+// TestMain sets rapid's defaults. Command-line flags still override them.
 func TestMain(m *testing.M) {
 	for name, value := range map[string]string{"rapid.seed": "7816", "rapid.checks": "300", "rapid.nofailfile": "true"} {
 		if err := flag.Set(name, value); err != nil {
@@ -44,7 +44,7 @@ type startedCall struct {
 func TestTheManagerFollowsTheModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rapid.SyncTest(t, func(t *rapid.T) {
-			b, m := newBench(t)
+			b, m := newRealManager(t)
 			defer b.manager.Close()
 			var queue []startedCall
 			finish := func(call startedCall, want string) {
@@ -91,7 +91,7 @@ func TestTheManagerFollowsTheModel(t *testing.T) {
 
 func TestConcurrentHistoriesAreLinearizable(t *testing.T) {
 	for seed := range uint64(200) {
-		b, initial := newBench(t)
+		b, initial := newRealManager(t)
 		var clock atomic.Int64
 		var histories [modelClients + 1][]porcupine.Operation
 		record := func(who int, o op) {
@@ -118,8 +118,8 @@ func TestConcurrentHistoriesAreLinearizable(t *testing.T) {
 		close(start)
 		clients.Wait()
 		require.NoError(t, b.manager.Close())
-		// A call cannot take effect at an instant when the model would have it wait, so
-		// no command can be inside another's transaction.
+		// A call may not take effect at a moment when the model would make it wait. That rules out
+		// a command inside another client's transaction.
 		require.True(t, porcupine.CheckOperations(porcupine.Model{
 			Init: func() any { return initial },
 			Step: func(state, input, output any) (bool, any) {

@@ -58,7 +58,7 @@ func background(call func() error) <-chan error {
 
 func TestBehaviour(t *testing.T) {
 	m := newManager(t)
-	const name = "Lecteur é ＠ 00 00" // F6
+	const name = "Lecteur é ＠ 00 00" // The name is not ASCII on purpose.
 	reader := plug(t, m, name, nil)
 	pcsctest.Run(t, pcsctest.Rig{Manager: m, Reader: name, Insert: func(card pcsctest.Card) func() {
 		reader.Insert(card)
@@ -76,7 +76,7 @@ func TestTheLongestAPDUsPassUnchanged(t *testing.T) {
 	assert.Equal(t, [][]byte{command}, card.Seen())
 }
 
-func TestF20NoReaderIsLostBetweenTwoWaits(t *testing.T) {
+func TestNoReaderIsLostBetweenTwoWaits(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := newManager(t)
 		c, states := establish(t, m), []pcsc.ReaderState{{Reader: pcsc.PnPNotification}}
@@ -133,7 +133,7 @@ func TestAStuckReaderStallsNobodyElse(t *testing.T) {
 	})
 }
 
-func TestAWaiterSeesTheCardLetGo(t *testing.T) {
+func TestAStatusWaitSeesTheCardReleased(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := newManager(t)
 		plug(t, m, "r", testcard.New(testcard.BothProtocols))
@@ -160,18 +160,18 @@ func TestAnUnusedCardLosesItsPINAfterFiveSeconds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := newManager(t)
 		plug(t, m, "r", testcard.New(testcard.BothProtocols))
-		visit := func(instruction byte, stay, absence time.Duration) []byte {
+		useCard := func(instruction byte, connected, idle time.Duration) []byte {
 			card := connect(t, m, "r")
-			time.Sleep(stay)
+			time.Sleep(connected)
 			response, err := send(t, card, instruction)
 			require.NoError(t, err)
 			require.NoError(t, card.Disconnect(t.Context(), pcsc.LeaveCard))
-			time.Sleep(absence)
+			time.Sleep(idle)
 			return response
 		}
-		visit(testcard.InsLogIn, 0, 4*time.Second)
-		assert.Equal(t, []byte{0x90, 0}, visit(testcard.InsAsk, time.Hour, 6*time.Second))
-		assert.Equal(t, []byte{0x69, 0x82}, visit(testcard.InsAsk, 0, 0))
+		useCard(testcard.InsLogIn, 0, 4*time.Second)
+		assert.Equal(t, []byte{0x90, 0}, useCard(testcard.InsAsk, time.Hour, 6*time.Second))
+		assert.Equal(t, []byte{0x69, 0x82}, useCard(testcard.InsAsk, 0, 0))
 	})
 }
 

@@ -18,28 +18,29 @@ type slot struct {
 	life     context.Context // ends when the reader goes
 	end      context.CancelFunc
 
-	turns fairqueue.Queue
-	io    slowLock // held across driver calls and the checks that permit them
+	queue fairqueue.Queue
+	io    ioLock // held across driver calls and the checks that permit them
 
 	mu          sync.Mutex
 	card        *card // nil when empty
 	events      uint16
 	handles     map[*handle]struct{}
 	exclusive   bool
-	holder      *handle             // of the transaction
-	transaction []*fairqueue.Ticket // one for each level
+	holder      *handle             // the connection that holds the transaction
+	transaction []*fairqueue.Ticket // one for each level of nesting
 	watchers    watchers
 	idle        *time.Timer
 }
 
-// slowLock is a mutex that may be held for minutes. Waiting for it counts as
-// sleeping, which lets tests run such minutes on a fake clock.
-type slowLock chan struct{}
+// ioLock is a mutex that may be held for minutes. It is a channel because testing/synctest advances
+// its fake clock while goroutines wait on a channel, but not while they wait on a sync.Mutex.
+type ioLock chan struct{}
 
-func (l slowLock) Lock()   { l <- struct{}{} }
-func (l slowLock) Unlock() { <-l }
+func (l ioLock) Lock()   { l <- struct{}{} }
+func (l ioLock) Unlock() { <-l }
 
-// card is one stay of a card in a slot. The slot's mu guards it.
+// card is a card from its insertion to its removal. The slot's mu guards it. Its power changes as
+// follows:
 //
 //	starting ──► powered ◄──► unpowered
 //	    └──────► mute ◄─┴─────────┘
@@ -54,7 +55,7 @@ type card struct {
 type power int
 
 const (
-	starting power = iota // not announced yet: a present card always has its ATR
+	starting power = iota // hidden from clients until it has been powered up and has an ATR
 	powered
 	unpowered
 	mute
@@ -63,12 +64,12 @@ const (
 func newSlot(m *Manager, name string, hardware driver.Slot) *slot {
 	life, end := context.WithCancel(m.life)
 	return &slot{
-		manager: m, name: name, hardware: hardware, life: life, end: end, io: make(slowLock, 1),
+		manager: m, name: name, hardware: hardware, life: life, end: end, io: make(ioLock, 1),
 		handles: map[*handle]struct{}{}, watchers: watchers{},
 	}
 }
 
-// Report makes a slot the driver.Port of its hardware.
+// Report implements driver.Port.
 func (s *slot) Report(event driver.Event) {
 	switch event {
 	case driver.CardInserted:
@@ -78,7 +79,7 @@ func (s *slot) Report(event driver.Event) {
 	case driver.CardLostPower:
 		s.locked(func() {
 			if c := s.present(); c != nil {
-				s.forgetSession(c, unpowered)
+				s.markReset(c, unpowered)
 			}
 		})
 	case driver.Detached:
@@ -92,7 +93,7 @@ func (s *slot) locked(do func()) {
 	do()
 }
 
-// present returns the card that clients know of, if any. It needs mu.
+// present returns the card that clients can see, or nil. The caller must hold mu.
 func (s *slot) present() *card {
 	if s.card == nil || s.card.power == starting {
 		return nil
@@ -118,7 +119,8 @@ func (s *slot) insert() {
 	})
 }
 
-// remove needs mu. A removal ends the transaction: its holder may never notice.
+// remove records that the card is gone. It also ends the transaction, because its holder may never
+// make another call. The caller must hold mu.
 func (s *slot) remove() {
 	if s.card == nil {
 		return
@@ -131,7 +133,7 @@ func (s *slot) remove() {
 	}
 	s.events++
 	for h := range s.handles {
-		h.news = pcsc.ErrRemovedCard
+		h.pendingErr = pcsc.ErrRemovedCard
 	}
 	s.endTransaction()
 	s.manager.announce(s.watchers)
@@ -146,7 +148,7 @@ func (s *slot) unplug() {
 	})
 }
 
-// endTransaction ends every level. It needs mu.
+// endTransaction ends every level. The caller must hold mu.
 func (s *slot) endTransaction() {
 	for _, ticket := range s.transaction {
 		ticket.Leave()

@@ -40,14 +40,14 @@ func (h *handle) EndTransaction(_ context.Context, disposition pcsc.Disposition)
 	var c *card
 	s.locked(func() {
 		if err = h.checkHolding(); err == nil {
-			c, err = s.present(), h.news
+			c, err = s.present(), h.pendingErr
 		}
 	})
 	if err == nil && c != nil {
 		err = s.restart(c, disposition)
 	}
 	s.locked(func() {
-		// A closing handle keeps the turn until its own reset is done.
+		// If the handle is being closed, close ends the transaction after it has reset the card.
 		if s.holder != h || h.check() != nil {
 			return
 		}
@@ -60,7 +60,8 @@ func (h *handle) EndTransaction(_ context.Context, disposition pcsc.Disposition)
 	return err
 }
 
-// checkHolding says why the handle has no transaction to end. It needs the slot's mu.
+// checkHolding returns an error unless the handle has a transaction to end. The caller must hold
+// the slot's mu.
 func (h *handle) checkHolding() error {
 	if h.slot.holder == h {
 		return h.check()

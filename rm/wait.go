@@ -9,8 +9,8 @@ import (
 	"cardbridge/rm/db"
 )
 
-// watchers are the status waits on one slot or on the pseudo-reader, so that an
-// event wakes only those who wait for it. The lock of their owner guards them.
+// watchers is the set of status waits on one slot or on the pseudo-reader. Each has its own set, so
+// that an event wakes only the waits that concern it. The owner's lock guards the set.
 type watchers map[chan struct{}]struct{}
 
 func (w watchers) wake() {
@@ -101,7 +101,7 @@ func (m *Manager) unwatch(watches []watch, wake chan struct{}) {
 	}
 }
 
-// refresh fills in the states and reports whether any is news to the caller.
+// refresh fills in the states and reports whether any has changed.
 func (m *Manager) refresh(watches []watch) (changed bool) {
 	for _, w := range watches {
 		if w.slot == nil {
@@ -110,7 +110,7 @@ func (m *Manager) refresh(watches []watch) (changed bool) {
 			m.mu.Unlock()
 		} else {
 			actual, atr := w.slot.state()
-			// A swap can leave the flags as they were; the count gives it away.
+			// Swapping cards can leave the flags unchanged, so compare the event count too.
 			if pcscutil.Differs(w.state.Current, actual) || actual.Count() != w.atStart {
 				actual |= pcsc.StateChanged
 			}

@@ -10,8 +10,8 @@ import (
 	"cardbridge/sim/internal/mifare"
 )
 
-// contactless is a card that needs a reader to speak for it. A [Reader] or a [Prox]
-// does that with its own keys; anywhere else, the embedded link stands in.
+// contactless is a card whose ATR and class FF commands come from its reader. A [Reader] or a
+// [Prox] supplies those with its own key slots. Anywhere else, the embedded link does.
 type contactless struct {
 	*coupler.Link
 	tag *coupler.Tag
@@ -68,7 +68,7 @@ func typeATag(card coupler.Processor, uid []byte, atqa [2]byte, historical []byt
 type TypeA struct {
 	UID        []byte // 4, 7 or 10 bytes
 	Historical []byte // of its ATS; at most 15
-	// Mifare, if set, is a Classic or an Ultralight that the card also acts as.
+	// Mifare, if set, is a Classic or an Ultralight that the card also emulates.
 	Mifare Card
 }
 
@@ -97,7 +97,7 @@ func (a TypeA) Present(card Card) (Card, error) {
 type TypeB struct {
 	PUPI, ApplicationData [4]byte
 	ProtocolInfo          [3]byte
-	// AttribResponse has the MBLI in its high half, and the CID in its low.
+	// AttribResponse has the MBLI in its high four bits, and the CID in its low four.
 	AttribResponse byte
 }
 

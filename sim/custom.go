@@ -8,11 +8,12 @@ import (
 	"cardbridge/pcsc"
 )
 
-// plainATR offers T=0 and T=1, and has no look of a contactless card's.
+// plainATR offers T=0 and T=1, and does not look like a contactless card's ATR.
 var plainATR = []byte{0x3B, 0x90, 0x11, 0x80, 0x01, 0x00}
 
-// FuncCard is a card made of functions. A [Prox] takes it on the contactless interface
-// if its ATR is one that PC/SC Part 3 gives such cards. There too it answers class FF itself.
+// FuncCard is a card whose behaviour is given by functions. A [Prox] puts it on the contactless
+// interface if its ATR has the form that PC/SC Part 3 gives contactless cards. Even there, commands
+// of class FF go to the card and not to the reader.
 type FuncCard struct {
 	// ATR is by default one that offers T=0 and T=1.
 	ATR []byte
@@ -38,9 +39,9 @@ func (c FuncCard) Transmit(ctx context.Context, command []byte) ([]byte, error) 
 	return c.Answer(ctx, command)
 }
 
-// Replay returns a card that answers as the one in a file from "cardbridge --record" did.
-// A command that is not the next one recorded fails with [pcsc.ErrNotTransacted], in an
-// error that has the expected and the actual bytes.
+// Replay returns a card that plays back a file from "cardbridge --record". A command that is not
+// the next recorded one fails with [pcsc.ErrNotTransacted], and the error shows the expected and
+// the actual bytes.
 func Replay(path string) (Card, error) {
 	player, err := recording.Open(path)
 	if err != nil {

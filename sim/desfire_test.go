@@ -16,7 +16,7 @@ import (
 	"cardbridge/sim"
 )
 
-// frames speaks to a DESFire in native frames, however they are carried.
+// frames sends native DESFire frames, either directly or wrapped in APDUs.
 type frames struct {
 	session
 	wrapped bool

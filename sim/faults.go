@@ -12,11 +12,13 @@ import (
 
 // Fault is what goes wrong with a command. The zero value is no fault.
 type Fault struct {
-	// Delay passes first. Pulling the card ends it.
+	// Delay is how long the command waits before anything else happens. Removing the card ends the
+	// wait.
 	Delay time.Duration
-	// Err, if set, is the outcome, and the card does not get the command. With
-	// [pcsc.ErrRemovedCard] it does, and is pulled before its answer arrives.
-	// [pcsc.ErrUnresponsiveCard], on all commands, also makes the card mute at a reset.
+	// Err, if set, is returned instead of a response, and the card does not receive the command.
+	// The exception is [pcsc.ErrRemovedCard]: the card receives the command, and is removed before
+	// its answer arrives. If [pcsc.ErrUnresponsiveCard] is set with SetFault, the card is also mute
+	// at a reset.
 	Err error
 }
 
@@ -26,46 +28,47 @@ type Exchange struct {
 	Err               error
 }
 
-// tap sits between a reader's clients and its cards. A Prox has one for both interfaces.
-type tap struct {
-	mu       sync.Mutex
-	standing Fault
-	queued   []Fault
-	observer func(Exchange)
+// interceptor injects faults into a reader's commands, and shows them to an observer. A Prox's two
+// interfaces share one.
+type interceptor struct {
+	mu         sync.Mutex
+	persistent Fault
+	queued     []Fault
+	observer   func(Exchange)
 }
 
 // SetFault applies fault to all commands from now on, whatever the card.
-func (t *tap) SetFault(fault Fault) {
+func (t *interceptor) SetFault(fault Fault) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.standing = fault
+	t.persistent = fault
 }
 
-// QueueFault applies fault to one command, in place of that from SetFault: to the
-// next one that has none queued yet.
-func (t *tap) QueueFault(fault Fault) {
+// QueueFault applies fault to a single command, instead of the fault from SetFault. Queued faults
+// are used in order, one for each command.
+func (t *interceptor) QueueFault(fault Fault) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.queued = append(t.queued, fault)
 }
 
-// Observe has observer called with every exchange from now on, in order, before its
-// client gets the outcome. It replaces any earlier observer, and may be nil.
-func (t *tap) Observe(observer func(Exchange)) {
+// Observe sets a function that is called with every later exchange, in order, before the client
+// gets the outcome. It replaces any earlier observer, and may be nil.
+func (t *interceptor) Observe(observer func(Exchange)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.observer = observer
 }
 
-func (t *tap) isMute() bool {
+func (t *interceptor) isMute() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return errors.Is(t.standing.Err, pcsc.ErrUnresponsiveCard)
+	return errors.Is(t.persistent.Err, pcsc.ErrUnresponsiveCard)
 }
 
-func (t *tap) transmit(ctx context.Context, card Card, command []byte) ([]byte, error) {
+func (t *interceptor) transmit(ctx context.Context, card Card, command []byte) ([]byte, error) {
 	t.mu.Lock()
-	fault, observer := t.standing, t.observer
+	fault, observer := t.persistent, t.observer
 	if len(t.queued) > 0 {
 		fault, t.queued = t.queued[0], t.queued[1:]
 	}

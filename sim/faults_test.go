@@ -25,7 +25,7 @@ func (s session) try() error {
 
 func TestADelayPassesUnlessTheCardIsPulled(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := newBench(t)
+		b := newRig(t)
 		reader := b.plug(sim.NewProxDU(0), sim.NewMifare1K())
 		s, started := b.connect(reader.Names()[sim.Contactless]), time.Now()
 		reader.SetFault(sim.Fault{Delay: time.Minute})
@@ -39,7 +39,7 @@ func TestADelayPassesUnlessTheCardIsPulled(t *testing.T) {
 }
 
 func TestAMuteCardGivesNoATRUntilTheFaultEnds(t *testing.T) {
-	b := newBench(t)
+	b := newRig(t)
 	reader := b.plug(sim.NewProxDU(0))
 	reader.SetFault(sim.Fault{Err: pcsc.ErrUnresponsiveCard})
 	name := reader.Names()[reader.Insert(alwaysFine(""))]
@@ -49,7 +49,7 @@ func TestAMuteCardGivesNoATRUntilTheFaultEnds(t *testing.T) {
 }
 
 func TestAPulledContactCardUncoversTheContactlessOne(t *testing.T) {
-	b := newBench(t)
+	b := newRig(t)
 	reader := b.plug(sim.NewProxDU(0), alwaysFine("3B 80 80 01 01"), alwaysFine(""))
 	reader.QueueFault(sim.Fault{Err: pcsc.ErrRemovedCard})
 	require.ErrorIs(t, b.connect(reader.Names()[sim.Contact]).try(), pcsc.ErrRemovedCard)
@@ -58,7 +58,7 @@ func TestAPulledContactCardUncoversTheContactlessOne(t *testing.T) {
 }
 
 func TestAPullInMidCommandNeverTakesTheNextCard(t *testing.T) {
-	b := newBench(t)
+	b := newRig(t)
 	reader := b.plug(sim.NewProxDU(0))
 	reader.SetFault(sim.Fault{Err: pcsc.ErrRemovedCard})
 	reader.Insert(alwaysFine(""))

@@ -56,7 +56,7 @@ func (all scripts) run(t *testing.T) {
 	for name, script := range all {
 		t.Run(name, func(t *testing.T) {
 			for _, reader := range []*sim.Prox{sim.NewProxDU(0), sim.NewProxSU(0)} {
-				b := newBench(t)
+				b := newRig(t)
 				b.connect(b.plug(reader, script.card()).Names()[sim.Contactless]).play(script.lines...)
 			}
 		})
@@ -80,7 +80,7 @@ func TestGuideExamples(t *testing.T) {
 		"Interfacing with DESFire/6A81":          {classic, lines("FFDE0000 01 60 > 6A81")},
 		"Interfacing with DESFire/6B00":          {desfire, lines("FFDE0100 01 60 > 6B00", "FFDE0001 01 60 > 6B00")},
 
-		// The example has P1 = 01, which its own table gives to the ATS.
+		// The guide's example has P1 = 01, but its own table says that 01 requests the ATS.
 		"Requesting card information/example":    {desfire, lines("FFFC000000 > 4403 0426470948E810 20 9000")},
 		"Requesting card information/ATS":        {longUID, lines("FFFC010000 > 0775778102 8031 9000", "FFFC000000 > 8400 00010203040506070809 20 9000")},
 		"Requesting card information/no ATS":     {classic, lines("FFFC010000 > 9000", "FFFC000000 > 0400 20226E03 08 9000")},
@@ -148,7 +148,7 @@ func TestGuideErrorCodeListSummary(t *testing.T) {
 	}.run(t)
 
 	t.Run("Load Keys/6581", func(t *testing.T) {
-		b := newBench(t)
+		b := newRig(t)
 		reader := b.plug(sim.NewProxDU(0), classic())
 		reader.BreakEEPROM()
 		b.connect(reader.Names()[0]).play("FF822000 06"+keyB+"> 6581", openBlock, "FF820050 06"+keyB+"> 9000")

@@ -10,7 +10,7 @@ import (
 	"cardbridge/sim/internal/coupler"
 )
 
-// Interface is one of the two places for a card on a [Prox].
+// Interface is one of the two card interfaces of a [Prox].
 type Interface int
 
 // The interfaces, in the order of their names.
@@ -19,14 +19,15 @@ const (
 	Contact
 )
 
-// Prox is a Gemalto Prox-DU or Prox-SU: two PC/SC readers, whose commands take turns.
+// Prox is a Gemalto Prox-DU or Prox-SU. It appears as two PC/SC readers, but runs only one command
+// at a time.
 //
-// The Prox-DU sees no contactless card while a contact card is in. The Prox-SU's
-// contact interface holds a SAM, and looks for it only when it is plugged in.
+// The Prox-DU sees no contactless card while a contact card is inserted. The Prox-SU's contact
+// interface holds a SAM, which the reader detects only at the moment when it is plugged in.
 type Prox struct {
-	*tap
-	model string
-	sides [2]*Reader
+	*interceptor
+	model   string
+	readers [2]*Reader
 
 	mu      sync.Mutex
 	cards   [2]Card
@@ -38,37 +39,38 @@ const (
 	proxSU = "Prox-SU"
 )
 
-// NewProxDU returns an empty, unplugged Prox-DU. number, from 0 to 255, tells it
-// from other Prox readers: it is in the names, and decides the serial number.
+// NewProxDU returns an empty, unplugged Prox-DU. number distinguishes it from other Prox readers:
+// it appears in the names and determines the serial number.
 func NewProxDU(number uint8) *Prox { return newProx(proxDU, number) }
 
 // NewProxSU is [NewProxDU] for the Prox-SU.
 func NewProxSU(number uint8) *Prox { return newProx(proxSU, number) }
 
 func newProx(model string, number uint8) *Prox {
-	p := &Prox{tap: &tap{}, model: model}
-	turn := make(chan struct{}, 1)
-	for i := range p.sides {
-		p.sides[i] = NewReader(fmt.Sprintf("Gemalto %s (%08d) %02X %02X", model, int(number)+1, number, i))
-		p.sides[i].slot.vendor, p.sides[i].slot.turn = "Gemalto", turn
-		p.sides[i].slot.tap, p.sides[i].slot.pull = p.tap, func(ctx context.Context) { p.put(ctx, Interface(i), nil) }
+	p := &Prox{interceptor: &interceptor{}, model: model}
+	commandLock := make(chan struct{}, 1)
+	for i := range p.readers {
+		p.readers[i] = NewReader(fmt.Sprintf("Gemalto %s (%08d) %02X %02X", model, int(number)+1, number, i))
+		p.readers[i].slot.vendor, p.readers[i].slot.commandLock = "Gemalto", commandLock
+		p.readers[i].slot.interceptor, p.readers[i].slot.pull = p.interceptor, func(ctx context.Context) { p.put(ctx, Interface(i), nil) }
 	}
-	p.sides[Contactless].coupler, p.sides[Contactless].slot.onlyT1 = coupler.NewProx(), true
+	p.readers[Contactless].coupler, p.readers[Contactless].slot.onlyT1 = coupler.NewProx(), true
 	return p
 }
 
 // Names returns the PC/SC name of each interface, as on Linux and macOS.
 func (p *Prox) Names() []string {
-	return []string{p.sides[Contactless].slot.name, p.sides[Contact].slot.name}
+	return []string{p.readers[Contactless].slot.name, p.readers[Contact].slot.name}
 }
 
-// Plug attaches both interfaces to host, with their cards. The volatile keys start afresh.
+// Plug attaches both interfaces to host, with their cards. The volatile keys return to their
+// defaults.
 func (p *Prox) Plug(host driver.Host) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.unplug()
-	for _, side := range p.sides {
-		if err := side.Plug(host); err != nil {
+	for _, reader := range p.readers {
+		if err := reader.Plug(host); err != nil {
 			p.unplug()
 			return err
 		}
@@ -86,8 +88,8 @@ func (p *Prox) Unplug() {
 
 func (p *Prox) unplug() {
 	p.plugged = false
-	for _, side := range p.sides {
-		side.Unplug()
+	for _, reader := range p.readers {
+		reader.Unplug()
 	}
 	p.show(Contact, p.cards[Contact])
 }
@@ -103,9 +105,10 @@ func (p *Prox) Insert(card Card) Interface {
 func (p *Prox) Remove(where Interface) { p.put(context.Background(), where, nil) }
 
 // BreakEEPROM makes every later Load Keys of a non-volatile key answer 6581.
-func (p *Prox) BreakEEPROM() { p.sides[Contactless].coupler.BreakEEPROM() }
+func (p *Prox) BreakEEPROM() { p.readers[Contactless].coupler.BreakEEPROM() }
 
-// put does nothing once ctx has ended.
+// put places card on an interface, or empties the interface if card is nil. It does nothing if ctx
+// has ended.
 func (p *Prox) put(ctx context.Context, where Interface, card Card) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -119,8 +122,8 @@ func (p *Prox) put(ctx context.Context, where Interface, card Card) {
 		p.show(Contactless, card)
 	case where == Contactless: // the field is off
 	case p.model == proxSU && p.plugged:
-		if sam := &p.sides[Contact].slot.card; sam.Load() != nil {
-			var gone Card = silence{}
+		if sam := &p.readers[Contact].slot.card; sam.Load() != nil {
+			var gone Card = removedSAM{}
 			sam.Store(&gone)
 		}
 	case p.model == proxSU:
@@ -136,17 +139,18 @@ func (p *Prox) put(ctx context.Context, where Interface, card Card) {
 
 func (p *Prox) show(where Interface, card Card) {
 	if card == nil {
-		p.sides[where].Remove()
+		p.readers[where].Remove()
 	} else {
-		p.sides[where].Insert(card)
+		p.readers[where].Insert(card)
 	}
 }
 
-// silence is what is left of a SAM that was taken out unnoticed.
-type silence struct{}
+// removedSAM replaces a SAM that was taken out of a plugged-in reader. The reader still reports a
+// card, which never answers.
+type removedSAM struct{}
 
-func (silence) Reset() []byte { return nil }
+func (removedSAM) Reset() []byte { return nil }
 
-func (silence) Transmit(context.Context, []byte) ([]byte, error) {
+func (removedSAM) Transmit(context.Context, []byte) ([]byte, error) {
 	return nil, pcsc.ErrUnresponsiveCard
 }

@@ -14,7 +14,7 @@ import (
 )
 
 func TestGuideReaderNameOnLinux(t *testing.T) {
-	b := newBench(t)
+	b := newRig(t)
 	b.plug(sim.NewProxDU(0))
 	b.plug(sim.NewProxSU(1))
 	b.plug(sim.NewProxDU(2))
@@ -29,7 +29,7 @@ func TestGuideReaderNameOnLinux(t *testing.T) {
 }
 
 func TestGuideKnownIssuesContactlessIsT1Only(t *testing.T) {
-	b := newBench(t)
+	b := newRig(t)
 	names := b.plug(sim.NewProxSU(0), classic(), testcard.New(testcard.OnlyT0)).Names()
 	_, _, err := b.client.Connect(t.Context(), names[sim.Contactless], pcsc.ShareShared, pcsc.ProtocolT0)
 	require.ErrorIs(t, err, pcsc.ErrProtoMismatch)
@@ -42,7 +42,7 @@ func TestGuideKnownIssuesContactlessIsT1Only(t *testing.T) {
 
 func TestGuideKnownIssuesTheInterfacesTakeTurns(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b, slow := newBench(t), testcard.New(testcard.FastT1)
+		b, slow := newRig(t), testcard.New(testcard.FastT1)
 		reader := b.plug(sim.NewProxSU(0), sim.TypeB{}.Present(slow), testcard.New(testcard.FastT1))
 		contactless, contact := b.connect(reader.Names()[0]), b.connect(reader.Names()[1])
 		go func() {
@@ -61,7 +61,7 @@ func TestGuideKnownIssuesTheInterfacesTakeTurns(t *testing.T) {
 }
 
 func TestAContactCardSwitchesTheProxDUsFieldOff(t *testing.T) {
-	b := newBench(t)
+	b := newRig(t)
 	reader := b.plug(sim.NewProxDU(0), classic())
 	s := b.connect(reader.Names()[0])
 	reader.Remove(sim.Contact)
@@ -76,7 +76,7 @@ func TestAContactCardSwitchesTheProxDUsFieldOff(t *testing.T) {
 }
 
 func TestGuideInterfacingWithContactCardsTheProxSUSeesNoSAMMove(t *testing.T) {
-	b := newBench(t)
+	b := newRig(t)
 	reader := b.plug(sim.NewProxSU(0), classic())
 	reader.Insert(testcard.New(testcard.FastT1))
 	assert.Equal(t, [2]bool{true, false}, b.present(reader))
@@ -92,7 +92,7 @@ func TestGuideInterfacingWithContactCardsTheProxSUSeesNoSAMMove(t *testing.T) {
 
 func TestGuideLoadKeysStayWithTheReaderAndVolatileOnesUntilItIsUnplugged(t *testing.T) {
 	const lasting, volatile = "FF860000 05 0100006100 >", "FF860000 05 0100006150 >"
-	b, card := newBench(t), classic()
+	b, card := newRig(t), classic()
 	reader := b.plug(sim.NewProxDU(0), card)
 	name := reader.Names()[0]
 	b.connect(name).play("FF822000 06"+keyB+"> 9000", "FF820050 06"+keyB+"> 9000")
@@ -105,7 +105,7 @@ func TestGuideLoadKeysStayWithTheReaderAndVolatileOnesUntilItIsUnplugged(t *test
 }
 
 func TestAPlainReaderTakesAnyKeyInAnySlotAndHasNoCommandsOfItsOwn(t *testing.T) {
-	b, reader := newBench(t), sim.NewReader("plain")
+	b, reader := newRig(t), sim.NewReader("plain")
 	reader.Insert(classic())
 	require.NoError(t, reader.Plug(b.manager))
 	b.connect("plain").play("FF820000 06"+keyB+"> 9000", "FF860000 05 0100006100 > 9000", "FFFC000000 > 6D00", "FFDE0000 01 60 > 6D00")

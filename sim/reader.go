@@ -12,18 +12,17 @@ import (
 
 // Card is a simulated card. A reader makes one call at a time.
 type Card interface {
-	// Reset forgets what a card holds only while it has power, and returns the
-	// ATR. A mute card returns none.
+	// Reset clears the card's volatile state and returns the ATR. A mute card returns none.
 	Reset() []byte
-	// Transmit answers a command with data and a status word. ctx ends when the
-	// card is pulled; an error stands for a failed exchange, and with
-	// pcsc.ErrRemovedCard the card leaves the reader.
+	// Transmit answers a command with data and a status word. ctx ends when the card is removed. An
+	// error means that the exchange failed, and pcsc.ErrRemovedCard also removes the card from the
+	// reader.
 	Transmit(ctx context.Context, command []byte) ([]byte, error)
 }
 
 // Reader is a simulated reader with one slot.
 type Reader struct {
-	*tap
+	*interceptor
 	slot    *slot
 	coupler *coupler.Coupler
 
@@ -31,11 +30,11 @@ type Reader struct {
 	port driver.Port // nil while unplugged
 }
 
-// NewReader returns an empty, unplugged reader that takes any card. To a
-// contactless one it is a plain PC/SC Part 3 reader.
+// NewReader returns an empty, unplugged reader that takes any card. With a contactless card it acts
+// as a plain PC/SC Part 3 reader.
 func NewReader(name string) *Reader {
-	r := &Reader{tap: &tap{}, coupler: coupler.NewPlain()}
-	r.slot = &slot{name: name, vendor: "cardbridge", turn: make(chan struct{}, 1), tap: r.tap, pull: r.pull}
+	r := &Reader{interceptor: &interceptor{}, coupler: coupler.NewPlain()}
+	r.slot = &slot{name: name, vendor: "cardbridge", commandLock: make(chan struct{}, 1), interceptor: r.interceptor, pull: r.pull}
 	return r
 }
 

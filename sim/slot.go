@@ -25,20 +25,21 @@ const (
 type slot struct {
 	name, vendor string
 	onlyT1       bool
-	turn         chan struct{} // full during a command, on any slot of the same reader
+	commandLock  chan struct{} // held during a command, and shared by the slots of one reader
 	card         atomic.Pointer[Card]
-	tap          *tap
-	// pull removes the card, unless ctx has ended because it has gone already.
+	interceptor  *interceptor
+	// pull removes the card. It does nothing if ctx has ended, which means that the card is already
+	// gone.
 	pull func(ctx context.Context)
 
-	// mu keeps to one call at a time even across a replug, when the calls of the
-	// old attachment and the new one can overlap.
+	// mu allows one call at a time. The resource manager does that too, but after a replug the
+	// calls of the old and the new attachment can overlap.
 	mu      sync.Mutex
 	scratch []byte
 }
 
-// withCard loads the card before it checks ctx: the next card is stored only
-// after the removal that ends ctx.
+// withCard runs do on the card that ctx belongs to. It loads the card before it checks ctx. The
+// next card is stored only after the removal that ends ctx, so do never gets the wrong card.
 func (s *slot) withCard(ctx context.Context, do func(Card) ([]byte, error)) ([]byte, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -52,7 +53,7 @@ func (s *slot) withCard(ctx context.Context, do func(Card) ([]byte, error)) ([]b
 func (s *slot) Reset(ctx context.Context) ([]byte, error) { return s.withCard(ctx, s.reset) }
 
 func (s *slot) reset(card Card) ([]byte, error) {
-	if s.tap.isMute() {
+	if s.interceptor.isMute() {
 		return nil, nil
 	}
 	return card.Reset(), nil
@@ -84,17 +85,17 @@ func (s *slot) SetProtocol(_ context.Context, protocol pcsc.Protocol) error {
 	return nil
 }
 
-// Transmit is the way of every APDU to a simulated reader, whether it or its card answers.
+// Transmit handles every APDU for a simulated reader, whether the reader or its card answers.
 func (s *slot) Transmit(ctx context.Context, command []byte) ([]byte, error) {
 	select {
-	case s.turn <- struct{}{}:
-		defer func() { <-s.turn }()
+	case s.commandLock <- struct{}{}:
+		defer func() { <-s.commandLock }()
 	case <-ctx.Done():
 		return nil, pcsc.ErrRemovedCard
 	}
 	var leaves bool
 	response, err := s.withCard(ctx, func(card Card) ([]byte, error) {
-		response, err := s.tap.transmit(ctx, card, command)
+		response, err := s.interceptor.transmit(ctx, card, command)
 		leaves = errors.Is(err, pcsc.ErrRemovedCard) && ctx.Err() == nil
 		return response, err
 	})
@@ -104,7 +105,8 @@ func (s *slot) Transmit(ctx context.Context, command []byte) ([]byte, error) {
 	return response, err
 }
 
-// awaitPull does not wait for the reader's lock: an insertion may hold it, and be waiting for this command.
+// awaitPull removes the card, and returns once it is gone. The removal runs in the background,
+// because an insertion may hold the reader's lock while it waits for this command.
 func (s *slot) awaitPull(ctx context.Context) {
 	pulled := make(chan struct{})
 	go func() {

@@ -11,7 +11,8 @@ import (
 	"cardbridge/internal/sys/usbscan"
 )
 
-// attachment is one device, known by its node, which the kernel does not soon reuse.
+// attachment is one plugged-in device. Its device node identifies it, because the kernel does not
+// reuse a node soon.
 type attachment struct {
 	usbscan.Found
 	watcher *watcher
@@ -21,21 +22,22 @@ type attachment struct {
 
 	mu      sync.Mutex
 	claimed bool            // at least one of its interfaces is ours
-	waiting []chan struct{} // for the outcome of the next attempt
+	waiting []chan struct{} // closed when the next attempt has finished
 }
 
-// tryAgain asks for an attempt, and returns a channel that is closed when its outcome is known.
+// tryAgain requests an attempt to attach the device, and returns a channel that is closed when the
+// attempt has finished.
 func (a *attachment) tryAgain() <-chan struct{} {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	over := make(chan struct{})
+	finished := make(chan struct{})
 	if a.claimed {
-		close(over)
+		close(finished)
 	} else {
-		a.waiting = append(a.waiting, over)
+		a.waiting = append(a.waiting, finished)
 		a.wake()
 	}
-	return over
+	return finished
 }
 
 func (a *attachment) wake() {
@@ -45,9 +47,9 @@ func (a *attachment) wake() {
 	}
 }
 
-// beginAttempt returns the function that announces the attempt's outcome. Whoever asks
-// for an attempt during one that fails waits for the next, which may find the reader free.
-func (a *attachment) beginAttempt() (over func(claimed bool)) {
+// beginAttempt returns the function to call when the attempt has finished. If the attempt fails,
+// callers that arrived during it go on waiting for the next one, which may find the reader free.
+func (a *attachment) beginAttempt() (finished func(claimed bool)) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	waiting := a.waiting
@@ -64,13 +66,13 @@ func (a *attachment) beginAttempt() (over func(claimed bool)) {
 	}
 }
 
-// repeat makes an attempt each time that it is woken. It reports each cause once,
-// and a node that cannot be opened only after grace.
+// repeat tries to attach the device each time that it is woken. It does not report the same error
+// twice in a row, and reports a node that cannot be opened only after the grace period.
 func (a *attachment) repeat(life context.Context, grace time.Duration) {
-	var told string
-	tell := func(err error) {
-		if err != nil && err.Error() != told && life.Err() == nil {
-			told = err.Error()
+	var reported string
+	reportOnce := func(err error) {
+		if err != nil && err.Error() != reported && life.Err() == nil {
+			reported = err.Error()
 			a.watcher.report(err)
 		}
 	}
@@ -82,19 +84,19 @@ func (a *attachment) repeat(life context.Context, grace time.Duration) {
 		case <-life.Done():
 			return
 		}
-		over := a.beginAttempt()
+		finished := a.beginAttempt()
 		if d, err := open(a.node, a.Descriptors); err == nil {
 			wait, err := a.watcher.driver.Attach(life, d)
-			tell(err)
-			over(d.claimed.Load())
+			reportOnce(err)
+			finished(d.claimed.Load())
 			wait()
 			d.close()
 		} else if left := grace - time.Since(started); left > 0 {
 			graceOver = time.After(left)
-			over(false)
+			finished(false)
 		} else {
-			tell(a.explain(err))
-			over(false)
+			reportOnce(a.explain(err))
+			finished(false)
 		}
 	}
 }

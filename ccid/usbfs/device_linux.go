@@ -17,7 +17,7 @@ import (
 	"cardbridge/pcsc"
 )
 
-// From linux/usbdevice_fs.h.
+// urb is struct usbdevfs_urb of linux/usbdevice_fs.h.
 type urb struct {
 	kind, endpoint                   uint8
 	status                           int32
@@ -36,7 +36,7 @@ type driverQuery struct {
 
 const (
 	urbControl = 2
-	urbBulk    = 3 // the kernel makes it an interrupt transfer where the endpoint is one
+	urbBulk    = 3 // on an interrupt endpoint, the kernel makes this an interrupt transfer
 
 	// The ioctl encoding of x86, ARM and RISC-V.
 	toKernel   = 1<<30 | 'U'<<8
@@ -57,7 +57,7 @@ type device struct {
 	descriptors []byte
 	file        *os.File
 	raw         syscall.RawConn
-	reaped      chan struct{} // closed when the kernel will complete nothing more
+	reaped      chan struct{} // closed when the kernel will complete no more transfers
 	claimed     atomic.Bool   // set once any interface is ours
 
 	mu      sync.Mutex
@@ -78,7 +78,7 @@ func open(path string, descriptors []byte) (*device, error) {
 	return d, nil
 }
 
-// close gives the interfaces back.
+// close releases the claimed interfaces.
 func (d *device) close() {
 	_ = d.file.Close()
 	<-d.reaped
@@ -102,7 +102,8 @@ func (d *device) ioctl(request uintptr, argument unsafe.Pointer) (err error) {
 	return err
 }
 
-// reap sleeps in Go's poller: usbfs shows a finished transfer as "writable".
+// reap collects finished transfers. It waits in Go's poller, because usbfs signals a finished
+// transfer by making the file writable.
 func (d *device) reap() {
 	defer close(d.reaped)
 	_ = d.raw.Write(func(fd uintptr) bool {
@@ -119,7 +120,8 @@ func (d *device) reap() {
 	})
 }
 
-// submit returns only once the kernel has let go of buffer.
+// submit runs one transfer. Even when it is cancelled, it returns only once the kernel no longer
+// uses buffer.
 func (d *device) submit(ctx context.Context, kind, endpoint uint8, buffer []byte) (int, error) {
 	u, done := &urb{kind: kind, endpoint: endpoint, buffer: unsafe.SliceData(buffer), length: int32(len(buffer))}, make(chan struct{})
 	var pinner runtime.Pinner
@@ -139,7 +141,8 @@ func (d *device) submit(ctx context.Context, kind, endpoint uint8, buffer []byte
 	for cancelled := ctx.Done(); ; cancelled = nil {
 		select {
 		case <-cancelled:
-			_ = d.ioctl(ioctlDiscard, unsafe.Pointer(u)) // fails if it has just finished
+			// This fails harmlessly if the transfer has just finished.
+			_ = d.ioctl(ioctlDiscard, unsafe.Pointer(u))
 		case <-d.reaped:
 			return 0, pcsc.ErrReaderUnavailable
 		case <-done:
@@ -148,7 +151,8 @@ func (d *device) submit(ctx context.Context, kind, endpoint uint8, buffer []byte
 	}
 }
 
-// outcome does not take ESHUTDOWN for an unplug, since a USB reset gives it too.
+// outcome converts a transfer's status to an error. ESHUTDOWN does not count as an unplug, because
+// a USB reset causes it too.
 func outcome(errno unix.Errno) error {
 	switch errno {
 	case 0:
@@ -182,7 +186,7 @@ func (d *device) ClearHalt(endpoint uint8) error {
 	return d.ioctl(ioctlClearHalt, unsafe.Pointer(new(uint32(endpoint))))
 }
 
-// Claim never takes an interface from whoever has it.
+// Claim claims an interface, but never takes it from another program or a kernel driver.
 func (d *device) Claim(number uint8) error {
 	err := d.ioctl(ioctlClaim, unsafe.Pointer(new(uint32(number))))
 	if err == nil {

@@ -15,10 +15,11 @@ var ErrNoUSB = usbscan.ErrNoUSB
 // Watcher keeps readers attached. Closing it releases their interfaces.
 type Watcher interface {
 	io.Closer
-	// Retry tries again each device of which nothing could be attached, and waits for
-	// the outcome. The kernel sends no event when another program releases a reader.
+	// Retry tries again to attach each device that has no attached interface, and waits for the
+	// result. It is needed because the kernel sends no event when another program releases a
+	// reader.
 	Retry()
 }
 
-// Start is [Watch] for a caller that has no use for retries.
+// Start is like [Watch], for a caller that does not need Retry.
 func Start(driver *ccid.Driver, report func(error)) (io.Closer, error) { return Watch(driver, report) }

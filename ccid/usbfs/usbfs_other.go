@@ -11,5 +11,5 @@ import (
 
 var errNotLinux = fmt.Errorf("%w: its USB driver is for Linux; on %s use --backend system", ErrNoUSB, runtime.GOOS)
 
-// Watch fails: this system has PC/SC of its own.
+// Watch always fails, because the USB driver exists only for Linux.
 func Watch(*ccid.Driver, func(error)) (Watcher, error) { return nil, errNotLinux }

@@ -18,14 +18,15 @@ import (
 )
 
 const (
-	// The kernel announces a device, and udev again once it has set its permissions.
+	// The kernel announces a new device, and udev announces it again after setting its permissions.
 	kernelEvents = 1
 	udevEvents   = 2
 
-	// startPatience keeps one stuck reader from delaying the rest.
-	startPatience = 3 * time.Second
-	// udevPatience is how long a new device may stay closed to us before that is worth a word.
-	udevPatience = time.Second
+	// attachTimeout keeps one stuck reader from delaying the others.
+	attachTimeout = 3 * time.Second
+	// udevGracePeriod is how long udev gets to set a new device's permissions before a failure to
+	// open it is reported.
+	udevGracePeriod = time.Second
 )
 
 // watcher keeps one attachment for each reader that is plugged in.
@@ -41,8 +42,8 @@ type watcher struct {
 	attached map[string]*attachment // by node
 }
 
-// Watch attaches the readers that are plugged in, and those that come later, until
-// it is closed. report gets each reader that cannot be used, with the remedy.
+// Watch attaches the readers that are plugged in now or later, until it is closed. It calls report
+// with an error, which names the remedy, for each reader that cannot be used.
 func Watch(driver *ccid.Driver, report func(error)) (Watcher, error) {
 	if err := usbscan.CheckNodes(); err != nil {
 		return nil, err
@@ -72,12 +73,12 @@ func (w *watcher) Retry() {
 	await(tried...)
 }
 
-// await waits for attempts to be over, for at most startPatience in all.
+// await waits for the attempts to finish, for at most attachTimeout in total.
 func await(attempts ...<-chan struct{}) {
-	expired := time.After(startPatience)
-	for _, over := range attempts {
+	expired := time.After(attachTimeout)
+	for _, finished := range attempts {
 		select {
-		case <-over:
+		case <-finished:
 		case <-expired:
 			return
 		}
@@ -91,7 +92,8 @@ func (w *watcher) Close() error {
 	return err
 }
 
-// follow takes an event only as a reason to look, so a lost or forged one does no harm.
+// follow rescans the bus at each USB event. It does not trust the event's content, so a lost or
+// forged event does no harm.
 func (w *watcher) follow() {
 	for event := make([]byte, 8192); ; {
 		size, err := w.events.Read(event)
@@ -99,13 +101,14 @@ func (w *watcher) follow() {
 			return
 		}
 		if err != nil || bytes.Contains(event[:size], []byte("SUBSYSTEM=usb\x00")) {
-			w.scan(udevPatience)
+			w.scan(udevGracePeriod)
 		}
 	}
 }
 
-// scan returns a channel for each new device, which is closed when its first attempt is
-// over. A device may stay closed to us for as long as grace before that is reported.
+// scan attaches new devices and drops those that are gone. For each new device it returns a channel
+// that is closed when the first attempt has finished. A failure to open a device is reported only
+// after grace.
 func (w *watcher) scan(grace time.Duration) (tried []<-chan struct{}) {
 	present := usbscan.Find(ccid.IsReader)
 	w.mu.Lock()
@@ -116,10 +119,10 @@ func (w *watcher) scan(grace time.Duration) (tried []<-chan struct{}) {
 			delete(w.attached, node)
 			continue
 		}
-		a.wake() // the event may be a kernel driver letting go
+		a.wake() // The event may mean that a kernel driver has released the device.
 	}
-	// Readers of one model go in the order of their nodes, so that identical ones get
-	// the same numbers in their names each time that they are claimed.
+	// Readers of the same model are attached in the order of their nodes, so that identical ones
+	// get the same numbers in their names every time.
 	sameModel := map[string][]<-chan struct{}{}
 	for _, node := range slices.Sorted(maps.Keys(present)) {
 		if _, known := w.attached[node]; known {
@@ -127,9 +130,9 @@ func (w *watcher) scan(grace time.Duration) (tried []<-chan struct{}) {
 		}
 		life, stop := context.WithCancel(w.life)
 		a := &attachment{Found: present[node], watcher: w, node: node, stop: stop, retry: make(chan struct{}, 1)}
-		earlier, over := sameModel[a.ID()], a.tryAgain()
+		earlier, finished := sameModel[a.ID()], a.tryAgain()
 		w.attached[node] = a
-		sameModel[a.ID()], tried = append(earlier, over), append(tried, over)
+		sameModel[a.ID()], tried = append(earlier, finished), append(tried, finished)
 		w.running.Go(func() {
 			await(earlier...)
 			a.repeat(life, grace)

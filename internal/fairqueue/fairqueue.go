@@ -7,36 +7,39 @@ import (
 	"sync"
 )
 
-// Queue gives the turn to one owner at a time. An owner's tickets share its
-// turn, so a transaction's own calls never wait. The zero value is ready.
+// Queue serves one owner at a time, in order of arrival. While it is an owner's turn, all of that
+// owner's tickets are served, so calls inside a transaction never wait. The zero value is ready to
+// use.
 type Queue struct {
 	mu      sync.Mutex
 	owner   any       // who has the turn, while served > 0
-	served  int       // that owner's tickets
+	served  int       // how many tickets that owner has
 	waiting list.List // of *Ticket, oldest first
-	// byOwner has the same tickets, so that a hand-over costs the same however many wait.
+	// byOwner indexes the waiting tickets, so that serving the next owner does not have to search
+	// the whole list.
 	byOwner map[any]map[*Ticket]struct{}
 }
 
-// Waiter is a connection whose calls take turns in a queue. Its own calls share the
-// turn of any ticket that it holds, so several of them can be made one step.
+// Waiter is a connection whose calls wait in a queue. While a caller holds one of its tickets, the
+// connection's calls do not wait, so several calls can run with no other connection in between.
 type Waiter interface {
-	// AwaitTurn returns a served ticket, or why the wait has ended.
+	// AwaitTurn waits until a new ticket is served and returns it, or returns the reason why the
+	// wait ended early.
 	AwaitTurn(ctx context.Context) (*Ticket, error)
 }
 
-// Joiner is a connection whose place in the queue can be taken without waiting.
+// Joiner is a connection that can join its queue without waiting to be served.
 type Joiner interface {
 	JoinQueue() *Ticket
 }
 
-// Ticket is a place in a queue, and then a share of the turn.
+// Ticket is one entry in a queue. It first waits and is then served, until Leave is called.
 type Ticket struct {
-	queue *Queue
-	owner any
-	ready chan struct{}
-	place *list.Element // nil once served
-	left  bool
+	queue   *Queue
+	owner   any
+	ready   chan struct{}
+	element *list.Element // nil once served
+	left    bool
 }
 
 var alreadyReady = func() chan struct{} {
@@ -45,7 +48,8 @@ var alreadyReady = func() chan struct{} {
 	return ready
 }()
 
-// Join takes the last place. The caller must Leave, served or not.
+// Join adds a ticket at the end of the queue. The caller must call Leave, whether or not the ticket
+// was served.
 func (q *Queue) Join(owner any) *Ticket {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -56,7 +60,7 @@ func (q *Queue) Join(owner any) *Ticket {
 		return t
 	}
 	t.ready = make(chan struct{})
-	t.place = q.waiting.PushBack(t)
+	t.element = q.waiting.PushBack(t)
 	if q.byOwner == nil {
 		q.byOwner = map[any]map[*Ticket]struct{}{}
 	}
@@ -80,7 +84,8 @@ func (t *Ticket) Served() bool {
 	}
 }
 
-// Leave gives up the place or the share of the turn. A second call does nothing.
+// Leave takes the ticket out of the queue, whether it is waiting or served. A second call does
+// nothing.
 func (t *Ticket) Leave() {
 	q := t.queue
 	q.mu.Lock()
@@ -89,7 +94,7 @@ func (t *Ticket) Leave() {
 		return
 	}
 	t.left = true
-	if t.place != nil {
+	if t.element != nil {
 		q.remove(t)
 		return
 	}
@@ -98,8 +103,8 @@ func (t *Ticket) Leave() {
 	}
 }
 
-// serveNextOwner serves all of the first owner's tickets: one left behind would
-// wait for a transaction of its own owner.
+// serveNextOwner serves all tickets of the owner that has waited longest. Otherwise one of them
+// could end up waiting for its own owner's transaction.
 func (q *Queue) serveNextOwner() {
 	q.owner = nil
 	if first := q.waiting.Front(); first != nil {
@@ -113,15 +118,15 @@ func (q *Queue) serveNextOwner() {
 }
 
 func (q *Queue) remove(t *Ticket) {
-	q.waiting.Remove(t.place)
-	t.place = nil
+	q.waiting.Remove(t.element)
+	t.element = nil
 	if delete(q.byOwner[t.owner], t); len(q.byOwner[t.owner]) == 0 {
 		delete(q.byOwner, t.owner)
 	}
 }
 
-// Disown makes the owner's later tickets wait for this served one, as anyone
-// else's would.
+// Disown separates a served ticket from its owner. The owner's later tickets then wait for it, like
+// anyone else's.
 func (t *Ticket) Disown() {
 	t.queue.mu.Lock()
 	defer t.queue.mu.Unlock()

@@ -3,14 +3,15 @@ package notify
 
 import "sync"
 
-// Signal costs next to nothing while nobody listens. The zero value is ready.
+// Signal wakes all of its listeners at each change. It allocates nothing while nobody listens. The
+// zero value is ready to use.
 type Signal struct {
 	mu   sync.Mutex
 	next chan struct{}
 }
 
-// Next returns a channel that the next Raise closes. Take it before looking at
-// whatever the signal stands for.
+// Next returns a channel that the next Raise closes. Call it before reading the state that the
+// signal covers, so that no change is missed.
 func (s *Signal) Next() <-chan struct{} {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -20,7 +21,7 @@ func (s *Signal) Next() <-chan struct{} {
 	return s.next
 }
 
-// Raise never blocks.
+// Raise wakes the current listeners. It never blocks.
 func (s *Signal) Raise() {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -15,7 +15,8 @@ const (
 	MaxATR = 33
 )
 
-// CheckName refuses a name that a client could not pass back.
+// CheckName rejects a name that a client could not pass back unchanged, such as one that is too
+// long or contains a NUL.
 func CheckName(name string) error {
 	if name == "" || len(name) > MaxName || !utf8.ValidString(name) || strings.Contains(name, "\x00") || IsPnP(name) {
 		return fmt.Errorf("%q is not a name of 1 to %d bytes of text: %w", name, MaxName, pcsc.ErrInvalidValue)

@@ -6,15 +6,16 @@ import (
 	"cardbridge/pcsc"
 )
 
-// IsPnP reports whether name is the pseudo-reader, in any case, as in pcsc-lite.
+// IsPnP reports whether name is the pseudo-reader's. Like pcsc-lite, it ignores upper and lower
+// case.
 func IsPnP(name string) bool { return strings.EqualFold(name, pcsc.PnPNotification) }
 
-// NextPnPCount follows count. It skips zero, which callers send for "unknown",
-// and wraps where pcsc-lite does.
+// NextPnPCount returns the event count that follows count. It skips zero, which callers send for
+// "unknown", and wraps around where pcsc-lite does.
 func NextPnPCount(count uint16) uint16 { return count%32767 + 1 }
 
-// PnPEvent is the pseudo-reader's state for a caller who believes current and
-// whose wait began when the count was atStart.
+// PnPEvent returns the pseudo-reader's event state. current is the state that the caller passed,
+// atStart is the event count when the wait began, and now is the present count.
 func PnPEvent(current pcsc.State, atStart, now uint16) pcsc.State {
 	event := pcsc.StateUnaware.WithCount(now)
 	if now != atStart || current.Count() != 0 && current.Count() != now {

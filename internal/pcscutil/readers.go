@@ -18,7 +18,7 @@ func ReaderStates(ctx context.Context, c pcsc.Context) ([]pcsc.ReaderState, erro
 		for i, name := range names {
 			states[i].Reader = name
 		}
-		// A reader may go between the two calls.
+		// Try again if a reader was unplugged between the two calls.
 		if err := c.GetStatusChange(ctx, states, 0); !errors.Is(err, pcsc.ErrUnknownReader) {
 			return states, err
 		}
@@ -29,7 +29,8 @@ func ReaderStates(ctx context.Context, c pcsc.Context) ([]pcsc.ReaderState, erro
 // ends or something fails.
 func WatchReaders(ctx context.Context, c pcsc.Context, show func([]pcsc.ReaderState) error) error {
 	for {
-		// The count is read first, so that a reader that comes after it ends the wait.
+		// Read the event count before listing, so that a reader that arrives after the listing ends
+		// the wait.
 		waits := []pcsc.ReaderState{{Reader: pcsc.PnPNotification}}
 		if err := c.GetStatusChange(ctx, waits, 0); err != nil && !errors.Is(err, pcsc.ErrTimeout) {
 			return err

@@ -12,7 +12,7 @@ import (
 	"cardbridge/sim"
 )
 
-// The sample has what piv-v1.txt lacks: a masked key, an ATR that changes, and failures.
+// This sample covers what piv-v1.txt does not: a masked key, an ATR that changes, and failures.
 func TestVersion1IsStillPlayedAndWritten(t *testing.T) {
 	const sample = "testdata/faults-v1.txt"
 	r := newRig(t)

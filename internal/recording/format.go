@@ -23,7 +23,8 @@ const (
 	maxSize   = 64 << 20
 )
 
-// failures are the errors that say something of the card, and not of its other users.
+// failures are the errors that get recorded. They describe the card's behaviour, unlike errors that
+// its other users cause.
 var failures = []pcsc.Code{pcsc.ErrNotTransacted, pcsc.ErrCommError, pcsc.ErrTimeout, pcsc.ErrUnresponsiveCard, pcsc.ErrRemovedCard}
 
 var protocolNames = map[pcsc.Protocol]string{pcsc.ProtocolT0: "T=0", pcsc.ProtocolT1: "T=1"}
@@ -57,9 +58,9 @@ func Open(path string) (*Player, error) {
 type parser struct {
 	Player
 	signed   bool
-	latest   []byte // ATR
+	latest   []byte // the most recent ATR
 	protocol pcsc.Protocol
-	waiting  *step // for its response
+	waiting  *step // the command whose response comes next
 }
 
 func parse(name string, data []byte) (*Player, error) {

@@ -12,11 +12,12 @@ import (
 
 const apduHeader = 4
 
-// pattern is bytes of which some may be hidden, as package secrets writes them.
+// pattern is a sequence of bytes, some of which may be hidden. Package secrets defines the
+// notation.
 type pattern struct {
 	bytes  []byte // zero where hidden
-	hidden []bool // ??
-	open   bool   // a final *
+	hidden []bool // true for each ??
+	open   bool   // true if the pattern ends with *
 }
 
 func exactly(data []byte) pattern { return pattern{bytes: data, hidden: make([]bool, len(data))} }
@@ -27,7 +28,8 @@ func parsePattern(text string) (p pattern, err error) {
 		if i > 0 {
 			p.bytes, p.hidden = append(p.bytes, 0), append(p.hidden, true)
 		}
-		data, err := hextext.Parse(part) // any other error is for a part with no bytes
+		// The only error that is not a Mistake is for an empty part, which is allowed.
+		data, err := hextext.Parse(part)
 		if mistake, ok := errors.AsType[*hextext.Mistake](err); ok {
 			return pattern{}, errors.New(mistake.Problem)
 		}
@@ -55,7 +57,8 @@ func (p pattern) matches(command []byte) bool {
 	if len(command) < len(p.bytes) || p.open == (len(command) == len(p.bytes)) {
 		return false
 	}
-	// With T=0, a VERIFY that only asks for the tries has a fifth byte, and that is no PIN.
+	// Under T=0, a VERIFY that only asks for the remaining tries has a fifth byte. That byte must
+	// not match a hidden PIN.
 	if p.open && len(p.bytes) == apduHeader && len(command) == apduHeader+1 && secrets.InCommand(append(slices.Clone(command), 0)) {
 		return false
 	}
@@ -67,19 +70,21 @@ func (p pattern) matches(command []byte) bool {
 	return true
 }
 
-// sameInstruction ignores the class, which changes with the channel.
+// sameInstruction compares only the instruction byte, because the class byte changes with the
+// logical channel.
 func (p pattern) sameInstruction(other pattern) bool {
 	return len(p.bytes) < 2 || p.hidden[1] || len(other.bytes) > 1 && p.bytes[1] == other.bytes[1]
 }
 
-// hideLike also hides what other does.
+// hideLike returns p with the bytes that other hides also hidden.
 func (p pattern) hideLike(other pattern) pattern {
 	if keep := len(other.bytes); other.open && len(p.bytes) > keep {
 		p = pattern{p.bytes[:keep], p.hidden[:keep], true}
 	}
 	p.hidden = slices.Clone(p.hidden)
 	for i := range p.hidden {
-		// A longer PIN goes on past the ?? that stood for the recorded one.
+		// Also hide the bytes beyond other's end, because this PIN may be longer than the recorded
+		// one.
 		p.hidden[i] = p.hidden[i] || i >= len(other.hidden) || other.hidden[i]
 	}
 	return p

@@ -9,7 +9,8 @@ import (
 	"cardbridge/pcsc"
 )
 
-// Player is a card that answers as a recorded one did, in the same order. It takes one call at a time.
+// Player is a card that gives a recorded card's answers, in the recorded order. It is not safe for
+// concurrent use.
 type Player struct {
 	name  string
 	steps []step
@@ -20,10 +21,11 @@ type Player struct {
 	wasReset bool // since it started, or since its last exchange
 }
 
-// ATR returns what the card said at its last reset, or will say at its first.
+// ATR returns the ATR of the latest reset or, before any reset, of the first one.
 func (p *Player) ATR() []byte { return slices.Clone(p.atr) }
 
-// Protocol returns that of the next exchange, or of the last; zero if any will do.
+// Protocol returns the protocol of the next exchange or, at the end, of the last one. Zero means
+// that any protocol will do.
 func (p *Player) Protocol() (protocol pcsc.Protocol) {
 	for i, s := range p.steps {
 		if s.command != nil {
@@ -35,7 +37,8 @@ func (p *Player) Protocol() (protocol pcsc.Protocol) {
 	return protocol
 }
 
-// Reset is always allowed, since an idle card loses its power whenever the resource manager likes.
+// Reset succeeds even where the recording has no reset, because the resource manager may power an
+// idle card off at any time.
 func (p *Player) Reset() []byte {
 	if p.started && p.atReset() {
 		p.passReset()
@@ -51,7 +54,8 @@ func (p *Player) passReset() {
 	p.next++
 }
 
-// Transmit fails with a [*Mismatch], and stays where it is, unless command is the next one recorded.
+// Transmit returns the recorded response. If command is not the next recorded one, it fails with a
+// [*Mismatch] and does not advance.
 func (p *Player) Transmit(_ context.Context, command []byte) ([]byte, error) {
 	for p.wasReset && p.atReset() {
 		p.passReset()
@@ -60,19 +64,20 @@ func (p *Player) Transmit(_ context.Context, command []byte) ([]byte, error) {
 		return nil, &Mismatch{p.name + ", at its end", "no more commands", p.show(command, nil)}
 	}
 	s := p.steps[p.next]
-	place := fmt.Sprintf("%s, line %d", p.name, s.line)
+	location := fmt.Sprintf("%s, line %d", p.name, s.line)
 	switch {
 	case s.command == nil:
-		return nil, &Mismatch{place, "a reset", p.show(command, nil)}
+		return nil, &Mismatch{location, "a reset", p.show(command, nil)}
 	case !s.command.matches(command):
-		return nil, &Mismatch{place, s.command.String(), p.show(command, s.command)}
+		return nil, &Mismatch{location, s.command.String(), p.show(command, s.command)}
 	}
 	p.next, p.wasReset = p.next+1, false
 	return slices.Clone(s.response), s.failure
 }
 
-// show hides a PIN unless the expected command has its own in the clear, and whatever
-// the recording hides in any command of the same kind.
+// show formats a command for an error message. It hides a PIN unless the expected command was
+// recorded with its PIN visible. It also hides the bytes that the recording hides in any command
+// with the same instruction.
 func (p *Player) show(command []byte, expected *pattern) string {
 	shown := exactly(command)
 	inTheClear := expected != nil && !expected.masked() && secrets.InCommand(expected.bytes) && expected.sameInstruction(shown)
@@ -88,10 +93,10 @@ func (p *Player) show(command []byte, expected *pattern) string {
 }
 
 // Mismatch is a command that differs from the recording. To a client it is a failed exchange.
-type Mismatch struct{ place, expected, actual string }
+type Mismatch struct{ location, expected, actual string }
 
 func (m *Mismatch) Error() string {
-	return fmt.Sprintf("the command differs from the recording %s: expected %s, but got %s", m.place, m.expected, m.actual)
+	return fmt.Sprintf("the command differs from the recording %s: expected %s, but got %s", m.location, m.expected, m.actual)
 }
 
 func (m *Mismatch) Unwrap() error { return pcsc.ErrNotTransacted }

@@ -136,7 +136,7 @@ func FuzzRecording(f *testing.F) {
 		}
 		stray := *p
 		_, _ = stray.Transmit(t.Context(), command)
-		// Whatever is accepted plays to its end.
+		// Any recording that parses must play to its end.
 		require.NotEmpty(t, p.Reset())
 		for _, s := range p.steps {
 			if s.command == nil {

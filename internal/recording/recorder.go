@@ -24,24 +24,24 @@ type Recorder struct {
 	keepSecrets bool
 	log         *slog.Logger
 
-	mu     sync.Mutex
-	first  *file // until a card takes it
-	number int   // of the last file
-	stays  map[string]*stay
-	err    error // the first; nothing is written after it
-	closed bool
+	mu       sync.Mutex
+	first    *file // the file that Create opened, until a card uses it
+	number   int   // the number in the latest file's name
+	sessions map[string]*cardSession
+	err      error // the first error, after which nothing is written
+	closed   bool
 }
 
-// stay is the time that one card spends in a reader.
-type stay struct {
+// cardSession is the recording of one card, from its insertion to its removal.
+type cardSession struct {
 	reader   string
-	count    uint16 // the reader's events at its start
+	count    uint16 // the reader's event count when the session began
 	atr      []byte
 	protocol pcsc.Protocol // as last written
 	masker   secrets.Masker
 	file     *file  // nil until the first exchange
-	pending  string // lines that wait for an exchange
-	over     bool
+	pending  string // lines that are written together with the next exchange
+	ended    bool
 }
 
 // file grows by whole exchanges, so it is a valid recording at any moment.
@@ -50,9 +50,10 @@ type file struct {
 	size int64
 }
 
-// Create claims path at once, so that a mistake shows before any card is used.
+// Create creates the first file immediately, so that a bad path is reported before any card is
+// used.
 func Create(path string, keepSecrets bool, log *slog.Logger) (*Recorder, error) {
-	r := &Recorder{path: path, keepSecrets: keepSecrets, log: log, number: 1, stays: map[string]*stay{}}
+	r := &Recorder{path: path, keepSecrets: keepSecrets, log: log, number: 1, sessions: map[string]*cardSession{}}
 	var err error
 	if r.first, err = r.create(path); errors.Is(err, fs.ErrExist) {
 		return nil, fmt.Errorf("%s is there already and is left as it is; choose another name, or delete it first", path)
@@ -88,7 +89,7 @@ func (f *file) add(text string) error {
 
 func (f *file) discard() error { return errors.Join(f.Close(), os.Remove(f.Name())) }
 
-// nextFile needs mu.
+// nextFile returns the file for a new card. The caller must hold mu.
 func (r *Recorder) nextFile(reader string) (f *file, err error) {
 	if f, r.first = r.first, nil; f != nil {
 		return f, nil
@@ -104,12 +105,13 @@ func (r *Recorder) nextFile(reader string) (f *file, err error) {
 	return f, err
 }
 
-// Close returns what cut the recording short, if anything did. It leaves no file if no card was used.
+// Close returns the error that ended the recording early, if any. If no card was used, it removes
+// the file.
 func (r *Recorder) Close() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.closed = true
-	for _, s := range r.stays {
+	for _, s := range r.sessions {
 		r.end(s)
 	}
 	if r.first != nil {
@@ -120,15 +122,15 @@ func (r *Recorder) Close() error {
 	return r.err
 }
 
-// end needs mu.
-func (r *Recorder) end(s *stay) {
-	if !s.over && s.file != nil {
+// end closes a session's file. The caller must hold mu.
+func (r *Recorder) end(s *cardSession) {
+	if !s.ended && s.file != nil {
 		r.fail(s.file.Close())
 	}
-	s.over = true
+	s.ended = true
 }
 
-// fail needs mu.
+// fail records and logs the first error. The caller must hold mu.
 func (r *Recorder) fail(err error) {
 	if err != nil && r.err == nil {
 		r.err = fmt.Errorf("the recording is incomplete: %w", err)
@@ -136,12 +138,13 @@ func (r *Recorder) fail(err error) {
 	}
 }
 
-// meet returns the stay of the card that a client has connected to, perhaps with a reset.
-func (r *Recorder) meet(reader string, state pcsc.ReaderState, reset bool) *stay {
+// sessionFor returns the session of the card that is in the reader, and starts one if the card is
+// new. reset says that the client has just reset the card.
+func (r *Recorder) sessionFor(reader string, state pcsc.ReaderState, reset bool) *cardSession {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	s := r.stays[reader]
-	same := s != nil && !s.over && s.count == state.Event.Count()
+	s := r.sessions[reader]
+	same := s != nil && !s.ended && s.count == state.Event.Count()
 	switch changed := same && len(state.ATR) > 0 && !bytes.Equal(s.atr, state.ATR); {
 	case changed && reset:
 		s.atr, s.pending = state.ATR, s.pending+fmt.Sprintf("\nreset % X\n", state.ATR)
@@ -151,23 +154,23 @@ func (r *Recorder) meet(reader string, state pcsc.ReaderState, reset bool) *stay
 		if s != nil {
 			r.end(s)
 		}
-		s = &stay{reader: reader, count: state.Event.Count(), atr: state.ATR, over: len(state.ATR) == 0}
+		s = &cardSession{reader: reader, count: state.Event.Count(), atr: state.ATR, ended: len(state.ATR) == 0}
 		s.pending = fmt.Sprintf("# Reader: %s\natr % X\n", escape.Text(reader), state.ATR)
-		r.stays[reader] = s
+		r.sessions[reader] = s
 	}
 	return s
 }
 
-func (r *Recorder) exchange(s *stay, protocol pcsc.Protocol, command, response []byte, failure error) {
+func (r *Recorder) exchange(s *cardSession, protocol pcsc.Protocol, command, response []byte, failure error) {
 	code, _ := errors.AsType[pcsc.Code](failure)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.closed || r.err != nil || s.over || failure != nil && !slices.Contains(failures, code) {
+	if r.closed || r.err != nil || s.ended || failure != nil && !slices.Contains(failures, code) {
 		return
 	}
 	sent, answer := exactly(command), exactly(response)
 	if masked := s.masker.Note(command, response); !r.keepSecrets {
-		sent, _ = parsePattern(masked.Command()) // these are well formed
+		sent, _ = parsePattern(masked.Command()) // The masker's patterns always parse.
 		answer, _ = parsePattern(masked.Response())
 	}
 	outcome := answer.String()

@@ -65,7 +65,7 @@ func TestEachCardGetsAPrivateFileAndNoneIsWrittenOver(t *testing.T) {
 	require.NoError(t, os.WriteFile(filepath.Join(filepath.Dir(r.path), "card-2.txt"), []byte("earlier"), 0o600))
 	first := r.insert(sim.NewMifare1K())
 	require.NoError(t, r.send(first, getUID))
-	r.insert(sim.NewMifare4K()) // and sent nothing
+	r.insert(sim.NewMifare4K()) // This card is sent no command.
 	last := r.insert(sim.NewMifare1K())
 	require.NoError(t, first.Disconnect(t.Context(), pcsc.ResetCard))
 	require.NoError(t, r.send(last, getUID))
@@ -95,7 +95,7 @@ func TestTheCardsFailuresAreRecordedAndReplayed(t *testing.T) {
 	}
 	play := func(card pcsc.Card) {
 		_, err := card.Transmit(t.Context(), pcsc.ProtocolT0, getUID)
-		require.ErrorIs(t, err, pcsc.ErrProtoMismatch) // no card sees this one
+		require.ErrorIs(t, err, pcsc.ErrProtoMismatch) // This command never reaches the card.
 		for _, outcome := range append(outcomes, pcsc.ErrRemovedCard) {
 			require.ErrorIs(t, r.send(card, getUID), outcome)
 		}
@@ -107,7 +107,7 @@ func TestTheCardsFailuresAreRecordedAndReplayed(t *testing.T) {
 	assert.Equal(t, r.read("card.txt"), r.read("card-2.txt"))
 }
 
-// warmCard has another ATR after its first reset.
+// warmCard changes its ATR after its first reset.
 type warmCard struct {
 	sim.Card
 	resets byte

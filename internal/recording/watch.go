@@ -24,7 +24,7 @@ func (c watchedContext) Connect(ctx context.Context, reader string, mode pcsc.Sh
 		return nil, 0, err
 	}
 	watched := &watchedCard{Card: card, context: c, reader: reader}
-	watched.look(ctx, false)
+	watched.updateSession(ctx, false)
 	return watched, protocol, nil
 }
 
@@ -32,14 +32,15 @@ type watchedCard struct {
 	pcsc.Card
 	context watchedContext
 	reader  string
-	stay    atomic.Pointer[stay] // nil if the reader would not say what it holds
+	session atomic.Pointer[cardSession] // nil if the reader's state could not be read
 }
 
-// look asks the reader, because the card's Status would wait for another's transaction.
-func (c *watchedCard) look(ctx context.Context, reset bool) {
+// updateSession finds out which card is in the reader. It uses GetStatusChange, because Status
+// would wait for another connection's transaction.
+func (c *watchedCard) updateSession(ctx context.Context, reset bool) {
 	states := []pcsc.ReaderState{{Reader: c.reader}}
 	if err := c.context.GetStatusChange(context.WithoutCancel(ctx), states, 0); err == nil || errors.Is(err, pcsc.ErrTimeout) {
-		c.stay.Store(c.context.recorder.meet(cmp.Or(states[0].Device, c.reader), states[0], reset))
+		c.session.Store(c.context.recorder.sessionFor(cmp.Or(states[0].Device, c.reader), states[0], reset))
 	}
 }
 
@@ -50,7 +51,7 @@ func resets(disposition pcsc.Disposition) bool {
 func (c *watchedCard) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (pcsc.Protocol, error) {
 	protocol, err := c.Card.Reconnect(ctx, mode, preferred, initialization)
 	if err == nil {
-		c.look(ctx, resets(initialization))
+		c.updateSession(ctx, resets(initialization))
 	}
 	return protocol, err
 }
@@ -63,12 +64,13 @@ func (c *watchedCard) EndTransaction(ctx context.Context, disposition pcsc.Dispo
 	return c.disposed(ctx, disposition, c.Card.EndTransaction(ctx, disposition))
 }
 
-// disposed leaves out the reset of a card that has gone, which never reaches the next one.
+// disposed records the reset that a disposition caused. It records nothing if the card has been
+// replaced, because the reset never reaches the next card.
 func (c *watchedCard) disposed(ctx context.Context, disposition pcsc.Disposition, err error) error {
-	s, states := c.stay.Load(), []pcsc.ReaderState{{Reader: c.reader}}
+	s, states := c.session.Load(), []pcsc.ReaderState{{Reader: c.reader}}
 	if err == nil && s != nil && resets(disposition) &&
 		c.context.GetStatusChange(context.WithoutCancel(ctx), states, 0) == nil && states[0].Event.Count() == s.count {
-		c.context.recorder.meet(s.reader, states[0], true)
+		c.context.recorder.sessionFor(s.reader, states[0], true)
 	}
 	return err
 }
@@ -76,7 +78,7 @@ func (c *watchedCard) disposed(ctx context.Context, disposition pcsc.Disposition
 func (c *watchedCard) Transmit(ctx context.Context, protocol pcsc.Protocol, command []byte) ([]byte, error) {
 	response, err := c.Card.Transmit(ctx, protocol, command)
 	r := c.context.recorder
-	if s := c.stay.Load(); s != nil {
+	if s := c.session.Load(); s != nil {
 		r.exchange(s, protocol, command, response, err)
 	} else if err == nil {
 		r.mu.Lock()

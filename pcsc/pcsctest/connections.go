@@ -56,7 +56,7 @@ var connectionBehaviours = []behaviour{
 		assert.Equal(f, append(testcard.Pattern(60000), 0x90, 0), response)
 		assert.Equal(f, [][]byte{command}, f.card.Seen())
 	}},
-	{"F1 exclusive shuts everyone out, and is shut out by anyone", func(f *fixture) {
+	{"an exclusive connection conflicts with every other connection", func(f *fixture) {
 		card := f.shared()
 		assert.ErrorIs(f, f.connectError(pcsc.ShareExclusive, anyProtocol), pcsc.ErrSharingViolation)
 		require.NoError(f, card.Disconnect(f.ctx, pcsc.LeaveCard))
@@ -74,7 +74,7 @@ var connectionBehaviours = []behaviour{
 		_, err = card.Reconnect(f.ctx, pcsc.ShareExclusive, anyProtocol, pcsc.LeaveCard)
 		assert.ErrorIs(f, err, pcsc.ErrSharingViolation)
 	}},
-	{"F2 a reset is reported until it is acknowledged", func(f *fixture) {
+	{"a reset is reported until it is acknowledged", func(f *fixture) {
 		for _, disposition := range []pcsc.Disposition{pcsc.ResetCard, pcsc.UnpowerCard} {
 			a, b := f.shared(), f.shared()
 			f.logIn(a)
@@ -130,7 +130,7 @@ var connectionBehaviours = []behaviour{
 		assert.Equal(f, pcsc.CardNegotiable, status.State)
 		assert.NoError(f, send(f.ctx, f.shared(), 1))
 	}},
-	{"the reader answers for itself", func(f *fixture) {
+	{"attribute and control calls reach the reader", func(f *fixture) {
 		card := f.shared()
 		name, err := card.GetAttribute(f.ctx, attrFriendlyName)
 		require.NoError(f, err)

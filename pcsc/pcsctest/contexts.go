@@ -36,7 +36,7 @@ var contextBehaviours = []behaviour{
 			assert.ErrorIs(f, c.GetStatusChange(f.ctx, []pcsc.ReaderState{{Reader: name}}, 0), pcsc.ErrUnknownReader, "%q", name)
 		}
 	}},
-	{"only a false belief is a change", func(f *fixture) {
+	{"a wait ends only if the state that the caller passed is wrong", func(f *fixture) {
 		c, count := f.context(), f.await(pcsc.StatePresent).Event.Count()
 		check := func(actual pcsc.State, changes map[pcsc.State]bool) {
 			for believed, changed := range changes {
@@ -82,7 +82,7 @@ var contextBehaviours = []behaviour{
 		require.NoError(f, c.GetStatusChange(f.ctx, states, pcsc.Infinite))
 		assert.Equal(f, pcsc.StateChanged.WithCount(count), states[0].Event)
 	}},
-	{"F3 a wait can be cancelled however early", func(f *fixture) {
+	{"a wait can be cancelled however early", func(f *fixture) {
 		c := f.context()
 		for range 100 {
 			wait := f.blocked(func(ctx context.Context) error {
@@ -92,7 +92,7 @@ var contextBehaviours = []behaviour{
 		}
 		assert.NoError(f, send(f.ctx, f.connectIn(c, pcsc.ShareShared), 1))
 	}},
-	{"F1 F21 a waiting context holds no card, and its release frees everything", func(f *fixture) {
+	{"a waiting context holds no card, and its release frees everything", func(f *fixture) {
 		c := f.context()
 		wait := f.blocked(func(ctx context.Context) error {
 			return c.GetStatusChange(ctx, f.states(pcsc.StatePresent), pcsc.Infinite)

@@ -1,5 +1,4 @@
-// Package pcsctest is the behaviour that every implementation of package pcsc
-// must show.
+// Package pcsctest is a conformance suite that every implementation of package pcsc must pass.
 package pcsctest
 
 import (
@@ -15,7 +14,7 @@ import (
 	"cardbridge/pcsc"
 )
 
-// Card is a card that the suite brings. Its methods are those of sim.Card.
+// Card is a test card that the suite supplies. Its methods are those of sim.Card.
 type Card = interface {
 	Reset() []byte
 	Transmit(ctx context.Context, command []byte) ([]byte, error)
@@ -27,8 +26,8 @@ type Rig struct {
 	// Outsider reaches the same reader as another program would. Nil means Manager.
 	Outsider pcsc.ResourceManager
 	Reader   string
-	// Insert puts a card in and returns a way to pull it. Neither has to wait
-	// until the manager has noticed.
+	// Insert inserts a card and returns a function that removes it. Neither has to wait until the
+	// manager has noticed.
 	Insert func(card Card) (pull func())
 }
 
@@ -63,7 +62,8 @@ type behaviour struct {
 	check func(*fixture)
 }
 
-// suite keeps the card in between tests: pcscd is slow to notice a new one.
+// suite leaves the card inserted from one test to the next, because pcscd is slow to notice a new
+// one.
 type suite struct {
 	rig  Rig
 	card *testcard.Card
@@ -153,7 +153,8 @@ func (f *fixture) logIn(card pcsc.Card) {
 	require.NoError(f, err)
 }
 
-// loggedIn asks the card itself, on a new connection, whether it escaped a reset.
+// loggedIn asks the card, on a new connection, whether it is still logged in. If so, it has not
+// been reset.
 func (f *fixture) loggedIn() bool {
 	card := f.shared()
 	response, err := card.Transmit(f.ctx, pcsc.ProtocolT1, []byte{0, testcard.InsAsk, 0, 0})
@@ -170,7 +171,8 @@ type waiter struct {
 	result  chan error
 }
 
-// Done gives the wait away: a call has no use for the channel until it blocks.
+// Done records that the call has started to wait. A call asks for this channel only when it is
+// about to block.
 func (w *waiter) Done() <-chan struct{} {
 	w.waiting()
 	return w.Context.Done()

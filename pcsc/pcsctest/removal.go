@@ -40,7 +40,7 @@ var removalBehaviours = []behaviour{
 		require.NoError(f, b.Disconnect(f.ctx, pcsc.ResetCard))
 		assert.True(f, f.loggedIn())
 	}},
-	{"a removal ends the transaction of a silent holder", func(f *fixture) {
+	{"a removal ends the transaction of an idle holder", func(f *fixture) {
 		holder, other := f.shared(), f.shared()
 		require.NoError(f, holder.BeginTransaction(f.ctx))
 		waiting := f.blocked(other.BeginTransaction)
@@ -56,7 +56,7 @@ var removalBehaviours = []behaviour{
 		assert.Equal(f, pcsc.CardAbsent, status.State)
 		assert.ErrorIs(f, send(f.ctx, card, 1), pcsc.ErrNoSmartcard)
 	}},
-	{"F4 a T=0 card's status words come back as they are", func(f *fixture) {
+	{"a T=0 card's status words come back as they are", func(f *fixture) {
 		f.insert(testcard.OnlyT0)
 		assert.ErrorIs(f, f.connectError(pcsc.ShareShared, pcsc.ProtocolT1), pcsc.ErrProtoMismatch)
 		card := f.shared()

@@ -124,7 +124,7 @@ var transactionBehaviours = []behaviour{
 		assert.ErrorIs(f, send(f.ctx, holder, 1), pcsc.ErrResetCard)
 		assert.NoError(f, send(f.ctx, f.connectIn(f.contextOf(f.rig.Outsider), pcsc.ShareShared), 2))
 	}},
-	{"disconnecting ends a transaction as it is told", func(f *fixture) {
+	{"disconnecting ends a transaction with the given disposition", func(f *fixture) {
 		holder, other := f.shared(), f.shared()
 		require.NoError(f, holder.BeginTransaction(f.ctx))
 		f.logIn(holder)

@@ -13,13 +13,13 @@ import (
 	"cardbridge/pcsc"
 )
 
-// binding is a library made of C functions. They are the same on every platform
-// but for the size of a DWORD (D) and of a handle (H). Their results are read as
-// 32 bits, since the rest of the register may hold anything.
+// binding implements library by calling C functions. Their signatures differ between platforms only
+// in the size of a DWORD (D) and of a handle (H). Their results are read as 32 bits, because the
+// rest of the register may hold junk.
 type binding[D uint32 | uint, H uint32 | uintptr] struct {
 	*dialect
-	// contexts guards libpcsclite's list of them, which SCardDisconnect walks without the
-	// library's own lock. A context that is released meanwhile crashes the process.
+	// contexts guards libpcsclite's list of contexts. SCardDisconnect walks that list without the
+	// library's own lock, so releasing a context at the same time would crash the process.
 	contexts sync.RWMutex
 
 	EstablishContext func(scope D, _, _ uintptr, h *H) uint32
@@ -46,7 +46,7 @@ const (
 	maxStatusNames  = 2048 // bytes; Windows gives all of a reader's names
 )
 
-// link has bind point each function at the symbol of its name.
+// link uses bind to connect each function field to the C symbol of the same name.
 func (b *binding[D, H]) link(bind func(function any, symbol string) error) (library, error) {
 	for symbol, function := range map[string]any{
 		"SCardEstablishContext": &b.EstablishContext, "SCardReleaseContext": &b.ReleaseContext,
@@ -65,7 +65,7 @@ func (b *binding[D, H]) link(bind func(function any, symbol string) error) (libr
 
 var buffers = sync.Pool{New: func() any { return new([pcsc.MaxPayload]byte) }}
 
-// receive lends call a buffer of the given size, and copies out what it wrote.
+// receive passes call a pooled buffer of the given size, and returns a copy of what it wrote.
 func (b *binding[D, H]) receive(capacity int, call func(buffer []byte, size *D) uint32) ([]byte, error) {
 	buffer, size := buffers.Get().(*[pcsc.MaxPayload]byte), D(capacity)
 	defer buffers.Put(buffer)
@@ -77,7 +77,8 @@ func (b *binding[D, H]) receive(capacity int, call func(buffer []byte, size *D) 
 	return slices.Clone(answer), nil
 }
 
-// checkAdmission is for the two calls that a system's policy can refuse.
+// checkAdmission is like check, but keeps a security violation as it is. It is for the two calls
+// that the system's policy can refuse.
 func (b *binding[D, H]) checkAdmission(result uint32) error {
 	if pcsc.Code(result) == pcsc.ErrSecurityViolation {
 		return pcsc.ErrSecurityViolation
@@ -88,8 +89,8 @@ func (b *binding[D, H]) checkAdmission(result uint32) error {
 func (b *binding[D, H]) establish() (_ contextHandle, err error) {
 	defer b.guardContexts(&b.contexts)()
 	var h H
-	// A pcscd that is dying resets the connection and then its listener, and each
-	// looks like a refusal. Only a real one repeats a third time.
+	// A pcscd that is exiting resets first the connection and then its listening socket, and both
+	// look like a security violation. Only a real violation happens three times in a row.
 	for range 3 {
 		if err = b.checkAdmission(b.EstablishContext(scopeSystem, 0, 0, &h)); !errors.Is(err, pcsc.ErrSecurityViolation) {
 			break
@@ -98,7 +99,8 @@ func (b *binding[D, H]) establish() (_ contextHandle, err error) {
 	return contextHandle(h), err
 }
 
-// guardContexts leaves the other libraries alone: there a disconnect can wait for another program.
+// guardContexts takes the lock only for libpcsclite. On other platforms a disconnect can wait for
+// another program, and must not hold the lock meanwhile.
 func (b *binding[D, H]) guardContexts(lock sync.Locker) (unlock func()) {
 	if b.traits().blocks {
 		return func() {}
@@ -133,7 +135,9 @@ func (b *binding[D, H]) getStatusChange(h contextHandle, states []pcsc.ReaderSta
 	}
 	layout := b.layout()
 	native := make([]byte, len(states)*layout.size)
-	var names runtime.Pinner // the collector does not see an address among bytes
+	// Pin the names, because the garbage collector does not see pointers that are stored in a byte
+	// slice.
+	var names runtime.Pinner
 	defer names.Unpin()
 	for i, state := range states {
 		name := &b.encode(state.Reader)[0]
@@ -152,7 +156,7 @@ func (b *binding[D, H]) connect(h contextHandle, reader string, mode pcsc.ShareM
 	var active D
 	err := b.checkAdmission(b.Connect(H(h), b.encode(reader), D(mode), D(b.preference(mode, preferred)), &card, &active))
 	if errors.Is(err, pcsc.ErrUnpoweredCard) {
-		err = pcsc.ErrUnresponsiveCard // the service has just tried to power it
+		err = pcsc.ErrUnresponsiveCard // The service has just tried to power the card, so the card is mute.
 	}
 	return cardHandle(card), b.protocol(uint32(active)), err
 }
@@ -193,7 +197,7 @@ func (b *binding[D, H]) transmit(h cardHandle, protocol pcsc.Protocol, command [
 
 func (b *binding[D, H]) control(h cardHandle, code uint32, data []byte) ([]byte, error) {
 	return b.receive(b.maxReceive, func(buffer []byte, size *D) uint32 {
-		*size = 0 // only an output here
+		*size = 0 // SCardControl takes the capacity separately, and only writes this.
 		return b.Control(H(h), D(b.controlCode(code)), data, D(len(data)), buffer, D(len(buffer)), size)
 	})
 }

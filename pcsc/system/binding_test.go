@@ -21,7 +21,8 @@ func TestLibpcsclitesContextsStayAsTheyAreDuringADisconnect(t *testing.T) {
 	lib.Disconnect = func(uintptr, uint) uint32 {
 		others.Go(func() { _, _ = lib.establish() })
 		others.Go(func() { lib.release(1) })
-		time.Sleep(50 * time.Millisecond) // their chance to come too early
+		// Give the other calls time to run, which they do only if the lock is missing.
+		time.Sleep(50 * time.Millisecond)
 		assert.Zero(t, changes.Load())
 		return 0
 	}

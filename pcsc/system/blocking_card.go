@@ -8,53 +8,55 @@ import (
 	"cardbridge/pcsc"
 )
 
-// disconnectPatience is how long a close waits for a platform that may itself be
+// disconnectTimeout is how long close waits for the platform's Disconnect, which may itself be
 // waiting for another program.
-const disconnectPatience = 500 * time.Millisecond
+const disconnectTimeout = 500 * time.Millisecond
 
-// blockingCard is a pcsc.Card on Windows and macOS. There a call waits out another
-// program's transaction and cannot be cancelled, so a command could reach the card
-// long after its caller gave up. Only a Begin is safe to abandon; each call
-// therefore waits in one, and then runs inside it.
+// blockingCard is a pcsc.Card on Windows and macOS. There, a call blocks during another program's
+// transaction and cannot be cancelled, so a command could reach the card long after its caller gave
+// up. BeginTransaction is the only call that is safe to abandon. Each call therefore first begins a
+// native transaction, and then runs inside it.
 //
-// The platform sees one level of transaction, and what it tells of a reset or a
-// removal is remembered here.
+// Nested transactions share one native transaction. A reset or a removal that the platform reports
+// is remembered here until Reconnect.
 type blockingCard struct {
 	*card
-	// gate admits one call at a time to the handle. An abandoned Begin keeps it.
-	gate      chan struct{}
-	locked    bool        // the platform's transaction is open; guarded by mu
-	keepAlive *time.Timer // guarded by mu
+	// handleLock lets one call at a time use the native handle. An abandoned BeginTransaction holds
+	// it until the platform returns.
+	handleLock          chan struct{}
+	inNativeTransaction bool        // guarded by mu
+	keepAlive           *time.Timer // guarded by mu
 }
 
 func newBlockingCard(c *card) *blockingCard {
-	return &blockingCard{card: c, gate: make(chan struct{}, 1)}
+	return &blockingCard{card: c, handleLock: make(chan struct{}, 1)}
 }
 
-// seize waits for our own clients and then for other programs, and runs do under
-// mu. do gets the platform's refusal of a transaction, if any.
-func (b *blockingCard) seize(ctx context.Context, always bool, do func(refusal error) error) error {
+// runInTransaction waits first for this manager's other clients and then for other programs, and
+// runs do while holding mu. If the platform refused the transaction, do receives that error.
+func (b *blockingCard) runInTransaction(ctx context.Context, always bool, do func(refusal error) error) error {
 	ticket, err := b.AwaitTurn(ctx)
 	if err != nil {
 		return err
 	}
-	if err := b.enterGate(ctx); err != nil {
+	if err := b.lockHandle(ctx); err != nil {
 		ticket.Leave()
 		return err
 	}
 	leave := func() {
-		<-b.gate
+		<-b.handleLock
 		ticket.Leave()
 	}
 	b.mu.Lock()
-	// An exclusive connection has no rival, and a direct one may have no card.
-	needed := !b.locked && !b.isClosed() && (always || b.mode == pcsc.ShareShared)
+	// An exclusive connection needs no native transaction, and a direct one may have no card to
+	// begin it on.
+	needed := !b.inNativeTransaction && !b.isClosed() && (always || b.mode == pcsc.ShareShared)
 	b.mu.Unlock()
 	var refusal error
 	if needed {
 		var abandoned bool
 		abandoned, refusal = b.abandonable(ctx, func() error { return b.lib.begin(b.handle) }, func(result error) {
-			_ = b.settle(result == nil, func() error { return result })
+			_ = b.runLocked(result == nil, func() error { return result })
 			leave()
 		})
 		if abandoned {
@@ -62,12 +64,12 @@ func (b *blockingCard) seize(ctx context.Context, always bool, do func(refusal e
 		}
 	}
 	defer leave()
-	return b.settle(needed && refusal == nil, func() error { return do(b.learn(refusal)) })
+	return b.runLocked(needed && refusal == nil, func() error { return do(b.translateResult(refusal)) })
 }
 
-func (b *blockingCard) enterGate(ctx context.Context) error {
+func (b *blockingCard) lockHandle(ctx context.Context) error {
 	select {
-	case b.gate <- struct{}{}:
+	case b.handleLock <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 	case <-b.closed:
@@ -76,47 +78,50 @@ func (b *blockingCard) enterGate(ctx context.Context) error {
 	return b.interruption(ctx)
 }
 
-// settle runs do on a connection that is still open, and keeps the platform's
-// transaction only if the caller has one.
-func (b *blockingCard) settle(begun bool, do func() error) error {
+// runLocked runs do while holding mu, unless the connection is closed. Afterwards it ends the
+// native transaction, unless the client has a transaction open. begun says that a native
+// transaction has just begun.
+func (b *blockingCard) runLocked(begun bool, do func() error) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.locked = b.locked || begun
+	b.inNativeTransaction = b.inNativeTransaction || begun
 	var err error = pcsc.ErrInvalidHandle
 	if !b.isClosed() {
-		err = b.learn(do())
+		err = b.translateResult(do())
 	}
 	if len(b.transaction) == 0 {
-		_ = b.unlock(pcsc.LeaveCard)
+		_ = b.endNativeTransaction(pcsc.LeaveCard)
 	}
 	return err
 }
 
-// learn returns a result as pcscd would give it, and draws the conclusions. It needs mu.
-func (b *blockingCard) learn(result error) error {
+// translateResult converts the platform's result to the one that pcscd would give, and records a
+// reset or a removal. The caller must hold mu.
+func (b *blockingCard) translateResult(result error) error {
 	traits := b.lib.traits()
 	switch {
-	case traits.resting(result):
+	case traits.stoppedWithoutReaders(result):
 		result = pcsc.ErrReaderUnavailable
 	case errors.Is(result, pcsc.ErrNoSmartcard) && b.mode != pcsc.ShareDirect,
-		// macOS calls a change of cards a reset.
+		// macOS reports a change of cards as a reset.
 		errors.Is(result, pcsc.ErrResetCard) && b.removals != b.client.manager.events.removals(b.name):
 		result = pcsc.ErrRemovedCard
 	}
-	if errors.Is(result, pcsc.ErrRemovedCard) && b.mode != pcsc.ShareDirect || errors.Is(result, pcsc.ErrResetCard) && b.news == nil {
-		b.news = result
+	if errors.Is(result, pcsc.ErrRemovedCard) && b.mode != pcsc.ShareDirect || errors.Is(result, pcsc.ErrResetCard) && b.pendingErr == nil {
+		b.pendingErr = result
 	}
-	b.notice(result)
+	b.dropTransactionIfLost(result)
 	return result
 }
 
 // withCard runs a call that needs the card.
 func (b *blockingCard) withCard(ctx context.Context, do func() error) error {
-	return b.seize(ctx, false, func(error) error { return do() })
+	return b.runInTransaction(ctx, false, func(error) error { return do() })
 }
 
-// withReader runs a call that does not wait for our own clients' transactions.
-// Another program's cannot be told from a slow command, and is waited for.
+// withReader runs a call that is meant for the reader. It fails at once if another client of this
+// manager holds a transaction. It waits for another program's transaction, because that looks the
+// same as a slow command.
 func (b *blockingCard) withReader(ctx context.Context, do func() error) error {
 	if holder := b.reader.holder.Load(); holder != nil && holder != b.card && !b.isClosed() {
 		return pcsc.ErrSharingViolation
@@ -124,8 +129,8 @@ func (b *blockingCard) withReader(ctx context.Context, do func() error) error {
 	return b.withCard(ctx, do)
 }
 
-// close applies ifHolding to the card if the connection holds a transaction. The
-// platform's Disconnect may block too, so it takes a place in the queue.
+// close closes the connection, and applies ifHolding to the card if the connection holds a
+// transaction. The platform's Disconnect may block, so it waits in the queue like other calls.
 func (b *blockingCard) close(ifHolding pcsc.Disposition) error {
 	b.mu.Lock()
 	if b.isClosed() {
@@ -133,33 +138,33 @@ func (b *blockingCard) close(ifHolding pcsc.Disposition) error {
 		return pcsc.ErrInvalidHandle
 	}
 	close(b.closed)
-	ticket := b.reader.turns.Join(b.card)
+	ticket := b.reader.queue.Join(b.card)
 	if len(b.transaction) > 0 && ifHolding != pcsc.LeaveCard {
 		_ = b.probe()
 	}
 	if len(b.transaction) == 0 {
 		ifHolding = pcsc.LeaveCard
 	}
-	_ = b.unlock(ifHolding)
+	_ = b.endNativeTransaction(ifHolding)
 	b.dropTransaction()
 	b.mu.Unlock()
 
 	b.reader.exclusive.CompareAndSwap(b.card, nil)
 	b.client.forget(b.card)
-	prompt, done := ticket.Served() && len(b.gate) == 0, make(chan struct{})
+	uncontended, done := ticket.Served() && len(b.handleLock) == 0, make(chan struct{})
 	go func() {
 		defer close(done)
 		<-ticket.Ready()
-		b.gate <- struct{}{}
+		b.handleLock <- struct{}{}
 		result := b.lib.disconnect(b.handle, pcsc.LeaveCard)
 		ticket.Leave()
 		b.client.manager.leaveReader(b.reader)
 		b.client.giveBack(b.context, result)
 	}()
-	if prompt {
+	if uncontended {
 		select {
 		case <-done:
-		case <-time.After(disconnectPatience):
+		case <-time.After(disconnectTimeout):
 		}
 	}
 	return nil

@@ -10,15 +10,16 @@ import (
 	"cardbridge/pcsc"
 )
 
-// keepAliveInterval leaves room for one late call within Windows' five seconds.
+// keepAliveInterval is short enough that one late call still beats Windows, which resets the card
+// when a transaction is idle for five seconds.
 const keepAliveInterval = 2 * time.Second
 
-// unlock ends the platform's transaction. It needs mu.
-func (b *blockingCard) unlock(disposition pcsc.Disposition) error {
-	if !b.locked {
+// endNativeTransaction ends the platform's transaction, if one is open. The caller must hold mu.
+func (b *blockingCard) endNativeTransaction(disposition pcsc.Disposition) error {
+	if !b.inNativeTransaction {
 		return nil
 	}
-	if b.locked = false; b.keepAlive != nil {
+	if b.inNativeTransaction = false; b.keepAlive != nil {
 		b.keepAlive.Stop()
 		b.keepAlive = nil
 	}
@@ -26,26 +27,28 @@ func (b *blockingCard) unlock(disposition pcsc.Disposition) error {
 	if err != nil && disposition != pcsc.LeaveCard {
 		// A disposition that failed may leave the transaction open.
 		if _ = b.lib.end(b.handle, pcsc.LeaveCard); disposition == pcsc.EjectCard && errors.Is(err, pcsc.ErrUnsupportedFeature) {
-			return nil // the reader has no motor
+			return nil // The reader cannot eject cards.
 		}
 	}
 	return err
 }
 
-// probe asks the platform about the card, which sends it nothing. It needs mu.
+// probe asks the platform for the card's status, which sends nothing to the card. The caller must
+// hold mu.
 func (b *blockingCard) probe() error {
 	_, err := b.lib.status(b.handle)
-	err = b.learn(err)
-	return cmp.Or(b.news, err)
+	err = b.translateResult(err)
+	return cmp.Or(b.pendingErr, err)
 }
 
-// stayAlive probes for as long as the transaction lasts. It needs mu.
-func (b *blockingCard) stayAlive() {
+// startKeepAlive probes the card regularly for as long as the transaction lasts. The caller must
+// hold mu.
+func (b *blockingCard) startKeepAlive() {
 	if !b.lib.traits().resetsIdle || b.keepAlive != nil {
 		return
 	}
 	b.keepAlive = time.AfterFunc(keepAliveInterval, func() {
-		_ = b.settle(false, func() error {
+		_ = b.runLocked(false, func() error {
 			if b.keepAlive == nil {
 				return nil
 			}
@@ -56,18 +59,18 @@ func (b *blockingCard) stayAlive() {
 }
 
 func (b *blockingCard) BeginTransaction(ctx context.Context) error {
-	return b.seize(ctx, true, func(refusal error) error {
+	return b.runInTransaction(ctx, true, func(refusal error) error {
 		if refusal == nil && len(b.transaction) > 0 {
 			refusal = b.probe()
 		}
-		if err := cmp.Or(b.news, refusal); err != nil {
+		if err := cmp.Or(b.pendingErr, refusal); err != nil {
 			return err
-		} else if !b.locked {
-			return pcsc.ErrNotTransacted // the outer level ended meanwhile
+		} else if !b.inNativeTransaction {
+			return pcsc.ErrNotTransacted // The outer transaction ended in the meantime.
 		}
-		b.transaction = append(b.transaction, b.reader.turns.Join(b.card))
+		b.transaction = append(b.transaction, b.reader.queue.Join(b.card))
 		b.reader.holder.Store(b.card)
-		b.stayAlive()
+		b.startKeepAlive()
 		return nil
 	})
 }
@@ -76,12 +79,12 @@ func (b *blockingCard) EndTransaction(_ context.Context, disposition pcsc.Dispos
 	if err := pcscutil.CheckDisposition(disposition); err != nil {
 		return err
 	}
-	return b.settle(false, func() error {
+	return b.runLocked(false, func() error {
 		switch {
 		case len(b.transaction) > 0:
 			return b.endLevel(disposition)
-		case b.news != nil:
-			return b.news
+		case b.pendingErr != nil:
+			return b.pendingErr
 		case b.reader.holder.Load() != nil:
 			return pcsc.ErrSharingViolation
 		}
@@ -89,10 +92,10 @@ func (b *blockingCard) EndTransaction(_ context.Context, disposition pcsc.Dispos
 	})
 }
 
-// endLevel ends the innermost transaction. It needs mu.
+// endLevel ends the innermost transaction. The caller must hold mu.
 func (b *blockingCard) endLevel(disposition pcsc.Disposition) (err error) {
-	if err = b.news; disposition != pcsc.LeaveCard {
-		err = b.probe() // lest the next card be reset
+	if err = b.pendingErr; disposition != pcsc.LeaveCard {
+		err = b.probe() // Check that it is still the same card, so that the next one is not reset.
 	}
 	if len(b.transaction) == 0 {
 		return err
@@ -102,7 +105,7 @@ func (b *blockingCard) endLevel(disposition pcsc.Disposition) (err error) {
 	resets := disposition == pcsc.ResetCard || disposition == pcsc.UnpowerCard
 	var result error
 	if innermost := len(b.transaction) - 1; innermost == 0 {
-		result = b.unlock(disposition)
+		result = b.endNativeTransaction(disposition)
 		b.dropTransaction()
 	} else {
 		b.transaction[innermost].Leave()
@@ -114,23 +117,25 @@ func (b *blockingCard) endLevel(disposition pcsc.Disposition) (err error) {
 		return err
 	}
 	if result == nil && resets {
-		b.news = pcsc.ErrResetCard // the platform need not tell the one who asked
+		// The platform may not report a reset to the connection that asked for it.
+		b.pendingErr = pcsc.ErrResetCard
 	}
 	return result
 }
 
-// reconnect begins the transaction anew, since Windows ends it. It needs mu.
+// reconnect reconnects and then begins the native transaction again, because Windows ends it. The
+// caller must hold mu.
 func (b *blockingCard) reconnect(mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (pcsc.Protocol, error) {
 	protocol, err := b.lib.reconnect(b.handle, mode, preferred, initialization)
-	if _ = b.unlock(pcsc.LeaveCard); len(b.transaction) == 0 {
+	if _ = b.endNativeTransaction(pcsc.LeaveCard); len(b.transaction) == 0 {
 		return protocol, err
 	}
 	if refusal := b.lib.begin(b.handle); refusal != nil {
 		b.dropTransaction()
 		return 0, refusal
 	}
-	b.locked = true
-	b.stayAlive()
+	b.inNativeTransaction = true
+	b.startKeepAlive()
 	return protocol, err
 }
 
@@ -139,16 +144,16 @@ func (b *blockingCard) Reconnect(ctx context.Context, mode pcsc.ShareMode, prefe
 		return 0, err
 	}
 	var refusal error
-	err = b.seize(ctx, false, func(error) error {
+	err = b.runInTransaction(ctx, false, func(error) error {
 		if isAny(b.probe(), pcsc.ErrResetCard, pcsc.ErrRemovedCard) {
 			initialization = pcsc.LeaveCard
 		}
 		if protocol, refusal = b.reconnect(mode, preferred, initialization); errors.Is(refusal, pcsc.ErrNoSmartcard) {
-			return nil // which is no news of a removal
+			return nil // Keep this error from translateResult, which would record it as a removal.
 		} else if refusal != nil {
 			return refusal
 		}
-		b.news = nil
+		b.pendingErr = nil
 		b.removals = b.client.manager.events.removals(b.name)
 		b.recordMode(mode, preferred)
 		return nil
@@ -162,7 +167,7 @@ func (b *blockingCard) Reconnect(ctx context.Context, mode pcsc.ShareMode, prefe
 	return protocol, nil
 }
 
-// checkTransaction lets go of a transaction that the platform has ended.
+// checkTransaction drops the connection's transaction if the platform has ended it.
 func (b *blockingCard) checkTransaction() {
 	if !b.mu.TryLock() {
 		return
@@ -172,6 +177,6 @@ func (b *blockingCard) checkTransaction() {
 		_ = b.probe()
 	}
 	if len(b.transaction) == 0 {
-		_ = b.unlock(pcsc.LeaveCard)
+		_ = b.endNativeTransaction(pcsc.LeaveCard)
 	}
 }

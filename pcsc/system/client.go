@@ -51,10 +51,10 @@ func isAny(err error, codes ...pcsc.Code) bool {
 }
 
 func (c *client) list() (names []string, pnpCount uint16, err error) {
-	c.manager.brief.Lock()
-	defer c.manager.brief.Unlock()
+	c.manager.listMu.Lock()
+	defer c.manager.listMu.Unlock()
 	native, err := c.borrow()
-	if err != nil && !c.lib.traits().resting(err) {
+	if err != nil && !c.lib.traits().stoppedWithoutReaders(err) {
 		return nil, 0, err
 	}
 	names, pnpCount, err = c.manager.list(c.lib, native)
@@ -74,10 +74,11 @@ func (c *client) ListReaders(context.Context) ([]string, error) {
 	return listed, nil
 }
 
-// nativeName undoes ListReaders' spelling of stray bytes. It refuses a name that
-// C would cut short, since that could reach a reader under a second name.
+// nativeName converts a name from ListReaders, in which invalid UTF-8 is escaped, back to the
+// platform's name. It rejects a name that C would truncate, because that could reach a reader under
+// a second name.
 func (c *client) nativeName(listed string) (string, error) {
-	// Windows matches names loosely, so there only a listed one will do.
+	// Windows matches names loosely, so on such platforms only a listed name is accepted.
 	onlyListed := c.lib.traits().ownWaits
 	if onlyListed || strings.Contains(listed, `\x`) {
 		names, _, err := c.list()
@@ -108,7 +109,7 @@ func (c *client) Release() error {
 	defer c.manager.pool.leave(c.lib)
 	var closing sync.WaitGroup
 	for card := range cards {
-		closing.Go(func() { _ = card.sharing.close(pcsc.ResetCard) })
+		closing.Go(func() { _ = card.platformCard.close(pcsc.ResetCard) })
 	}
 	closing.Wait()
 	return nil

@@ -10,35 +10,35 @@ import (
 	"cardbridge/pcsc"
 )
 
-// sharing is a pcsc.Card, with the platform's way of taking turns.
-type sharing interface {
+// platformCard is a pcsc.Card that waits for other programs in the way that its platform requires.
+type platformCard interface {
 	pcsc.Card
 	fairqueue.Waiter
-	// withCard and withReader run do under mu, on a connection that is still open.
+	// withCard and withReader run do while holding mu, unless the connection is closed.
 	withCard(ctx context.Context, do func() error) error
 	withReader(ctx context.Context, do func() error) error
 	checkTransaction()
 	close(ifHolding pcsc.Disposition) error
 }
 
-// card is what a connection is on every platform.
+// card is the part of a connection that is the same on every platform.
 type card struct {
-	sharing sharing // which embeds this card
-	name    string  // of the reader, as the library spells it
-	client  *client
-	lib     library
-	reader  *reader
-	context contextHandle
-	handle  cardHandle
+	platformCard platformCard // the value that embeds this card
+	name         string       // the reader's name, as the library spells it
+	client       *client
+	lib          library
+	reader       *reader
+	context      contextHandle
+	handle       cardHandle
 
 	closed chan struct{} // closed under mu
 
-	mu          sync.Mutex // held across native calls, apart from a Begin
+	mu          sync.Mutex // held during every native call except BeginTransaction
 	mode        pcsc.ShareMode
 	preferred   pcsc.Protocol
-	transaction []*fairqueue.Ticket // one for each level
-	removals    uint                // of the reader's cards before this one, where we count them
-	news        error               // a reset that only we still remember
+	transaction []*fairqueue.Ticket // one for each level of nesting
+	removals    uint                // how many cards left the reader before this one, on platforms where we count
+	pendingErr  error               // an unacknowledged reset or removal that the platform no longer reports
 }
 
 func (c *client) Connect(ctx context.Context, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
@@ -51,28 +51,29 @@ func (c *client) Connect(ctx context.Context, reader string, mode pcsc.ShareMode
 	}
 	opened := &card{name: name, client: c, lib: c.lib, reader: c.manager.useReader(reader), closed: make(chan struct{}), mode: mode, preferred: preferred}
 	if c.lib.traits().blocks {
-		opened.sharing = newBlockingCard(opened)
+		opened.platformCard = newBlockingCard(opened)
 	} else {
-		opened.sharing = &pcscdCard{card: opened}
+		opened.platformCard = &pcscdCard{card: opened}
 	}
 	protocol, err := opened.connect(ctx)
 	if err != nil {
 		c.manager.leaveReader(opened.reader)
-		if c.lib.traits().resting(err) {
+		if c.lib.traits().stoppedWithoutReaders(err) {
 			err = pcsc.ErrUnknownReader
 		}
 		return nil, 0, err
 	}
 	if !c.adopt(opened) {
-		_ = opened.sharing.close(pcsc.LeaveCard)
+		_ = opened.platformCard.close(pcsc.LeaveCard)
 		return nil, 0, pcsc.ErrInvalidHandle
 	}
-	return opened.sharing, protocol, nil
+	return opened.platformCard, protocol, nil
 }
 
 func (c *card) connect(ctx context.Context) (pcsc.Protocol, error) {
 	if c.reader.exclusive.Load() != nil && c.reader.holder.Load() != nil {
-		return 0, pcsc.ErrSharingViolation // as pcscd would say, without the wait
+		// pcscd would give the same error, so there is no point in waiting.
+		return 0, pcsc.ErrSharingViolation
 	}
 	ticket, err := c.AwaitTurn(ctx)
 	if err != nil {
@@ -116,29 +117,29 @@ func (c *card) recordMode(mode pcsc.ShareMode, preferred pcsc.Protocol) {
 	}
 }
 
-// Disconnect takes a transaction for any reset: pcscd's own wait cannot be
-// cancelled, and ends by resetting whatever card is in the reader by then.
+// Disconnect begins a transaction before it resets the card. Otherwise pcscd would do the waiting,
+// which cannot be cancelled, and would then reset whichever card is in the reader.
 func (c *card) Disconnect(ctx context.Context, disposition pcsc.Disposition) error {
 	if err := pcscutil.CheckDisposition(disposition); err != nil {
 		return err
 	}
 	if disposition == pcsc.LeaveCard {
-		return c.sharing.close(disposition)
+		return c.platformCard.close(disposition)
 	}
-	err := c.sharing.BeginTransaction(ctx)
+	err := c.platformCard.BeginTransaction(ctx)
 	for errors.Is(err, pcsc.ErrResetCard) {
 		c.mu.Lock()
 		mode, preferred := c.mode, c.preferred
 		c.mu.Unlock()
-		if _, err = c.sharing.Reconnect(ctx, mode, preferred, pcsc.LeaveCard); err != nil {
+		if _, err = c.platformCard.Reconnect(ctx, mode, preferred, pcsc.LeaveCard); err != nil {
 			break
 		}
-		err = c.sharing.BeginTransaction(ctx)
+		err = c.platformCard.BeginTransaction(ctx)
 	}
 	if errors.Is(err, pcsc.ErrCancelled) {
 		return err
 	}
-	return c.sharing.close(disposition)
+	return c.platformCard.close(disposition)
 }
 
 func (c *card) isClosed() bool {
@@ -150,14 +151,16 @@ func (c *card) isClosed() bool {
 	}
 }
 
-// notice draws the conclusion from a call's result. It needs mu.
-func (c *card) notice(result error) {
+// dropTransactionIfLost drops the transaction if result shows that the card, the reader or the
+// service is gone. The caller must hold mu.
+func (c *card) dropTransactionIfLost(result error) {
 	if isAny(result, pcsc.ErrRemovedCard, pcsc.ErrReaderUnavailable, pcsc.ErrNoService, pcsc.ErrServiceStopped) {
 		c.dropTransaction()
 	}
 }
 
-// dropTransaction needs mu.
+// dropTransaction forgets every level of the transaction, and lets the next client in the queue go
+// on. The caller must hold mu.
 func (c *card) dropTransaction() {
 	c.reader.holder.CompareAndSwap(c, nil)
 	for _, ticket := range c.transaction {

@@ -7,19 +7,19 @@ import (
 	"cardbridge/pcsc"
 )
 
-// dialect is a platform's names, numbers and sizes. Each is compiled everywhere,
-// so that it can be tested anywhere.
+// dialect holds one platform's symbol names, constants and sizes. Every dialect is compiled on
+// every platform, so that it can be tested anywhere.
 type dialect struct {
 	behaviour traits
 
-	suffixes   map[string]string // of symbols
+	suffixes   map[string]string // appended to symbol names
 	charSize   int               // 1 for bytes, 2 for UTF-16
 	packed     bool              // structures have no padding
 	atrSize    int
 	maxReceive int
 
 	rawProtocol      uint32
-	directNegotiates bool // unless it is offered no protocol
+	directNegotiates bool // a direct connection negotiates a protocol if it is offered one
 	featureRequest   uint32
 	failure          func(result uint32) error
 	cardState        func(native uint32, active pcsc.Protocol) pcsc.CardState
@@ -40,8 +40,9 @@ func (d *dialect) check(result uint32) error {
 	return d.failure(result)
 }
 
-// controlCode translates the one code that means the same to every driver. The
-// answer to it lists the driver's own codes, and those must pass unchanged.
+// controlCode translates the feature request to the platform's encoding. It is the only code that
+// all drivers share. Its answer lists the driver's own codes, so all other codes must pass
+// unchanged.
 func (d *dialect) controlCode(code uint32) uint32 {
 	if code == featureRequestUnix || code == featureRequestWindows {
 		return d.featureRequest

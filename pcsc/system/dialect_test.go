@@ -11,15 +11,15 @@ import (
 	"cardbridge/pcsc"
 )
 
-func TestF29SizesAndPacking(t *testing.T) {
+func TestSizesAndPacking(t *testing.T) {
 	require.Equal(t, 8, pointerSize, "these are the layouts of 64-bit systems")
 	assert.Equal(t, stateLayout{dword: 4, current: 16, event: 20, atrLength: 24, atr: 28, atrSize: 33, size: 61}, newFramework().layout())
 	assert.Equal(t, stateLayout{dword: 4, current: 16, event: 20, atrLength: 24, atr: 28, atrSize: 36, size: 64}, newWinSCard(nil).layout())
 	assert.Equal(t, stateLayout{dword: 8, current: 16, event: 24, atrLength: 32, atr: 40, atrSize: 33, size: 80}, newPCSCLite().layout())
 }
 
-// The stand-in library of e2e also puts junk above each result.
-func TestF29AProtocolIsReadAs32Bits(t *testing.T) {
+// The stand-in library in e2e also puts junk in the upper bits of each result.
+func TestAProtocolIsReadAs32Bits(t *testing.T) {
 	framework := newFramework()
 	framework.Connect = func(_ uint32, _ []byte, _, _ uint32, _, active *uint32) uint32 {
 		memory := unsafe.Slice((*byte)(unsafe.Pointer(active)), unsafe.Sizeof(*active))
@@ -34,8 +34,8 @@ func TestF29AProtocolIsReadAs32Bits(t *testing.T) {
 	assert.Equal(t, pcsc.ProtocolT0, active)
 }
 
-// F28 for our own driver is in package ccid.
-func TestF28TheFeatureRequestWorksInEitherEncoding(t *testing.T) {
+// Package ccid tests the same for our own driver.
+func TestTheFeatureRequestWorksInEitherEncoding(t *testing.T) {
 	for d, want := range map[*dialect]uint32{newPCSCLite().dialect: 0x42000D48, newFramework().dialect: 0x42000D48, newWinSCard(nil).dialect: 0x00313520} {
 		assert.Equal(t, []uint32{want, want}, []uint32{d.controlCode(0x42000D48), d.controlCode(0x00313520)})
 		for _, other := range []uint32{3400, 0x42000001, 0x003136B0, 0x42330006} {

@@ -6,16 +6,16 @@ import (
 	"cardbridge/pcsc"
 )
 
-// eventCounts counts insertions and removals where the platform does not. It can
-// count only those that some wait has seen.
+// eventCounts counts insertions and removals on platforms that do not. It can count only the
+// changes that some status wait has seen.
 type eventCounts struct {
-	looking sync.Mutex // held across a look, so that an old one cannot undo a newer
+	queryMu sync.Mutex // held during a status query, so that an older result cannot overwrite a newer one
 
 	mu     sync.Mutex
 	counts map[string]uint // odd while there is a card
 }
 
-// observe counts what state shows, and gives it the count.
+// observe counts an insertion or a removal that state shows, and stores the count in state.
 func (e *eventCounts) observe(state *pcsc.ReaderState) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -28,11 +28,11 @@ func (e *eventCounts) observe(state *pcsc.ReaderState) {
 	state.Event = state.Event.WithCount(uint16(e.counts[state.Reader]))
 }
 
-// observeLate counts the result of a wait that began at the count since, unless
-// another has been quicker. The next look may already find the next card.
+// observeLate counts the result of a wait that began when the count was since, unless another wait
+// has already counted a change. It is needed because the next query may already find another card.
 func (e *eventCounts) observeLate(state pcsc.ReaderState, since uint16) {
-	e.looking.Lock()
-	defer e.looking.Unlock()
+	e.queryMu.Lock()
+	defer e.queryMu.Unlock()
 	e.mu.Lock()
 	first := uint16(e.counts[state.Reader]) == since
 	e.mu.Unlock()

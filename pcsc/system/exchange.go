@@ -7,11 +7,11 @@ import (
 	"cardbridge/pcsc"
 )
 
-// unlessReset wraps a call that an unacknowledged reset forbids.
+// unlessReset wraps do so that it fails while a reset or a removal is unacknowledged.
 func (c *card) unlessReset(do func() error) func() error {
 	return func() error {
-		if c.news != nil {
-			return c.news
+		if c.pendingErr != nil {
+			return c.pendingErr
 		}
 		return do()
 	}
@@ -21,7 +21,7 @@ func (c *card) Transmit(ctx context.Context, protocol pcsc.Protocol, command []b
 	if err := pcscutil.CheckCommand(command); err != nil {
 		return nil, err
 	}
-	err = c.sharing.withCard(ctx, c.unlessReset(func() (err error) {
+	err = c.platformCard.withCard(ctx, c.unlessReset(func() (err error) {
 		response, err = c.lib.transmit(c.handle, protocol, command)
 		return err
 	}))
@@ -29,7 +29,7 @@ func (c *card) Transmit(ctx context.Context, protocol pcsc.Protocol, command []b
 }
 
 func (c *card) Status(ctx context.Context) (status pcsc.Status, err error) {
-	err = c.sharing.withCard(ctx, c.unlessReset(func() (err error) {
+	err = c.platformCard.withCard(ctx, c.unlessReset(func() (err error) {
 		status, err = c.lib.status(c.handle)
 		return err
 	}))
@@ -44,7 +44,7 @@ func (c *card) Control(ctx context.Context, code uint32, data []byte) (answer []
 	if err := pcscutil.CheckPayload(data); err != nil {
 		return nil, err
 	}
-	err = c.sharing.withReader(ctx, func() (err error) {
+	err = c.platformCard.withReader(ctx, func() (err error) {
 		answer, err = c.lib.control(c.handle, code, data)
 		return err
 	})
@@ -52,12 +52,12 @@ func (c *card) Control(ctx context.Context, code uint32, data []byte) (answer []
 }
 
 func (c *card) GetAttribute(ctx context.Context, tag uint32) (value []byte, err error) {
-	err = c.sharing.withReader(ctx, c.unlessReset(func() (err error) {
+	err = c.platformCard.withReader(ctx, c.unlessReset(func() (err error) {
 		value, err = c.lib.getAttribute(c.handle, tag)
 		return err
 	}))
-	// pcscd supplies the name itself, but not after a driver that has zeroed the
-	// buffer's length, as vpcd's does. Windows gives it in a legacy code page.
+	// Supply the reader's name where the platform fails to. pcscd fails after a driver has zeroed
+	// the buffer's length, as vpcd's does. Windows gives the name in a legacy code page.
 	if (tag == pcscutil.AttrFriendlyName || tag == pcscutil.AttrSystemName) &&
 		(err == nil && c.lib.traits().blocks || isAny(err, pcsc.ErrInsufficientBuffer, pcsc.ErrUnsupportedFeature)) {
 		return append([]byte(c.reader.name), 0), nil
@@ -69,5 +69,5 @@ func (c *card) SetAttribute(ctx context.Context, tag uint32, value []byte) error
 	if err := pcscutil.CheckPayload(value); err != nil {
 		return err
 	}
-	return c.sharing.withReader(ctx, c.unlessReset(func() error { return c.lib.setAttribute(c.handle, tag, value) }))
+	return c.platformCard.withReader(ctx, c.unlessReset(func() error { return c.lib.setAttribute(c.handle, tag, value) }))
 }

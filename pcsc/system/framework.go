@@ -5,8 +5,8 @@ import (
 	"cardbridge/pcsc"
 )
 
-// newFramework is macOS's PCSC.framework. It has pcsc-lite's numbers in 32 bits,
-// and CryptoTokenKit's behaviour.
+// newFramework returns the binding for macOS's PCSC.framework. That has pcsc-lite's constants, as
+// 32-bit numbers, but behaves like the CryptoTokenKit beneath it.
 func newFramework() *binding[uint32, uint32] {
 	const restart = "plug the reader in again, and if that does not help restart the Mac; macOS starts the service by itself"
 	return &binding[uint32, uint32]{dialect: &dialect{

@@ -14,8 +14,8 @@ import (
 	"cardbridge/pcsc/pcsctest"
 )
 
-// These tests are run by e2e, on its stand-in library: the Windows build under
-// Wine, and the Linux build with macOS's calling code.
+// The e2e suite runs these tests against its stand-in library. It runs the Windows build under
+// Wine, and the macOS binding in a Linux build.
 
 const vpcdReader = "Virtual PCD 00 00"
 
@@ -30,7 +30,7 @@ func TestStandInBehaviour(t *testing.T) {
 	})
 }
 
-// Only a second entry shows the size of a reader state.
+// A wrong size of SCARD_READERSTATE shows only with a second entry in the array.
 func TestStandInWithTwoReaders(t *testing.T) {
 	c, err := newManager(loadStandIn).EstablishContext(t.Context())
 	require.NoError(t, err)
@@ -46,9 +46,9 @@ func TestStandInWithTwoReaders(t *testing.T) {
 
 	card, active, err := c.Connect(t.Context(), second, pcsc.ShareShared, pcsc.ProtocolT0|pcsc.ProtocolT1)
 	require.NoError(t, err)
-	assert.Equal(t, pcsc.ProtocolT0, active, "F29")
+	assert.Equal(t, pcsc.ProtocolT0, active, "the protocol is read as 32 bits")
 	for _, code := range []uint32{featureRequestUnix, featureRequestWindows} {
 		_, err = card.Control(t.Context(), code, nil)
-		assert.NoError(t, err, "F28 %#x", code)
+		assert.NoError(t, err, "feature request %#x", code)
 	}
 }

@@ -10,10 +10,11 @@ import (
 
 const pointerSize = int(unsafe.Sizeof(uintptr(0)))
 
-// stateLayout places the members of SCARD_READERSTATE, which no Go struct can do
-// for macOS. The reader's name and a spare pointer come first.
+// stateLayout gives the offsets of SCARD_READERSTATE's members. A Go struct cannot describe it,
+// because macOS packs it. The first two members are pointers, to the reader's name and to user
+// data.
 type stateLayout struct {
-	dword                          int // its size
+	dword                          int // the size of a DWORD
 	current, event, atrLength, atr int // offsets
 	atrSize, size                  int
 }

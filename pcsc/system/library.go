@@ -14,8 +14,8 @@ type (
 	cardHandle    uintptr
 )
 
-// library is the platform's PC/SC in package pcsc's types and numbers, with its
-// behaviour untouched.
+// library is the platform's PC/SC library. It uses package pcsc's types and constants, but keeps
+// the platform's own behaviour.
 type library interface {
 	traits() *traits
 
@@ -37,20 +37,21 @@ type library interface {
 	setAttribute(h cardHandle, tag uint32, value []byte) error
 }
 
-// traits is how a platform's behaviour differs from pcscd's.
+// traits describes how a platform's behaviour differs from pcscd's.
 type traits struct {
-	// blocks: while another program holds a transaction, every call on a card waits
-	// and cannot be cancelled. pcscd refuses instead. See blockingCard.
+	// blocks means that every call on a card waits, and cannot be cancelled, while another program
+	// holds a transaction. pcscd refuses the call instead. See blockingCard.
 	blocks bool
-	// resetsIdle: a transaction without a call for five seconds ends in a reset.
+	// resetsIdle means that the card is reset when a transaction makes no call for five seconds.
 	resetsIdle bool
-	// ownWaits: the platform has another idea of what a change is. See watch.
+	// ownWaits means that the platform's GetStatusChange has other rules for what counts as a
+	// change. See watch.
 	ownWaits bool
-	// noEvents: there is no pseudo-reader, and no count of insertions and removals.
+	// noEvents means that there is no pseudo-reader, and no count of insertions and removals.
 	noEvents bool
 	// onDemand, if set, reports whether the service runs only while there is a reader.
 	onDemand func() bool
-	// remedies go with the errors that the user can mend.
+	// remedies holds advice for the errors that the user can fix.
 	remedies map[pcsc.Code]string
 }
 
@@ -61,9 +62,9 @@ func (t *traits) explain(err error) error {
 	return err
 }
 
-// resting reports whether err only means that the last reader has gone, and the
-// service with it.
-func (t *traits) resting(err error) bool {
+// stoppedWithoutReaders reports whether err only means that the service has stopped because the
+// last reader was unplugged.
+func (t *traits) stoppedWithoutReaders(err error) bool {
 	return t.onDemand != nil &&
 		isAny(err, pcsc.ErrNoService, pcsc.ErrServiceStopped, pcsc.ErrShutdown, pcsc.ErrSystemCancelled) && t.onDemand()
 }

@@ -18,9 +18,9 @@ func loadLibrary() (library, error) {
 	if err := bind(&setenv, "setenv"); err != nil {
 		return nil, err
 	}
-	// Otherwise the library itself retries a command until another program's
-	// transaction ends, and sends it long after its caller has given up. Only C
-	// sees this variable; the programs that Go starts do not inherit it.
+	// Without this variable, the library retries a command until another program's transaction
+	// ends, and may send it long after its caller has given up. It is set only in C's environment,
+	// so programs that Go starts do not inherit it.
 	setenv("PCSCLITE_NO_BLOCKING", "1", 1)
 	return newPCSCLite().link(bind)
 }

@@ -10,7 +10,8 @@ import (
 	"cardbridge/pcsc"
 )
 
-// loadLibrary looks in the system folder only: our own may be Downloads.
+// loadLibrary searches only the system folder, because the program's own folder may be Downloads,
+// where any site can put a DLL.
 func loadLibrary() (library, error) {
 	file := windows.NewLazySystemDLL("winscard.dll")
 	return newWinSCard(serviceEnabled).link(func(function any, symbol string) error {

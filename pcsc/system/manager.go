@@ -1,6 +1,6 @@
-// Package system is the operating system's PC/SC behind the interfaces of
-// package pcsc, with the platform's faults hidden: every wait can be cancelled,
-// and the clients of one [Manager] take their turns in order.
+// Package system implements the interfaces of package pcsc on the operating system's PC/SC. It
+// works around the platforms' faults: every wait can be cancelled, and the clients of one [Manager]
+// are served in order.
 //
 // On Linux it switches libpcsclite's own retries off for the whole process, as
 // PCSCLITE_NO_BLOCKING does.
@@ -24,16 +24,17 @@ type Manager struct {
 	events eventCounts
 
 	mu      sync.Mutex
-	readers map[string]*reader // those with a connection, open or waiting
+	readers map[string]*reader // the readers that have an open or a pending connection
 
-	// brief is held across a listing, so that an old one cannot undo a newer, and across
-	// the making of a context. A burst of those then takes one native context, not hundreds.
-	brief    sync.Mutex
+	// listMu is held while readers are listed, so that an older listing cannot overwrite a newer
+	// one. It is also held while a context is established, so that a burst of such calls needs one
+	// native context and not hundreds.
+	listMu   sync.Mutex
 	listed   []string
 	pnpCount uint16
 }
 
-// New returns a manager. Whether the system has PC/SC shows at EstablishContext.
+// New returns a manager. If the system has no PC/SC, EstablishContext reports that.
 func New() *Manager { return newManager(sharedLibrary) }
 
 func newManager(load func() (library, error)) *Manager {
@@ -45,7 +46,8 @@ var loaded struct {
 	library library
 }
 
-// sharedLibrary remembers only success: the user may install PC/SC while we run.
+// sharedLibrary loads the library once. A failure is not cached, because the user may install PC/SC
+// while the program runs.
 func sharedLibrary() (_ library, err error) {
 	loaded.Lock()
 	defer loaded.Unlock()
@@ -61,22 +63,22 @@ func (m *Manager) EstablishContext(context.Context) (pcsc.Context, error) {
 	if err != nil {
 		return nil, err
 	}
-	m.brief.Lock()
-	defer m.brief.Unlock()
+	m.listMu.Lock()
+	defer m.listMu.Unlock()
 	if err := m.pool.enter(lib); err != nil {
 		return nil, err
 	}
 	return &client{manager: m, lib: lib, released: make(chan struct{}), cards: map[*card]struct{}{}}, nil
 }
 
-// list returns the readers under the library's own names, and the event count of
-// the pseudo-reader. The count is ours: some platforms have none, and the others
-// disagree on what it counts. With no native context there is no reader. It needs brief.
+// list returns the readers' native names and the pseudo-reader's event count. We keep that count
+// ourselves, because some platforms have none and the others disagree on what it counts. If native
+// is zero, the list is empty. The caller must hold listMu.
 func (m *Manager) list(lib library, native contextHandle) (names []string, pnpCount uint16, err error) {
 	if native != 0 {
 		names, err = lib.listReaders(native)
 	}
-	if err != nil && !errors.Is(err, pcsc.ErrNoReadersAvailable) && !lib.traits().resting(err) {
+	if err != nil && !errors.Is(err, pcsc.ErrNoReadersAvailable) && !lib.traits().stoppedWithoutReaders(err) {
 		return nil, 0, err
 	}
 	if m.pnpCount == 0 || !slices.Equal(names, m.listed) {

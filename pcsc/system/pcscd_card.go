@@ -10,8 +10,8 @@ import (
 	"cardbridge/pcsc"
 )
 
-// retryInterval is how often a call is offered again while another program holds
-// a transaction. pcscd has no way to say when that ends.
+// retryInterval is how often a call is retried while another program holds a transaction. pcscd
+// does not announce the end of a transaction.
 const retryInterval = 20 * time.Millisecond
 
 // pcscdCard is a pcsc.Card on pcscd, which refuses most calls during another
@@ -21,7 +21,7 @@ type pcscdCard struct {
 	beginning sync.WaitGroup
 }
 
-// call runs do with mu, on a connection that is still open.
+// call runs do while holding mu, unless the connection is closed.
 func (c *pcscdCard) call(do func() error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -29,7 +29,7 @@ func (c *pcscdCard) call(do func() error) error {
 		return pcsc.ErrInvalidHandle
 	}
 	err := do()
-	c.notice(err)
+	c.dropTransactionIfLost(err)
 	return err
 }
 
@@ -64,22 +64,24 @@ func (c *pcscdCard) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferre
 	}
 	var refusal error
 	err = c.withCard(ctx, func() error {
-		// A sharing violation from Status can only mean a transaction, which is
-		// worth waiting for. One from Reconnect may be for good.
-		_, news := c.lib.status(c.handle)
-		if errors.Is(news, pcsc.ErrSharingViolation) {
-			return news
+		// Call Status first. Its sharing violation can only mean a transaction, which is worth
+		// waiting for, whereas one from Reconnect may be permanent.
+		_, statusErr := c.lib.status(c.handle)
+		if errors.Is(statusErr, pcsc.ErrSharingViolation) {
+			return statusErr
 		}
-		if c.notice(news); c.news != nil || isAny(news, pcsc.ErrResetCard, pcsc.ErrRemovedCard) {
+		if c.dropTransactionIfLost(statusErr); c.pendingErr != nil || isAny(statusErr, pcsc.ErrResetCard, pcsc.ErrRemovedCard) {
 			initialization = pcsc.LeaveCard
 		}
 		if protocol, refusal = c.lib.reconnect(c.handle, mode, preferred, initialization); refusal != nil {
 			return nil
 		}
 		if c.mode == pcsc.ShareExclusive && mode != pcsc.ShareExclusive && len(c.transaction) == 0 {
-			_ = c.lib.end(c.handle, pcsc.LeaveCard) // pcscd keeps the exclusive lock, and others hang
+			// pcscd keeps the exclusive lock after this change of mode, which would make other
+			// clients hang.
+			_ = c.lib.end(c.handle, pcsc.LeaveCard)
 		}
-		c.news = nil
+		c.pendingErr = nil
 		c.recordMode(mode, preferred)
 		return nil
 	})
@@ -92,18 +94,18 @@ func (c *pcscdCard) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferre
 	return protocol, nil
 }
 
-// BeginTransaction cannot cancel the platform's call. It abandons it instead, and
-// ends the unwanted transaction the moment it starts.
+// BeginTransaction waits in the platform's call, which cannot be cancelled. If the caller gives up,
+// that call is left running, and its transaction is ended as soon as it begins.
 func (c *pcscdCard) BeginTransaction(ctx context.Context) error {
 	ticket, err := c.AwaitTurn(ctx)
 	if err != nil {
 		return err
 	}
 	if err := c.call(func() error {
-		if c.news == nil {
+		if c.pendingErr == nil {
 			c.beginning.Add(1)
 		}
-		return c.news
+		return c.pendingErr
 	}); err != nil {
 		ticket.Leave()
 		return err
@@ -118,8 +120,9 @@ func (c *pcscdCard) BeginTransaction(ctx context.Context) error {
 		ticket.Leave()
 	})
 	if abandoned {
-		// The connection's next calls must not run inside the unwanted transaction.
-		// A nested one never waited, and the outer level keeps the turn.
+		// The connection's next calls must not run inside the abandoned transaction, so make them
+		// wait for its ticket. That does not apply to a nested transaction, which never waited and
+		// whose outer level still has the turn.
 		if c.reader.holder.Load() != c.card {
 			ticket.Disown()
 		}
@@ -147,20 +150,21 @@ func (c *pcscdCard) EndTransaction(_ context.Context, disposition pcsc.Dispositi
 		if len(c.transaction) == 0 {
 			return c.whyNotHolding()
 		}
-		err := c.news
+		err := c.pendingErr
 		if err != nil {
 			disposition = pcsc.LeaveCard
 		}
 		switch result := c.lib.end(c.handle, disposition); {
 		case errors.Is(result, pcsc.ErrResetCard):
-			// pcscd keeps the lock of a handle that has yet to acknowledge a reset.
+			// pcscd does not unlock a handle that has an unacknowledged reset. Acknowledge it and
+			// try again, but go on reporting it to the caller.
 			_, _ = c.lib.reconnect(c.handle, c.mode, c.preferred, pcsc.LeaveCard)
 			_ = c.lib.end(c.handle, pcsc.LeaveCard)
-			c.news, err = result, result
+			c.pendingErr, err = result, result
 		case errors.Is(result, pcsc.ErrNotTransacted) && c.mode == pcsc.ShareExclusive:
-			// After a removal pcscd miscounts an exclusive handle's locks.
+			// After a removal, pcscd miscounts an exclusive handle's locks, so ignore this error.
 		case errors.Is(result, pcsc.ErrUnsupportedFeature) && disposition == pcsc.EjectCard:
-			// The reader has no motor; the transaction has ended all the same.
+			// The reader cannot eject cards, but the transaction has ended.
 		case result != nil:
 			err = result
 		}
@@ -175,20 +179,20 @@ func (c *pcscdCard) EndTransaction(_ context.Context, disposition pcsc.Dispositi
 	})
 }
 
-// whyNotHolding asks with Status: pcscd's EndTransaction would reset the card
-// first and complain afterwards.
+// whyNotHolding returns the error for ending a transaction that the connection does not hold. It
+// calls Status, because pcscd's EndTransaction would reset the card before it reports the error.
 func (c *pcscdCard) whyNotHolding() error {
 	if _, err := c.lib.status(c.handle); err != nil {
 		return err
 	}
-	if c.news != nil {
-		return c.news
+	if c.pendingErr != nil {
+		return c.pendingErr
 	}
 	return pcsc.ErrNotTransacted
 }
 
-// checkTransaction lets go of a transaction that the platform has ended. A
-// holder that is busy will find out by itself.
+// checkTransaction drops the connection's transaction if the platform has ended it. It skips a
+// connection that is in a call, because that call's result will show the same.
 func (c *pcscdCard) checkTransaction() {
 	if !c.mu.TryLock() {
 		return
@@ -196,7 +200,7 @@ func (c *pcscdCard) checkTransaction() {
 	defer c.mu.Unlock()
 	if len(c.transaction) > 0 {
 		_, err := c.lib.status(c.handle)
-		c.notice(err)
+		c.dropTransactionIfLost(err)
 	}
 }
 
@@ -210,10 +214,11 @@ func (c *pcscdCard) close(ifHolding pcsc.Disposition) error {
 	close(c.closed)
 	if len(c.transaction) > 0 && ifHolding != pcsc.LeaveCard {
 		_, err := c.lib.status(c.handle)
-		c.notice(err)
+		c.dropTransactionIfLost(err)
 	}
 	disposition := pcsc.LeaveCard
-	// pcscd's Disconnect unlocks before it resets; its EndTransaction, after.
+	// Prefer to reset with EndTransaction, which resets before it unlocks. pcscd's Disconnect
+	// unlocks first, which would let another program reach the card before the reset.
 	if len(c.transaction) > 0 && (ifHolding != pcsc.ResetCard || c.lib.end(c.handle, pcsc.ResetCard) != nil) {
 		disposition = ifHolding
 	}
@@ -223,7 +228,8 @@ func (c *pcscdCard) close(ifHolding pcsc.Disposition) error {
 
 	c.reader.exclusive.CompareAndSwap(c.card, nil)
 	c.client.forget(c.card)
-	// An abandoned Begin fails at its next try, and until then needs its context.
+	// An abandoned BeginTransaction fails at its next retry, and needs its native context until
+	// then.
 	go func() {
 		c.beginning.Wait()
 		c.client.manager.leaveReader(c.reader)

@@ -19,8 +19,9 @@ func newPCSCLite() *binding[uint, uintptr] {
 	}}
 }
 
-// pcscliteFailure takes a broken socket for the end of pcscd. libpcsclite reports
-// one that was reset as a security violation, since that is also how pcscd refuses.
+// pcscliteFailure reports a broken socket as ErrNoService. That includes a security violation,
+// which libpcsclite reports for any socket that was reset, because pcscd also refuses clients by
+// resetting the socket.
 func pcscliteFailure(result uint32) error {
 	if code := pcsc.Code(result); code != pcsc.ErrCommError && code != pcsc.ErrSecurityViolation {
 		return code
@@ -28,8 +29,8 @@ func pcscliteFailure(result uint32) error {
 	return pcsc.ErrNoService
 }
 
-// stateFromBits reduces a bit mask, in which pcscd says "negotiable" even after a
-// protocol is chosen, to one state.
+// stateFromBits converts pcscd's bit mask to one state. It also looks at the protocol, because the
+// mask says "negotiable" even after a protocol is chosen.
 func stateFromBits(bits uint32, active pcsc.Protocol) pcsc.CardState {
 	const absent, present, powered, specific = 0x02, 0x04, 0x10, 0x40
 	switch {

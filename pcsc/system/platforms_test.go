@@ -18,9 +18,9 @@ import (
 )
 
 var (
-	logIn = []byte{0, testcard.InsLogIn, 0, 0}
-	ask   = []byte{0, testcard.InsAsk, 0, 0}
-	ok    = []byte{0x90, 0}
+	logIn      = []byte{0, testcard.InsLogIn, 0, 0}
+	nativeWait = []byte{0, testcard.InsAsk, 0, 0}
+	ok         = []byte{0x90, 0}
 )
 
 func inBubble(t *testing.T, system standin.System, test func(*machine)) {
@@ -60,27 +60,27 @@ func TestBehaviour(t *testing.T) {
 	})
 }
 
-func TestF25AnIdleTransactionIsKeptAlive(t *testing.T) {
+func TestAnIdleTransactionIsKeptAlive(t *testing.T) {
 	inBubble(t, standin.Windows, func(m *machine) {
 		chip, card := m.insert(), m.shared(m.manager)
 		assert.Zero(m, m.callsInAMinute(), "before the transaction")
 		require.NoError(m, card.BeginTransaction(m.Context()))
 		m.send(card, logIn)
 		time.Sleep(8 * time.Second)
-		assert.Equal(m, ok, m.send(card, ask))
+		assert.Equal(m, ok, m.send(card, nativeWait))
 		_, err := card.Reconnect(m.Context(), pcsc.ShareShared, pcsc.ProtocolT1, pcsc.LeaveCard)
 		require.NoError(m, err)
 		assert.InDelta(m, 30, m.callsInAMinute(), 1)
-		assert.Equal(m, ok, m.send(card, ask))
-		assert.Equal(m, [][]byte{logIn, ask, ask}, chip.Seen())
+		assert.Equal(m, ok, m.send(card, nativeWait))
+		assert.Equal(m, [][]byte{logIn, nativeWait, nativeWait}, chip.Seen())
 		require.NoError(m, card.EndTransaction(m.Context(), pcsc.LeaveCard))
 		assert.Zero(m, m.callsInAMinute(), "after it")
 
-		// Left alone, the stand-in does reset the card.
+		// Check that the stand-in does reset the card when there is no keep-alive.
 		m.behaviour.resetsIdle = false
 		require.NoError(m, card.BeginTransaction(m.Context()))
 		time.Sleep(8 * time.Second)
-		_, err = card.Transmit(m.Context(), pcsc.ProtocolT1, ask)
+		_, err = card.Transmit(m.Context(), pcsc.ProtocolT1, nativeWait)
 		assert.ErrorIs(m, err, pcsc.ErrResetCard)
 	})
 }
@@ -101,7 +101,7 @@ func TestTheKeepAliveEndsWithTheCardOrTheConnection(t *testing.T) {
 	})
 }
 
-func TestF26TheServiceStopsWithTheLastReader(t *testing.T) {
+func TestTheServiceStopsWithTheLastReader(t *testing.T) {
 	inBubble(t, standin.Windows, func(m *machine) {
 		m.insert()
 		old, card := m.context(m.manager), m.shared(m.manager)
@@ -111,8 +111,8 @@ func TestF26TheServiceStopsWithTheLastReader(t *testing.T) {
 		require.ErrorIs(m, <-pending, pcsc.ErrServiceStopped, "which a page gets as InvalidStateError")
 		m.reader.Unplug()
 
-		// Meanwhile it is a machine with no reader.
-		_, err := card.Transmit(m.Context(), pcsc.ProtocolT1, ask)
+		// While the service is stopped, the machine simply seems to have no reader.
+		_, err := card.Transmit(m.Context(), pcsc.ProtocolT1, nativeWait)
 		assert.ErrorIs(m, err, pcsc.ErrReaderUnavailable)
 		meanwhile := m.context(m.manager)
 		names, err := meanwhile.ListReaders(m.Context())
@@ -147,7 +147,7 @@ func TestAServiceThatCannotStartNamesItsSystemsRemedy(t *testing.T) {
 	}
 }
 
-func TestF27AWaitForReadersBlocksWhileOneIsAttached(t *testing.T) {
+func TestAWaitForReadersBlocksWhileOneIsAttached(t *testing.T) {
 	onBothSystems(t, func(t *testing.T, system standin.System) {
 		inBubble(t, system, func(m *machine) {
 			c, states := m.context(m.manager), []pcsc.ReaderState{{Reader: pcsc.PnPNotification}}
@@ -167,7 +167,7 @@ func TestF27AWaitForReadersBlocksWhileOneIsAttached(t *testing.T) {
 	})
 }
 
-func TestAWaitOutlastsSharingAndSeesItsReaderGo(t *testing.T) {
+func TestAWaitIgnoresSharingAndSeesItsReaderUnplugged(t *testing.T) {
 	onBothSystems(t, func(t *testing.T, system standin.System) {
 		inBubble(t, system, func(m *machine) {
 			m.insert()
@@ -184,7 +184,7 @@ func TestAWaitOutlastsSharingAndSeesItsReaderGo(t *testing.T) {
 	})
 }
 
-// A policy knows a reader by its listed name.
+// A policy identifies a reader by its listed name, so no other spelling may reach it.
 func TestAReaderHasNoSecondSpelling(t *testing.T) {
 	m := newMachine(t, standin.Windows)
 	_, _, err := m.context(m.manager).Connect(t.Context(), strings.ToUpper(readerName), pcsc.ShareDirect, 0)

@@ -6,19 +6,20 @@ import (
 	"cardbridge/pcsc"
 )
 
-// pool lends each call and each card a native context of its own, because a
-// second thread on a blocked one stalls all of libpcsclite. It keeps one spare
-// for all clients: pcscd has only 200 for the whole machine.
+// pool gives each call and each card its own native context, because using a blocked context from a
+// second thread stalls all of libpcsclite. It keeps only one spare context for all clients, because
+// pcscd allows only 200 on the whole machine.
 type pool struct {
 	mu      sync.Mutex
 	clients int
 	spare   contextHandle // zero for none
 }
 
-// enter makes a new spare, which shows whether the service is there now.
+// enter registers a client. It always establishes a new native context, to check that the service
+// is running, and keeps that as the spare.
 func (p *pool) enter(lib library) error {
 	native, err := establish(lib)
-	if err != nil && !lib.traits().resting(err) {
+	if err != nil && !lib.traits().stoppedWithoutReaders(err) {
 		return err
 	}
 	p.mu.Lock()
@@ -59,10 +60,12 @@ func establish(lib library) (contextHandle, error) {
 	return native, nil
 }
 
-// keepsSpare is false where a spare would die unseen with the last reader.
+// keepsSpare is false on platforms whose service stops with the last reader, which would silently
+// invalidate the spare.
 func keepsSpare(lib library) bool { return lib.traits().onDemand == nil }
 
-// giveBack keeps native for the next call, unless its last result shows it dead.
+// giveBack keeps native as the spare if there is none, and if its last result does not show that it
+// is invalid. Otherwise it releases it.
 func (p *pool) giveBack(lib library, native contextHandle, result error) {
 	dead := isAny(result, pcsc.ErrNoService, pcsc.ErrServiceStopped, pcsc.ErrInvalidHandle, pcsc.ErrSecurityViolation)
 	p.mu.Lock()

@@ -9,17 +9,17 @@ import (
 	"cardbridge/pcsc"
 )
 
-// holderCheckInterval is how often those in the queue ask whether the holder's
-// card is still there. A removal ends a transaction, and the library tells only
-// the holder, at its next call.
+// holderCheckInterval is how often waiting clients check that the transaction holder's card is
+// still present. A removal ends the transaction, but the library tells only the holder, and only at
+// its next call.
 const holderCheckInterval = 200 * time.Millisecond
 
-// reader is the queue of this manager's own clients. The platform's queue is
-// neither fair nor cancellable, so only the first in ours ever stands in it.
+// reader queues this manager's clients for one reader. The platform's queue is neither fair nor
+// cancellable, so only the client at the head of our queue waits in it.
 type reader struct {
 	name      string
-	turns     fairqueue.Queue
-	holder    atomic.Pointer[card] // of the transaction
+	queue     fairqueue.Queue
+	holder    atomic.Pointer[card] // the connection that holds the transaction
 	exclusive atomic.Pointer[card]
 	users     int // guarded by Manager.mu
 }
@@ -44,7 +44,7 @@ func (m *Manager) leaveReader(r *reader) {
 
 // AwaitTurn makes the connection a [fairqueue.Waiter].
 func (c *card) AwaitTurn(ctx context.Context) (*fairqueue.Ticket, error) {
-	ticket := c.reader.turns.Join(c)
+	ticket := c.reader.queue.Join(c)
 	for !ticket.Served() && c.interruption(ctx) == nil {
 		select {
 		case <-ticket.Ready():
@@ -53,7 +53,7 @@ func (c *card) AwaitTurn(ctx context.Context) (*fairqueue.Ticket, error) {
 		case <-c.client.released:
 		case <-time.After(holderCheckInterval):
 			if holder := c.reader.holder.Load(); holder != nil {
-				holder.sharing.checkTransaction()
+				holder.platformCard.checkTransaction()
 			}
 		}
 	}
@@ -64,7 +64,8 @@ func (c *card) AwaitTurn(ctx context.Context) (*fairqueue.Ticket, error) {
 	return ticket, nil
 }
 
-// interruption says why a wait must end, if it must.
+// interruption returns an error if the connection is closed, its context is released or ctx has
+// ended.
 func (c *card) interruption(ctx context.Context) error {
 	select {
 	case <-c.closed:
@@ -79,8 +80,8 @@ func (c *card) interruption(ctx context.Context) error {
 	return nil
 }
 
-// abandonable runs a native call that cannot be cancelled. If the caller gives up
-// first, undo gets the call's result, whenever that comes.
+// abandonable runs a native call that cannot be cancelled. If the caller gives up first, the call
+// goes on in the background, and undo receives its result.
 func (c *card) abandonable(ctx context.Context, call func() error, undo func(result error)) (abandoned bool, err error) {
 	result, gaveUp := make(chan error), make(chan struct{})
 	go func() {

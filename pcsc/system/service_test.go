@@ -16,8 +16,8 @@ import (
 
 const readerName = "Lecteur à puce 読 0"
 
-// machine is Windows or macOS with one empty reader. It is a library that calls
-// the stand-in service directly; e2e puts the C interface in between.
+// machine simulates Windows or macOS with one empty reader. It implements library by calling the
+// stand-in service directly, whereas e2e goes through the C interface.
 type machine struct {
 	*standin.Service
 	*testing.T

@@ -14,8 +14,8 @@ import (
 	"cardbridge/pcsc"
 )
 
-// standIn has the faults that real pcscd cannot be made to show on demand. The
-// rest of this package is tested against pcscd, in e2e.
+// standIn simulates faults that the real pcscd cannot produce on demand. The rest of this package
+// is tested against pcscd, in e2e.
 type standIn struct {
 	library
 	denial error
@@ -89,7 +89,7 @@ func (s *standIn) context(t *testing.T) pcsc.Context {
 	return c
 }
 
-func TestF3AnAbortOutlastsLostCancels(t *testing.T) {
+func TestCancellingAWaitWorksWhenTheLibraryLosesCancels(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := (&standIn{readers: []string{"r"}}).context(t)
 		aborted, abort := context.WithCancel(t.Context())
@@ -103,13 +103,13 @@ func TestF3AnAbortOutlastsLostCancels(t *testing.T) {
 	})
 }
 
-func TestF5ADenialPointsToPolkit(t *testing.T) {
+func TestAnAccessDenialNamesPolkit(t *testing.T) {
 	_, err := (&standIn{denial: pcsc.ErrSecurityViolation}).manager().EstablishContext(t.Context())
 	require.ErrorIs(t, err, pcsc.ErrSecurityViolation)
 	assert.Regexp(t, "denied access.*polkit", err)
 }
 
-func TestF6ANameThatIsNotUTF8CanBePassedBack(t *testing.T) {
+func TestANameThatIsNotUTF8CanBePassedBack(t *testing.T) {
 	lib := &standIn{readers: []string{"Lecteur \xe9 00 00"}}
 	c := lib.context(t)
 	names, err := c.ListReaders(t.Context())

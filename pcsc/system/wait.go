@@ -13,9 +13,9 @@ import (
 const (
 	// A cancel that arrives just as a wait starts is lost, so it is repeated.
 	cancelInterval = 2 * time.Millisecond
-	// libpcsclite misses a reader that comes between our listing and the start of
-	// its wait, so the list is looked at once more.
-	secondLookAfter = 100 * time.Millisecond
+	// libpcsclite misses a reader that arrives between our listing and the start of its wait, so
+	// the readers are listed once more after this delay.
+	relistDelay = 100 * time.Millisecond
 )
 
 var errReadersChanged = errors.New("the readers changed")
@@ -43,7 +43,7 @@ func (c *client) GetStatusChange(ctx context.Context, states []pcsc.ReaderState,
 	for i, target := range w.targets {
 		target.Event, target.ATR = w.native[i].Event, w.native[i].ATR
 		if target.Event.Has(pcsc.StateUnknown) {
-			target.ATR = nil // the library leaves the last one in place
+			target.ATR = nil // The library leaves the old ATR in place.
 		}
 	}
 	if len(w.pnp) == 0 {
@@ -66,9 +66,9 @@ func (c *client) GetStatusChange(ctx context.Context, states []pcsc.ReaderState,
 // statusWait is one GetStatusChange.
 type statusWait struct {
 	client  *client
-	native  []pcsc.ReaderState  // what the library is asked
+	native  []pcsc.ReaderState  // the entries that are passed to the library
 	targets []*pcsc.ReaderState // the caller's entry for each of those
-	pnp     []*pcsc.ReaderState // those that name the pseudo-reader
+	pnp     []*pcsc.ReaderState // the caller's entries for the pseudo-reader
 	atStart uint16
 }
 
@@ -77,7 +77,8 @@ func (w *statusWait) prepare(states []pcsc.ReaderState) (err error) {
 		state := &states[i]
 		native := pcsc.ReaderState{Reader: pcsc.PnPNotification}
 		switch {
-		case state.Current.Has(pcsc.StateIgnore): // libpcsclite forgets to say so
+		case state.Current.Has(pcsc.StateIgnore):
+			// libpcsclite does not set the event state of an ignored entry.
 			state.Event, state.ATR = pcsc.StateIgnore, nil
 			continue
 		case pcscutil.IsPnP(state.Reader):
@@ -102,7 +103,8 @@ func (w *statusWait) pnpChanged(now uint16) bool {
 	})
 }
 
-// run returns only once the library has, so that nothing is left waiting.
+// run makes the native call. Even when it is cancelled, it returns only after the library has, so
+// that no thread is left waiting.
 func (w *statusWait) run(ctx context.Context, timeout time.Duration) (err error) {
 	c := w.client
 	native, err := c.borrow()
@@ -115,9 +117,9 @@ func (w *statusWait) run(ctx context.Context, timeout time.Duration) (err error)
 	if timeout == 0 {
 		return <-done
 	}
-	var secondLook <-chan time.Time
+	var relist <-chan time.Time
 	if len(w.pnp) > 0 {
-		secondLook = time.After(secondLookAfter)
+		relist = time.After(relistDelay)
 	}
 	var reason error
 	for reason == nil {
@@ -128,7 +130,7 @@ func (w *statusWait) run(ctx context.Context, timeout time.Duration) (err error)
 			reason = pcsc.ErrCancelled
 		case <-c.released:
 			reason = pcsc.ErrCancelled
-		case <-secondLook:
+		case <-relist:
 			if _, now, err := c.list(); err == nil && now != w.atStart {
 				reason = errReadersChanged
 			}

@@ -12,26 +12,26 @@ import (
 )
 
 const (
-	// pollInterval is how often the readers are listed while nothing would announce one.
+	// pollInterval is how often the readers are listed when the platform cannot announce a new one.
 	pollInterval = 500 * time.Millisecond
-	// minimumRound keeps a platform that always sees a change from making us spin.
+	// minimumRound prevents a busy loop on a platform whose wait always returns at once.
 	minimumRound = 20 * time.Millisecond
 )
 
-// watch is a GetStatusChange on Windows and macOS. It looks at the readers and
-// decides by pcscd's rules what is news. The platform's wait, which is given back
-// exactly what the platform said, serves only to learn when to look again.
+// watch is one GetStatusChange call on Windows or macOS. It queries the readers, and applies
+// pcscd's rules to decide what has changed. The platform's own wait is used only to learn when to
+// query again, and is passed exactly the states that the platform last reported.
 type watch struct {
 	*client
-	wanted []*pcsc.ReaderState // the caller's, less those to ignore
+	wanted []*pcsc.ReaderState // the caller's entries, without the ignored ones
 
-	names   []string           // of all readers
-	seen    []pcsc.ReaderState // the wanted ones that exist, as the platform gave them
+	names   []string           // the names of all readers
+	seen    []pcsc.ReaderState // the platform's states of the wanted readers that exist
 	counted []pcsc.ReaderState // the same, with event counts on any platform
-	atStart []uint16           // the first event count of each of wanted
+	atStart []uint16           // the event count of each wanted entry when the call began
 
-	pnp      pcsc.State // of the platform's pseudo-reader
-	pnpNames []string   // the readers that go with it
+	pnp      pcsc.State // the state of the platform's pseudo-reader
+	pnpNames []string   // the readers that were listed when pnp was set
 }
 
 func (c *client) watch(ctx context.Context, states []pcsc.ReaderState, timeout time.Duration) error {
@@ -48,7 +48,7 @@ func (c *client) watch(ctx context.Context, states []pcsc.ReaderState, timeout t
 	}
 	err := w.run(ctx, timeout)
 	if errors.Is(err, pcsc.ErrInvalidHandle) && c.isReleased() {
-		return pcsc.ErrCancelled // between two of the platform's calls
+		return pcsc.ErrCancelled // The context was released between two native calls.
 	}
 	return err
 }
@@ -76,15 +76,15 @@ func (w *watch) run(ctx context.Context, timeout time.Duration) error {
 	}
 }
 
-// refresh fills in the caller's states and reports whether any is news.
+// refresh fills in the caller's states and reports whether any has changed.
 func (w *watch) refresh() (changed bool, err error) {
 	var pnpCount uint16
-	// A reader may go between the listing and the look.
+	// Retry if a reader is unplugged between the listing and the query.
 	for range 3 {
 		if w.names, pnpCount, err = w.list(); err != nil {
 			return false, err
 		}
-		if err = w.look(); !errors.Is(err, pcsc.ErrUnknownReader) && !w.lib.traits().resting(err) {
+		if err = w.queryStates(); !errors.Is(err, pcsc.ErrUnknownReader) && !w.lib.traits().stoppedWithoutReaders(err) {
 			break
 		}
 	}
@@ -124,8 +124,8 @@ func (w *watch) refresh() (changed bool, err error) {
 	return changed, nil
 }
 
-// look asks for the state of each wanted reader that is listed.
-func (w *watch) look() error {
+// queryStates gets the state of each wanted reader that is listed.
+func (w *watch) queryStates() error {
 	w.seen, w.counted = nil, nil
 	for _, name := range w.names {
 		listed := escape.UTF8(name)
@@ -138,10 +138,10 @@ func (w *watch) look() error {
 	}
 	events, counting := &w.manager.events, w.lib.traits().noEvents
 	if counting {
-		events.looking.Lock()
-		defer events.looking.Unlock()
+		events.queryMu.Lock()
+		defer events.queryMu.Unlock()
 	}
-	if err := w.ask(context.Background(), w.seen, 0); err != nil {
+	if err := w.nativeWait(context.Background(), w.seen, 0); err != nil {
 		return err
 	}
 	for _, state := range w.seen {
@@ -154,7 +154,7 @@ func (w *watch) look() error {
 	return nil
 }
 
-// await returns when something may have changed since the last look.
+// await returns when something may have changed since the last query.
 func (w *watch) await(ctx context.Context, limit time.Duration) error {
 	traits, poll := w.lib.traits(), pollInterval
 	if limit >= 0 {
@@ -170,20 +170,20 @@ func (w *watch) await(ctx context.Context, limit time.Duration) error {
 		}
 		limit = poll
 	} else {
-		// Windows returns at once unless the high word is its number of readers. If it
-		// gives another number for the same readers, that one goes back.
+		// Windows returns at once unless the high word equals its number of readers. If it has
+		// reported a different number for the same list of readers, pass that number back.
 		if !slices.Equal(w.names, w.pnpNames) {
 			w.pnpNames, w.pnp = w.names, pcsc.StateUnaware.WithCount(uint16(len(w.names)))
 		}
 		native = append(native, pcsc.ReaderState{Reader: pcsc.PnPNotification, Current: w.pnp})
 	}
-	switch err := w.ask(ctx, native, limit); {
-	case traits.resting(err) && len(w.names) == 0:
+	switch err := w.nativeWait(ctx, native, limit); {
+	case traits.stoppedWithoutReaders(err) && len(w.names) == 0:
 		return w.pause(ctx, poll)
-	case traits.resting(err):
-		return pcsc.ErrServiceStopped // of the several codes that Windows has for it
+	case traits.stoppedWithoutReaders(err):
+		return pcsc.ErrServiceStopped // Windows has several codes for this, so report just one.
 	case errors.Is(err, pcsc.ErrUnknownReader):
-		return nil // as the next listing will show
+		return nil // The next listing will show that the reader is gone.
 	case err != nil:
 		return err
 	}
@@ -197,8 +197,8 @@ func (w *watch) await(ctx context.Context, limit time.Duration) error {
 	return nil
 }
 
-// ask is the platform's own wait, for which running out of time is no failure.
-func (w *watch) ask(ctx context.Context, native []pcsc.ReaderState, timeout time.Duration) error {
+// nativeWait calls the platform's GetStatusChange, and does not treat a timeout as an error.
+func (w *watch) nativeWait(ctx context.Context, native []pcsc.ReaderState, timeout time.Duration) error {
 	wait := statusWait{client: w.client, native: native}
 	if err := wait.run(ctx, timeout); !errors.Is(err, pcsc.ErrTimeout) {
 		return err

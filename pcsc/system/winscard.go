@@ -6,8 +6,8 @@ import (
 	"cardbridge/pcsc"
 )
 
-// newWinSCard is Windows' winscard.dll. Its service starts with the first reader
-// and stops with the last, if enabled says that it may run at all.
+// newWinSCard returns the binding for Windows' winscard.dll. Its service starts with the first
+// reader and stops with the last. enabled reports whether the service is allowed to run.
 func newWinSCard(enabled func() bool) *binding[uint32, uintptr] {
 	const enable = "enable the Smart Card service (in PowerShell, as administrator: Set-Service SCardSvr -StartupType Manual; Start-Service SCardSvr)"
 	return &binding[uint32, uintptr]{dialect: &dialect{
@@ -58,7 +58,7 @@ func windowsFailure(result uint32) error {
 	if !known && result>>16 == smartCardFacility {
 		return pcsc.Code(result)
 	} else if !known {
-		code = pcsc.ErrNotTransacted // pcscd's word for a driver's failure
+		code = pcsc.ErrNotTransacted // pcscd reports a driver's failure with this code.
 	}
 	return fmt.Errorf("%w, from Windows error %#x", code, result)
 }

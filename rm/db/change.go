@@ -41,7 +41,8 @@ func (d *DB) ForgetReaderGroup(name string) error {
 	})
 }
 
-// AddReaderToGroup needs both to have been introduced. It may be repeated.
+// AddReaderToGroup adds an introduced reader to an introduced group. Adding it again is not an
+// error.
 func (d *DB) AddReaderToGroup(reader, group string) error {
 	return d.update(func(own *Resources, all Resources) error {
 		member := Member{Reader: reader, Group: group}
@@ -56,7 +57,8 @@ func (d *DB) AddReaderToGroup(reader, group string) error {
 func (d *DB) RemoveReaderFromGroup(reader, group string) error {
 	return d.update(func(own *Resources, all Resources) error {
 		member := Member{Reader: reader, Group: group}
-		// One whose reader or group the system has since forgotten can still be removed.
+		// A membership can be removed even if its reader or group has since been removed from the
+		// system scope.
 		if err := all.checkKnown(member); err != nil && index(own.Members, member) < 0 {
 			return err
 		}

@@ -16,8 +16,8 @@ import (
 type Scope string
 
 const (
-	// User sees the system's entries under the user's own, and changes the user's.
-	// It also stands for Part 5's terminal scope.
+	// User sees both the user's and the system's entries, and changes only the user's. Where both
+	// have the same name, the user's entry wins. It also stands for Part 5's terminal scope.
 	User Scope = "user"
 	// System sees and changes the entries that all users share.
 	System Scope = "system"
@@ -28,7 +28,7 @@ const formatVersion = 1
 // DB is the database in one scope. Any number of processes may share its files.
 type DB struct {
 	scope  Scope
-	layers []*layer // the one that is changed, then those beneath it
+	layers []*layer // the writable layer first, then the read-only ones
 }
 
 // layer is one file, read again whenever it has changed.
@@ -51,7 +51,7 @@ func Open(userFile, systemFile string) *DB {
 	return &DB{User, []*layer{open(User, userFile), open(System, systemFile)}}
 }
 
-// In returns the database in a scope. The system's never leads back to the user's.
+// In returns the database in a scope. The user scope cannot be reached from the system scope.
 func (d *DB) In(scope Scope) (*DB, error) {
 	at := slices.IndexFunc(d.layers, func(l *layer) bool { return l.scope == scope })
 	if at < 0 {
@@ -63,8 +63,8 @@ func (d *DB) In(scope Scope) (*DB, error) {
 	return &DB{scope, d.layers[at:]}, nil
 }
 
-// Read returns the entries as they are now. With an error that names a damaged
-// file, it still returns those of the other.
+// Read returns the current entries. If one file is damaged, the error names it, and the other
+// file's entries are still returned.
 func (d *DB) Read() (Resources, error) { return read(d.layers) }
 
 func read(layers []*layer) (all Resources, err error) {
@@ -84,7 +84,8 @@ func (l *layer) read() (Resources, error) {
 	return l.resources, l.err
 }
 
-// update calls change with this scope's own entries, and with all that it sees.
+// update calls change with this scope's own entries and with all the entries that are visible in
+// it, and saves the result.
 func (d *DB) update(change func(own *Resources, all Resources) error) error {
 	top := d.layers[0]
 	if top.file.Path == "" {
@@ -102,6 +103,8 @@ func (d *DB) update(change func(own *Resources, all Resources) error) error {
 	})
 	top.mu.Lock()
 	defer top.mu.Unlock()
-	top.stamp = store.Stamp{} // our own change shows, however coarse the file's clock
+	// Force the next read to load the file, because its timestamp may be too coarse to show our
+	// change.
+	top.stamp = store.Stamp{}
 	return err
 }

@@ -60,7 +60,8 @@ func (r Resources) ListCardTypes(atr []byte, interfaces ...uuid.UUID) []string {
 	return names
 }
 
-// matches masks the reference too, so that a real card's ATR can serve as one.
+// matches compares the ATRs under the mask. The mask applies to both, so that a real card's ATR can
+// be used as the reference.
 func (c CardType) matches(atr []byte) bool {
 	if len(atr) != len(c.ATR) {
 		return false

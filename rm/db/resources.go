@@ -20,8 +20,8 @@ const (
 	DefaultReaders = "SCard$DefaultReaders"
 )
 
-// Resources are the database's entries at one moment. In each, Scope says where it
-// is kept; Read fills that in.
+// Resources are the database's entries at one moment. Read sets each entry's Scope to the scope in
+// which it is stored.
 type Resources struct {
 	Readers   []Reader   `json:"readers"`
 	Groups    []Group    `json:"groups"`
@@ -68,7 +68,7 @@ type Bytes []byte
 // MarshalJSON writes hex.
 func (b Bytes) MarshalJSON() ([]byte, error) { return fmt.Appendf(nil, `"%X"`, []byte(b)), nil }
 
-// UnmarshalJSON reads hex as people paste it.
+// UnmarshalJSON reads hex in the forms that people commonly paste.
 func (b *Bytes) UnmarshalJSON(data []byte) (err error) {
 	var text string
 	if err = json.Unmarshal(data, &text); err == nil && text != "" {
@@ -77,9 +77,9 @@ func (b *Bytes) UnmarshalJSON(data []byte) (err error) {
 	return err
 }
 
-// entry is any of the four kinds.
+// entry is a Reader, a Group, a Member or a CardType.
 type entry[T any] interface {
-	// describe also tells entries of one kind apart.
+	// describe names the entry in messages, and also serves as its unique key.
 	describe() string
 	in(Scope) T
 	check() error
@@ -132,7 +132,8 @@ func (r *Resources) check() error {
 	return errors.Join(checkAll(&r.Readers), checkAll(&r.Groups), checkAll(&r.Members), checkAll(&r.CardTypes))
 }
 
-// checkAll also takes the scopes off: in a file, the file is the scope.
+// checkAll validates the entries and clears their Scope, which the file that holds them already
+// implies.
 func checkAll[T entry[T]](entries *[]T) error {
 	seen := map[string]bool{}
 	for _, e := range *entries {
@@ -148,7 +149,7 @@ func checkAll[T entry[T]](entries *[]T) error {
 	return nil
 }
 
-// over adds the entries of a lower scope, apart from those whose names r has taken.
+// over returns r plus the entries of a lower scope, except those whose names r already uses.
 func (r Resources) over(lower Resources, scope Scope) Resources {
 	return Resources{
 		merge(r.Readers, lower.Readers, scope), merge(r.Groups, lower.Groups, scope),

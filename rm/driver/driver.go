@@ -7,22 +7,23 @@ import (
 	"cardbridge/pcsc"
 )
 
-// Slot is one place for a card. The resource manager makes one call at a time.
+// Slot is one card slot of a reader. The resource manager makes one call at a time.
 //
-// The context of a call that concerns the card ends when that card is reported
-// gone; for the other calls, when the reader is. A driver must then give up, and
-// must never pass the call on to the next card. It bounds every wait itself.
+// The context of a call to the card ends when the card is reported as removed. The context of any
+// other call ends when the reader is detached. The driver must then abandon the call, and must
+// never pass it on to the next card. The contexts have no deadline, so the driver must set its own
+// timeouts.
 //
-// Errors wrap a [pcsc.Code]. A driver that learns of a removal or a reset in
-// mid-call reports it through its [Port] before it returns.
+// Errors wrap a [pcsc.Code]. A driver that learns of a removal or a reset during a call reports it
+// through its [Port] before it returns.
 type Slot interface {
 	// PowerOn starts an unpowered card and returns its ATR.
 	PowerOn(ctx context.Context) ([]byte, error)
 	// Reset restarts a powered card and returns its ATR.
 	Reset(ctx context.Context) ([]byte, error)
 	PowerOff(ctx context.Context) error
-	// SetProtocol selects T=0 or T=1, once after each start. After
-	// [pcsc.ErrProtoMismatch] the other may be tried.
+	// SetProtocol selects T=0 or T=1, once after each power-up or reset. If it fails with
+	// [pcsc.ErrProtoMismatch], it may be called again with the other protocol.
 	SetProtocol(ctx context.Context, protocol pcsc.Protocol) error
 	Transmit(ctx context.Context, command []byte) ([]byte, error)
 
@@ -33,11 +34,11 @@ type Slot interface {
 
 // Host is the resource manager as a driver sees it.
 type Host interface {
-	// Attach lists an empty slot under name, which is at most 127 bytes of UTF-8.
+	// Attach adds an empty slot to the list of readers. name is at most 127 bytes of UTF-8.
 	Attach(name string, slot Slot) (Port, error)
 }
 
-// Port carries a slot's news to the resource manager.
+// Port is how a driver reports a slot's events to the resource manager.
 type Port interface {
 	Report(event Event)
 }
@@ -46,13 +47,13 @@ type Port interface {
 type Event int
 
 const (
-	// CardInserted powers the card up before Report returns, so the driver must
-	// be able to take calls meanwhile. No other event blocks.
+	// CardInserted makes the resource manager power the card up before Report returns, so the
+	// driver must be able to take calls meanwhile. No other event blocks.
 	CardInserted Event = iota + 1
 	// CardRemoved does nothing when the slot is already empty.
 	CardRemoved
-	// CardLostPower says that the card is still there, and its state is not.
+	// CardLostPower says that the card is still present but has lost its state, as after a reset.
 	CardLostPower
-	// Detached takes the slot off the list for good.
+	// Detached removes the slot from the list of readers permanently.
 	Detached
 )

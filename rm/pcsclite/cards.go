@@ -22,10 +22,10 @@ const (
 // card is a client's connection.
 type card struct {
 	*activity.Use
-	queue    fairqueue.Joiner
-	id       uint32
-	protocol pcsc.Protocol
-	place    place
+	queue       fairqueue.Joiner
+	id          uint32
+	protocol    pcsc.Protocol
+	reservation reservation
 }
 
 // onCard finds the card that a request names, and replies with the call's result.
@@ -50,7 +50,8 @@ func preferences(bits uint32) pcsc.Protocol {
 	return pcsc.Protocol(bits)
 }
 
-// connect holds its reply for as long as a transaction lasts: a client does not retry it.
+// connect delays its reply for as long as a transaction lasts, because libpcsclite does not retry a
+// connect.
 func (s *session) connect(r *request) error {
 	own, err := s.ownContext(r)
 	if err != nil {
@@ -64,7 +65,7 @@ func (s *session) connect(r *request) error {
 	finder := &queueFinder{Context: own}
 	opened, protocol, err := s.server.config.Monitor.Connect(cardstate.WithNativeProgram(s.life), finder, s.program, string(name), mode, preferences(r.get(136)))
 	if errors.Is(err, pcsc.ErrUnresponsiveCard) {
-		err = pcsc.ErrUnpoweredCard // pcscd's word for a mute card here
+		err = pcsc.ErrUnpoweredCard // pcscd reports a mute card with this code here.
 	}
 	if err != nil {
 		return s.reply(r, err)
@@ -106,7 +107,7 @@ func (s *session) disconnect(c *card, r *request) error {
 }
 
 func (s *session) forget(c *card) {
-	c.place.leave()
+	c.reservation.leave()
 	c.Forget()
 	s.locked(func() { delete(s.exclusive, c.Use) })
 	delete(s.cards, c.id)
@@ -114,9 +115,9 @@ func (s *session) forget(c *card) {
 }
 
 func (s *session) begin(c *card, _ *request) error {
-	// News of a reset or a removal does not wait.
-	if err := c.BeginTransaction(impatient); !errors.Is(err, pcsc.ErrCancelled) {
-		c.place.leave()
+	// Try without waiting first, so that a reset or a removal is reported at once.
+	if err := c.BeginTransaction(noWait); !errors.Is(err, pcsc.ErrCancelled) {
+		c.reservation.leave()
 		return err
 	}
 	return s.inTurn(c, func() error { return c.BeginTransaction(s.life) })
@@ -126,15 +127,16 @@ func (s *session) end(c *card, r *request) error {
 	return c.EndTransaction(s.life, pcsc.Disposition(r.get(4)))
 }
 
-// status is never held: since 2.0.1 a pending one blocks the client's whole process.
-// The rest of its answer is in the table.
+// status never delays its reply, because since libpcsclite 2.0.1 a pending SCardStatus blocks the
+// client's whole process. The reply holds only the result; the client reads the rest from the
+// reader table.
 func (s *session) status(c *card, _ *request) error {
-	if _, err := c.Status(impatient); !errors.Is(err, pcsc.ErrCancelled) {
-		c.place.leave()
+	if _, err := c.Status(noWait); !errors.Is(err, pcsc.ErrCancelled) {
+		c.reservation.leave()
 		return err
 	}
-	c.place.claim(c)
-	return c.place.keepForRetry()
+	c.reservation.claim(c)
+	return c.reservation.keepForRetry()
 }
 
 func (s *session) transmit(c *card, r *request) error {
@@ -156,7 +158,8 @@ func (s *session) control(c *card, r *request) error {
 	return r.answerWith(answer, err, r.get(12), 16)
 }
 
-// answerWith reports the data's length even when it does not fit.
+// answerWith sets the reply's payload. It reports the data's length even when the client's buffer
+// is too small.
 func (r *request) answerWith(data []byte, err error, capacity uint32, lengthAt int) error {
 	r.payload = data
 	r.set(lengthAt, uint32(len(data)))
@@ -174,13 +177,13 @@ func (r *request) attribute() ([]byte, error) {
 }
 
 func (s *session) getAttribute(c *card, r *request) error {
-	room, err := r.attribute()
+	buffer, err := r.attribute()
 	if err != nil {
 		return err
 	}
 	value, err := c.GetAttribute(s.life, r.get(4))
-	err = r.answerWith(value, err, uint32(len(room)), 272)
-	copy(room, value) // it travels in the body
+	err = r.answerWith(value, err, uint32(len(buffer)), 272)
+	copy(buffer, value) // An attribute is returned in the body, not as a payload.
 	r.payload = nil
 	return err
 }

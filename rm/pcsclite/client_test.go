@@ -17,7 +17,7 @@ import (
 	"cardbridge/sim"
 )
 
-// rig serves stand-in clients over pipes. Real libpcsclite meets the server in e2e.
+// rig serves stand-in clients over pipes. The e2e suite tests the server with the real libpcsclite.
 type rig struct {
 	*testing.T
 	server *Server
@@ -50,7 +50,8 @@ func (r *rig) plug(name string) *sim.Reader {
 	return reader
 }
 
-// client writes the protocol's numbers out, so that it shares no constant with the server.
+// client spells out the protocol's numbers, so that it does not share a wrong constant with the
+// server.
 type client struct {
 	*rig
 	net.Conn
@@ -121,7 +122,7 @@ func (c *client) transmit(instruction, mark byte) (pcsc.Code, []byte) {
 	return 0, c.receive(int(reply.get(24)))
 }
 
-// names reads the table: after WAIT, if waiting is set.
+// names reads the reader table. If waiting is set, it is the table that follows a WAIT command.
 func (c *client) names(waiting bool) (names []string) {
 	records := 16
 	if waiting {

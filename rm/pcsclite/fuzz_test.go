@@ -29,7 +29,8 @@ const (
 	maxSteps = 64
 )
 
-// FuzzSocket has two clients talk to a server. A body that starts with 1 names the client's first handle.
+// FuzzSocket has two clients talk to a server. If a body starts with 1, that is replaced by the
+// client's first handle.
 func FuzzSocket(f *testing.F) {
 	step := func(kind byte, values ...uint32) []byte { return testfuzz.Step(kind, words(values...)...) }
 	connect := func(mode uint32) []byte {
@@ -79,7 +80,7 @@ func (r *rig) playScript(script testfuzz.Script) {
 		case stepInsert:
 			r.reader.Insert(testfuzz.Card{Card: r.card})
 		case stepSleep:
-			time.Sleep(3 * longestHold)
+			time.Sleep(3 * maxReplyDelay)
 		case stepRedial:
 			speaker.hangUp()
 			speaker = r.dialEager()
@@ -101,12 +102,12 @@ func (r *rig) playScript(script testfuzz.Script) {
 	time.Sleep(time.Minute)
 }
 
-// eagerClient writes and reads without waiting for the other.
+// eagerClient writes requests and reads replies independently of each other.
 type eagerClient struct {
 	conn    net.Conn
 	out, in chan []byte
 	handles []uint32
-	// While inStep, what comes next is the reply to asked alone.
+	// While inStep is true, the next bytes from the server are the reply to asked and nothing else.
 	inStep bool
 	asked  uint32
 	sent   fields
@@ -146,7 +147,8 @@ func (c *eagerClient) request(number uint32, data []byte) (payload []byte) {
 		payload = rest
 		body.set(known.payloadLengthAt, uint32(len(payload)))
 	}
-	if number == cmdGetAttribute || number == cmdSetAttribute { // its length lies beyond a step's reach
+	if number == cmdGetAttribute || number == cmdSetAttribute {
+		// The length field is at a higher offset than a script step can fill.
 		body.set(272, body.get(8))
 	}
 	if len(body) > 0 && number != cmdVersion && number != cmdEstablish && body.get(0)-1 < uint32(len(c.handles)) {
@@ -158,7 +160,8 @@ func (c *eagerClient) request(number uint32, data []byte) (payload []byte) {
 	return payload
 }
 
-// checkReply holds a reply to its length, since a client has nothing else to find the next one by.
+// checkReply checks a reply's length, because that is a client's only way to find the start of the
+// next reply.
 func (c *eagerClient) checkReply(t *testing.T) {
 	var reply fields
 	for len(c.in) > 0 {

@@ -15,7 +15,7 @@ import (
 	"cardbridge/rm"
 )
 
-func TestOnClientSurroundsAClientAndMayTurnItAway(t *testing.T) {
+func TestOnClientRunsAroundEachClientAndMayRefuseIt(t *testing.T) {
 	t.Chdir(t.TempDir())
 	verdicts, gone := make(chan error), make(chan struct{}, 1)
 	server, err := Listen(Config{

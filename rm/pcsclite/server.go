@@ -21,7 +21,8 @@ import (
 	"cardbridge/rm"
 )
 
-// maxPath is what libpcsclite can connect to: sun_path, less its NUL.
+// maxPath is the longest socket path that libpcsclite can connect to: the size of sun_path without
+// its NUL.
 const maxPath = 107
 
 // Config is what the server needs.
@@ -35,9 +36,9 @@ type Config struct {
 	// pages must give it the monitor that watches the host's backend (see host.NewMonitor).
 	// Otherwise a site can use a card on which a native program has verified the PIN.
 	Monitor *activity.Monitor
-	// OnClient, if set, is called before a client that has been let in is served, and
-	// done once that client has gone. An error turns the client away. libpcsclite
-	// makes one connection for each context, and closes it when the context is released.
+	// OnClient, if set, is called before an admitted client is served. The function that it returns
+	// is called when the client has gone. An error refuses the client. libpcsclite makes one
+	// connection for each context, and closes it when the context is released.
 	OnClient func(ctx context.Context) (done func(), err error)
 }
 
@@ -47,13 +48,15 @@ type Server struct {
 	listener net.Listener
 
 	mu sync.Mutex
-	// handles are unique across connections, since a client looks its own up
-	// process-wide. A context's leads to its session, for CANCEL; a card's to nil.
+	// handles holds the handles of all sessions. They must be unique, because libpcsclite looks
+	// them up process-wide. A context's handle maps to its session, which CANCEL needs, and a
+	// card's handle maps to nil.
 	handles   map[uint32]*session
 	tableSize int
 }
 
-// Listen replaces a socket that was left behind, and nothing else.
+// Listen creates the socket. It replaces a stale socket at the path, but not a live one or any
+// other kind of file.
 func Listen(config Config) (*Server, error) {
 	if runtime.GOOS != "linux" {
 		return nil, fmt.Errorf("the pcsc-lite socket is for Linux only; programs on %s reach readers through the system's own PC/SC, so leave it out", runtime.GOOS)
@@ -66,7 +69,7 @@ func Listen(config Config) (*Server, error) {
 		mode = 0o666
 	}
 	s := &Server{config: config, handles: map[uint32]*session{}}
-	err := makeRoom(config.Path)
+	err := prepareSocketPath(config.Path)
 	if err == nil {
 		s.listener, err = localsocket.Listen(config.Path, mode)
 	}
@@ -79,7 +82,7 @@ func Listen(config Config) (*Server, error) {
 	return s, nil
 }
 
-func makeRoom(path string) error {
+func prepareSocketPath(path string) error {
 	info, err := os.Lstat(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return os.MkdirAll(filepath.Dir(path), 0o755)
@@ -98,10 +101,11 @@ func makeRoom(path string) error {
 	return fmt.Errorf("%s belongs to a running pcscd or cardbridge; stop that (sudo systemctl stop pcscd.socket pcscd), or choose another path", path)
 }
 
-// Close removes the socket. Serve does that itself.
+// Close removes the socket. It is needed only if Serve is not called.
 func (s *Server) Close() error { return s.listener.Close() }
 
-// Serve serves until ctx ends, and returns once every client's holdings are given up.
+// Serve serves clients until ctx ends, and returns once all of their contexts and cards are
+// released.
 func (s *Server) Serve(ctx context.Context) {
 	localsocket.Serve(ctx, s.listener, s.config.Log, func(conn net.Conn) {
 		if err := localsocket.CheckSameUser(conn); err != nil && !s.config.AnyUser {

@@ -22,7 +22,7 @@ func eachVersion(t *testing.T, test func(*rig, *client)) {
 	}
 }
 
-func TestF19EachVersionListsReadersAndAnotherIsToldWhy(t *testing.T) {
+func TestSupportedVersionsListReadersAndOthersAreRefusedWithAReason(t *testing.T) {
 	eachVersion(t, func(r *rig, c *client) {
 		for i := range 19 {
 			r.plug(fmt.Sprint(i))
@@ -37,7 +37,7 @@ func TestF19EachVersionListsReadersAndAnotherIsToldWhy(t *testing.T) {
 	})
 }
 
-func TestF20TheReaderCountShowsAnArrivalBetweenTwoWaits(t *testing.T) {
+func TestTheReaderCountShowsAnArrivalBetweenTwoWaits(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		c := r.establish(5)
 		c.names(true)
@@ -50,7 +50,7 @@ func TestF20TheReaderCountShowsAnArrivalBetweenTwoWaits(t *testing.T) {
 	})
 }
 
-func TestEachWaitEarnsExactlyOneWakeUp(t *testing.T) {
+func TestEachWaitGetsExactlyOneWakeUp(t *testing.T) {
 	eachVersion(t, func(r *rig, c *client) {
 		cancel := func(context uint32) pcsc.Code { return r.dial().call(0x0D, words(context, 0)).result() }
 		for want, trigger := range []func(){func() { c.send(0x14, nil) }, r.reader.Remove, func() { cancel(c.context) }} {
@@ -85,7 +85,7 @@ func retry(call func() pcsc.Code) (tries int) {
 	return tries
 }
 
-// endAfter ends the transaction later, and returns a way to wait for that.
+// endAfter ends the transaction after a delay, and returns a function that waits for that.
 func (c *client) endAfter(delay time.Duration) (wait func()) {
 	var ending sync.WaitGroup
 	ending.Go(func() {
@@ -95,7 +95,7 @@ func (c *client) endAfter(delay time.Duration) (wait func()) {
 	return ending.Wait
 }
 
-func TestAHeldCallIsAnsweredTheMomentItsTurnComes(t *testing.T) {
+func TestAWaitingCallIsAnsweredAsSoonAsItsTurnComes(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		holder, waiter := r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared)
 		require.Zero(r, holder.begin())
@@ -108,8 +108,8 @@ func TestAHeldCallIsAnsweredTheMomentItsTurnComes(t *testing.T) {
 	})
 }
 
-func TestPlacesOutlastRetriesAndCommandsAreSentOnce(t *testing.T) {
-	// However the end of the transaction falls among the retries.
+func TestQueueOrderSurvivesRetriesAndCommandsAreSentOnce(t *testing.T) {
+	// The order must hold whenever the transaction ends, relative to the retries.
 	for held := 3 * time.Second; held < 4200*time.Millisecond; held += 70 * time.Millisecond {
 		inBubble(t, func(r *rig) {
 			holder, clients := r.connect(pcsc.ShareShared), []*client{r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared)}
@@ -134,7 +134,7 @@ func TestPlacesOutlastRetriesAndCommandsAreSentOnce(t *testing.T) {
 	}
 }
 
-func TestAPlaceThatIsNotClaimedLapses(t *testing.T) {
+func TestAReservationExpiresIfTheClientDoesNotRetry(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		holder, quitter, next := r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared)
 		require.Zero(r, holder.begin())
@@ -143,12 +143,12 @@ func TestAPlaceThatIsNotClaimedLapses(t *testing.T) {
 		holder.end()
 		started := time.Now()
 		assert.Zero(r, next.begin())
-		assert.Equal(r, retryPatience, time.Since(started))
+		assert.Equal(r, retryTimeout, time.Since(started))
 		assert.Empty(r, r.card.Seen())
 	})
 }
 
-func TestF21ADeadClientFreesEverythingAtOnce(t *testing.T) {
+func TestADeadClientFreesEverythingAtOnce(t *testing.T) {
 	for _, mode := range []pcsc.ShareMode{pcsc.ShareShared, pcsc.ShareExclusive} {
 		inBubble(t, func(r *rig) {
 			started, dying := time.Now(), r.connect(mode)
@@ -181,7 +181,7 @@ func TestAClientThatStopsReadingStallsNobody(t *testing.T) {
 		r.plug("new")
 		require.Zero(r, other.begin())
 		assert.Zero(r, time.Since(started))
-		time.Sleep(writePatience)
+		time.Sleep(writeTimeout)
 		synctest.Wait()
 		assert.Contains(r, r.log.String(), "stopped reading")
 	})

@@ -18,13 +18,13 @@ import (
 	"cardbridge/rm/db"
 )
 
-// writePatience ends a client that has stopped reading, and so frees what it holds.
-const writePatience = 10 * time.Second
+// writeTimeout disconnects a client that has stopped reading, which frees its cards.
+const writeTimeout = 10 * time.Second
 
 // session is one connection, which holds at most one context.
 //
-// One goroutine answers requests in order. Another reads them, so that the client's
-// death is seen even while a call waits.
+// One goroutine answers requests in order. Another reads them, so that a client's exit is noticed
+// even while a call waits.
 type session struct {
 	server  *Server
 	conn    net.Conn
@@ -35,9 +35,9 @@ type session struct {
 	minor      uint32
 	contextID  uint32
 	cards      map[uint32]*card
-	sizedTable []byte // between TABLE_SIZE and SIZED_TABLE
+	sizedTable []byte // the table that TABLE_SIZE captured for SIZED_TABLE to send
 
-	wait atomic.Pointer[wait] // CANCEL comes from another session
+	wait atomic.Pointer[wait] // atomic because CANCEL comes from another session
 
 	mu        sync.Mutex
 	context   *rm.Context
@@ -95,7 +95,7 @@ func (s *session) answer(requests <-chan *request) (err error) {
 }
 
 func (s *session) write(message []byte) error {
-	_ = s.conn.SetWriteDeadline(time.Now().Add(writePatience))
+	_ = s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
 	_, err := s.conn.Write(message)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return violated("it has stopped reading")
@@ -112,7 +112,9 @@ func (s *session) reply(r *request, result error) error {
 	return s.write(append(r.fields, r.payload...))
 }
 
-// version never talks a client down: 2.5 misreads the stream below its own version.
+// version accepts the client's own protocol version or refuses it. It never proposes an older
+// version to a client that it supports, because libpcsclite 2.5 misreads the stream at any version
+// below its own.
 func (s *session) version(r *request) error {
 	if r.get(0) == major && r.get(4) >= oldestMinor && r.get(4) <= newestMinor {
 		s.minor = r.get(4)
@@ -124,7 +126,7 @@ func (s *session) version(r *request) error {
 	return s.reply(r, pcsc.ErrServiceStopped)
 }
 
-// establish ignores the scope, as pcscd does: the table is the same for all.
+// establish ignores the scope, as pcscd does, because all clients share one reader table.
 func (s *session) establish(r *request) error {
 	const scopeGlobal = 3
 	if s.contextID != 0 {
@@ -157,11 +159,12 @@ func (s *session) release(r *request) error {
 	return s.reply(r, nil)
 }
 
-// releaseContext may run beside a call, which it ends.
+// releaseContext releases the session's context. It may run during another call, which then fails.
 func (s *session) releaseContext() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// To pcscd an exclusive connection is a transaction, and gets the same reset.
+	// pcscd treats an exclusive connection as a transaction, and resets the card when its client
+	// goes. Begin a transaction so that Release does the same.
 	for card := range s.exclusive {
 		_ = card.BeginTransaction(context.Background())
 	}

@@ -5,10 +5,12 @@ import (
 	"cardbridge/rm"
 )
 
-// A client works out its listings, statuses and changes from a table of all readers.
+// libpcsclite answers SCardListReaders, SCardStatus and SCardGetStatusChange from a table of all
+// readers, which the server sends.
 const (
 	recordSize = 184
-	// fixedRecords is the table's size before 4.6. Further readers are not seen.
+	// fixedRecords is the table's size before protocol 4.6. Older clients do not see any further
+	// readers.
 	fixedRecords = 16
 
 	bitAbsent     = 0x02
@@ -32,7 +34,8 @@ func encodeTable(readers []rm.Reader, records int) []byte {
 	return table
 }
 
-// stateBits are pcscd's, which go on saying "negotiable" once a protocol is chosen.
+// stateBits returns the card state as pcscd does, which says "negotiable" even after a protocol is
+// chosen.
 func stateBits(reader rm.Reader) uint32 {
 	switch {
 	case reader.State == pcsc.CardAbsent:
@@ -45,7 +48,8 @@ func stateBits(reader rm.Reader) uint32 {
 	return bitPresent | bitPowered | bitNegotiable
 }
 
-// sharing is a count to pcscd, but clients tell only none, some and exclusive apart.
+// sharing returns the table's sharing field. pcscd puts the number of connections there, but
+// clients only distinguish none, some and exclusive.
 func sharing(flags pcsc.State) uint32 {
 	switch {
 	case flags.Has(pcsc.StateExclusive):
@@ -61,8 +65,8 @@ func (s *session) sendTable(*request) error {
 	return s.write(encodeTable(readers, fixedRecords))
 }
 
-// sendTableSize takes the table too, so that the two agree. The size never shrinks,
-// which clients cannot cope with.
+// sendTableSize also captures the table, so that the size matches the table that is sent next. The
+// size never shrinks, because clients cannot handle that.
 func (s *session) sendTableSize(*request) error {
 	readers, _ := s.server.config.Manager.Readers()
 	s.server.mu.Lock()

@@ -2,15 +2,17 @@ package pcsclite
 
 import "cardbridge/pcsc"
 
-// wait is a client's registration for any change. Each earns exactly one wake-up.
+// wait is a client's registration for reader changes. Each registration gets exactly one wake-up
+// message.
 type wait struct {
 	changed, cancelled chan struct{}
 	unregister         func()
-	// hasTable is false while a wake-up would be mistaken for part of the table.
+	// hasTable is false until the client has received the reader table. Before that, it would
+	// mistake a wake-up for part of the table.
 	hasTable bool
 }
 
-// triggers are nil while no wake-up may be sent.
+// triggers returns the channels that cause a wake-up, or nil channels while none may be sent.
 func (w *wait) triggers() (changed, cancelled <-chan struct{}) {
 	if w == nil || !w.hasTable {
 		return nil, nil
@@ -18,7 +20,8 @@ func (w *wait) triggers() (changed, cancelled <-chan struct{}) {
 	return w.changed, w.cancelled
 }
 
-// startWaiting registers before the table is taken, so that no change falls between.
+// startWaiting registers for changes before it captures the table, so that no change is lost in
+// between.
 func (s *session) startWaiting(r *request) error {
 	s.takeWait()
 	w := &wait{changed: make(chan struct{}, 1), cancelled: make(chan struct{}, 1), hasTable: s.minor < 6}
@@ -27,10 +30,11 @@ func (s *session) startWaiting(r *request) error {
 	if w.hasTable {
 		return s.sendTable(r)
 	}
-	return nil // the client asks for it
+	return nil // From protocol 4.6 on, the client asks for the table itself.
 }
 
-// stopWaiting says nothing if the wake-up has been sent: the client reads that one.
+// stopWaiting sends the wake-up now. If that was already sent, it sends nothing, and the client
+// reads the earlier one as its reply.
 func (s *session) stopWaiting(*request) error { return s.wakeUp(nil) }
 
 func (s *session) takeWait() *wait {
@@ -41,8 +45,9 @@ func (s *session) takeWait() *wait {
 	return w
 }
 
-// wakeUp can overtake the reply to READER_EVENTS, and be taken for it. With the
-// count in the word that clients ignore, the two are the same.
+// wakeUp ends the client's wait. The message can arrive before the reply to READER_EVENTS and be
+// mistaken for it. It therefore carries the event count in a word that clients otherwise ignore,
+// which makes the two messages identical.
 func (s *session) wakeUp(result error) error {
 	if s.takeWait() == nil {
 		return nil
@@ -51,7 +56,8 @@ func (s *session) wakeUp(result error) error {
 	return s.write(words(uint32(count), resultCode(result)))
 }
 
-// cancel comes on a connection of its own, and names the waiting one's context.
+// cancel ends another session's wait. libpcsclite sends it on a new connection, with the handle of
+// the waiting context.
 func (s *session) cancel(r *request) error {
 	waiter := s.server.sessionOf(r.get(0))
 	if waiter == nil {

@@ -44,7 +44,7 @@ const (
 // command is how one kind of request is read and answered.
 type command struct {
 	size uint32 // of its body
-	// payloadLengthAt, if set, is where the body says how many bytes follow it.
+	// payloadLengthAt, if not zero, is the offset in the body of the payload's length.
 	payloadLengthAt int
 	handle          func(*session, *request) error
 }
@@ -86,7 +86,8 @@ func words(values ...uint32) fields {
 	return f
 }
 
-// request becomes its own reply: the outputs are filled in, and the last word is the result.
+// request is a client's message, which is also reused as the reply. The outputs are filled in, and
+// the last word is set to the result.
 type request struct {
 	fields
 	handle  func(*session, *request) error
@@ -121,7 +122,7 @@ func readRequest(in io.Reader) (*request, error) {
 	if length > pcsc.MaxPayload {
 		return nil, violated("a payload may have %d bytes, not %d", pcsc.MaxPayload, length)
 	}
-	var payload bytes.Buffer // it grows with what arrives, not with what is claimed
+	var payload bytes.Buffer // The buffer grows only as data arrives, so a false length allocates nothing.
 	_, err := io.CopyN(&payload, in, int64(length))
 	r.payload = payload.Bytes()
 	return r, err
@@ -134,5 +135,5 @@ func resultCode(err error) uint32 {
 	if code, ok := errors.AsType[pcsc.Code](err); ok {
 		return uint32(code)
 	}
-	return uint32(pcsc.ErrNotTransacted) // pcscd's word for a driver's failure
+	return uint32(pcsc.ErrNotTransacted) // pcscd reports a driver's failure with this code.
 }

@@ -28,11 +28,11 @@ const (
 	manners
 )
 
-// scriptedCard is the far end of a link.
+// scriptedCard is the card's end of a link.
 type scriptedCard struct {
 	mu       sync.Mutex
 	commands [][]byte
-	answer   []byte // to the last command
+	answer   []byte // the answer to the last command
 	garbled  bool
 }
 
@@ -53,7 +53,7 @@ func (c *scriptedCard) serve(conn net.Conn, script testfuzz.Script) {
 		}
 		c.mu.Unlock()
 		if manner == late {
-			time.Sleep(commandPatience + time.Second)
+			time.Sleep(commandTimeout + time.Second)
 		}
 		if manner != raw {
 			answer = append(binary.BigEndian.AppendUint16(nil, uint16(len(answer))), answer...)
@@ -83,7 +83,7 @@ func FuzzVPCD(f *testing.F) {
 			require.NoError(t, err)
 			ours, theirs := net.Pipe()
 			go card.serve(theirs, script)
-			go s.hold(t.Context(), ours)
+			go s.serveCard(t.Context(), ours)
 			time.Sleep(time.Hour)
 
 			for mark := range byte(2) {
@@ -97,7 +97,7 @@ func FuzzVPCD(f *testing.F) {
 	})
 }
 
-// use connects, sends two commands and resets the card, as far as it gets.
+// use connects, sends two commands and resets the card, until something fails.
 func (c *scriptedCard) use(t *testing.T, manager *rm.Manager, mark byte) {
 	readers, _ := manager.Readers()
 	require.LessOrEqual(t, len(readers[0].ATR), pcscutil.MaxATR)
@@ -113,7 +113,7 @@ func (c *scriptedCard) use(t *testing.T, manager *rm.Manager, mark byte) {
 		synctest.Wait()
 		command, started := []byte{0, testcard.InsEcho, mark, i}, time.Now()
 		response, err := card.Transmit(t.Context(), protocol, command)
-		require.LessOrEqual(t, time.Since(started), commandPatience+atrPatience)
+		require.LessOrEqual(t, time.Since(started), commandTimeout+atrTimeout)
 		synctest.Wait()
 		c.mu.Lock()
 		commands, answer, garbled := c.commands, c.answer, c.garbled

@@ -13,15 +13,15 @@ import (
 	"cardbridge/pcsc"
 )
 
-// How long a card may take. The protocol has no way to ask for more time, and a
-// command may generate a key.
+// These limit how long a card may take. They are generous because the protocol has no way to ask
+// for more time, and a command may generate a key.
 const (
-	atrPatience     = 10 * time.Second
-	commandPatience = 3 * time.Minute
+	atrTimeout     = 10 * time.Second
+	commandTimeout = 3 * time.Minute
 )
 
-// link carries messages of a two-byte big-endian length and that many bytes.
-// Any fault drops the card: a late answer must not pass for the next one.
+// link carries messages that consist of a two-byte big-endian length and that many bytes. Any fault
+// disconnects the card, so that a late answer cannot be mistaken for the next one.
 type link struct {
 	conn    net.Conn
 	asked   atomic.Bool
@@ -41,7 +41,7 @@ func newLink(conn net.Conn, onGone func()) *link {
 	return l
 }
 
-// receive always has a read pending, which is how a removal is seen at once.
+// receive always has a read pending, so that a removal is noticed at once.
 func (l *link) receive() {
 	in := bufio.NewReader(l.conn)
 	for {
@@ -66,21 +66,22 @@ func (l *link) drop() error {
 }
 
 func (l *link) send(message []byte) error {
-	// One write, or a card that delays its ACKs waits 40 ms for the body.
+	// Send the length and the body in one write. Otherwise a card that delays its ACKs would get
+	// the body 40 ms late.
 	frame := binary.BigEndian.AppendUint16(make([]byte, 0, 2+len(message)), uint16(len(message)))
-	_ = l.conn.SetWriteDeadline(time.Now().Add(atrPatience))
+	_ = l.conn.SetWriteDeadline(time.Now().Add(atrTimeout))
 	if _, err := l.conn.Write(append(frame, message...)); err != nil {
 		return l.drop()
 	}
 	return nil
 }
 
-func (l *link) exchange(ctx context.Context, message []byte, patience time.Duration) ([]byte, error) {
+func (l *link) exchange(ctx context.Context, message []byte, timeout time.Duration) ([]byte, error) {
 	l.asked.Store(true)
 	if err := l.send(message); err != nil {
 		return nil, err
 	}
-	deadline := time.NewTimer(patience)
+	deadline := time.NewTimer(timeout)
 	defer deadline.Stop()
 	select {
 	case answer := <-l.answers:
@@ -91,7 +92,7 @@ func (l *link) exchange(ctx context.Context, message []byte, patience time.Durat
 	}
 	err := l.drop()
 	select {
-	case answer := <-l.answers: // it answered and then left
+	case answer := <-l.answers: // The card answered just before it disconnected.
 		return answer, nil
 	default:
 		return nil, err

@@ -25,19 +25,20 @@ type slot struct {
 	link atomic.Pointer[link]
 }
 
-// hold keeps conn in the slot until either side hangs up.
-func (s *slot) hold(life context.Context, conn net.Conn) {
+// serveCard presents conn as the slot's card until either side closes it.
+func (s *slot) serveCard(life context.Context, conn net.Conn) {
 	l := newLink(conn, func() { s.port.Report(driver.CardRemoved) })
 	defer context.AfterFunc(life, l.hangUp)()
 	s.link.Store(l)
 	s.port.Report(driver.CardInserted)
 	<-l.gone
-	// Again, for a card that left before its insertion was reported.
+	// Report the removal again, in case the card left before its insertion was reported.
 	s.port.Report(driver.CardRemoved)
 }
 
-// current loads the link before it checks ctx: a newer link is stored only after
-// the removal that ends ctx, so a command never reaches the next card.
+// current returns the link to the card that ctx belongs to. It loads the link before it checks ctx.
+// A newer link is stored only after the removal that ends ctx, so a command never reaches the next
+// card.
 func (s *slot) current(ctx context.Context) (*link, error) {
 	l := s.link.Load()
 	if l == nil || ctx.Err() != nil {
@@ -54,7 +55,7 @@ func (s *slot) start(ctx context.Context, how byte) ([]byte, error) {
 	if err := l.send([]byte{how}); err != nil {
 		return nil, err
 	}
-	return l.exchange(ctx, []byte{getATR}, atrPatience)
+	return l.exchange(ctx, []byte{getATR}, atrTimeout)
 }
 
 func (s *slot) PowerOn(ctx context.Context) ([]byte, error) { return s.start(ctx, powerOn) }
@@ -77,10 +78,10 @@ func (s *slot) Transmit(ctx context.Context, command []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return l.exchange(ctx, command, commandPatience)
+	return l.exchange(ctx, command, commandTimeout)
 }
 
-// SetProtocol has nothing to do: whole APDUs travel either way.
+// SetProtocol does nothing, because vpcd carries whole APDUs under either protocol.
 func (s *slot) SetProtocol(context.Context, pcsc.Protocol) error { return nil }
 
 func (s *slot) Control(context.Context, uint32, []byte) ([]byte, error) {

@@ -37,13 +37,13 @@ func Listen(host driver.Host, address string) (*Reader, error) {
 	go func() {
 		defer close(r.done)
 		defer s.port.Report(driver.Detached)
-		// One card at a time: the next waits in the listener's backlog.
+		// Serve one card at a time. The next one waits in the listener's backlog.
 		for {
 			conn, err := listener.Accept()
 			if err != nil {
 				return
 			}
-			s.hold(life, conn)
+			s.serveCard(life, conn)
 		}
 	}()
 	return r, nil

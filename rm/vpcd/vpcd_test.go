@@ -70,7 +70,7 @@ func TestCommandsThatTheProtocolCannotCarryAreRefused(t *testing.T) {
 	}
 }
 
-func TestACardThatSpeaksUnaskedIsDroppedForTheNext(t *testing.T) {
+func TestACardThatSendsUnsolicitedDataIsDisconnected(t *testing.T) {
 	m, address := listen(t)
 	conn, err := net.Dial("tcp", address)
 	require.NoError(t, err)

@@ -1,5 +1,5 @@
-// Package cardlist names cards from the list that pcsc-tools installs. The list
-// is not ours to ship.
+// Package cardlist looks up the names of cards in the list that pcsc-tools installs. That list is
+// another project's work, and is not shipped with cardbridge.
 package cardlist
 
 import (
@@ -15,14 +15,14 @@ import (
 	"cardbridge/internal/text/textfile"
 )
 
-// Names returns what the list says of the cards that give this ATR, a line each,
-// those of an exact entry first. It returns nil if there is no list or no entry.
-// The lines are anyone's text.
+// Names returns the list's descriptions of the cards that have this ATR, one line each, with exact
+// matches first. It returns nil if there is no list or no entry. Anyone can contribute to the list,
+// so treat the lines as untrusted text.
 func Names(atr []byte) []string {
 	if len(atr) == 0 {
 		return nil
 	}
-	for _, path := range places() {
+	for _, path := range searchPaths() {
 		if l := load(path); l != nil {
 			return l.names(fmt.Sprintf("% X", atr))
 		}
@@ -30,8 +30,8 @@ func Names(atr []byte) []string {
 	return nil
 }
 
-// places are where ATR_analysis looks, in its order, and then Homebrew's.
-func places() []string {
+// searchPaths returns the paths that ATR_analysis searches, in the same order, and then Homebrew's.
+func searchPaths() []string {
 	var paths []string
 	if cache := os.Getenv("XDG_CACHE_HOME"); cache != "" {
 		paths = append(paths, filepath.Join(cache, "smartcard_list.txt"))
@@ -42,10 +42,10 @@ func places() []string {
 		}
 		paths = append(paths, filepath.Join(home, ".smartcard_list.txt"))
 	}
-	return append(paths, systemPlaces...)
+	return append(paths, systemPaths...)
 }
 
-var systemPlaces = []string{
+var systemPaths = []string{
 	"/usr/local/pcsc/smartcard_list.txt", "/usr/share/pcsc/smartcard_list.txt",
 	"/usr/local/share/pcsc/smartcard_list.txt", "/opt/homebrew/share/pcsc/smartcard_list.txt",
 }
@@ -66,12 +66,12 @@ type pattern struct {
 func newPattern(text string) pattern {
 	p := pattern{text: strings.ToUpper(text)}
 	if strings.Trim(p.text, hexAndSpace+".") != "" {
-		p.expression, _ = regexp.Compile("(?i)^(?:" + text + ")$") // a broken one matches nothing
+		p.expression, _ = regexp.Compile("(?i)^(?:" + text + ")$") // An invalid expression matches nothing.
 	}
 	return p
 }
 
-// recent keeps the list between calls that come close together.
+// recent caches the parsed list for a short time after each use.
 var recent struct {
 	sync.Mutex
 	list   *list
@@ -80,7 +80,8 @@ var recent struct {
 
 const keepFor = 10 * time.Second
 
-// load returns nil if there is no list at path; an empty one is a download that failed.
+// load returns nil if there is no list at path. An empty file, which a failed download leaves,
+// counts as no list.
 func load(path string) *list {
 	file, err := os.Stat(path)
 	if err != nil || !file.Mode().IsRegular() || file.Size() == 0 {
@@ -142,7 +143,7 @@ func (l *list) names(atr string) []string {
 	}
 	var names []string
 	for _, name := range found {
-		// A copy, or whoever keeps a name would keep the whole file.
+		// Copy the name, so that a caller who keeps it does not keep the whole file in memory.
 		if name = strings.Clone(name); !slices.Contains(names, name) {
 			names = append(names, name)
 		}

@@ -13,15 +13,16 @@ import (
 
 var atr = []byte{0x3B, 0x02, 0x14, 0x5A}
 
-// inBubble gives a test a clock and lists of its own: the user's, then the system's.
+// inBubble runs check with a fake clock and with temporary paths for the user's and the system's
+// lists.
 func inBubble(t *testing.T, check func(t *testing.T, user, system string)) {
 	home := t.TempDir()
 	for _, name := range []string{"XDG_CACHE_HOME", "HOME", "USERPROFILE"} {
 		t.Setenv(name, home)
 	}
-	systemPlaces = []string{filepath.Join(home, "system")}
+	systemPaths = []string{filepath.Join(home, "system")}
 	synctest.Test(t, func(t *testing.T) {
-		check(t, filepath.Join(home, "smartcard_list.txt"), systemPlaces[0])
+		check(t, filepath.Join(home, "smartcard_list.txt"), systemPaths[0])
 		time.Sleep(keepFor)
 		synctest.Wait()
 		assert.Nil(t, recent.list, "memory is held while idle")

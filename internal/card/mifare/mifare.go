@@ -22,11 +22,12 @@ func Sector(number int) (first, blocks int) {
 // IsTrailer reports whether the block is the last of its sector.
 func IsTrailer(block int) bool { return block < smallBlocks && block%4 == 3 || block%16 == 15 }
 
-// Access has a sector's four conditions, each the bits C1 C2 C3. The last is the trailer's.
+// Access holds a sector's four access conditions, each as the bits C1 C2 C3. The last one applies
+// to the trailer.
 type Access [4]byte
 
-// ParseAccess reads a trailer. The card stores each bit twice, once inverted, and
-// locks the sector for good if they disagree.
+// ParseAccess reads the access bits of a sector trailer. The card stores each bit twice, once
+// inverted, and locks the sector permanently if the copies do not match.
 func ParseAccess(trailer []byte) (access Access, valid bool) {
 	c1, c2, c3 := trailer[7]>>4, trailer[8]&0x0F, trailer[8]>>4
 	for group := range access {
@@ -35,7 +36,8 @@ func ParseAccess(trailer []byte) (access Access, valid bool) {
 	return access, trailer[6] == ^(c2<<4|c1) && trailer[7]&0x0F == ^c3&0x0F
 }
 
-// Condition returns the condition of a block, counted within a sector of that many blocks.
+// Condition returns the access condition of a block. block counts from the start of the sector, and
+// blocks is the sector's size.
 func (a Access) Condition(block, blocks int) byte {
 	if blocks > len(a) {
 		block /= 5
@@ -43,7 +45,7 @@ func (a Access) Condition(block, blocks int) byte {
 	return a[block]
 }
 
-// KeyBIsData reports whether key B can be read, and so opens nothing.
+// KeyBIsData reports whether key B is readable, in which case it grants no access.
 func (a Access) KeyBIsData() bool { return a[3] <= 0b010 }
 
 var dataRights = [8]string{
@@ -57,7 +59,7 @@ var dataRights = [8]string{
 	0b111: "No access",
 }
 
-// Those of a sector whose key B is data.
+// dataRightsOfKeyA replaces dataRights in a sector whose key B is readable.
 var dataRightsOfKeyA = [8]string{
 	0b000: "A reads, writes, increments and decrements",
 	0b001: "A reads and decrements",
@@ -80,7 +82,7 @@ var trailerRights = [8]string{
 	0b111: "Nothing can be written",
 }
 
-// Rights says in words what each key may do with a block, counted as for Condition.
+// Rights describes what each key may do with a block. Its arguments are those of Condition.
 func (a Access) Rights(block, blocks int) string {
 	switch condition := a.Condition(block, blocks); {
 	case block == blocks-1:

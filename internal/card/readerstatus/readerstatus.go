@@ -1,5 +1,5 @@
-// Package readerstatus knows the status words to which a reader's own commands,
-// those of class FF, give another meaning than ISO 7816-4 does.
+// Package readerstatus explains the status words of a reader's own commands (class FF), where their
+// meaning differs from that in ISO 7816-4.
 package readerstatus
 
 const (
@@ -23,7 +23,7 @@ var meanings = map[[3]byte]string{
 	{updateBinary, 0x69, 0x85}:        "The address is out of range",
 }
 
-// Explain returns "" where the status word has its usual meaning.
+// Explain returns the meaning of a status word, or "" if it has its usual meaning.
 func Explain(command []byte, sw1, sw2 byte) string {
 	if len(command) < 2 || command[0] != class {
 		return ""

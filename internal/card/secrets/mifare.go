@@ -27,8 +27,9 @@ func writesKeys(first, length int) bool {
 	return false
 }
 
-// findTrailers goes by content, since readers have many ways to read a block. Key A
-// always reads as zeros; key B may be there to see.
+// findTrailers returns the offsets of sector trailers in data. It recognises them by their content,
+// because readers have many different commands for reading a block. Key A always reads as zeros,
+// but key B may be visible.
 func findTrailers(data []byte) (offsets []int) {
 	for at := 0; at+blockSize <= len(data); at++ {
 		if _, valid := mifare.ParseAccess(data[at:]); valid && [6]byte(data[at:]) == [6]byte{} {

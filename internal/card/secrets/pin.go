@@ -5,10 +5,11 @@ import (
 	"slices"
 )
 
-// Outcome is what a card made of a PIN, or of the PUK that unblocks one.
+// Outcome is a card's verdict on a PIN, or on the PUK that unblocks one.
 type Outcome int
 
-// The outcomes. NoPIN is for every other command, and for an answer that tells nothing of the PIN.
+// These are the outcomes. NoPIN means that the command checked no PIN, or that the answer says
+// nothing about it.
 const (
 	NoPIN Outcome = iota
 	PINAccepted
@@ -24,15 +25,15 @@ const insVerify, insResetRetryCounter = 0x20, 0x2C
 // DISABLE and ENABLE VERIFICATION REQUIREMENT, and RESET RETRY COUNTER (ISO/IEC 7816-4, 11.5).
 var pinInstructions = []byte{insVerify, 0x21, 0x24, 0x26, 0x28, insResetRetryCounter}
 
-// PINOutcome reads an exchange. A VERIFY with no data uses up no try. Its success still
-// says that the card is unlocked, by an earlier PIN or by a sensor of the card's own.
+// PINOutcome returns what an exchange shows about a PIN. A VERIFY with no data uses up no try, but
+// its success still shows that the card is unlocked, by an earlier PIN or by the card's own sensor.
 func PINOutcome(command, response []byte) Outcome {
 	const pseudoAPDU = "\xFF\xC2\x01" // PC/SC Part 10's way to reach a PIN pad without control()
 	switch {
 	case len(command) < header:
 		return NoPIN
 	case len(command) <= header+1 || len(command) == header+3 && command[header] == 0:
-		// With P1 FF it logs out.
+		// The command has no data. A VERIFY with P1 = FF logs out, so only P1 = 00 counts.
 		if verifies := command[1]&^1 == insVerify && command[2] == 0; verifies && outcomeOf(insVerify, response) == PINAccepted {
 			return PINAccepted
 		}
@@ -45,8 +46,9 @@ func PINOutcome(command, response []byte) Outcome {
 	return outcomeOf(command[1], response)
 }
 
-// PINPadOutcome reads a control call whose data is Part 10's PIN_VERIFY or PIN_MODIFY
-// structure. It goes by the structure, since each reader has its own control codes.
+// PINPadOutcome is like PINOutcome, for a control call whose data is a PIN_VERIFY or PIN_MODIFY
+// structure (PC/SC Part 10). It recognises the call by that structure, because control codes differ
+// between readers.
 func PINPadOutcome(request, answer []byte) Outcome {
 	const verifyAPDUAt, modifyAPDUAt, lengthSize = 19, 24, 4
 	for _, at := range []int{verifyAPDUAt, modifyAPDUAt} {
@@ -62,7 +64,7 @@ func outcomeOf(instruction byte, response []byte) Outcome {
 		return NoPIN
 	}
 	status, puk := binary.BigEndian.Uint16(response[len(response)-2:]), instruction == insResetRetryCounter
-	// 98xx is a SIM's. An OpenPGP card answers a wrong PIN with 6982.
+	// The 98xx status words come from SIM cards. An OpenPGP card answers a wrong PIN with 6982.
 	blocked := status == 0x63C0 || status == 0x6983 || status == 0x9840
 	wrong := status&0xFFF0 == 0x63C0 || status == 0x6300 || status == 0x9804 || status == 0x6982 && !puk
 	switch {
@@ -81,15 +83,16 @@ func outcomeOf(instruction byte, response []byte) Outcome {
 }
 
 var (
-	// authenticationInstructions prove a key with no secret in the command: GENERAL and
-	// INTERNAL AUTHENTICATE, and a YubiKey's OATH VALIDATE. ENVELOPE may hold any command.
+	// authenticationInstructions prove possession of a key without sending it: GENERAL
+	// AUTHENTICATE, INTERNAL AUTHENTICATE, and a YubiKey's OATH VALIDATE. ENVELOPE is included
+	// because it may hold any command.
 	authenticationInstructions = []byte{0x86, 0x87, 0x88, 0xA3, 0xC2, 0xC3}
 	// desfireAuthentications start an authentication, in a native or a wrapped command.
 	desfireAuthentications = []byte{0x0A, 0x1A, 0xAA, 0x71, 0x77}
 )
 
-// Authenticates reports whether a command may unlock something on the card, by a PIN or
-// by a key. Where it cannot tell, it says yes.
+// Authenticates reports whether a command may unlock something on the card, with a PIN or a key. In
+// doubt, it returns true.
 func Authenticates(command []byte) bool {
 	const desfireWrapped, proxNative, secureMessaging = 0x90, 0xDE, 0x0C
 	if len(command) < 2 {
@@ -104,5 +107,6 @@ func Authenticates(command []byte) bool {
 	case class == desfireWrapped:
 		return slices.Contains(desfireAuthentications, instruction)
 	}
-	return class&0x60 == 0 && class&secureMessaging != 0 // a protected command follows an authentication
+	// Secure messaging implies an earlier authentication.
+	return class&0x60 == 0 && class&secureMessaging != 0
 }

@@ -1,7 +1,7 @@
 // Package secrets hides the PINs and keys in APDUs.
 //
-// What is left is a pattern: hex in which ?? stands for one hidden byte, and a
-// final * for the rest of a command, whose length would give a PIN's away.
+// The result is a pattern: hex in which ?? stands for one hidden byte, and a final * for the rest
+// of a command. The * hides the command's length, which would reveal the length of a PIN.
 package secrets
 
 import (
@@ -51,7 +51,8 @@ func InCommand(command []byte) bool {
 	return !slices.Contains(harmlessToReader, instruction)
 }
 
-// yieldsKey is true for deciphering and key agreement.
+// yieldsKey reports whether the response may hold a key, as it does after deciphering or key
+// agreement.
 func yieldsKey(command []byte) bool {
 	if len(command) < header || command[0] == classReader {
 		return false
@@ -65,8 +66,8 @@ func yieldsKey(command []byte) bool {
 	return false
 }
 
-// Masker follows one connection, on which a secret may come in several responses.
-// The zero value is ready.
+// Masker hides the secrets of one connection. It has state because a secret may be spread over
+// several responses. The zero value is ready to use.
 type Masker struct{ moreOfSecret atomic.Bool }
 
 // Exchange is a command and its response, ready to be shown.
@@ -75,7 +76,8 @@ type Exchange struct {
 	secretResponse    bool
 }
 
-// Note must see every exchange, in order. It keeps both slices.
+// Note returns an exchange in a form that can be shown. It must be called for every exchange, in
+// order. The result refers to both slices.
 func (m *Masker) Note(command, response []byte) Exchange {
 	continues := len(command) > 1 && command[1] == insGetResponse
 	secret := yieldsKey(command) || continues && m.moreOfSecret.Load()

@@ -2,8 +2,8 @@ package tlv
 
 import "crypto/x509"
 
-// names has the universal tags of ASN.1 and the interindustry tags of ISO/IEC 7816-6.
-// A context-specific tag means something else in every template, so it has none.
+// names holds the universal tags of ASN.1 and the interindustry tags of ISO/IEC 7816-6.
+// Context-specific tags are left out, because their meaning depends on the enclosing template.
 var names = map[string]string{
 	"01": "Boolean", "02": "Integer", "03": "Bit string", "04": "Octet string", "05": "Null",
 	"06": "Object identifier", "0C": "UTF-8 string", "13": "Printable string", "16": "IA5 string",
@@ -24,7 +24,7 @@ var names = map[string]string{
 }
 
 func objectIdentifier(value []byte) string {
-	const longest = 64 // bounds the arithmetic
+	const longest = 64 // This limits the big-number arithmetic that a card can cause.
 	var oid x509.OID
 	if len(value) > longest || oid.UnmarshalBinary(value) != nil {
 		return ""

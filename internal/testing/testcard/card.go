@@ -28,7 +28,7 @@ const (
 // Card is a sim.Card.
 type Card struct {
 	ATR []byte
-	// Hanging gets a value when the card has begun to hang.
+	// Hanging receives a value when the card starts to hang on InsHang.
 	Hanging chan struct{}
 
 	mu       sync.Mutex
@@ -39,7 +39,7 @@ type Card struct {
 // New returns a card with the given answer to reset.
 func New(atr []byte) *Card { return &Card{ATR: atr, Hanging: make(chan struct{}, 1)} }
 
-// Pattern is data in which a lost, added or moved byte shows.
+// Pattern returns test data in which a lost, added or moved byte is easy to detect.
 func Pattern(size int) []byte {
 	data := make([]byte, size)
 	for i := range data {

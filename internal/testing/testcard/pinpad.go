@@ -2,7 +2,8 @@ package testcard
 
 import "slices"
 
-// PINEntry is a control call to a PIN pad, what is typed, and what comes of it.
+// PINEntry is a control call to a PIN pad, with the PINs that the user types, the command that the
+// card should see, and the expected response.
 type PINEntry struct {
 	Code           uint32
 	Request        []byte

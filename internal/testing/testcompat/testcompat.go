@@ -1,5 +1,5 @@
-// Package testcompat holds today's JSON to frozen samples. Members may be added,
-// apart from "error"; none may go or change.
+// Package testcompat checks that the JSON which the program writes is compatible with frozen
+// samples. Members other than "error" may be added, but none may be removed or changed.
 package testcompat
 
 import (
@@ -11,10 +11,10 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Keeps fails unless now has all that frozen has.
+// Keeps fails the test unless now contains everything that frozen does.
 func Keeps(t *testing.T, frozen, now []byte) { handles{}.keeps(t, string(frozen), now, "") }
 
-// handles are what the names "@1", "@2" and so on stand for.
+// handles maps the placeholders "@1", "@2" and so on to real handles.
 type handles map[string]string
 
 func (h handles) keeps(t *testing.T, frozen string, now []byte, where string) {
@@ -51,11 +51,12 @@ func (h handles) match(want, got any) bool {
 	return want == got
 }
 
-// Peer is what a transcript is played to.
+// Peer is the program that a transcript is played against.
 type Peer struct {
 	Send    func(message []byte)
 	Receive func() []byte
-	// Do makes something happen, or checks that it has.
+	// Do carries out a transcript's "!" line, which either causes an event or checks that one
+	// happened.
 	Do func(event string)
 }
 

@@ -26,7 +26,7 @@ func allocated() uint64 {
 	return sample[0].Value.Uint64()
 }
 
-// Script is fuzzed bytes, read as instructions. Past its end it reads as zeros.
+// Script is fuzzer input that is read as a list of instructions. Reading past its end gives zeros.
 type Script []byte
 
 // Byte takes one byte.
@@ -37,7 +37,7 @@ func (s *Script) Byte() (b byte) {
 	return b
 }
 
-// Bytes takes a length and that many bytes, which are the caller's to change.
+// Bytes takes a length byte, and returns a copy of that many following bytes.
 func (s *Script) Bytes() []byte {
 	size := int(s.Byte())
 	size = min(size, len(*s))
@@ -46,11 +46,11 @@ func (s *Script) Bytes() []byte {
 	return taken
 }
 
-// Step writes what Byte and then Bytes will read.
+// Step encodes a script step that Byte and then Bytes read back.
 func Step(kind byte, data ...byte) []byte { return append([]byte{kind, byte(len(data))}, data...) }
 
-// Card is a test card that never hangs: a bubble's clock stops for good while a
-// second caller waits on a mutex for it.
+// Card is a test card that never hangs. A second caller would wait for a hanging card on a mutex,
+// which stops the synctest clock for ever.
 type Card struct{ *testcard.Card }
 
 // NewCard returns a card with the given answer to reset.

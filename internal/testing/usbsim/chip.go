@@ -7,21 +7,21 @@ import (
 	"cardbridge/iso7816"
 )
 
-// chip is a powered card's side of the line: PPS, and then T=0 or T=1.
+// chip is the card's side of the contact interface. It handles PPS, and then T=0 or T=1.
 type chip struct {
 	slot            *slot
 	atr             iso7816.ATR
 	protocol, speed byte
 	negotiable      bool
 	mute            bool
-	heard           []byte // the start of a command or block
+	received        []byte // the part of a command or block that has arrived so far
 
 	t0State
 	t1State
 }
 
 func newChip(s *slot, raw []byte) *chip {
-	atr, _ := iso7816.ParseATR(raw) // a test may want a sloppy one
+	atr, _ := iso7816.ParseATR(raw) // A test may use a malformed ATR on purpose.
 	c := &chip{slot: s, atr: atr, protocol: byte(atr.Default), speed: iso7816.DefaultSpeed, negotiable: !atr.Specific}
 	if atr.Specific {
 		c.speed = atr.Parameters.Speed
@@ -30,16 +30,16 @@ func newChip(s *slot, raw []byte) *chip {
 	return c
 }
 
-// run gives a whole APDU to the card. The lock is let go meanwhile, so that the
-// card can be pulled. nil is silence.
+// run passes a whole APDU to the card, and returns nil if the card does not answer. It releases the
+// device's lock meanwhile, so that the card can be removed.
 func (c *chip) run(apdu []byte) []byte {
 	s := c.slot
 	if c.negotiable = false; c.mute {
 		return nil
 	}
-	card, stay := s.card, s.stay
+	card, inserted := s.card, s.inserted
 	s.device.mu.Unlock()
-	response, err := card.Transmit(stay, apdu)
+	response, err := card.Transmit(inserted, apdu)
 	s.device.mu.Lock()
 	if err != nil || s.chip != c {
 		return nil
@@ -64,8 +64,8 @@ func (c *chip) agree(protocol, speed byte) bool {
 
 func (c *chip) isPPS(data []byte) bool { return c.negotiable && len(data) >= 3 && data[0] == 0xFF }
 
-// hear takes bytes from the line and returns the card's.
-func (c *chip) hear(data []byte) []byte {
+// receive takes bytes from the reader and returns the card's answer.
+func (c *chip) receive(data []byte) []byte {
 	switch {
 	case c.mute || len(data) == 0:
 		return nil
@@ -80,9 +80,9 @@ func (c *chip) hear(data []byte) []byte {
 		return bytes.Clone(data)
 	}
 	if c.negotiable = false; c.protocol == 0 {
-		return c.hearT0(data)
+		return c.receiveT0(data)
 	}
-	return c.hearT1(data)
+	return c.receiveT1(data)
 }
 
 func xor(data []byte) (sum byte) {

@@ -9,12 +9,14 @@ type t0State struct {
 	keptFor []byte // the header that 6Cxx was the answer to
 }
 
-// sendsData says which way an instruction's data goes, which T=0 leaves to be known.
+// sendsData reports whether an instruction's data goes from the card to the reader. A T=0 header
+// does not show the direction, so the card has to know it.
 func sendsData(instruction byte) bool {
 	return bytes.IndexByte([]byte{0x84, 0xB0, 0xB2, getResponse, 0xCA, 0xFD}, instruction) >= 0
 }
 
-// answerTPDU is a T=0 card: it has data for a command only if P3 asks for just that much.
+// answerTPDU answers as a T=0 card does. It returns data only if P3 asks for exactly the right
+// length, and 61xx or 6Cxx otherwise.
 func (c *chip) answerTPDU(tpdu []byte) []byte {
 	if len(tpdu) == 4 {
 		tpdu = append(tpdu, 0)
@@ -42,29 +44,29 @@ func (c *chip) answerTPDU(tpdu []byte) []byte {
 	return []byte{0x61, byte(size)}
 }
 
-// hearT0 adds the procedure bytes.
-func (c *chip) hearT0(data []byte) (said []byte) {
-	if c.heard = append(c.heard, data...); len(c.heard) < 5 {
+// receiveT0 runs T=0 at the character level, which adds procedure bytes to the answer.
+func (c *chip) receiveT0(data []byte) (sent []byte) {
+	if c.received = append(c.received, data...); len(c.received) < 5 {
 		return nil
 	}
-	instruction, slow := c.heard[1], c.slot.device.faults.SlowCard
+	instruction, slow := c.received[1], c.slot.device.faults.SlowCard
 	acknowledge := []byte{instruction}
 	if slow {
 		acknowledge = []byte{0x60, ^instruction}
 	}
-	if !sendsData(instruction) && len(c.heard) < 5+int(c.heard[4]) {
-		if slow || len(c.heard) == 5 {
+	if !sendsData(instruction) && len(c.received) < 5+int(c.received[4]) {
+		if slow || len(c.received) == 5 {
 			return acknowledge
 		}
 		return nil
 	}
-	response := c.answerTPDU(c.heard)
-	c.heard = nil
+	response := c.answerTPDU(c.received)
+	c.received = nil
 	for i, b := range response {
 		if i < len(response)-2 && (slow || i == 0) {
-			said = append(said, acknowledge...)
+			sent = append(sent, acknowledge...)
 		}
-		said = append(said, b)
+		sent = append(sent, b)
 	}
-	return said
+	return sent
 }

@@ -5,15 +5,15 @@ import "bytes"
 type t1State struct {
 	ifsd         int
 	mine, theirs byte   // the sequence bits of the next I-blocks
-	command      []byte // so far
-	response     []byte // not yet sent
-	lastI        []byte // until the reader's next I-block acknowledges it
+	command      []byte // the part received so far
+	response     []byte // the part not yet sent
+	lastI        []byte // our last I-block, until the reader's next one acknowledges it
 	request      []byte // an S-block that waits for its response
 	askedIFS     bool
-	ifsc         int // once announced
+	ifsc         int // zero until the card has announced a new size
 }
 
-func (c *chip) seal(block []byte) []byte {
+func (c *chip) appendChecksum(block []byte) []byte {
 	if !c.atr.Parameters.CRC {
 		return append(block, xor(block))
 	}
@@ -28,20 +28,21 @@ func (c *chip) seal(block []byte) []byte {
 }
 
 func (c *chip) block(pcb byte, data ...byte) []byte {
-	return c.seal(append([]byte{0, pcb, byte(len(data))}, data...))
+	return c.appendChecksum(append([]byte{0, pcb, byte(len(data))}, data...))
 }
 
-// hearT1 waits for a whole block, and passes both it and the answer over the line.
-func (c *chip) hearT1(data []byte) []byte {
-	if c.heard = append(c.heard, data...); len(c.heard) < 3 || len(c.heard) < len(c.block(0))+int(c.heard[2]) {
+// receiveT1 collects a whole block and answers it. Faults.Line may damage or drop the block and the
+// answer.
+func (c *chip) receiveT1(data []byte) []byte {
+	if c.received = append(c.received, data...); len(c.received) < 3 || len(c.received) < len(c.block(0))+int(c.received[2]) {
 		return nil
 	}
 	line := c.slot.device.faults.Line
 	if line == nil {
 		line = func(block []byte, _ bool) []byte { return block }
 	}
-	block := line(c.heard, true)
-	if c.heard = nil; block == nil {
+	block := line(c.received, true)
+	if c.received = nil; block == nil {
 		return nil
 	}
 	if answer := c.answerBlock(block); answer != nil {
@@ -54,7 +55,7 @@ func (c *chip) hearT1(data []byte) []byte {
 func (c *chip) answerBlock(block []byte) []byte {
 	expect := func(fault byte) []byte { return c.block(0x80 | c.theirs<<4 | fault) }
 	size := len(block) - len(c.block(0))
-	valid := size >= 0 && int(block[2]) == size && bytes.Equal(block, c.seal(bytes.Clone(block[:3+size])))
+	valid := size >= 0 && int(block[2]) == size && bytes.Equal(block, c.appendChecksum(bytes.Clone(block[:3+size])))
 	switch {
 	case valid && block[1] == 0xC0:
 		c.t1State = t1State{ifsd: c.ifsd, askedIFS: true}

@@ -15,7 +15,7 @@ import (
 // Faults are ways in which a device or its card misbehaves. The functions are called
 // one at a time, and must not call the device.
 type Faults struct {
-	// Claim is the answer to any claim.
+	// Claim, if set, is the error that every claim fails with.
 	Claim error
 	// Refuse may return a CCID error code for a message, which is then not carried out.
 	Refuse func(message []byte) byte
@@ -23,15 +23,16 @@ type Faults struct {
 	Reply func(message, reply []byte) [][]byte
 	// Line returns a T=1 block as it arrives, or nil if it is lost.
 	Line func(block []byte, toCard bool) []byte
-	// NoEmptyPacket leaves out the packet that ends a reply of whole packets.
+	// NoEmptyPacket omits the zero-length packet that should follow a reply that fills its last
+	// packet.
 	NoEmptyPacket bool
-	// SlowCard asks for time, and for bytes one by one, as its protocol lets it.
+	// SlowCard makes the card ask for more time and, under T=0, for the data one byte at a time.
 	SlowCard bool
 	// Voltage, if set, is the only one at which the card answers: 1 for 5 V, 2 for 3 V, 3 for 1.8 V.
 	Voltage byte
 	// NoFasterSpeed makes the card go mute when it is asked for the speed that it offers.
 	NoFasterSpeed bool
-	// PINs are typed at the pad, in turn. With none, the user cancels.
+	// PINs are typed at the PIN pad, one after another. When there are too few, the user cancels.
 	PINs []string
 }
 
@@ -74,7 +75,7 @@ func (d *Device) update(do func()) {
 // SetFaults replaces the faults.
 func (d *Device) SetFaults(faults Faults) { d.update(func() { d.faults = faults }) }
 
-// Insert puts a card, or with nil none, in a slot of an interface.
+// Insert puts a card in a slot of an interface. A nil card empties the slot.
 func (d *Device) Insert(number, slot int, card sim.Card) {
 	d.update(func() { d.functions[number].insert(slot, card) })
 }
@@ -106,7 +107,7 @@ func (d *Device) Reset() {
 	})
 }
 
-// Unplug is final.
+// Unplug disconnects the device permanently.
 func (d *Device) Unplug() {
 	d.update(func() {
 		if !d.isUnplugged() {
@@ -129,7 +130,7 @@ func (d *Device) isUnplugged() bool {
 	}
 }
 
-// Violations returns what the host has done wrong.
+// Violations returns the protocol errors that the host has made.
 func (d *Device) Violations() (violations []string) {
 	d.update(func() { violations = slices.Clone(d.violations) })
 	return violations
@@ -168,7 +169,8 @@ func (d *Device) queue(endpoint uint8, transfer []byte) {
 	d.packets[endpoint] = append(d.packets[endpoint], packets...)
 }
 
-// Transfer moves packets as USB does: a read ends when it is full, or at a short one.
+// Transfer moves packets as USB does: a read ends when its buffer is full or a short packet
+// arrives.
 func (d *Device) Transfer(ctx context.Context, endpoint uint8, data []byte) (size int, err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -224,7 +226,7 @@ func (d *Device) Control(_ context.Context, requestType, request uint8, value, i
 		case request == clearFeature && requestType == toEndpoint:
 			delete(d.halted, uint8(index))
 		default:
-			answer = make([]byte, len(data)) // a status or a setting: all zero
+			answer = make([]byte, len(data)) // Any other status or setting reads as zeros.
 		}
 		if size = len(data); !ok {
 			size, err = 0, syscall.EPIPE

@@ -25,7 +25,7 @@ type function struct {
 	token  token
 }
 
-// result is what a command came to.
+// result is the outcome of a CCID command.
 type result struct {
 	failed   bool
 	code     byte
@@ -48,7 +48,7 @@ func (f *function) insert(number int, card sim.Card) {
 	f.device.queue(interruptEndpoint(f.number), event)
 }
 
-// receive answers in the background, as a reader does: the card may be slow.
+// receive answers a message in the background, as a real reader does, because the card may be slow.
 func (f *function) receive(message []byte) {
 	d := f.device
 	if len(message) < 10 || int(binary.LittleEndian.Uint32(message[1:])) != len(message)-10 {

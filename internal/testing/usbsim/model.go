@@ -1,8 +1,8 @@
 // Package usbsim is a simulated USB CCID reader or ICCD token. It takes on any
 // descriptor, holds sim cards, and can be made to fail. A [Device] is a ccid.Device.
 //
-// It is strict: a card answers only at the voltage, protocol and speed that it has
-// agreed to, and whatever a real device could choke on is kept in [Device.Violations].
+// It is strict. A card answers only at the agreed voltage, protocol and speed, and anything that
+// could break a real device is recorded in [Device.Violations].
 package usbsim
 
 import (
@@ -10,18 +10,19 @@ import (
 	"unicode/utf16"
 )
 
-// Model is what a device says of itself.
+// Model holds the contents of a device's descriptors.
 type Model struct {
 	Vendor, Product                       uint16
 	ManufacturerName, ProductName, Serial string
-	// Interfaces are numbered from zero. One with no Class stands for some other function.
+	// Interfaces are numbered from zero. One with no Class stands for a function that is not a
+	// reader.
 	Interfaces []Interface
 }
 
 // Interface is a CCID interface, in the terms of its class descriptor.
 type Interface struct {
 	Class, Protocol uint8
-	// Endpoints is 3, 2 (no interrupt), 1 (only that) or 0.
+	// Endpoints is 3 (bulk and interrupt), 2 (bulk only), 1 (interrupt only) or 0.
 	Endpoints int
 
 	MaxSlotIndex, VoltageSupport, PINSupport                        uint8
@@ -45,7 +46,8 @@ const (
 func (i Interface) has(features uint32) bool { return i.Features&features != 0 }
 func (i Interface) hasBulk() bool            { return i.Endpoints >= 2 }
 
-// exchangesAPDUs is true of every version B token, which has no lower level.
+// exchangesAPDUs reports whether the interface works at an APDU level. ICCD version B tokens always
+// do.
 func (i Interface) exchangesAPDUs() bool {
 	return i.has(featureShortAPDU|featureExtendedAPDU) || !i.hasBulk() && i.Protocol == 2
 }

@@ -9,8 +9,8 @@ import (
 	"cardbridge/sim"
 )
 
-// NewProx plugs reader into a new device with the real one's class descriptors.
-// Move its cards, and unplug it, through reader.
+// NewProx returns a USB device for a simulated Prox, with the real reader's class descriptors. Use
+// reader, not the device, to move cards and to unplug it.
 func NewProx(reader *sim.Prox) (*Device, error) {
 	name, serial := Product(reader)
 	contactless := Interface{Class: 0x0B, Endpoints: 3, VoltageSupport: 1, Protocols: 3, ClockKHz: 4000, MaxDataRate: 10752, MaxIFSD: 254, Features: 0x00040672, MaxMessage: 512}
@@ -19,9 +19,9 @@ func NewProx(reader *sim.Prox) (*Device, error) {
 	if name == "Prox-SU" {
 		model.Product, contactless.Features, contactless.MaxMessage = 0x5504, 0x00020672, 278
 	}
-	model.Interfaces = []Interface{{}, contactless, contact} // the first is for configuration
+	model.Interfaces = []Interface{{}, contactless, contact} // The first interface is for configuration.
 	device := New(model)
-	return device, reader.Plug(housing{device, reader.Names()})
+	return device, reader.Plug(proxHost{device, reader.Names()})
 }
 
 // Product returns "Prox-DU" or "Prox-SU", and the serial number.
@@ -30,24 +30,26 @@ func Product(reader *sim.Prox) (model, serial string) {
 	return words[1], strings.Trim(words[2], "()")
 }
 
-// housing is the driver.Host that puts a reader's slots behind a device's interfaces, from 1 up.
-type housing struct {
+// proxHost is a driver.Host that connects a Prox's slots to the device's interfaces, starting at
+// interface 1.
+type proxHost struct {
 	device *Device
 	names  []string
 }
 
-func (h housing) Attach(name string, slot driver.Slot) (driver.Port, error) {
-	return wiring{h.device, 1 + slices.Index(h.names, name), slot}, nil
+func (h proxHost) Attach(name string, slot driver.Slot) (driver.Port, error) {
+	return proxPort{h.device, 1 + slices.Index(h.names, name), slot}, nil
 }
 
-// wiring is a slot's driver.Port, and the sim.Card that the device sees there.
-type wiring struct {
+// proxPort connects one slot to the device. It is the slot's driver.Port, and also the sim.Card
+// that the device sees.
+type proxPort struct {
 	device *Device
 	number int
 	slot   driver.Slot
 }
 
-func (w wiring) Report(event driver.Event) {
+func (w proxPort) Report(event driver.Event) {
 	switch event {
 	case driver.CardInserted:
 		w.device.Insert(w.number, 0, w)
@@ -58,11 +60,12 @@ func (w wiring) Report(event driver.Event) {
 	}
 }
 
-func (w wiring) Reset() []byte {
-	atr, _ := w.slot.Reset(context.Background()) // with none, the card is mute
+func (w proxPort) Reset() []byte {
+	// After an error the ATR is empty, which makes the card mute.
+	atr, _ := w.slot.Reset(context.Background())
 	return atr
 }
 
-func (w wiring) Transmit(ctx context.Context, command []byte) ([]byte, error) {
+func (w proxPort) Transmit(ctx context.Context, command []byte) ([]byte, error) {
 	return w.slot.Transmit(ctx, command)
 }

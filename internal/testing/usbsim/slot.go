@@ -12,14 +12,14 @@ import (
 // slot is the reader's side of one card.
 type slot struct {
 	*function
-	card sim.Card
-	stay context.Context
-	pull context.CancelFunc
+	card     sim.Card
+	inserted context.Context
+	pull     context.CancelFunc
 
 	chip            *chip  // nil without power
-	protocol, speed byte   // how the reader listens
-	command, unsent []byte // of an extended APDU, in and out
-	characters      []byte // from the card, not yet asked for
+	protocol, speed byte   // the reader's settings, which must match the card's
+	command, unsent []byte // the chained parts of an extended APDU and of its response
+	characters      []byte // sent by the card, but not yet read by the host
 }
 
 func (s *slot) insert(card sim.Card) {
@@ -27,7 +27,7 @@ func (s *slot) insert(card sim.Card) {
 		s.pull()
 	}
 	s.card = card
-	s.stay, s.pull = context.WithCancel(context.Background())
+	s.inserted, s.pull = context.WithCancel(context.Background())
 }
 
 func (s *slot) status() byte {
@@ -49,7 +49,7 @@ func (s *slot) run(kind byte, specific, data []byte) result {
 		return result{}
 	case 0x65, 0x72: // status and abort
 		return result{}
-	case 0x6B: // an escape comes back reversed
+	case 0x6B: // An escape is answered with its own data, reversed.
 		data = slices.Clone(data)
 		slices.Reverse(data)
 		return result{data: data}
@@ -122,14 +122,14 @@ func (s *slot) transfer(level int, data []byte) result {
 	case s.exchangesAPDUs():
 		answer = c.run(data)
 	case len(data) > 0 && (s.protocol != c.protocol || s.speed != c.speed):
-		// The two do not understand each other.
+		// The reader and the card use different settings, so the card does not answer.
 	case !s.has(featureTPDU):
-		s.characters = append(s.characters, c.hear(data)...)
+		s.characters = append(s.characters, c.receive(data)...)
 		return s.takeCharacters(level)
 	case c.protocol == 0 && !c.isPPS(data):
 		answer = c.answerTPDU(data)
 	default:
-		answer = c.hear(data)
+		answer = c.receive(data)
 	}
 	if len(answer) == 0 {
 		return failure(errMute)
@@ -200,7 +200,7 @@ func (s *slot) secure(data []byte) result {
 		faults.PINs = faults.PINs[1:]
 	}
 	if !s.exchangesAPDUs() && s.protocol == 1 {
-		apdu = s.chip.seal(slices.Concat(prologue, apdu))
+		apdu = s.chip.appendChecksum(slices.Concat(prologue, apdu))
 	}
 	return s.transfer(0, apdu)
 }

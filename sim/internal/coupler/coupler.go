@@ -6,7 +6,7 @@ import (
 	"cardbridge/iso7816"
 )
 
-// "Load Keys command".
+// These numbers are from the guide's section "Load Keys command".
 const (
 	keySize          = 6
 	keySlots         = 160
@@ -23,17 +23,17 @@ var (
 	defaultKeyB = [keySize]byte{0xB0, 0xB1, 0xB2, 0xB3, 0xB4, 0xB5}
 )
 
-// Coupler is what a reader keeps from one card to the next: its keys.
+// Coupler is the state that a reader keeps from one card to the next, which is its keys.
 type Coupler struct {
 	prox bool
 
 	mu           sync.Mutex
-	keys, eeprom [keySlots][keySize]byte // in use, and after the next power-up
+	keys, eeprom [keySlots][keySize]byte // the keys in use, and those that the next power-up loads
 	broken       bool
 }
 
-// NewPlain returns a coupler with no commands of its own, whose every key slot
-// takes both kinds of key.
+// NewPlain returns a coupler that has no vendor commands, and whose key slots all accept both
+// volatile and non-volatile keys.
 func NewPlain() *Coupler {
 	c := &Coupler{}
 	for slot := range c.eeprom {

@@ -15,16 +15,17 @@ const (
 	insRead         = 0xB0
 	insGetData      = 0xCA
 	insUpdate       = 0xD6
-	// The Prox's own.
+	// Only a Prox has these two commands.
 	insNative = 0xDE
 	insInfo   = 0xFC
 )
 
-// Link is one stay of a tag in a coupler's field. It is a sim.Card.
+// Link is a tag while it is in a coupler's field. It is a sim.Card.
 type Link struct {
 	coupler *Coupler
 	tag     *Tag
-	// asMemory says which side of a card that has both was used last.
+	// asMemory is true if the card was last used as a storage card, and false if as a processor
+	// card.
 	asMemory bool
 }
 
@@ -35,10 +36,12 @@ func (c *Coupler) Link(tag *Tag) *Link {
 	return l
 }
 
-// Activate is the field coming on: a card that has both sides starts as a processor.
+// Activate simulates the field being switched on. A card with both a memory and a processor starts
+// as a processor card.
 func (l *Link) Activate() { l.asMemory = l.tag.Processor == nil }
 
-// Reset selects the card anew, and returns the ATR of the side that is in use.
+// Reset selects the card again, and returns the ATR of its memory or its processor, whichever is in
+// use.
 func (l *Link) Reset() []byte {
 	if l.asMemory {
 		l.tag.Memory.Select()
@@ -117,8 +120,8 @@ func (l *Link) getData(command iso7816.Command) []byte {
 	return fit(l.tag.Historical, command.Ne)
 }
 
-// info follows the table of "Requesting contactless smart card information", whose
-// example has another P1.
+// info follows the table in "Requesting contactless smart card information". The example in that
+// section uses a different P1.
 func (l *Link) info(command iso7816.Command) []byte {
 	const firstForTypeB = 2
 	t := l.tag
@@ -132,8 +135,8 @@ func (l *Link) info(command iso7816.Command) []byte {
 	return fit(answers[command.P1], command.Ne)
 }
 
-// native follows "Interfacing with MIFARE DESFire Cards": the card's frame comes
-// back as it is, with a status word only if it would be too short for a response.
+// native follows "Interfacing with MIFARE DESFire Cards". The card's frame is returned unchanged,
+// and gets a status word only if it would otherwise be too short for a response.
 func (l *Link) native(ctx context.Context, command iso7816.Command) (frame []byte, err error) {
 	switch {
 	case len(command.Data) == 0:

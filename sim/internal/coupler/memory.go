@@ -2,8 +2,8 @@ package coupler
 
 import "cardbridge/iso7816"
 
-// reach turns to the card's memory, and checks that it has such a block.
-func (l *Link) reach(high, low byte) (block, size int, problem status) {
+// locateBlock switches to the card's memory, and checks that the block exists.
+func (l *Link) locateBlock(high, low byte) (block, size int, problem status) {
 	if l.tag.Memory == nil {
 		return 0, 0, swUnsupported
 	}
@@ -33,7 +33,7 @@ func (l *Link) authenticate(command iso7816.Command) status {
 	case data[4] >= keySlots:
 		return swWrongKeyNumber
 	}
-	block, _, problem := l.reach(data[1], data[2])
+	block, _, problem := l.locateBlock(data[1], data[2])
 	card, hasKeys := l.tag.Memory.(keyed)
 	switch {
 	case problem != swOK || !hasKeys:
@@ -49,7 +49,7 @@ func (l *Link) read(command iso7816.Command) []byte {
 	if !onlyAsks(command) {
 		return swWrongLength.alone()
 	}
-	block, _, problem := l.reach(command.P1, command.P2)
+	block, _, problem := l.locateBlock(command.P1, command.P2)
 	if problem != swOK {
 		return problem.alone()
 	}
@@ -62,7 +62,7 @@ func (l *Link) read(command iso7816.Command) []byte {
 
 // update follows "Update Binary command".
 func (l *Link) update(command iso7816.Command) status {
-	switch block, size, problem := l.reach(command.P1, command.P2); {
+	switch block, size, problem := l.locateBlock(command.P1, command.P2); {
 	case problem != swOK:
 		return problem
 	case len(command.Data) != size || command.Ne != 0:

@@ -4,7 +4,8 @@ import "slices"
 
 type status uint16
 
-// Table 18. Some words mean one thing for keys, and another for memory.
+// These status words are from table 18. Some have one meaning for key commands and another for
+// memory commands.
 const (
 	swOK                   status = 0x9000
 	swEndOfData            status = 0x6282
@@ -28,7 +29,7 @@ const (
 func (s status) after(data []byte) []byte { return slices.Concat(data, []byte{byte(s >> 8), byte(s)}) }
 func (s status) alone() []byte            { return s.after(nil) }
 
-// fit answers a request for ne bytes. An Le of zero asks for all that there is.
+// fit answers a request for ne bytes. An Le of zero asks for all of the data.
 func fit(data []byte, ne int) []byte {
 	switch {
 	case ne == len(data) || ne == 1<<8 || ne == 1<<16:

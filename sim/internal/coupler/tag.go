@@ -1,6 +1,6 @@
-// Package coupler is the firmware of a contactless reader: it makes up ATRs and
-// answers the commands of class FF. It follows PC/SC Part 3 as Gemalto's "Prox-DU &
-// Prox-SU PC/SC Guide" has it; the sections and tables named here are that guide's.
+// Package coupler simulates the firmware of a contactless reader, which generates ATRs and answers
+// the commands of class FF. It follows PC/SC Part 3 as described in Gemalto's "Prox-DU & Prox-SU
+// PC/SC Guide". The sections and tables named in this package are that guide's.
 package coupler
 
 import (
@@ -25,7 +25,7 @@ type Tag struct {
 	Processor  Processor
 }
 
-// Memory is a storage card. Read and Write report whether it agreed.
+// Memory is a storage card. Read and Write report whether the card allowed the access.
 type Memory interface {
 	Layout() (count, size int)
 	Select()
@@ -33,7 +33,7 @@ type Memory interface {
 	Write(block int, data []byte) bool
 }
 
-// keyed is Memory that wants a key first.
+// keyed is a Memory that requires authentication with a key.
 type keyed interface {
 	Authenticate(block int, isKeyB bool, key []byte) bool
 }

@@ -9,7 +9,8 @@ const (
 
 type aid [3]byte
 
-// application is also the card level, whose aid is zero and which has no files.
+// application is a DESFire application. The card level is one too, with an AID of zero and no
+// files.
 type application struct {
 	id       aid
 	settings byte
@@ -59,7 +60,7 @@ func (c *Card) createApplication(parameters []byte) (status, []byte) {
 	return ok, nil
 }
 
-// deleteApplication takes the card's master key, or the application's own.
+// deleteApplication requires the card's master key, or the application's own.
 func (c *Card) deleteApplication(parameters []byte) (status, []byte) {
 	app := c.find(aid(parameters))
 	switch {

@@ -23,14 +23,14 @@ const (
 	parameterError status = 0x9E
 	noSuchApp      status = 0xA0
 	needsKey       status = 0xAE
-	moreFrames     status = 0xAF // also the command that asks for the next, or carries it
+	moreFrames     status = 0xAF // also the command that asks for or carries the next frame
 	outOfBounds    status = 0xBE
 	tooManyApps    status = 0xCE
 	duplicate      status = 0xDE
 	noSuchFile     status = 0xF0
 )
 
-// frameData is the most that follows a frame's command or status byte.
+// frameData is the maximum number of bytes after a frame's command or status byte.
 const frameData = 59
 
 // A step carries out one frame.
@@ -70,12 +70,12 @@ type Card struct {
 	uid  []byte
 	root *application
 	apps []*application
-	used int // bytes; only a format gives them back
+	used int // bytes of memory in use; only formatting frees them
 
 	selected *application
-	key      int  // that was proved, or noKey
+	key      int  // the authenticated key, or noKey
 	next     step // what an additional frame does
-	heardISO bool
+	isoMode  bool
 }
 
 // New returns a card with no application.
@@ -85,17 +85,17 @@ func New(uid []byte) *Card {
 	return c
 }
 
-// Reset selects the card level. The ATR is the reader's to make.
+// Reset selects the card level. It returns no ATR, because the reader generates that.
 func (c *Card) Reset() []byte {
 	c.enter(c.root)
-	c.next, c.heardISO = nil, false
+	c.next, c.isoMode = nil, false
 	return nil
 }
 
-// Native answers a native frame, status first. Once the card has had an APDU, it
-// takes everything for one until it is reset.
+// Native answers a native frame, with the status byte first. Once the card has received an APDU, it
+// treats every frame as an APDU until it is reset.
 func (c *Card) Native(frame []byte) []byte {
-	if c.heardISO {
+	if c.isoMode {
 		return c.answerISO(frame)
 	}
 	result, data := c.run(frame[0], frame[1:])
@@ -104,7 +104,7 @@ func (c *Card) Native(frame []byte) []byte {
 
 // Transmit answers an APDU: a native command wrapped in class 90, or a SELECT.
 func (c *Card) Transmit(_ context.Context, apdu []byte) ([]byte, error) {
-	c.heardISO = true
+	c.isoMode = true
 	return c.answerISO(apdu), nil
 }
 
@@ -130,7 +130,8 @@ func (c *Card) answerISO(apdu []byte) []byte {
 	return []byte{0x90, 0x00}
 }
 
-// run lets any other command abandon one that has frames to go.
+// run carries out one frame. A command with frames outstanding is abandoned when another command
+// arrives.
 func (c *Card) run(code byte, parameters []byte) (result status, data []byte) {
 	next := c.next
 	c.next = nil

@@ -16,7 +16,7 @@ func (c *Card) span(parameters []byte, right int) (f *file, offset, length int, 
 	return f, offset, length, result
 }
 
-// readData takes a length of zero for the rest of the file.
+// readData reads from a file. A length of zero means the rest of the file.
 func (c *Card) readData(parameters []byte) (status, []byte) {
 	f, offset, length, result := c.span(parameters, readRight)
 	if result != ok {

@@ -16,7 +16,8 @@ const (
 	enciphered = 0x03
 )
 
-// Access rights are four nibbles, each a key's number, free or none.
+// A file's access rights are four nibbles, at these bit offsets. Each holds a key's number, free or
+// none.
 const (
 	readRight      = 12
 	writeRight     = 8
@@ -31,20 +32,20 @@ type file struct {
 	kind, communication byte
 	rights              uint16
 	data                []byte
-	draft               []byte // a backup file's, until the transaction ends
+	draft               []byte // a backup file's uncommitted contents
 }
 
 func uint24(b []byte) int { return int(b[0]) | int(b[1])<<8 | int(b[2])<<16 }
 
-// permits is ok if any of the rights is free, or names the proved key. With a key
-// the file must be in plain communication, as no other is simulated.
-func (f *file) permits(proved int, rights ...int) status {
+// permits returns ok if any of the rights is free or names the authenticated key. Access with a key
+// works only in plain communication, because MACs and encryption are not simulated.
+func (f *file) permits(authenticated int, rights ...int) status {
 	result := denied
 	for _, right := range rights {
 		switch key := int(f.rights >> right & 0xF); {
-		case key == free, key == proved && f.communication&protected == 0:
+		case key == free, key == authenticated && f.communication&protected == 0:
 			return ok
-		case key != none && key != proved:
+		case key != none && key != authenticated:
 			result = needsKey
 		}
 	}
@@ -132,7 +133,8 @@ func (c *Card) getFileSettings(parameters []byte) (status, []byte) {
 	return ok, []byte{f.kind, f.communication, byte(f.rights), byte(f.rights >> 8), byte(size), byte(size >> 8), byte(size >> 16)}
 }
 
-// changeFileSettings needs the right to be free: under a key, the command is encrypted.
+// changeFileSettings works only if the change right is free. Otherwise the command would be
+// encrypted, which is not simulated.
 func (c *Card) changeFileSettings(parameters []byte) (status, []byte) {
 	const plainLength = 4
 	f, found := c.file(parameters[0])

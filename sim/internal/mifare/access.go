@@ -22,7 +22,7 @@ var (
 		0b110: {both, keyB},
 		0b111: {never, never},
 	}
-	// Key A is never read, and any key that works reads the access bits.
+	// Key A can never be read. Any usable key can read the access bits.
 	trailerRules = [8]struct{ writeKeys, writeAccess, readKeyB keys }{
 		0b000: {keyA, never, keyA},
 		0b001: {keyA, keyA, keyA},
@@ -35,8 +35,8 @@ var (
 	}
 )
 
-// conditions decodes a trailer's access bits for its three groups of data blocks
-// and for itself. They are valid if each bit disagrees with its inverted copy.
+// conditions decodes a trailer's access bits into the conditions for the three groups of data
+// blocks and for the trailer itself. The bits are valid if each is the inverse of its second copy.
 func conditions(bits []byte) (groups [4]byte, valid bool) {
 	c1, c2, c3 := bits[1]>>4, bits[2]&0x0F, bits[2]>>4
 	for i := range groups {

@@ -1,5 +1,5 @@
-// Package mifare has the memory cards MIFARE Classic and Ultralight, as a reader
-// sees them once Crypto-1 is stripped away. Callers keep addresses in range.
+// Package mifare simulates the MIFARE Classic and Ultralight memory cards, without the Crypto-1
+// encryption between reader and card. Callers must keep addresses in range.
 package mifare
 
 import (
@@ -10,7 +10,8 @@ import (
 const (
 	blockSize = 16
 
-	// Where the parts of a sector trailer start. Its free byte goes with the access bits.
+	// These are offsets in a sector trailer. Its general-purpose byte is treated as part of the
+	// access bits.
 	accessAt = 6
 	keyBAt   = 10
 	ownGroup = 3
@@ -19,12 +20,12 @@ const (
 // freshTrailer has Gemalto's default keys, and the transport configuration.
 var freshTrailer = [blockSize]byte{0xA0, 0xA1, 0xA2, 0xA3, 0xA4, 0xA5, 0xFF, 0x07, 0x80, 0x69, 0xB0, 0xB1, 0xB2, 0xB3, 0xB4, 0xB5}
 
-// Classic is a MIFARE Classic of any size. Whatever it refuses ends its authentication.
+// Classic is a MIFARE Classic of any size. Any refused command ends its authentication.
 type Classic struct {
 	blocks [][blockSize]byte
 
-	key     keys // that was proved; never if none
-	trailer int  // of the sector that it was proved for
+	key     keys // the authenticated key, or never
+	trailer int  // the trailer block of the authenticated sector
 }
 
 // NewClassic returns a fresh card with a four-byte UID.
@@ -71,9 +72,9 @@ func (c *Classic) allow(allowed bool) bool {
 	return allowed
 }
 
-// condition returns the block's access condition, and whether the proved key
-// counts there at all. Invalid access bits close a sector for good, and a key B
-// that can be read is only data.
+// condition returns the block's access condition, and whether the authenticated key applies to the
+// block at all. Invalid access bits lock a sector permanently, and a readable key B grants no
+// access.
 func (c *Classic) condition(block int) (condition byte, open bool) {
 	trailer, group := locate(block)
 	groups, valid := conditions(c.blocks[trailer][accessAt:])
@@ -99,7 +100,8 @@ func (c *Classic) Read(block int) ([]byte, bool) {
 	return data[:], true
 }
 
-// Write changes only those parts of a trailer that the proved key may change.
+// Write writes a block. In a trailer, it changes only the parts that the authenticated key may
+// change.
 func (c *Classic) Write(block int, data []byte) bool {
 	condition, open := c.condition(block)
 	if !c.allow(open && block != 0) {

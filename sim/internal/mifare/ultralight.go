@@ -16,14 +16,14 @@ const (
 	internalByte = 0x48
 )
 
-// Read as one little-endian word, lock bit n locks page n from 3 up. Bits 0 to 2
-// each freeze some of the others.
+// The lock bytes form one little-endian word, in which bit n locks page n, for n from 3 up. Bits 0
+// to 2 each freeze the lock bits in one of these masks.
 var frozenBy = [3]uint16{0x0008, 0x03F0, 0xFC00}
 
 // Ultralight is a MIFARE Ultralight (MF0ICU1).
 type Ultralight struct {
 	pages [pages][pageSize]byte
-	locks uint16 // in force: as they stood when the card was selected
+	locks uint16 // the lock bits in force, which are those from when the card was selected
 }
 
 // NewUltralight returns a fresh card with a seven-byte UID.
@@ -44,7 +44,7 @@ func (u *Ultralight) Select() { u.locks = binary.LittleEndian.Uint16(u.pages[loc
 // Read always succeeds.
 func (u *Ultralight) Read(page int) ([]byte, bool) { return slices.Clone(u.pages[page][:]), true }
 
-// Write can only set the bits of the lock and OTP bytes.
+// Write writes a page. Bits of the lock and OTP bytes can be set, but never cleared.
 func (u *Ultralight) Write(page int, data []byte) bool {
 	stored := u.pages[page][:]
 	switch {
@@ -57,7 +57,7 @@ func (u *Ultralight) Write(page int, data []byte) bool {
 		}
 		binary.LittleEndian.PutUint16(stored[2:], binary.LittleEndian.Uint16(stored[2:])|wanted)
 	case page < lockPage || u.locks>>page&1 != 0:
-		u.Select() // a card that refuses goes idle, and its reader selects it again
+		u.Select() // A card goes idle when it refuses a command, and the reader selects it again.
 		return false
 	case page == otpPage:
 		for i := range stored {

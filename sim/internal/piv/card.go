@@ -1,5 +1,5 @@
-// Package piv is the PIV card application of NIST SP 800-73-4, part 2, as far as
-// a card in use needs it: it cannot be personalised.
+// Package piv simulates the PIV card application of NIST SP 800-73-4, part 2. It has the commands
+// for using a card, but not those for personalising one.
 package piv
 
 import (
@@ -39,7 +39,7 @@ const (
 	insSelect       = 0xA4
 	insGetResponse  = 0xC0
 	insGetData      = 0xCB
-	// insVersion is Yubico's. piv-go opens no card that lacks it.
+	// insVersion is a Yubico extension. piv-go does not open a card that lacks it.
 	insVersion = 0xFD
 
 	claChained = 0x10
@@ -81,7 +81,7 @@ func New() (*Card, error) {
 	return &Card{identity: id, pin: newSecret("123456\xFF\xFF"), puk: newSecret("12345678")}, nil
 }
 
-// Reset forgets the PIN's verification, and not its failed tries.
+// Reset clears the PIN's verification, but keeps its retry counter.
 func (c *Card) Reset() []byte {
 	c.session = session{}
 	return slices.Clone(atr)
@@ -129,7 +129,7 @@ func (c *Card) exchange(apdu []byte) ([]byte, statusWord) {
 
 func (c *Card) send(data []byte, wanted int) ([]byte, statusWord) {
 	if wanted == 0 {
-		wanted = 256 // middleware often leaves Le out, and tokens in use answer anyway
+		wanted = 256 // Middleware often omits Le, and real tokens answer anyway.
 	}
 	if len(data) <= wanted {
 		return data, swOK
@@ -145,7 +145,8 @@ func (c *Card) run(command iso7816.Command) ([]byte, statusWord) {
 	case insGetData:
 		return c.getData(command)
 	case insVersion:
-		return []byte{1, 0, 0}, swOK // too old to have any other extension
+		// This version is so old that clients expect no other Yubico extension.
+		return []byte{1, 0, 0}, swOK
 	case insVerify:
 		return nil, c.verify(command)
 	case insChangePIN:

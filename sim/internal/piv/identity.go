@@ -69,8 +69,8 @@ func cardholderID(expiry time.Time) []byte {
 		tlv.Encode(0x35, []byte(expiry.Format("20060102"))), tlv.Encode(0x3E), tlv.Encode(0xFE))
 }
 
-// nonFederalNumber is the FASC-N of all nines, which sends middleware to the GUID.
-// Each character is four bits, lowest first, and an odd parity bit.
+// nonFederalNumber returns the FASC-N with an issuer of all nines, which tells middleware to use
+// the GUID instead. Each character is four bits, lowest first, and an odd parity bit.
 func nonFederalNumber() []byte {
 	const characters = ";9999=9999=999999=0=1=0000000000300001?"
 	var packed [25]byte

@@ -35,7 +35,7 @@ func (s *secret) try(guess []byte) statusWord {
 	return swOK
 }
 
-// wellFormedPIN wants six to eight digits, padded with FF (2.4.3).
+// wellFormedPIN reports whether pin is six to eight digits, padded with FF (2.4.3).
 func wellFormedPIN(pin []byte) bool {
 	digits := len(pin) - len(bytes.TrimLeft(pin, "0123456789"))
 	return len(pin) == secretLength && digits >= shortestPIN && bytes.Count(pin[digits:], []byte{0xFF}) == secretLength-digits

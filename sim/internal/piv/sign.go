@@ -57,8 +57,8 @@ func (c *Card) signDigest(digest []byte) ([]byte, bool) {
 	return signature, err == nil
 }
 
-// signBlock is bare RSA: the caller pads. It is not constant-time, which a
-// throwaway key can afford.
+// signBlock performs raw RSA on a block that the caller has padded. It is not constant-time, which
+// is acceptable for a test key.
 func (c *Card) signBlock(block []byte) ([]byte, bool) {
 	key, number := c.signature, new(big.Int).SetBytes(block)
 	if len(block) != key.Size() || number.Cmp(key.N) >= 0 {

@@ -19,22 +19,22 @@ const (
 	keyB = "B0B1B2B3B4B5"
 )
 
-// bench is a client of the real resource manager.
-type bench struct {
+// rig is a client of the real resource manager.
+type rig struct {
 	*testing.T
 	manager *rm.Manager
 	client  pcsc.Context
 }
 
-func newBench(t *testing.T) bench {
+func newRig(t *testing.T) rig {
 	manager := rm.New()
 	t.Cleanup(func() { require.NoError(t, manager.Close()) })
 	client, err := manager.EstablishContext(t.Context())
 	require.NoError(t, err)
-	return bench{t, manager, client}
+	return rig{t, manager, client}
 }
 
-func (b bench) plug(reader *sim.Prox, cards ...sim.Card) *sim.Prox {
+func (b rig) plug(reader *sim.Prox, cards ...sim.Card) *sim.Prox {
 	for _, card := range cards {
 		reader.Insert(card)
 	}
@@ -42,14 +42,14 @@ func (b bench) plug(reader *sim.Prox, cards ...sim.Card) *sim.Prox {
 	return reader
 }
 
-func (b bench) state(name string) pcsc.ReaderState {
+func (b rig) state(name string) pcsc.ReaderState {
 	states := []pcsc.ReaderState{{Reader: name}}
 	require.NoError(b, b.client.GetStatusChange(b.Context(), states, 0))
 	return states[0]
 }
 
 // present says which of the interfaces show a card.
-func (b bench) present(reader *sim.Prox) (present [2]bool) {
+func (b rig) present(reader *sim.Prox) (present [2]bool) {
 	for i, name := range reader.Names() {
 		present[i] = b.state(name).Event.Has(pcsc.StatePresent)
 	}
@@ -57,12 +57,12 @@ func (b bench) present(reader *sim.Prox) (present [2]bool) {
 }
 
 type session struct {
-	bench
+	rig
 	card pcsc.Card
 	name string
 }
 
-func (b bench) connect(name string) session {
+func (b rig) connect(name string) session {
 	card, _, err := b.client.Connect(b.Context(), name, pcsc.ShareShared, pcsc.ProtocolT1)
 	require.NoError(b, err)
 	return session{b, card, name}
@@ -70,7 +70,7 @@ func (b bench) connect(name string) session {
 
 // tap connects to card on a new Prox-DU.
 func tap(t *testing.T, card sim.Card) session {
-	b := newBench(t)
+	b := newRig(t)
 	return b.connect(b.plug(sim.NewProxDU(0), card).Names()[sim.Contactless])
 }
 

@@ -6,15 +6,15 @@ import (
 	"cardbridge/pcsc"
 )
 
-// Reader is how one listed name stands.
+// Reader is the state of a reader under one of its listed names.
 type Reader struct {
 	pcsc.Status
 	// Flags are those of a status wait, with the event count.
 	Flags pcsc.State
 }
 
-// Readers returns every listed name in user scope, and the event count of the
-// pseudo-reader. It is for programs that show the whole manager to others.
+// Readers returns the state of every listed name in user scope, and the pseudo-reader's event
+// count. It is for servers that pass the whole reader table on to their clients.
 func (m *Manager) Readers() ([]Reader, uint16) {
 	resources, _ := m.resources(m.database)
 	m.mu.Lock()
@@ -29,25 +29,26 @@ func (m *Manager) Readers() ([]Reader, uint16) {
 // Notify sends to wake, without blocking, whenever a reader, a card or its sharing
 // may have changed, until stop is called.
 func (m *Manager) Notify(wake chan struct{}) (stop func()) {
-	m.observing.Lock()
-	defer m.observing.Unlock()
+	m.observersMu.Lock()
+	defer m.observersMu.Unlock()
 	m.observers[wake] = struct{}{}
 	return func() {
-		m.observing.Lock()
-		defer m.observing.Unlock()
+		m.observersMu.Lock()
+		defer m.observersMu.Unlock()
 		delete(m.observers, wake)
 	}
 }
 
-// announce wakes those who watch one thing, whose lock it needs, and those who watch all.
+// announce wakes the given watchers and everyone who called Notify. The caller must hold the lock
+// that guards interested.
 func (m *Manager) announce(interested watchers) {
 	interested.wake()
-	m.observing.Lock()
-	defer m.observing.Unlock()
+	m.observersMu.Lock()
+	defer m.observersMu.Unlock()
 	m.observers.wake()
 }
 
-// status needs mu.
+// status returns the slot's status under the given name. The caller must hold mu.
 func (s *slot) status(name string) pcsc.Status {
 	c := s.present()
 	if c == nil {
@@ -62,7 +63,7 @@ func (s *slot) status(name string) pcsc.Status {
 	return status
 }
 
-// flags needs mu.
+// flags returns the slot's reader flags and event count. The caller must hold mu.
 func (s *slot) flags() pcsc.State {
 	if s.life.Err() != nil {
 		return pcsc.StateUnknown | pcsc.StateUnavailable

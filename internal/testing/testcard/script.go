@@ -9,15 +9,15 @@ import (
 var (
 	// FastT1 offers F=512 and D=32, blocks of 254 bytes, and 5 V or 3 V.
 	FastT1 = []byte{0x3B, 0x90, 0x96, 0x81, 0xB1, 0xFE, 0x45, 0x1F, 0x03, 0x91}
-	// CRCT1 wants a CRC, and blocks of 40 bytes.
+	// CRCT1 asks for a CRC and for blocks of 40 bytes.
 	CRCT1 = []byte{0x3B, 0x80, 0x81, 0x71, 0x28, 0x45, 0x01, 0x1C}
 )
 
 // Exchange is a command and the card's answer.
 type Exchange struct{ Command, Response []byte }
 
-// Script returns exchanges of all four cases, with at most size data bytes each way.
-// Under T=0 they are those of a card that sends data only when P3 asks for it.
+// Script returns exchanges of all four APDU cases, with at most size data bytes in each direction.
+// With t0 set, the responses are those of a T=0 card, which sends data only when P3 asks for it.
 func Script(size int, t0 bool) []Exchange {
 	ok, lengths := []byte{0x90, 0}, []byte{byte(size)}
 	if size > 255 {
@@ -34,7 +34,7 @@ func Script(size int, t0 bool) []Exchange {
 		Exchange{[]byte{0, InsPattern, 0, 3, 9}, []byte{0x6C, 3}})
 }
 
-// Play returns an error at the first answer that is not the script's.
+// Play sends the script's commands, and returns an error at the first unexpected response.
 func Play(script []Exchange, transmit func([]byte) ([]byte, error)) error {
 	for i, step := range script {
 		response, err := transmit(step.Command)
