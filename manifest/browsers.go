@@ -31,7 +31,7 @@ type onLinux struct {
 type onMacOS struct {
 	app     string // in an Applications folder
 	support string // its folder under ~/Library/Application Support
-	hosts   string // the folder there whose manifests it reads
+	hosts   string // the folder under Application Support whose manifests it reads
 	shared  string
 }
 
@@ -48,10 +48,11 @@ const (
 	chromeVendor    = `Google\Chrome`
 )
 
-// browsers follows Chromium's chrome_paths.cc and launch_context_win.cc, Edge's guide to
-// native messaging, and Firefox's NativeManifests.sys.mjs. Brave borrows Chrome's places
-// (brave_main_delegate.cc), and so does Vivaldi on Windows. Vivaldi documents no folder
-// for all users, so it has those that other installers use.
+// browsers lists where each browser keeps its files. The sources are Chromium's
+// chrome_paths.cc and launch_context_win.cc, Edge's guide to native messaging, and Firefox's
+// NativeManifests.sys.mjs. Brave reads Chrome's locations (brave_main_delegate.cc), and so
+// does Vivaldi on Windows. Vivaldi documents no folder for all users, so its entry has the
+// folders that other installers use.
 var browsers = []browser{
 	{
 		"chrome", "Google Chrome", chromium,
@@ -98,8 +99,9 @@ func findBrowser(name string) (browser, error) {
 	return browser{}, fmt.Errorf("there is no browser %q; choose from %s", name, strings.Join(names, ", "))
 }
 
-// IsBrowserLaunch reports whether these are the arguments with which a browser
-// starts the program for an extension: its origin, or a manifest and its id.
+// IsBrowserLaunch reports whether a browser started the program for an extension. Chromium
+// passes the extension's origin, and Firefox passes the manifest's path and the extension's
+// id.
 func IsBrowserLaunch(arguments []string) bool {
 	return len(arguments) >= 1 && strings.HasPrefix(arguments[0], "chrome-extension://") ||
 		len(arguments) == 2 && arguments[1] == firefoxID

@@ -17,12 +17,14 @@ import (
 )
 
 const (
-	// hostName is also in the extension's source.
+	// hostName is the name of the native-messaging host. The extension's source must use the same
+	// name.
 	hostName  = "cardbridge"
 	firefoxID = "extension@cardbridge"
 	// chromiumID is the start of the SHA-256 of chromiumKey, in the letters a to p.
 	chromiumID = "ajbpbgklcfgplpbiapdlpplfocopmaba"
-	// chromiumKey is a public key that only fixes the id. It signs nothing.
+	// chromiumKey is a public key whose only purpose is to give the extension a stable id. Nothing
+	// is signed with it.
 	chromiumKey = "MIIBIjANBgkqhkiG9w0BAQEFAAOCAQ8AMIIBCgKCAQEAp9/XZ/vvsOytlNVrm4bP3MYqyEaGrErFaAETjTh7O5JPqgPYTB14lBxzPIj6nHMMRcek7JMDSZDNDTcLoO6+K2hySQoxBILjdy6JBXriYhTP1Pl2Hmoz4hsoUUbTD2UDwLcIAKwrYRZbcFtEc2t9qF4+grYKC7SxLM+lHjqH3k7aAo24rQFDDFVTO+re9XKByjsrG/uD+Nm4RQMVqEqEl6SH27zrlcXdwFMlslv+Bwswr17cwgz7rS7V5Id3aiSJF7p+OF97u6EtlrLV5IJ918uVLeRhVG5LspDLy5hkI/ixAIxNzP3cMFlc4iL8Tkmw6ngc3DRSRqMHoZqWhlX41QIDAQAB"
 )
 
@@ -35,8 +37,9 @@ type Extension struct {
 	IsolatedApps []string
 }
 
-// Write puts the extension into folder, for the named browser or, given "", for
-// any. It writes over an earlier copy, and over nothing else.
+// Write puts the extension into folder. It is written for the named browser, or for every
+// browser if browserName is empty. Write replaces an earlier copy, but refuses a folder that
+// holds anything else.
 func (e Extension) Write(folder, browserName string) error {
 	families := []family{chromium, firefox}
 	if browserName != "" {
@@ -60,7 +63,8 @@ func (e Extension) Write(folder, browserName string) error {
 	return e.write(folder, families...)
 }
 
-// isolatedApp is a Signed Web Bundle ID, in base32: 58 digits for an ECDSA key, 56 for the other kinds.
+// isolatedApp matches a Signed Web Bundle ID. It has 58 base32 digits for an ECDSA key, and 56
+// for the other kinds of key.
 var isolatedApp = regexp.MustCompile(`^(?:isolated-app://)?([a-z2-7]{56}(?:[a-z2-7]{2})?)/?$`)
 
 func isolatedAppID(text string) string {
@@ -70,8 +74,10 @@ func isolatedAppID(text string) string {
 	return ""
 }
 
-// callers names the extension itself: left unsaid, it would be open to every other one.
-func (e Extension) callers() object {
+// externallyConnectable returns the manifest's list of who may connect to the extension. It
+// always names the extension's own id, because without the key every other extension could
+// connect.
+func (e Extension) externallyConnectable() object {
 	callers := object{"ids": []string{chromiumID}}
 	var matches []string
 	for _, app := range e.IsolatedApps {
@@ -82,7 +88,7 @@ func (e Extension) callers() object {
 }
 
 func (e Extension) write(folder string, families ...family) error {
-	// The manifest comes first, so that a half-written folder is known for ours.
+	// The manifest is written first, so that checkOurs recognizes a half-written folder.
 	if err := writeJSON(filepath.Join(folder, "manifest.json"), e.manifest(families)); err != nil {
 		return err
 	}
@@ -100,7 +106,8 @@ func (e Extension) write(folder string, families ...family) error {
 
 func checkOurs(folder string) error {
 	entries, err := os.ReadDir(folder)
-	// A run that was killed at its first file has left only a draft.
+	// A run that was killed while it wrote the manifest has left only a temporary file, so the
+	// folder still counts as empty.
 	entries = slices.DeleteFunc(entries, func(entry fs.DirEntry) bool { return store.IsDraft(entry, "manifest.json") })
 	if errors.Is(err, fs.ErrNotExist) || err == nil && len(entries) == 0 {
 		return nil
@@ -138,7 +145,7 @@ func (e Extension) manifest(families []family) object {
 	for _, f := range families {
 		if f == chromium {
 			m["key"], m["minimum_chrome_version"] = chromiumKey, "121"
-			m["externally_connectable"] = e.callers()
+			m["externally_connectable"] = e.externallyConnectable()
 			background["service_worker"] = "background.js"
 			continue
 		}

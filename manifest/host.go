@@ -12,8 +12,8 @@ import (
 
 const chromiumOrigin = "chrome-extension://" + chromiumID + "/"
 
-// host is a native-messaging host's manifest.
-type host struct {
+// hostManifest is the file that tells a browser how to start a native-messaging host.
+type hostManifest struct {
 	Name        string   `json:"name"`
 	Description string   `json:"description"`
 	Path        string   `json:"path"`
@@ -22,14 +22,14 @@ type host struct {
 	Extensions  []string `json:"allowed_extensions,omitempty"`
 }
 
-func hostText(f family, program string) []byte {
-	h := host{Name: hostName, Description: "Smart cards for web pages", Path: program, Type: "stdio"}
+func hostManifestText(f family, program string) []byte {
+	h := hostManifest{Name: hostName, Description: "Smart cards for web pages", Path: program, Type: "stdio"}
 	if f == firefox {
 		h.Extensions = []string{firefoxID}
 	} else {
 		h.Origins = []string{chromiumOrigin}
 	}
-	text, _ := json.MarshalIndent(h, "", "  ") // only strings
+	text, _ := json.MarshalIndent(h, "", "  ") // Marshalling strings cannot fail.
 	return append(text, '\n')
 }
 
@@ -39,14 +39,14 @@ func SystemManifests(program string) map[string][]byte {
 	files := map[string][]byte{}
 	for _, b := range browsers {
 		for _, folder := range b.linux.shared {
-			files[path.Join(folder, manifestName)] = hostText(b.family, program)
+			files[path.Join(folder, manifestName)] = hostManifestText(b.family, program)
 		}
 	}
 	return files
 }
 
-// readHost fails for a manifest that a browser of that family would refuse.
-func readHost(file string, f family) (h host, err error) {
+// readHostManifest reads a manifest, and fails if a browser of that family would refuse it.
+func readHostManifest(file string, f family) (h hostManifest, err error) {
 	text, err := os.ReadFile(file)
 	if err != nil {
 		return h, err

@@ -9,15 +9,17 @@ import (
 	"path/filepath"
 )
 
-// Finding is how one browser stands.
+// Finding says whether one browser can start the program and has the extension.
 type Finding struct {
 	// Browser is its name for --browser, and Title its name for people.
 	Browser, Title string
-	// Confined is set if it is a snap or Flatpak that can start no program outside.
+	// Confined is set if the browser is a snap or Flatpak that cannot start a program outside its
+	// sandbox.
 	Confined bool
-	// Manifest is the file that it would use: the user's, else the one for all users, else "".
+	// Manifest is the file that the browser would use, or "" if there is none. The user's own
+	// takes precedence over the one for all users.
 	Manifest string
-	// Program is what the manifest names, and Arguments are what the browser starts that with.
+	// Program is the path in the manifest, and Arguments are what the browser passes to it.
 	Program   string
 	Arguments []string
 	// Problem says why the browser cannot start the program.
@@ -31,7 +33,7 @@ type Finding struct {
 func (in Installation) Inspect() (findings []Finding, err error) {
 	candidates, err := in.prepare()
 	for _, b := range candidates {
-		for _, sandbox := range in.copies(b) {
+		for _, sandbox := range in.packagings(b) {
 			f := Finding{Browser: b.name, Title: b.title, Confined: sandbox != "" && !b.hasPortal(sandbox)}
 			if sandbox != "" {
 				f.Title += " (" + sandbox + ")"
@@ -52,7 +54,7 @@ func (in Installation) inspect(b browser, f *Finding) (err error) {
 	if f.Manifest, err = in.findManifest(b); err != nil {
 		return err
 	}
-	h, err := readHost(f.Manifest, b.family)
+	h, err := readHostManifest(f.Manifest, b.family)
 	f.Program, f.Arguments = h.Path, []string{chromiumOrigin}
 	if b.family == firefox {
 		f.Arguments = []string{f.Manifest, firefoxID}
@@ -75,19 +77,19 @@ func (in Installation) inspect(b browser, f *Finding) (err error) {
 }
 
 func (in Installation) findManifest(b browser) (string, error) {
-	for _, place := range in.machine.places(b, in.UserDataDir) {
+	for _, location := range in.machine.locations(b, in.UserDataDir) {
 		if in.machine.system != windows {
-			if exists(place) {
-				return place, nil
+			if exists(location) {
+				return location, nil
 			}
 			continue
 		}
-		switch file, err := in.machine.registry.get(place, ""); {
+		switch file, err := in.machine.registry.get(location, ""); {
 		case err != nil:
-			return "", fmt.Errorf("the registry key %s cannot be read: %w", place, err)
+			return "", fmt.Errorf("the registry key %s cannot be read: %w", location, err)
 		case file == "":
 		case !filepath.IsAbs(file) || !exists(file):
-			return "", fmt.Errorf("the registry key %s points to %s, which is not there", place, file)
+			return "", fmt.Errorf("the registry key %s points to %s, which is not there", location, file)
 		default:
 			return file, nil
 		}
@@ -132,8 +134,8 @@ func (in Installation) profileFolders(b browser, sandbox string) []string {
 	}
 }
 
-// command is the one that registers the program with that browser.
-func (in Installation) command(b browser) string {
+// installCommand returns the command line that registers the program with that browser.
+func (in Installation) installCommand(b browser) string {
 	command := "cardbridge install --browser " + b.name
 	if in.UserDataDir != "" {
 		command += " --user-data-dir " + in.machine.shellWord(in.UserDataDir)

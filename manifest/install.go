@@ -14,32 +14,34 @@ import (
 // Installation is what to install or uninstall, and for which browsers.
 type Installation struct {
 	Extension Extension
-	// Program is the running cardbridge.
+	// Program is the path of the running cardbridge.
 	Program string
-	// Folder is cardbridge's own. It gets the extension and, if need be, a copy of the program.
+	// Folder is cardbridge's state folder. Install puts the extension there, and a copy of the
+	// program if it was started by `go run`.
 	Folder string
-	// Browser, if empty, means all that are present.
+	// Browser names one browser. If it is empty, every browser that is present is meant.
 	Browser string
 	// UserDataDir is the folder of a Chromium-family browser started with --user-data-dir.
 	UserDataDir string
-	// AtLogin has Install also start `cardbridge serve` at each login, and Uninstall undo just that.
+	// AtLogin makes Install also start `cardbridge serve` at each login. It makes Uninstall remove
+	// that entry, and nothing else unless a browser is named.
 	AtLogin bool
 
-	machine *machine // if nil, this one
+	machine *machine // nil means the machine that the program runs on
 }
 
 func (in Installation) extensionFolder(f family) string {
 	return filepath.Join(in.Folder, "extension", string(f))
 }
 
-// keyedManifest is the file to which a registry key of ours points.
-func (in Installation) keyedManifest(b browser) string {
+// windowsManifest returns the path of the manifest to which our registry key for b points.
+func (in Installation) windowsManifest(b browser) string {
 	return filepath.Join(in.Folder, "hosts", strings.ToLower(strings.ReplaceAll(b.windows.vendors[0], `\`, "-"))+".json")
 }
 
 func (in Installation) namesBrowser() bool { return in.Browser != "" || in.UserDataDir != "" }
 
-// prepare fills in the machine, and returns the browsers that the options leave.
+// prepare sets in.machine if it is nil, and returns the browsers that the options select.
 func (in *Installation) prepare() (_ []browser, err error) {
 	if in.machine == nil {
 		if in.machine, err = thisMachine(); err != nil {
@@ -56,7 +58,7 @@ func (in *Installation) prepare() (_ []browser, err error) {
 	case !in.namesBrowser():
 		return browsers, nil
 	case name == "" && in.machine.system == windows:
-		name = "chrome" // the folder plays no part there, and the whole family reads this key
+		name = "chrome" // Windows ignores the folder, and every Chromium-family browser reads Chrome's key.
 	case name == "":
 		name = "chromium"
 	}
@@ -70,9 +72,10 @@ func (in *Installation) prepare() (_ []browser, err error) {
 	return []browser{b}, nil
 }
 
-// copies are the sandboxes in which the browser is installed, after "" for an ordinary
-// package. A browser that is named and not found is taken for an ordinary one.
-func (in Installation) copies(b browser) []string {
+// packagings lists the forms in which the browser is installed: first "" for an ordinary
+// package, then each sandbox. A browser that the user named and that is not found counts as an
+// ordinary package.
+func (in Installation) packagings(b browser) []string {
 	if in.UserDataDir != "" {
 		return []string{""}
 	}
@@ -92,7 +95,7 @@ func (in Installation) Install(out io.Writer) error {
 	}
 	targets, steps := in.targets(candidates)
 	defer func() { printSteps(out, steps) }()
-	// An entry from an earlier install must follow a program that has moved.
+	// A login entry from an earlier install is written again, in case the program has moved.
 	atLogin := in.AtLogin || !in.namesBrowser() && in.machine.startsAtLogin()
 	if len(targets) == 0 && !atLogin {
 		return errors.New("found no browser that can start cardbridge, so nothing was installed; to install for one anyway, name it with --browser or --user-data-dir")
@@ -102,7 +105,7 @@ func (in Installation) Install(out io.Writer) error {
 	if err := store.MakePrivateFolder(in.Folder); err != nil {
 		return store.Unwritable(in.Folder, err)
 	}
-	program, err := in.lastingProgram(out)
+	program, err := in.permanentProgram(out)
 	if err != nil {
 		return err
 	}
@@ -133,11 +136,12 @@ func (in Installation) Install(out io.Writer) error {
 	return err
 }
 
-// targets returns the browsers that can start the program, and what to say of sandboxes.
+// targets returns the browsers that can start the program, and advice for the user on each
+// sandboxed browser.
 func (in Installation) targets(candidates []browser) (targets []browser, steps []string) {
 	for _, b := range candidates {
 		reachable := false
-		for _, sandbox := range in.copies(b) {
+		for _, sandbox := range in.packagings(b) {
 			reachable = reachable || sandbox == "" || b.hasPortal(sandbox)
 			if sandbox != "" {
 				steps = append(steps, sandboxStep(b, sandbox))
@@ -151,22 +155,22 @@ func (in Installation) targets(candidates []browser) (targets []browser, steps [
 }
 
 func (in Installation) register(out io.Writer, b browser, program string) error {
-	place := in.machine.places(b, in.UserDataDir)[0]
-	file, earlier := place, place
+	location := in.machine.locations(b, in.UserDataDir)[0]
+	file, earlier := location, location
 	if in.machine.system == windows {
-		file = in.keyedManifest(b)
-		earlier, _ = in.machine.registry.get(place, "")
+		file = in.windowsManifest(b)
+		earlier, _ = in.machine.registry.get(location, "")
 	}
-	before, _ := readHost(earlier, b.family) // a damaged one is simply replaced
-	if err := writeFile(file, hostText(b.family, program), 0o644); err != nil {
+	before, _ := readHostManifest(earlier, b.family) // A damaged manifest is simply replaced.
+	if err := writeFile(file, hostManifestText(b.family, program), 0o644); err != nil {
 		return err
 	}
 	if in.machine.system == windows {
-		if err := in.machine.setValue(place, "", file); err != nil {
+		if err := in.machine.setValue(location, "", file); err != nil {
 			return err
 		}
 	}
-	fmt.Fprintf(out, "%s: registered the program in %s\n", b.title, place)
+	fmt.Fprintf(out, "%s: registered the program in %s\n", b.title, location)
 	if before.Path != "" && before.Path != program {
 		fmt.Fprintf(out, "  It pointed to another program, %q.\n", before.Path)
 	}

@@ -16,7 +16,8 @@ const (
 	unitName   = hostName + ".service"
 	agentLabel = hostName + ".serve"
 	runKey     = `HKCU\Software\Microsoft\Windows\CurrentVersion\Run`
-	// maxRunCommand is from Microsoft's "Run and RunOnce Registry Keys".
+	// maxRunCommand is the most characters that Windows allows in a Run value, according to
+	// Microsoft's "Run and RunOnce Registry Keys".
 	maxRunCommand = 260
 )
 
@@ -24,7 +25,7 @@ func (m *machine) unitFile() string {
 	return filepath.Join(m.configFolder(), "systemd", "user", unitName)
 }
 
-// unitLink is what `systemctl --user enable` would make.
+// unitLink returns the path of the link that `systemctl --user enable` would make.
 func (m *machine) unitLink() string {
 	return filepath.Join(m.configFolder(), "systemd", "user", "default.target.wants", unitName)
 }
@@ -37,7 +38,7 @@ func (m *machine) agentFile() string {
 	return filepath.Join(m.home, "Library", "LaunchAgents", agentLabel+".plist")
 }
 
-// hasSystemd is the test that sd_booted(3) makes.
+// hasSystemd reports whether systemd is running, by the same test as sd_booted(3).
 func (m *machine) hasSystemd() bool { return exists(m.root + "/run/systemd/system") }
 
 func (m *machine) startsAtLogin() bool {
@@ -51,7 +52,8 @@ func (m *machine) startsAtLogin() bool {
 	return exists(m.unitFile()) && exists(m.unitLink()) || exists(m.autostartFile())
 }
 
-// startAtLogin only writes, and returns the step that starts the program now.
+// startAtLogin writes the login entry. It does not start the program, but returns an
+// instruction that tells the user how to.
 func (m *machine) startAtLogin(out io.Writer, program, folder string) (step string, err error) {
 	for _, path := range []string{program, folder} {
 		if err := m.checkPath(path); err != nil {
@@ -60,24 +62,24 @@ func (m *machine) startAtLogin(out io.Writer, program, folder string) (step stri
 			return "", fmt.Errorf("the path %q holds a control character; choose another", path)
 		}
 	}
-	place, now := "", "cardbridge serve"
+	location, now := "", "cardbridge serve"
 	switch {
 	case m.system == windows:
-		place, err = runKey, m.setRunCommand(runCommand(program, folder))
+		location, err = runKey, m.setRunCommand(runCommand(program, folder))
 	case m.system == macOS:
-		place, now = m.agentFile(), "launchctl bootstrap gui/$(id -u) "+m.shellWord(m.agentFile())
-		err = writeFile(place, launchAgent(program, folder), 0o644)
+		location, now = m.agentFile(), "launchctl bootstrap gui/$(id -u) "+m.shellWord(m.agentFile())
+		err = writeFile(location, launchAgent(program, folder), 0o644)
 	case m.hasSystemd():
-		place, now = m.unitFile(), "systemctl --user daemon-reload && systemctl --user restart "+hostName
+		location, now = m.unitFile(), "systemctl --user daemon-reload && systemctl --user restart "+hostName
 		err = m.enableUnit(systemdUnit(program, folder))
 	default:
-		place = m.autostartFile()
-		err = writeFile(place, desktopEntry(program, folder), 0o644)
+		location = m.autostartFile()
+		err = writeFile(location, desktopEntry(program, folder), 0o644)
 	}
 	if err != nil {
 		return "", err
 	}
-	fmt.Fprintf(out, "At login: cardbridge serve starts from %s\n", place)
+	fmt.Fprintf(out, "At login: cardbridge serve starts from %s\n", location)
 	return "cardbridge serve starts at your next login. To start it now, run:\n" + now, nil
 }
 
@@ -101,11 +103,12 @@ func (m *machine) enableUnit(text []byte) error {
 	if err != nil {
 		return store.Unwritable(filepath.Dir(link), err)
 	}
-	_ = os.Remove(m.autostartFile()) // or two would start
+	_ = os.Remove(m.autostartFile()) // With both entries, two daemons would start.
 	return nil
 }
 
-// stopAtLogin returns the step that stops the program now, if there was an entry.
+// stopAtLogin removes the login entries. For each one that it found, it returns an instruction
+// that tells the user how to stop the running program.
 func (r *remover) stopAtLogin() []string {
 	const lead = "A cardbridge serve that started at login runs until you log out. To stop it now, "
 	var steps []string

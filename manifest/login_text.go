@@ -9,8 +9,9 @@ import (
 // SystemdUnit returns a user unit that runs `program serve`.
 func SystemdUnit(program string) []byte { return systemdUnit(program, "") }
 
-// unitText has only limits that need no user namespace, which some systems deny to
-// user units. CARDBRIDGE_CONFINED has browsers started outside them: see internal/sys/openurl.
+// unitText is the systemd unit. It uses only restrictions that need no user namespace, because
+// some systems deny those to user units. CARDBRIDGE_CONFINED tells internal/sys/openurl to
+// start browsers outside these restrictions.
 const unitText = `[Unit]
 Description=Smart cards for web pages
 StartLimitIntervalSec=60
@@ -51,12 +52,13 @@ func systemdUnit(program, folder string) []byte {
 	return fmt.Appendf(nil, unitText, command, environment)
 }
 
-// unitWord follows "Quoting" in systemd.syntax(7).
+// unitWord quotes one word as "Quoting" in systemd.syntax(7) describes.
 func unitWord(word string) string {
 	return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`, "%", "%%").Replace(word) + `"`
 }
 
-// commandLine goes through sh if the program's path holds what its reader takes only in arguments.
+// commandLine quotes and joins words. Some launchers accept the characters in refused in an
+// argument but not in the program's path, so such a program is started through sh.
 func commandLine(words []string, refused string, quote func(string) string) string {
 	if strings.ContainsAny(words[0], refused) {
 		words = append([]string{"/bin/sh", "-c", `exec "$0" "$@"`}, words...)
@@ -69,28 +71,32 @@ func commandLine(words []string, refused string, quote func(string) string) stri
 	return strings.Join(words, " ")
 }
 
-// inBackground is for the launchers that keep no log and set no variable.
-func inBackground(program, folder string) []string {
+// backgroundCommand returns the command for launchers that neither keep a log nor set
+// environment variables.
+func backgroundCommand(program, folder string) []string {
 	return []string{program, "serve", "--background", "--home", folder}
 }
 
-// desktopEntry follows "The Exec key" of the Desktop Entry Specification, where
-// quoting is escaped once more, as every string is.
+// desktopEntry returns an XDG autostart entry. "The Exec key" of the Desktop Entry
+// Specification escapes a character twice: once for the quoted argument, and once more as in
+// every string value.
 func desktopEntry(program, folder string) []byte {
 	escape := strings.NewReplacer(`\`, `\\\\`, `"`, `\\"`, "`", "\\\\`", "$", `\\$`, "%", "%%")
-	command := commandLine(inBackground(program, folder), "=%", func(word string) string { return `"` + escape.Replace(word) + `"` })
+	command := commandLine(backgroundCommand(program, folder), "=%", func(word string) string { return `"` + escape.Replace(word) + `"` })
 	return fmt.Appendf(nil, "[Desktop Entry]\nType=Application\nName=cardbridge\nComment=Smart cards for web pages\nExec=%s\nTerminal=false\n", command)
 }
 
-// runCommand is split as by CommandLineToArgvW. No Windows path holds a quote, but
-// a backslash before the closing one would escape it.
+// runCommand returns the value for Windows' Run key, quoted for CommandLineToArgvW. A Windows
+// path cannot hold a quote. Backslashes at its end are doubled, or they would escape the
+// closing quote.
 func runCommand(program, folder string) string {
-	return commandLine(inBackground(program, folder), "", func(word string) string {
+	return commandLine(backgroundCommand(program, folder), "", func(word string) string {
 		return `"` + word + word[len(strings.TrimRight(word, `\`)):] + `"`
 	})
 }
 
-// agentText follows launchd.plist(5). Interactive keeps launchd from throttling a card's traffic.
+// agentText is the launchd agent; see launchd.plist(5). The process type Interactive keeps
+// launchd from throttling the traffic with a card.
 const agentText = `<?xml version="1.0" encoding="UTF-8"?>
 <!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
 <plist version="1.0">
@@ -112,7 +118,7 @@ const agentText = `<?xml version="1.0" encoding="UTF-8"?>
 func launchAgent(program, folder string) []byte {
 	escape := func(text string) string {
 		var escaped strings.Builder
-		_ = xml.EscapeText(&escaped, []byte(text)) // a Builder does not fail
+		_ = xml.EscapeText(&escaped, []byte(text)) // Writing to a Builder cannot fail.
 		return escaped.String()
 	}
 	return fmt.Appendf(nil, agentText, agentLabel, escape(program), escape(folder))

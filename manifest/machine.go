@@ -21,11 +21,12 @@ const (
 	manifestName = hostName + ".json"
 )
 
-// machine is where to install. Its system is data, so that any can be tested on any.
+// machine is the computer to install on. The operating system is a field and not a build tag,
+// so that the code for every system can be tested on any of them.
 type machine struct {
-	system   string // a GOOS; all but macOS and Windows are taken for Linux
+	system   string // a GOOS; anything but macOS and Windows is treated as Linux
 	home     string
-	root     string // goes before the paths that all users share
+	root     string // a prefix for system-wide paths, which only tests set
 	registry registry
 }
 
@@ -34,7 +35,8 @@ type registry interface {
 	// get returns "" for a value that is not there.
 	get(key, name string) (string, error)
 	set(key, name, value string) error
-	// remove takes the key too if name is "", its default value.
+	// remove deletes a value. If name is "", which means the default value, it deletes the whole
+	// key.
 	remove(key, name string) error
 }
 
@@ -51,19 +53,20 @@ func (m *machine) supportFolder() string {
 	return filepath.Join(m.home, "Library", "Application Support")
 }
 
-// places are where the browser looks, in its order and whatever its profiles are called:
-// manifests or, on Windows, keys that name one. Install uses the first.
-func (m *machine) places(b browser, userDataDir string) (places []string) {
+// locations lists where the browser looks for our host, in the order in which it looks. They
+// are manifest files or, on Windows, registry keys that name one, and they are the same for
+// every profile. Install uses the first.
+func (m *machine) locations(b browser, userDataDir string) (locations []string) {
 	var own string
 	shared := b.linux.shared
 	switch {
 	case m.system == windows:
 		for _, hive := range []string{"HKCU", "HKLM"} {
 			for _, vendor := range b.windows.vendors {
-				places = append(places, hive+`\Software\`+vendor+`\NativeMessagingHosts\`+hostName)
+				locations = append(locations, hive+`\Software\`+vendor+`\NativeMessagingHosts\`+hostName)
 			}
 		}
-		return places
+		return locations
 	case m.system == macOS:
 		own = filepath.Join(cmp.Or(userDataDir, filepath.Join(m.supportFolder(), b.macOS.hosts)), "NativeMessagingHosts")
 		shared = []string{b.macOS.shared}
@@ -72,14 +75,15 @@ func (m *machine) places(b browser, userDataDir string) (places []string) {
 	default:
 		own = filepath.Join(cmp.Or(userDataDir, filepath.Join(m.configFolder(), b.linux.config)), "NativeMessagingHosts")
 	}
-	places = append(places, filepath.Join(own, manifestName))
+	locations = append(locations, filepath.Join(own, manifestName))
 	for _, folder := range shared {
-		places = append(places, m.root+path.Join(folder, manifestName))
+		locations = append(locations, m.root+path.Join(folder, manifestName))
 	}
-	return places
+	return locations
 }
 
-// isPresent is for an ordinary package, outside any sandbox.
+// isPresent reports whether the browser is installed as an ordinary package, outside any
+// sandbox.
 func (m *machine) isPresent(b browser) bool {
 	switch m.system {
 	case windows:
@@ -92,14 +96,16 @@ func (m *machine) isPresent(b browser) bool {
 	if exists(filepath.Join(m.configFolder(), b.linux.config)) || b.family == firefox && exists(filepath.Join(m.home, ".mozilla", "firefox")) {
 		return true
 	}
-	// With a snap, the program on the path only starts that.
+	// If the snap is installed, the program on PATH is only a launcher for it.
 	return !slices.Contains(m.sandboxes(b), snap) && slices.ContainsFunc(b.linux.programs, func(program string) bool {
 		_, err := exec.LookPath(program)
 		return err == nil
 	})
 }
 
-// isProfile passes over a folder that only installers have made, as Brave makes Chrome's.
+// isProfile reports whether a browser has used folder. A folder that holds only
+// NativeMessagingHosts does not count, because installers make it; installing for Brave makes
+// Chrome's.
 func isProfile(folder string) bool {
 	entries, _ := os.ReadDir(folder)
 	return slices.ContainsFunc(entries, func(entry os.DirEntry) bool {
@@ -107,7 +113,7 @@ func isProfile(folder string) bool {
 	})
 }
 
-// sandboxes are those in which the browser is installed.
+// sandboxes lists the kinds of sandbox in which the browser is installed.
 func (m *machine) sandboxes(b browser) (kinds []string) {
 	if m.system == windows || m.system == macOS {
 		return nil
@@ -121,7 +127,8 @@ func (m *machine) sandboxes(b browser) (kinds []string) {
 	return kinds
 }
 
-// hasPortal is true of Firefox's snap, whose desktop portal reads the ordinary manifest.
+// hasPortal reports whether a sandboxed browser can still start the program. Only Firefox's
+// snap can, through a desktop portal that reads the ordinary manifest.
 func (b browser) hasPortal(sandbox string) bool { return b.family == firefox && sandbox == snap }
 
 func existsUnder(path string, variables ...string) bool {

@@ -23,9 +23,9 @@ type account struct {
 	home string
 }
 
-// newAccount has the given folders in its home, and no browser on its path.
+// newAccount returns a user whose home has the given folders, and whose PATH has no browser.
 func newAccount(t *testing.T, folders ...string) *account {
-	home := filepath.Join(t.TempDir(), `Åsa 测试 "home"`) // F8
+	home := filepath.Join(t.TempDir(), `Åsa 测试 "home"`) // Paths must survive spaces, quotes and non-ASCII letters.
 	t.Setenv("HOME", home)
 	t.Setenv("XDG_CONFIG_HOME", "")
 	t.Setenv("PATH", filepath.Join(home, "bin"))
@@ -58,7 +58,7 @@ func readObject(t *testing.T, path ...string) (o object) {
 	return o
 }
 
-func TestF8F10InstallRegistersEveryBrowserPresentAndSaysWhatIsLeft(t *testing.T) {
+func TestInstallRegistersEveryBrowserPresentAndSaysWhatIsLeft(t *testing.T) {
 	a := newAccount(t, ".config/google-chrome", ".config/microsoft-edge", ".config/BraveSoftware/Brave-Browser", ".mozilla/firefox/x.work")
 	require.NoError(t, writeFile(filepath.Join(a.home, "bin", "vivaldi"), nil, 0o755))
 	out := a.succeed(Installation.Install)
@@ -80,7 +80,7 @@ func TestF8F10InstallRegistersEveryBrowserPresentAndSaysWhatIsLeft(t *testing.T)
 	assert.FileExists(t, a.Program)
 }
 
-func TestF7ASandboxedBrowserIsNamedAndIsNoSuccess(t *testing.T) {
+func TestASandboxedBrowserIsNamedAndInstallFails(t *testing.T) {
 	for folder, want := range map[string]string{".var/app/org.chromium.Chromium": "Chromium (Flatpak) is not set up", "snap/chromium": "Chromium (snap) is not set up"} {
 		out, err := newAccount(t, folder).do(Installation.Install)
 		require.ErrorContains(t, err, "nothing was installed")

@@ -39,7 +39,7 @@ func TestPythonReadsThePlistAndTheManifest(t *testing.T) {
 		var read []object
 		require.NoError(t, json.Unmarshal([]byte(output(t, "/usr/bin/python3", "-c",
 			`import json, plistlib, sys; print(json.dumps([plistlib.load(open(sys.argv[1], "rb")), json.load(open(sys.argv[2], encoding="utf-8"))]))`,
-			entry, a.manifestAt(a.places[0]))), &read))
+			entry, a.manifestAt(a.locations[0]))), &read))
 		assert.Equal(t, []any{a.Program, "serve", "--background"}, read[0]["ProgramArguments"])
 		assert.Equal(t, object{"CARDBRIDGE_HOME": a.Folder}, read[0]["EnvironmentVariables"])
 		assert.Equal(t, strings.TrimSuffix(filepath.Base(entry), ".plist"), read[0]["Label"])
@@ -56,7 +56,7 @@ func TestGLibStartsTheDesktopEntry(t *testing.T) {
 
 func TestSystemdReadsTheUnit(t *testing.T) {
 	withAwkwardPaths(t, "systemd", func(t *testing.T, a desktopAccount, _ string) {
-		// verify takes a path with spaces for several.
+		// systemd-analyze verify would split a path with spaces into several.
 		unit := filepath.Join(t.TempDir(), unitName)
 		require.NoError(t, os.WriteFile(unit, []byte(a.loginEntry()), 0o644))
 		t.Setenv("XDG_RUNTIME_DIR", t.TempDir())
@@ -65,11 +65,12 @@ func TestSystemdReadsTheUnit(t *testing.T) {
 			return output(t, "/usr/bin/systemd-analyze", "--user", "--man=no", "verify", unit)
 		}
 		assert.NotContains(t, verify("info"), unitName, "a complaint")
-		dump := verify("debug") // which prints the unit as it was understood
+		dump := verify("debug") // At this log level, systemd prints the unit as it parsed it.
 		assert.Contains(t, dump, "Environment: CARDBRIDGE_HOME="+a.Folder+"\n")
 		line := regexp.MustCompile(`Command Line: (.*)`).FindStringSubmatch(dump)
 		require.NotNil(t, line, dump)
-		// It is quoted for a shell. Only at the start does systemd make $$ into $.
+		// The dump quotes the command for a shell. It still has $$, which systemd turns into $ only
+		// when it starts the unit.
 		assert.Equal(t, a.Program+"\nserve\n", output(t, "/bin/sh", "-c", strings.ReplaceAll(line[1], `\$\$`, `\$`)))
 	})
 }

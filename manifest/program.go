@@ -12,11 +12,12 @@ import (
 	"unicode/utf8"
 )
 
-// fleeting matches the places from which `go run` starts a program.
-var fleeting = regexp.MustCompile(`[/\\](go-build[^/\\]*|[0-9a-f]{64}-d)[/\\]`)
+// goRunFolder matches the temporary and cache folders from which `go run` starts a program.
+var goRunFolder = regexp.MustCompile(`[/\\](go-build[^/\\]*|[0-9a-f]{64}-d)[/\\]`)
 
-// setAside ends the name of a copy that was running when it was replaced.
-const setAside = ".old"
+// oldSuffix is added to the name of a copy of the program that was running when it was
+// replaced.
+const oldSuffix = ".old"
 
 func (in Installation) programCopy() string {
 	if in.machine.system == windows {
@@ -25,8 +26,8 @@ func (in Installation) programCopy() string {
 	return filepath.Join(in.Folder, "bin", hostName)
 }
 
-func (in Installation) lastingProgram(out io.Writer) (string, error) {
-	program, copied := in.Program, fleeting.MatchString(in.Program)
+func (in Installation) permanentProgram(out io.Writer) (string, error) {
+	program, copied := in.Program, goRunFolder.MatchString(in.Program)
 	if copied {
 		program = in.programCopy()
 	}
@@ -55,22 +56,24 @@ func (in Installation) copyProgram(to string) error {
 		return nil
 	}
 	// Windows lets a running program be renamed, but not replaced or removed.
-	_ = os.Remove(to + setAside)
-	moved := os.Rename(to, to+setAside) == nil
+	_ = os.Remove(to + oldSuffix)
+	moved := os.Rename(to, to+oldSuffix) == nil
 	if err = writeFile(to, data, 0o755); err != nil && moved {
-		_ = os.Rename(to+setAside, to)
+		_ = os.Rename(to+oldSuffix, to)
 	} else {
-		_ = os.Remove(to + setAside)
+		_ = os.Remove(to + oldSuffix)
 	}
 	return err
 }
 
-// checkPath fails for a path that would not reach the system as it is written.
+// checkPath fails if the path would be altered on its way from a manifest or a login entry to
+// the system.
 func (m *machine) checkPath(path string) error {
 	if !utf8.ValidString(path) {
 		return errors.New("is not UTF-8")
 	}
-	// Browsers start the program through cmd.exe, which has no escape for this inside quotes.
+	// On Windows, browsers start the program through cmd.exe, which expands %NAME% even inside
+	// quotes and has no way to escape it there.
 	if parts := strings.Split(path, "%"); m.system == windows && len(parts) > 2 {
 		for _, name := range parts[1 : len(parts)-1] {
 			if _, isVariable := os.LookupEnv(name); isVariable {

@@ -2,4 +2,4 @@
 
 package manifest
 
-var systemRegistry registry // only Windows has one
+var systemRegistry registry // Only Windows has a registry.

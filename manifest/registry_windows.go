@@ -18,7 +18,8 @@ func split(key string) (hive reg.Key, path string) {
 	return reg.CURRENT_USER, strings.TrimPrefix(key, `HKCU\`)
 }
 
-// get tries the 32-bit view first, as browsers do. Under HKCU the two are one.
+// get tries the 32-bit view of the registry first, as browsers do. Under HKCU the two views
+// are the same.
 func (windowsRegistry) get(key, name string) (string, error) {
 	hive, path := split(key)
 	for _, view := range []uint32{reg.WOW64_32KEY, reg.WOW64_64KEY} {

@@ -36,10 +36,10 @@ func printSteps(out io.Writer, steps []string) {
 	}
 }
 
-// plainWord needs no quotes in a shell, a unit or a desktop entry.
+// plainWord matches a word that needs no quotes in a shell, a unit or a desktop entry.
 var plainWord = regexp.MustCompile(`^[\w/.-]+$`)
 
-// shellWord is for a command that the user is to paste.
+// shellWord quotes one word of a command that the user will paste into a shell.
 func (m *machine) shellWord(word string) string {
 	switch {
 	case plainWord.MatchString(word):

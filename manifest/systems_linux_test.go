@@ -42,9 +42,10 @@ func (r *memoryRegistry) remove(key, name string) error {
 type desktop struct {
 	system  string
 	folders []string
-	// places are the registrations, by folder in the home or by vendor's key, and login the entry.
-	places []string
-	login  string
+	// locations are the expected registrations, as folders in the home or as vendors' keys. login
+	// is the expected login entry.
+	locations []string
+	login     string
 }
 
 var (
@@ -85,7 +86,7 @@ func onDesktop(t *testing.T, name string) desktopAccount {
 	a.machine.system, a.machine.registry, a.AtLogin = d.system, a.registry, true
 	t.Setenv("LocalAppData", filepath.Join(a.home, "Local"))
 	t.Setenv("AppData", filepath.Join(a.home, "Roaming"))
-	if d.system == windows { // where a command is short, and no path holds a quote
+	if d.system == windows { // Windows limits a command's length, and allows no quote in a path.
 		short, err := os.MkdirTemp("", "Åsa 测试")
 		require.NoError(t, err)
 		t.Cleanup(func() { _ = os.RemoveAll(short) })
@@ -101,11 +102,11 @@ func onEveryDesktop(t *testing.T, check func(t *testing.T, a desktopAccount)) {
 	}
 }
 
-func (a desktopAccount) manifestAt(place string) string {
+func (a desktopAccount) manifestAt(location string) string {
 	if a.system == windows {
-		return a.registry.values[[2]string{place, ""}]
+		return a.registry.values[[2]string{location, ""}]
 	}
-	return filepath.Join(a.home, place, "cardbridge.json")
+	return filepath.Join(a.home, location, "cardbridge.json")
 }
 
 func (a desktopAccount) loginEntry() string {
@@ -116,7 +117,7 @@ func (a desktopAccount) loginEntry() string {
 	return string(text)
 }
 
-// contents has every file, link and registry value.
+// contents returns every file, link and registry value of the account.
 func (a desktopAccount) contents() map[string]string {
 	all := map[string]string{}
 	for _, top := range []string{a.home, filepath.Dir(a.Folder)} {
@@ -139,10 +140,10 @@ func TestEverySystemRegistersEveryBrowserAndUndoesAllButTheGrants(t *testing.T) 
 		require.NoError(t, writeFile(filepath.Join(a.Folder, "grants.json"), []byte("mine"), 0o600))
 		before := a.contents()
 		assert.Equal(t, 6, strings.Count(a.succeed(Installation.Install), ": registered the program"))
-		for _, place := range a.places {
-			host := readObject(t, a.manifestAt(place))
+		for _, location := range a.locations {
+			host := readObject(t, a.manifestAt(location))
 			assert.Equal(t, a.Program, host["path"])
-			assert.Equal(t, strings.Contains(strings.ToLower(place), "mozilla"), host["allowed_extensions"] != nil, place)
+			assert.Equal(t, strings.Contains(strings.ToLower(location), "mozilla"), host["allowed_extensions"] != nil, location)
 		}
 		assert.Contains(t, a.loginEntry(), "serve")
 		findings, err := a.Inspect()
@@ -158,7 +159,7 @@ func TestEverySystemRegistersEveryBrowserAndUndoesAllButTheGrants(t *testing.T) 
 	})
 }
 
-func TestStartAtLoginIsAskedForFollowsTheProgramAndGoesAlone(t *testing.T) {
+func TestTheLoginEntryIsOptionalFollowsTheProgramAndCanBeRemovedAlone(t *testing.T) {
 	onEveryDesktop(t, func(t *testing.T, a desktopAccount) {
 		a.Program, a.AtLogin = a.Program+"-moved", false
 		a.succeed(Installation.Install)
@@ -194,7 +195,8 @@ func TestInstallRepairsWhatIsMissingOrCutShort(t *testing.T) {
 	})
 }
 
-// withoutPrivileges has file modes hold for root too.
+// withoutPrivileges runs do without root's capabilities, so that file modes apply even to
+// root.
 func withoutPrivileges(t *testing.T, do func()) {
 	runtime.LockOSThread() // capabilities belong to a thread
 	defer runtime.UnlockOSThread()
@@ -212,7 +214,7 @@ func TestAReadOnlyFolderIsNamedAndNothingIsLost(t *testing.T) {
 	onEveryDesktop(t, func(t *testing.T, a desktopAccount) {
 		a.succeed(Installation.Install)
 		whole := a.contents()
-		folders := []string{filepath.Dir(a.manifestAt(a.places[0])), a.extensionFolder(firefox)}
+		folders := []string{filepath.Dir(a.manifestAt(a.locations[0])), a.extensionFolder(firefox)}
 		if a.login != "" {
 			folders = append(folders, strings.TrimSuffix(filepath.Dir(filepath.Join(a.home, a.login)), "/default.target.wants"))
 		}
@@ -233,7 +235,7 @@ func TestAReadOnlyFolderIsNamedAndNothingIsLost(t *testing.T) {
 	})
 }
 
-func TestAFolderInAReadOnlyOneNamesTheOneThatIsThere(t *testing.T) {
+func TestAFolderThatCannotBeMadeNamesItsReadOnlyParent(t *testing.T) {
 	a := newAccount(t, ".config/chromium")
 	for _, folder := range []string{a.home, filepath.Join(a.home, ".config/chromium")} {
 		require.NoError(t, os.Chmod(folder, 0o555))
@@ -272,7 +274,7 @@ func TestADeniedRegistryIsNamed(t *testing.T) {
 	a.succeed(Installation.Install)
 	a.registry.denied = errors.New("access is denied")
 	_, err := a.do(Installation.Install)
-	assert.ErrorContains(t, err, "writing the registry key "+a.places[0]+": access is denied")
+	assert.ErrorContains(t, err, "writing the registry key "+a.locations[0]+": access is denied")
 	_, err = a.do(Installation.Uninstall)
 	assert.ErrorContains(t, err, "regedit")
 }
@@ -283,7 +285,7 @@ func TestBrowsersThatShareARegistrationAreNamedWhenItGoes(t *testing.T) {
 		a.succeed(Installation.Install)
 		a.Browser, a.AtLogin = "chrome", false
 		assert.Contains(t, a.succeed(Installation.Uninstall), "Brave used that registration too")
-		assert.FileExists(t, a.manifestAt(a.places[1]))
+		assert.FileExists(t, a.manifestAt(a.locations[1]))
 		assert.NotEmpty(t, a.loginEntry())
 	}
 }
@@ -343,8 +345,8 @@ func TestUninstallFollowsNoLink(t *testing.T) {
 func TestSystemManifestsAreWhereEveryBrowserLooks(t *testing.T) {
 	files, linux := SystemManifests("/usr/bin/cardbridge"), machine{system: "linux"}
 	for _, b := range browsers {
-		assert.True(t, slices.ContainsFunc(linux.places(b, ""), func(place string) bool {
-			return string(files[place]) == string(hostText(b.family, "/usr/bin/cardbridge"))
+		assert.True(t, slices.ContainsFunc(linux.locations(b, ""), func(location string) bool {
+			return string(files[location]) == string(hostManifestText(b.family, "/usr/bin/cardbridge"))
 		}), b.name)
 	}
 }

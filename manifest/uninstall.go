@@ -12,20 +12,20 @@ import (
 	"cardbridge/internal/sys/store"
 )
 
-// installed is what Uninstall could not find by itself.
-type installed struct {
+// installRecord holds what Install did that Uninstall could not find out by itself.
+type installRecord struct {
 	UserDataDirs []string `json:"userDataDirs"`
 }
 
-func (in Installation) record() store.File[installed] {
-	return store.File[installed]{Path: filepath.Join(in.Folder, "installed.json"), Version: 1, Check: func(*installed) error { return nil }}
+func (in Installation) record() store.File[installRecord] {
+	return store.File[installRecord]{Path: filepath.Join(in.Folder, "installed.json"), Version: 1, Check: func(*installRecord) error { return nil }}
 }
 
 func (in Installation) rememberUserDataDir() error {
 	if in.UserDataDir == "" || in.machine.system == windows {
 		return nil
 	}
-	return in.record().Update(func(i *installed) error {
+	return in.record().Update(func(i *installRecord) error {
 		if !slices.Contains(i.UserDataDirs, in.UserDataDir) {
 			i.UserDataDirs = append(i.UserDataDirs, in.UserDataDir)
 		}
@@ -33,8 +33,8 @@ func (in Installation) rememberUserDataDir() error {
 	})
 }
 
-// Uninstall undoes Install for what the options name or, if they name nothing, all
-// of it. Grants stay.
+// Uninstall undoes Install for the browser or the login entry that the options name. If they
+// name nothing, it undoes everything. It keeps the user's grants.
 func (in Installation) Uninstall(out io.Writer) error {
 	candidates, err := in.prepare()
 	if err != nil {
@@ -48,13 +48,13 @@ func (in Installation) Uninstall(out io.Writer) error {
 		}
 	}
 	if everything {
-		in.emptyFolder(&r)
+		in.removeInstalledFiles(&r)
 	}
 	if r.removed > 0 {
 		steps = append(steps, "Remove the extension in the browser.")
 	}
 	if r.removed > 0 && in.namesBrowser() {
-		steps = append(steps, in.sharersOf(candidates[0])...)
+		steps = append(steps, in.sharedRegistrationWarnings(candidates[0])...)
 	}
 	if everything || in.AtLogin {
 		steps = append(steps, r.stopAtLogin()...)
@@ -70,27 +70,29 @@ func (in Installation) Uninstall(out io.Writer) error {
 }
 
 func (in Installation) unregister(r *remover, b browser) {
-	place := in.machine.places(b, in.UserDataDir)[0]
+	location := in.machine.locations(b, in.UserDataDir)[0]
 	if in.machine.system != windows {
-		r.file(place)
+		r.file(location)
 		return
 	}
-	r.value(place, "")
-	r.file(in.keyedManifest(b))
+	r.value(location, "")
+	r.file(in.windowsManifest(b))
 }
 
-// sharersOf warns of the browsers that read the same registration as b.
-func (in Installation) sharersOf(b browser) (steps []string) {
+// sharedRegistrationWarnings returns a warning for each other browser that reads the same
+// registration as b.
+func (in Installation) sharedRegistrationWarnings(b browser) (steps []string) {
 	for _, other := range browsers {
-		if in.UserDataDir == "" && other.name != b.name && in.machine.isPresent(other) && in.machine.places(other, "")[0] == in.machine.places(b, "")[0] {
-			steps = append(steps, fmt.Sprintf("%s used that registration too. To keep cardbridge there, run: %s", other.title, in.command(other)))
+		if in.UserDataDir == "" && other.name != b.name && in.machine.isPresent(other) && in.machine.locations(other, "")[0] == in.machine.locations(b, "")[0] {
+			steps = append(steps, fmt.Sprintf("%s used that registration too. To keep cardbridge there, run: %s", other.title, in.installCommand(other)))
 		}
 	}
 	return steps
 }
 
-// emptyFolder takes only what Install made: the folder may be one with other uses.
-func (in Installation) emptyFolder(r *remover) {
+// removeInstalledFiles removes only the files that Install made, because the folder may have
+// other uses.
+func (in Installation) removeInstalledFiles(r *remover) {
 	record, err := in.record().Read()
 	r.err = errors.Join(r.err, err)
 	for _, folder := range record.UserDataDirs {
@@ -99,17 +101,17 @@ func (in Installation) emptyFolder(r *remover) {
 	if r.err == nil {
 		_, _ = os.Remove(in.record().Path), os.Remove(in.record().Path+".lock")
 	}
-	for _, path := range []string{in.programCopy(), in.programCopy() + setAside, in.extensionFolder(chromium), in.extensionFolder(firefox)} {
+	for _, path := range []string{in.programCopy(), in.programCopy() + oldSuffix, in.extensionFolder(chromium), in.extensionFolder(firefox)} {
 		r.file(path)
 	}
 	for _, folder := range []string{"bin", "extension", "hosts"} {
 		if info, err := os.Lstat(filepath.Join(in.Folder, folder)); err == nil && info.IsDir() {
-			_ = os.Remove(filepath.Join(in.Folder, folder)) // if it is empty
+			_ = os.Remove(filepath.Join(in.Folder, folder)) // This succeeds only if the folder is empty.
 		}
 	}
 }
 
-// remover says what it removes, and carries on past failures.
+// remover prints each thing that it removes. It collects failures and carries on.
 type remover struct {
 	machine *machine
 	out     io.Writer
@@ -124,10 +126,11 @@ func (r *remover) file(path string) bool {
 	return r.note(path, removeTree(path), "make its folder one that you can write to, end any cardbridge that is running, and try again")
 }
 
-// removeTree follows no link. os.RemoveAll would do, but needs a call that Wine 8 lacks.
+// removeTree removes path and everything under it, without following links. os.RemoveAll does
+// the same, but needs a system call that Wine 8 lacks.
 func removeTree(path string) (err error) {
 	if info, _ := os.Lstat(path); info != nil && info.IsDir() {
-		entries, _ := os.ReadDir(path) // or Remove says why not
+		entries, _ := os.ReadDir(path) // If this fails, Remove reports the reason.
 		for _, entry := range entries {
 			err = cmp.Or(err, removeTree(filepath.Join(path, entry.Name())))
 		}

@@ -34,7 +34,7 @@ func atrCommand() *cobra.Command {
 				return errNoATR
 			}
 			r := explainATR(text)
-			return errors.Join(show(r), r.fault)
+			return errors.Join(show(r), r.err)
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one line of JSON for each ATR")
@@ -47,20 +47,21 @@ var errNoATR = errors.New("atr needs an ATR in hex, such as 3B80800101; cardbrid
 var atrLabel = regexp.MustCompile(`(?i)^[\s\x{feff}]*ATR\b\s*[:=]?`)
 
 func explainATR(text string) (r atrReport) {
-	// Blanked out, so that columns stay as they are.
+	// The label is replaced with spaces, so that an error names the column of the original text.
 	data, err := hextext.Parse(atrLabel.ReplaceAllStringFunc(text, func(label string) string {
 		return strings.Repeat(" ", utf8.RuneCountInString(label))
 	}))
 	if err != nil {
-		r.ATR, r.fault = escape.UTF8(strings.TrimSpace(text)), err
+		r.ATR, r.err = escape.UTF8(strings.TrimSpace(text)), err
 		return r
 	}
-	r.Explanation, r.fault = iso7816.ExplainATR(data)
+	r.Explanation, r.err = iso7816.ExplainATR(data)
 	r.Names = cardlist.Names(data)
 	return r
 }
 
-// explainLines goes on after a bad line, and fails at the end if there was one.
+// explainLines explains one ATR from each line of standard input. It goes on after a bad line,
+// and returns an error at the end if there was one.
 func explainLines(cmd *cobra.Command, asJSON bool, show func(atrReport) error) error {
 	lines := textfile.Lines(standardInput(cmd))
 	number, all, bad := 0, 0, 0
@@ -74,17 +75,17 @@ func explainLines(cmd *cobra.Command, asJSON bool, show func(atrReport) error) e
 		if all++; all > 1 && !asJSON {
 			fmt.Fprintln(cmd.OutOrStdout())
 		}
-		if _, hasColumn := errors.AsType[*hextext.Mistake](r.fault); hasColumn {
-			r.fault = fmt.Errorf("line %d, %w", number, r.fault)
-		} else if r.fault != nil {
-			r.fault = fmt.Errorf("line %d: %w", number, r.fault)
+		if _, hasColumn := errors.AsType[*hextext.Mistake](r.err); hasColumn {
+			r.err = fmt.Errorf("line %d, %w", number, r.err)
+		} else if r.err != nil {
+			r.err = fmt.Errorf("line %d: %w", number, r.err)
 		}
 		if err := show(r); err != nil {
 			return err
 		}
-		if r.fault != nil {
+		if r.err != nil {
 			if bad++; !asJSON {
-				fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", r.fault)
+				fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", r.err)
 			}
 		}
 	}

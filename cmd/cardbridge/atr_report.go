@@ -12,18 +12,19 @@ import (
 
 type atrReport struct {
 	iso7816.Explanation
-	// Names come from pcsc-tools' list.
+	// Names are the card's names in the list that pcsc-tools installs.
 	Names []string `json:"names,omitempty"`
-	fault error
+	err   error
 }
 
-// printATR leaves it to the caller to tell a person about the fault.
+// printATR prints one report. In JSON the report includes its error; in text the caller must
+// print the error.
 func printATR(out io.Writer, r atrReport, asJSON bool) error {
 	if asJSON {
 		encoder := json.NewEncoder(out)
 		encoder.SetEscapeHTML(false)
-		if r.fault != nil {
-			return encoder.Encode(map[string]string{"atr": r.ATR, "error": r.fault.Error()})
+		if r.err != nil {
+			return encoder.Encode(map[string]string{"atr": r.ATR, "error": r.err.Error()})
 		}
 		return encoder.Encode(r)
 	}
@@ -32,7 +33,7 @@ func printATR(out io.Writer, r atrReport, asJSON bool) error {
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, spaced(r.ATR))
-	if r.fault == nil {
+	if r.err == nil {
 		fmt.Fprintln(table, r.Summary)
 	}
 	for _, part := range r.Parts {

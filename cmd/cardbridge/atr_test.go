@@ -29,8 +29,8 @@ func useCardList(t *testing.T, list string) {
 	require.NoError(t, os.WriteFile(filepath.Join(cache, "smartcard_list.txt"), []byte(list), 0o600))
 }
 
-// asSaved returns text as editors save it.
-func asSaved(t *testing.T, text string) map[string]string {
+// savedForms returns text in each of the encodings and line endings that editors use.
+func savedForms(t *testing.T, text string) map[string]string {
 	windows := strings.ReplaceAll(text, "\n", "\r\n")
 	forms := map[string]string{
 		"plain": text, "BOM": "\ufeff" + text, "CRLF": windows, "CR": strings.ReplaceAll(text, "\n", "\r"),
@@ -81,7 +81,7 @@ func TestATRGoesOnAfterABadLine(t *testing.T) {
 		ATR, HistoricalBytes, Checksum, Error string
 		Protocols                             []int
 	}
-	for name, input := range asSaved(t, "3B 02 14 50\n\n# a comment\n3B8O\n3B80\n3B00AABB\nATR: 3b80800101 # é\n") {
+	for name, input := range savedForms(t, "3B 02 14 50\n\n# a comment\n3B8O\n3B80\n3B00AABB\nATR: 3b80800101 # é\n") {
 		out, err := executeWithInput(t, input, "atr", "--json", "-")
 		require.EqualError(t, err, "3 of 5 ATRs could not be decoded", name)
 		var got []object

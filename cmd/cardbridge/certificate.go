@@ -18,7 +18,7 @@ import (
 // certificateFlags name the user's own certificate. cardbridge never makes or installs one.
 type certificateFlags struct{ certificate, key string }
 
-// load returns nil if there is none to load.
+// load reads and checks the certificate. It returns nil if neither flag was given.
 func (f certificateFlags) load() (*tls.Certificate, error) {
 	if f == (certificateFlags{}) {
 		return nil, nil
@@ -61,7 +61,8 @@ func readPEM(flag, path string) ([]byte, error) {
 	return text, nil
 }
 
-// secureAddress uses a name that the certificate covers.
+// secureAddress returns the listener's https URL, with a host name that the certificate covers
+// if there is one.
 func secureAddress(certificate *tls.Certificate, listener net.Addr) string {
 	ip, port, _ := net.SplitHostPort(listener.String())
 	names := slices.DeleteFunc(append([]string{ip, "localhost"}, certificate.Leaf.DNSNames...), func(name string) bool {

@@ -25,7 +25,8 @@ func consoleCommand() *cobra.Command {
 	return cmd
 }
 
-// runConsole uses the daemon that is running, unless the flags ask for other readers.
+// runConsole opens the console of the daemon that is running. If none is, or if the flags ask
+// for other readers, it starts a daemon of its own.
 func (f serveFlags) runConsole(cmd *cobra.Command) error {
 	show := func(address string) {
 		fmt.Fprintf(cmd.OutOrStdout(), "The console is at %s\nCtrl+C closes it.\n", address)

@@ -61,7 +61,8 @@ func (f *dbFlags) open() (_ *db.DB, home string, err error) {
 	return database, home, err
 }
 
-// change makes a command that takes the arguments that use names.
+// change returns a command that changes the database and then lists it. The command takes one
+// argument for each word of use after the first.
 func (f *dbFlags) change(use, short string, do func(*db.DB, []string) error) *cobra.Command {
 	return &cobra.Command{Use: use, Short: short, RunE: func(cmd *cobra.Command, arguments []string) error {
 		if len(arguments) != strings.Count(use, " ") {

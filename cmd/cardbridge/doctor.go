@@ -41,7 +41,7 @@ func doctorCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printDiagnosis(cmd.OutOrStdout(), asJSON, doctor.Examine(cmd.Context(), doctor.Patient{
+			return printDoctorReport(cmd.OutOrStdout(), asJSON, doctor.Run(cmd.Context(), doctor.Config{
 				Release: version, System: runtime.GOOS, Home: home, PolicyFile: storage.PolicyFile(), Address: defaultListen,
 				Service: system.New(), ServiceSocket: cmp.Or(os.Getenv("PCSCLITE_CSOCK_NAME"), "/run/pcscd/pcscd.comm"),
 				USB: backend.ScanUSB, Browsers: findings, UserDataDir: browsers.UserDataDir,
@@ -57,7 +57,7 @@ func doctorCommand() *cobra.Command {
 
 var statusWords = map[doctor.Status]string{doctor.OK: "ok", doctor.Warning: "warn", doctor.Failure: "FAIL"}
 
-func printDiagnosis(out io.Writer, asJSON bool, report doctor.Report) (err error) {
+func printDoctorReport(out io.Writer, asJSON bool, report doctor.Report) (err error) {
 	if asJSON {
 		encoder := json.NewEncoder(out)
 		encoder.SetEscapeHTML(false)

@@ -18,11 +18,11 @@ const version = "0.1.0"
 
 func main() {
 	stopSignals := []os.Signal{os.Interrupt, syscall.SIGTERM}
-	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
+	if !signal.Ignored(syscall.SIGHUP) { // Under nohup, SIGHUP stays ignored.
 		stopSignals = append(stopSignals, syscall.SIGHUP)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), stopSignals...)
-	context.AfterFunc(ctx, stop) // a second Ctrl+C kills
+	context.AfterFunc(ctx, stop) // After the first signal, a second one ends the program at once.
 	run := func(ctx context.Context) error { return daemon.RunRelay(ctx, version) }
 	if !manifest.IsBrowserLaunch(os.Args[1:]) {
 		run = rootCommand().ExecuteContext

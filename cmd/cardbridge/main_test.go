@@ -14,7 +14,8 @@ import (
 	"cardbridge/rm/db"
 )
 
-// isolate keeps a test from the user's own state and the machine's policy.
+// isolate gives the test its own home and system folders, so that it touches neither the
+// user's state nor the machine's policy.
 func isolate(t *testing.T) (home string) {
 	home = t.TempDir()
 	t.Setenv("CARDBRIDGE_HOME", home)
@@ -33,7 +34,7 @@ func execute(t *testing.T, arguments ...string) (string, error) {
 	return out.String(), err
 }
 
-func TestVersionIsThePackages(t *testing.T) {
+func TestVersionMatchesPackageJSON(t *testing.T) {
 	text, err := os.ReadFile("../../package.json")
 	require.NoError(t, err)
 	var npm struct{ Version string }
@@ -101,7 +102,7 @@ func TestSendNeverGuessesBetweenCards(t *testing.T) {
 	assert.ErrorContains(t, err, "--reader:\n  A 0\n  B\\x1b")
 }
 
-func TestAReadersNameStaysText(t *testing.T) {
+func TestControlCharactersInAReadersNameAreEscaped(t *testing.T) {
 	var out strings.Builder
 	require.NoError(t, printReaders(&out, []pcsc.ReaderState{{Reader: "é\x1b[2J", Event: pcsc.StateEmpty}}, db.Resources{}, false))
 	assert.Equal(t, "é\\x1b[2J\n  no card\n", out.String())

@@ -29,16 +29,16 @@ func permissionsCommand() *cobra.Command {
 	return cmd
 }
 
-// change is one command's subject.
-type change struct {
+// grantTarget is the site and the reader that a grant, block or revoke command acts on.
+type grantTarget struct {
 	authority *permissions.Authority
 	home      string
 	origin    permissions.Origin
 	reader    string
 }
 
-func changeCommand(name, short string, asJSON *bool, do func(change) error) *cobra.Command {
-	var c change
+func changeCommand(name, short string, asJSON *bool, do func(grantTarget) error) *cobra.Command {
+	var c grantTarget
 	cmd := &cobra.Command{
 		Use:   name + " ORIGIN",
 		Short: short,
@@ -55,8 +55,8 @@ func changeCommand(name, short string, asJSON *bool, do func(change) error) *cob
 			if err := do(c); err != nil {
 				return err
 			}
-			if overrule := c.authority.Overrule(c.origin); overrule != "" {
-				fmt.Fprintf(cmd.ErrOrStderr(), "cardbridge: that changes nothing while %s\n", overrule)
+			if override := c.authority.Overrule(c.origin); override != "" {
+				fmt.Fprintf(cmd.ErrOrStderr(), "cardbridge: that changes nothing while %s\n", override)
 			}
 			return listSite(cmd.OutOrStdout(), c.origin, *asJSON)
 		},
@@ -67,13 +67,14 @@ func changeCommand(name, short string, asJSON *bool, do func(change) error) *cob
 
 func grantCommand(asJSON *bool) *cobra.Command {
 	var all bool
-	cmd := changeCommand("grant", "Always let a site see the readers, and perhaps use them", asJSON, func(c change) error {
+	cmd := changeCommand("grant", "Always let a site see the readers, and perhaps use them", asJSON, func(c grantTarget) error {
 		grants := []permissions.Grant{{Origin: c.origin, Decision: permissions.Always}}
 		if all || c.reader != "" {
 			grants = append(grants, permissions.Grant{Origin: c.origin, Reader: c.reader, AllReaders: all, Decision: permissions.Always})
 		}
-		// A daemon saves its earlier blocks and revocations first, or they would undo this grant.
-		// One that does not answer is reported with the listing that follows.
+		// Running daemons must first save the blocks and revocations that they hold in memory, or
+		// saving them later would undo this grant. The error is ignored here because the listing that
+		// follows reports a daemon that does not answer.
 		_, _ = native.Sync(c.home)
 		return c.authority.Put(grants...)
 	})
@@ -82,8 +83,9 @@ func grantCommand(asJSON *bool) *cobra.Command {
 	return cmd
 }
 
-// block goes through the running daemons, which hold it even if it cannot be saved.
-func block(c change) error {
+// block asks the running daemons to store the block, because they enforce it even if it cannot
+// be saved. If none has stored it, this command does.
+func block(c grantTarget) error {
 	stored, liveErr := native.Block(c.home, c.origin, c.reader)
 	if stored {
 		return liveErr
@@ -91,7 +93,7 @@ func block(c change) error {
 	return explainUnsaved(c.authority.Put(permissions.Grant{Origin: c.origin, Reader: c.reader, Decision: permissions.Block}), liveErr)
 }
 
-func revoke(c change) error {
+func revoke(c grantTarget) error {
 	live, liveErr := native.Revoke(c.home, c.origin, c.reader)
 	stored, err := c.authority.Revoke(c.origin, c.reader)
 	if err = explainUnsaved(err, liveErr); err == nil && live+stored == 0 {
@@ -100,8 +102,9 @@ func revoke(c change) error {
 	return err
 }
 
-// explainUnsaved joins this command's error and the daemons'. What only this command
-// holds in memory ends with it, so it must not be reported as holding.
+// explainUnsaved joins this command's error with the daemons' error. A decision that could not
+// be saved stays in force only while a daemon holds it in memory, so if no daemon does, the
+// message says that the decision has no effect.
 func explainUnsaved(own, daemons error) error {
 	unsaved, ok := errors.AsType[*permissions.UnsavedError](own)
 	if !ok {

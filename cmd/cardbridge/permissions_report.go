@@ -21,7 +21,8 @@ type grantsReport struct {
 	Policy permissions.Policy  `json:"policy,omitzero"`
 }
 
-// gatherGrants also makes any change take effect in the running daemons.
+// gatherGrants reads the grants and the policy. It syncs with the running daemons, which also
+// makes any change take effect in them.
 func gatherGrants() (r grantsReport, storedErr, policyErr error) {
 	authority, home, err := storage.OpenAuthority()
 	if err != nil {

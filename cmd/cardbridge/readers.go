@@ -61,7 +61,8 @@ type readerReport struct {
 	Aliases    []string `json:"aliases,omitempty"`
 }
 
-// withoutAliases keeps one state for each reader. Our own socket lists aliases too.
+// withoutAliases drops the states of aliases, so that each reader appears once. They can come
+// from the system's PC/SC too, when that is our own pcsc-lite socket.
 func withoutAliases(states []pcsc.ReaderState, known db.Resources) []pcsc.ReaderState {
 	return slices.DeleteFunc(slices.Clone(states), func(state pcsc.ReaderState) bool {
 		device := known.Device(state.Reader)
@@ -89,7 +90,7 @@ func report(state pcsc.ReaderState, known db.Resources) readerReport {
 	}
 	if len(state.ATR) > 0 {
 		r.CardTypes = known.ListCardTypes(state.ATR)
-		explained, _ := iso7816.ExplainATR(state.ATR) // a faulty ATR only has no name
+		explained, _ := iso7816.ExplainATR(state.ATR) // If the ATR is faulty, the card is shown with no name.
 		r.Card = explained.Card
 	}
 	for _, reader := range known.Readers {
@@ -130,7 +131,8 @@ func printReaders(out io.Writer, states []pcsc.ReaderState, known db.Resources, 
 	return err
 }
 
-// knownResources warns of a damaged database, which is no reason to hide the readers.
+// knownResources reads the resource database. A damaged database causes only a warning, so
+// that the readers are still listed.
 func knownResources(warnings io.Writer) db.Resources {
 	home, err := storage.Home()
 	if err != nil {

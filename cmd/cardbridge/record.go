@@ -14,11 +14,12 @@ import (
 type recordFlags struct {
 	path        string
 	keepSecrets bool
-	// watch is set while there is a recording.
+	// watch wraps a context so that its exchanges are recorded. It is nil without --record.
 	watch func(pcsc.Context) pcsc.Context
 }
 
-// register also wraps the command, which must have its RunE, in the recording's start and end.
+// register adds the flags. It also wraps cmd.RunE, which must already be set, so that the
+// recording starts before the command and is closed after it.
 func (f *recordFlags) register(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.path, "record", "", "write the exchanges with a card to a new `FILE`, to replay with --sim generic:FILE")
 	cmd.Flags().BoolVar(&f.keepSecrets, "record-secrets", false, "leave PINs and keys unmasked in that file")

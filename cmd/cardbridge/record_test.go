@@ -35,7 +35,7 @@ func TestAContactlessRecordingReplaysOnEveryReader(t *testing.T) {
 	assert.ErrorContains(t, err, "expected FF CA 00 00 00, but got FF CA 01 00 00")
 }
 
-func TestMistakesAboutRecordingsAndTheKit(t *testing.T) {
+func TestRecordingAndTestKitMistakesNameTheirRemedy(t *testing.T) {
 	folder := isolate(t)
 	for want, arguments := range map[string][]string{
 		"is there already":              {"serve", "--sim", "generic", "--record", folder},

@@ -69,7 +69,8 @@ A script is a file or standard input in the format of scriptor: one APDU a line,
 	return cmd
 }
 
-// chooseReader never guesses between two cards: a PIN sent to the wrong one costs a try.
+// chooseReader returns the reader that wanted names or, if wanted is empty, the one that holds
+// a card. It never guesses between two, because a PIN sent to the wrong card costs a try.
 func chooseReader(states []pcsc.ReaderState, wanted string) (string, error) {
 	var all, matching []string
 	for _, state := range states {
@@ -102,7 +103,8 @@ func indented(names []string) string {
 	return list.String()
 }
 
-// runSteps prints each answer as it comes: for a program, one line for each APDU.
+// runSteps runs the steps and prints each answer as it comes. For a person it adds the command
+// and the status in words; for a program it prints one line of hex for each APDU.
 func runSteps(ctx context.Context, c pcsc.Context, reader string, steps []script.Step, out io.Writer, forPerson bool) error {
 	return script.Run(ctx, c, reader, steps, func(step script.Step, answer []byte) (err error) {
 		switch {
@@ -118,7 +120,8 @@ func runSteps(ctx context.Context, c pcsc.Context, reader string, steps []script
 }
 
 func statusInWords(command, response []byte) string {
-	// What is shorter than an APDU is a card's native command, and gets no status word.
+	// A command shorter than an APDU header is in the card's native format, and its response has
+	// no status word.
 	if len(command) < apduHeader || len(response) < 2 {
 		return ""
 	}

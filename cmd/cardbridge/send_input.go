@@ -20,7 +20,8 @@ const (
 
 var errNothingToSend = errors.New("send needs at least one APDU, such as 00A4040005A00000030800, or a script that has one")
 
-// readSteps reads everything that the arguments name, before anything is sent.
+// readSteps parses all the APDUs and scripts that the arguments name, so that a mistake is
+// found before anything is sent.
 func readSteps(cmd *cobra.Command, arguments []string) ([]script.Step, error) {
 	if len(arguments) == 0 && !isTerminal(cmd.InOrStdin()) {
 		arguments = []string{"-"}

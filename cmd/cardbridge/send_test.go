@@ -42,11 +42,11 @@ func TestSendRunsAScriptFromAFileOrStandardInput(t *testing.T) {
 	assert.Equal(t, pinAnswers+"6D00\n", out)
 }
 
-func TestAScriptWorksAsItIsSaved(t *testing.T) {
+func TestAScriptParsesInEveryEncodingAndLineEnding(t *testing.T) {
 	want, err := script.Parse("", []byte(pinScript))
 	require.NoError(t, err)
 	require.Len(t, want, 7)
-	for name, text := range asSaved(t, pinScript) {
+	for name, text := range savedForms(t, pinScript) {
 		steps, err := script.Parse("", []byte(text))
 		require.NoError(t, err, name)
 		assert.Equal(t, want, steps, name)
@@ -84,7 +84,7 @@ func TestSendTellsAPersonTheStatusInWords(t *testing.T) {
 	assert.Regexp(t, `^> 00 A4 .* 00\n< 6A 82  \(File or application not found\)\n> reset\n< 3B .*\(the ATR\)\n$`, out.String())
 }
 
-func TestAStatusWordIsReadInTheLightOfItsCommand(t *testing.T) {
+func TestAStatusWordsMeaningDependsOnItsCommand(t *testing.T) {
 	assert.Contains(t, statusInWords([]byte{0xFF, 0x86, 0, 0}, []byte{0x69, 0x88}), "no key of that number")
 	assert.Contains(t, statusInWords([]byte{0x00, 0x86, 0, 0}, []byte{0x69, 0x88}), "Secure messaging")
 	assert.Empty(t, statusInWords([]byte{0x60}, []byte{0xAF, 0x04, 0x01}), "a native command has no status word")

@@ -77,7 +77,7 @@ func (f serveFlags) runInBackground(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	leaveConsole()
+	closeConsoleWindow()
 	cmd.SetOut(storage.DaemonLog(home))
 	cmd.SetErr(storage.DaemonLog(home))
 	if err = f.serve(cmd); err != nil {

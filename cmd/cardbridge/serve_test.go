@@ -11,7 +11,7 @@ import (
 	"cardbridge/internal/sys/loopback"
 )
 
-func TestAFailureAtLoginIsLoggedInTheEntrysHome(t *testing.T) {
+func TestABackgroundFailureIsLoggedInTheGivenHome(t *testing.T) {
 	isolate(t)
 	taken, err := loopback.Listen("127.0.0.1:0")
 	require.NoError(t, err)

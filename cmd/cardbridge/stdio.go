@@ -15,13 +15,14 @@ func isTerminal(stream any) bool {
 	return isFile && term.IsTerminal(int(file.Fd()))
 }
 
-// standardInput ends at the first Ctrl+C, which a plain read would outlast.
+// standardInput returns the command's input, wrapped so that Ctrl+C ends a read. A plain read
+// of standard input would go on blocking.
 func standardInput(cmd *cobra.Command) io.Reader {
-	reader, writer := io.Pipe()
-	context.AfterFunc(cmd.Context(), func() { writer.CloseWithError(errors.New("interrupted")) })
+	readEnd, writeEnd := io.Pipe()
+	context.AfterFunc(cmd.Context(), func() { writeEnd.CloseWithError(errors.New("interrupted")) })
 	go func() {
-		_, err := io.Copy(writer, cmd.InOrStdin())
-		writer.CloseWithError(err)
+		_, err := io.Copy(writeEnd, cmd.InOrStdin())
+		writeEnd.CloseWithError(err)
 	}()
-	return reader
+	return readEnd
 }

@@ -2,5 +2,5 @@
 
 package main
 
-// leaveConsole has nothing to do: only Windows opens a window for a program that starts at login.
-func leaveConsole() {}
+// closeConsoleWindow has nothing to do: only Windows opens a window for a program that starts at login.
+func closeConsoleWindow() {}

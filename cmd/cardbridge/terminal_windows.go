@@ -7,13 +7,16 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// Cobra takes any start by Explorer for a double click, and exits. But Explorer also runs
-// the entries for login, and the shortcuts that users make.
+// Cobra assumes that a program started by Explorer was double-clicked, and exits. But Explorer
+// also starts login entries and users' shortcuts, so the check is switched off when there are
+// arguments.
 func init() {
 	if len(os.Args) > 1 {
 		cobra.MousetrapHelpText = ""
 	}
 }
 
-// leaveConsole closes the window that Windows opens for a program that starts at login.
-func leaveConsole() { _, _, _ = windows.NewLazySystemDLL("kernel32.dll").NewProc("FreeConsole").Call() }
+// closeConsoleWindow closes the window that Windows opens for a program that starts at login.
+func closeConsoleWindow() {
+	_, _, _ = windows.NewLazySystemDLL("kernel32.dll").NewProc("FreeConsole").Call()
+}

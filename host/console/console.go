@@ -45,9 +45,10 @@ type Config struct {
 	Simulator Simulator
 }
 
-// Simulator works the simulated readers.
+// Simulator controls the simulated readers.
 type Simulator interface {
-	// Describe returns the JSON of the page's Simulation type.
+	// Describe returns a value whose JSON has the shape of Simulation in
+	// js/src/console/messages.ts.
 	Describe() any
 	Act(action string, reader int, name string) error
 }
@@ -58,11 +59,13 @@ type Console struct {
 	routes    http.Handler
 	simulated notify.Signal
 
-	mu     sync.Mutex
-	tokens map[string]context.Context // each with its life; not a cookie, which any local port would get
+	mu sync.Mutex
+	// tokens maps each open console's token to the context that ends it. A token is in the URL and
+	// not in a cookie, because a browser would send a cookie to every local port.
+	tokens map[string]context.Context
 }
 
-// New returns a console that nobody can open yet.
+// New returns a console. Nobody can use it until [Console.Open] gives out an address.
 func New(config Config) *Console {
 	c := &Console{config: config, tokens: map[string]context.Context{}}
 	routes := http.NewServeMux()
@@ -72,7 +75,8 @@ func New(config Config) *Console {
 	return c
 }
 
-// Open returns a new address. It works, and so do the pages opened at it, until ctx ends.
+// Open returns a new secret address for the console. The address, and every page opened at it,
+// works until ctx ends.
 func (c *Console) Open(ctx context.Context) string {
 	token := rand.Text()
 	c.mu.Lock()
@@ -91,15 +95,15 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) { c.routes.S
 func (c *Console) withToken(serve http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		c.mu.Lock()
-		life := c.tokens[r.PathValue("token")]
+		lifetime := c.tokens[r.PathValue("token")]
 		c.mu.Unlock()
-		if life == nil || life.Err() != nil {
+		if lifetime == nil || lifetime.Err() != nil {
 			http.Error(w, "This console is closed. Open another with: cardbridge console", http.StatusGone)
 			return
 		}
 		ctx, cancel := context.WithCancel(r.Context())
 		defer cancel()
-		defer context.AfterFunc(life, cancel)()
+		defer context.AfterFunc(lifetime, cancel)()
 		serve(w, r.WithContext(ctx))
 	}
 }
@@ -115,7 +119,7 @@ func (c *Console) serveSocket(w http.ResponseWriter, r *http.Request) {
 	}
 	conn, err := websocket.Accept(w, r, nil)
 	if err != nil {
-		return // Accept has answered
+		return // Accept has already sent the error response.
 	}
 	newWindow(c, conn).serve(r.Context())
 }

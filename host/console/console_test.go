@@ -29,7 +29,7 @@ type rig struct {
 	t       *testing.T
 	manager *rm.Manager
 	generic *sim.Reader // nil for a Prox
-	reader  string      // that holds the card
+	reader  string      // the name of the reader that holds the card
 }
 
 // plug takes READER:CARD, as --sim does.

@@ -17,15 +17,17 @@ const (
 	keyA, keyB = 0x60, 0x61
 	pageSize   = 4
 	lockPage   = 2
-	// ultralightPages is all that the first Ultralight has, and the start of the others.
+	// ultralightPages is the number of pages of the original Ultralight. Later models have more,
+	// which are not shown.
 	ultralightPages = 16
 )
 
-// volatileSlots are tried in turn: the last of a Prox reader's, then those that other
-// readers have. A key is never stored in a reader for good.
+// volatileSlots are the key slots to try, in order: a Prox reader's last slot, then those of
+// other readers. All are volatile, so that a key is never stored in a reader permanently.
 var volatileSlots = []byte{0x9F, 0x01, 0x00}
 
-// layoutOf reads the card name in the ATR of PC/SC Part 3, 3.1.3.2.3.2. An Ultralight has no sectors.
+// layoutOf returns the number of sectors of the MIFARE card that the ATR names (PC/SC Part 3,
+// 3.1.3.2.3.2). For an Ultralight, which has no sectors, it returns 0 and true.
 func layoutOf(atr []byte) (sectors int, known bool) {
 	const nameAt, length = 13, 20
 	if len(atr) != length || !bytes.HasPrefix(atr[4:], []byte{0x80, 0x4F, 0x0C, 0xA0, 0, 0, 0x03, 0x06}) {
@@ -51,7 +53,8 @@ type blockView struct {
 	Rights string `json:"rights,omitempty"`
 }
 
-// readMemory tries only the keys that it is given, one a line, and writes nothing.
+// readMemory reads all the memory of a MIFARE Classic or Ultralight card. It tries only the
+// keys in keyLines, one on each line, and writes nothing to the card.
 func (b *workbench) readMemory(ctx context.Context, reader, keyLines string) (sectors []sectorView, err error) {
 	keys, err := parseKeys(keyLines)
 	if err != nil {
@@ -62,7 +65,7 @@ func (b *workbench) readMemory(ctx context.Context, reader, keyLines string) (se
 		if err != nil {
 			return err
 		}
-		r := &memoryReader{ctx: ctx, card: c, keys: keys}
+		r := &memoryDump{ctx: ctx, card: c, keys: keys}
 		switch count, known := layoutOf(status.ATR); {
 		case !known:
 			return errors.New("this is neither a MIFARE Classic nor an Ultralight")
@@ -97,8 +100,9 @@ func parseKeys(lines string) (keys [][]byte, err error) {
 	return keys, nil
 }
 
-// memoryReader sends nothing more after its first error.
-type memoryReader struct {
+// memoryDump holds the state of one readMemory call. After its first error it sends no more
+// commands.
+type memoryDump struct {
 	ctx  context.Context
 	card *connection
 	keys [][]byte
@@ -108,20 +112,21 @@ type memoryReader struct {
 	slot   byte
 }
 
-// ask returns the data of a reader command that succeeds.
-func (r *memoryReader) ask(instruction, p1, p2 byte, rest ...byte) (data []byte, ok bool) {
+// command sends one of the reader's own commands (class FF). It returns the response data, and
+// whether the status was 90 00.
+func (r *memoryDump) command(instruction, p1, p2 byte, rest ...byte) (data []byte, ok bool) {
 	if r.err == nil {
 		data, r.err = r.card.send(r.ctx, append([]byte{0xFF, instruction, p1, p2}, rest...))
 	}
 	return bytes.CutSuffix(data, []byte{0x90, 0x00})
 }
 
-func (r *memoryReader) load(key []byte) {
+func (r *memoryDump) load(key []byte) {
 	for _, slot := range volatileSlots {
 		if bytes.Equal(key, r.loaded) {
 			return
 		}
-		if _, ok := r.ask(0x82, 0x00, slot, append([]byte{keySize}, key...)...); ok {
+		if _, ok := r.command(0x82, 0x00, slot, append([]byte{keySize}, key...)...); ok {
 			r.loaded, r.slot = key, slot
 		}
 	}
@@ -130,22 +135,24 @@ func (r *memoryReader) load(key []byte) {
 	}
 }
 
-func (r *memoryReader) authenticate(block int, keyType byte, key []byte) bool {
+func (r *memoryDump) authenticate(block int, keyType byte, key []byte) bool {
 	r.load(key)
-	_, ok := r.ask(0x86, 0, 0, 5, 0x01, 0, byte(block), keyType, r.slot)
+	_, ok := r.command(0x86, 0, 0, 5, 0x01, 0, byte(block), keyType, r.slot)
 	return ok
 }
 
-// read returns nil for a block that is closed. Asked for one page, some readers give four.
-func (r *memoryReader) read(block, size int) []byte {
-	if data, ok := r.ask(0xB0, 0, byte(block), byte(size)); ok && len(data) >= size {
+// read returns one block or page, or nil if the card refuses. Some readers return four pages
+// when asked for one, so the result is cut to size.
+func (r *memoryDump) read(block, size int) []byte {
+	if data, ok := r.command(0xB0, 0, byte(block), byte(size)); ok && len(data) >= size {
 		return data[:size]
 	}
 	return nil
 }
 
-// readWith fills in the blocks that a key of this type opens, and returns that key.
-func (r *memoryReader) readWith(keyType byte, first int, blocks [][]byte) []byte {
+// readWith finds a key that authenticates to the sector as keyType, and returns it, or nil. It
+// uses that key to read the blocks that are still nil.
+func (r *memoryDump) readWith(keyType byte, first int, blocks [][]byte) []byte {
 	for _, key := range r.keys {
 		if !r.authenticate(first, keyType, key) {
 			continue
@@ -155,7 +162,7 @@ func (r *memoryReader) readWith(keyType byte, first int, blocks [][]byte) []byte
 				continue
 			}
 			if blocks[i] = r.read(first+i, mifare.BlockSize); blocks[i] == nil {
-				r.authenticate(first, keyType, key) // a refusal ends the authentication
+				r.authenticate(first, keyType, key) // A refused read ends the authentication.
 			}
 		}
 		return key
@@ -163,7 +170,7 @@ func (r *memoryReader) readWith(keyType byte, first int, blocks [][]byte) []byte
 	return nil
 }
 
-func (r *memoryReader) sector(number int) sectorView {
+func (r *memoryDump) sector(number int) sectorView {
 	first, count := mifare.Sector(number)
 	blocks := make([][]byte, count)
 	a, b := r.readWith(keyA, first, blocks), r.readWith(keyB, first, blocks)
@@ -197,7 +204,7 @@ func (s *sectorView) explain(trailer []byte) {
 	}
 }
 
-func (r *memoryReader) ultralight() []sectorView {
+func (r *memoryDump) ultralight() []sectorView {
 	view, locks := sectorView{Title: "Pages"}, uint16(0)
 	for page := range ultralightPages {
 		data := r.read(page, pageSize)
@@ -210,7 +217,8 @@ func (r *memoryReader) ultralight() []sectorView {
 	return []sectorView{view}
 }
 
-// describePage follows NXP's data sheet MF0ICU1, 7.5. From page 3 on, a page's lock is the bit of its number.
+// describePage follows NXP's data sheet MF0ICU1, 7.5. From page 3 on, page n is locked if bit
+// n of locks is set.
 func describePage(page int, locks uint16) (kind, rights string) {
 	switch {
 	case page < lockPage:

@@ -31,11 +31,11 @@ func TestEveryBlockOfAFreshCardIsMapped(t *testing.T) {
 	}
 }
 
-func TestMapFollowsTheTrailers(t *testing.T) {
+func TestMemoryMapFollowsTheAccessBits(t *testing.T) {
 	r := newRig(t, "prox-du:mifare-mini")
 	b := r.bench()
 	for _, command := range []string{
-		// Block 4 is closed, 5 is for key B alone, and 6 is open.
+		// No key can read block 4, only key B can read block 5, and both can read block 6.
 		"FF860000050100046050", "FFD6000510" + strings.Repeat("55", 16), "FFD6000710 A0A1A2A3A4A5 4E14BB69 B0B1B2B3B4B5",
 		"FF860000050100086050", "FFD6000B10 111111111111 7F078869 222222222222",
 	} {
@@ -59,7 +59,7 @@ func TestUltralightLocksAreShown(t *testing.T) {
 	}
 }
 
-func TestMapNamesMistakes(t *testing.T) {
+func TestMemoryMapNamesMistakes(t *testing.T) {
 	for want, given := range map[string][2]string{
 		"line 2: a key has 6 bytes, not 2": {"prox-du:mifare-1k", "FFFFFFFFFFFF\nFFFF"},
 		"at least one key":                 {"prox-du:mifare-1k", ""},

@@ -30,7 +30,7 @@ func (w *window) followPermissions(ctx context.Context) {
 		case <-changed:
 		case <-ctx.Done():
 		}
-		if !pause(ctx, settle) {
+		if !pause(ctx, updateInterval) {
 			return
 		}
 	}

@@ -16,9 +16,11 @@ import (
 )
 
 const (
-	// settle spaces the updates, which a busy card would otherwise cause with every APDU.
-	settle = 40 * time.Millisecond
-	// retryInterval is for a PC/SC service that is not there: its start raises no event.
+	// updateInterval is the least time between two updates of the page. Without it, a busy card
+	// would cause an update with every APDU.
+	updateInterval = 40 * time.Millisecond
+	// retryInterval is how often to try a PC/SC service that is not running. It must be polled,
+	// because no event says that it has started.
 	retryInterval = 2 * time.Second
 )
 
@@ -36,12 +38,12 @@ type readerView struct {
 }
 
 type cardView struct {
-	// Stay tells this card from the last, which may have had the same ATR.
-	Stay    int                 `json:"stay"`
-	Mute    bool                `json:"mute"`
-	ATR     iso7816.Explanation `json:"atr"`
-	Problem string              `json:"problem,omitempty"`
-	Names   []string            `json:"names"`
+	// EventCount tells this card from the previous one, which may have had the same ATR.
+	EventCount int                 `json:"eventCount"`
+	Mute       bool                `json:"mute"`
+	ATR        iso7816.Explanation `json:"atr"`
+	Problem    string              `json:"problem,omitempty"`
+	Names      []string            `json:"names"`
 	// HasMap is set for the cards that readMemory knows.
 	HasMap bool `json:"hasMap"`
 }
@@ -77,7 +79,8 @@ func (w *window) followReaders(ctx context.Context) {
 	}
 }
 
-// watchReaders returns only with an error.
+// watchReaders publishes the readers whenever a card, a client or the simulator changes. It
+// runs until it fails or ctx ends, so it never returns nil.
 func (w *window) watchReaders(ctx context.Context, publish func(readersView)) error {
 	c, err := w.config.Backend.EstablishContext(ctx)
 	if err != nil {
@@ -91,7 +94,7 @@ func (w *window) watchReaders(ctx context.Context, publish func(readersView)) er
 	moved := make(chan struct{}, 1)
 	watching.Go(func() { stop(w.watchCards(ctx, c, moved)) })
 
-	known := cards{}
+	known := cardCache{}
 	for {
 		used, simulated := w.config.Monitor.Changed.Next(), w.simulated.Next()
 		states, err := pcscutil.ReaderStates(ctx, c)
@@ -105,7 +108,7 @@ func (w *window) watchReaders(ctx context.Context, publish func(readersView)) er
 		case <-simulated:
 		case <-ctx.Done():
 		}
-		if !pause(ctx, settle) {
+		if !pause(ctx, updateInterval) {
 			return context.Cause(ctx)
 		}
 	}
@@ -126,7 +129,7 @@ func (w *window) watchCards(ctx context.Context, c pcsc.Context, moved chan<- st
 	})
 }
 
-func (w *window) describeReaders(states []pcsc.ReaderState, known cards) []readerView {
+func (w *window) describeReaders(states []pcsc.ReaderState, known cardCache) []readerView {
 	readers := []readerView{}
 	for _, state := range states {
 		if state.Device != "" {
@@ -135,7 +138,7 @@ func (w *window) describeReaders(states []pcsc.ReaderState, known cards) []reade
 		view := readerView{Name: state.Reader, Label: escape.Text(state.Reader), Clients: w.clientsOf(state, states)}
 		if state.Event.Has(pcsc.StatePresent) {
 			card := known.describe(state.ATR)
-			card.Stay, card.Mute = int(state.Event.Count()), state.Event.Has(pcsc.StateMute)
+			card.EventCount, card.Mute = int(state.Event.Count()), state.Event.Has(pcsc.StateMute)
 			view.Card = &card
 		}
 		readers = append(readers, view)
@@ -165,10 +168,11 @@ func (w *window) clientsOf(reader pcsc.ReaderState, all []pcsc.ReaderState) []ac
 	return clients
 }
 
-// cards remembers descriptions by ATR, since naming a card reads a long list.
-type cards map[string]cardView
+// cardCache keeps descriptions by ATR, because finding a card's name means reading a long
+// list.
+type cardCache map[string]cardView
 
-func (known cards) describe(atr []byte) cardView {
+func (known cardCache) describe(atr []byte) cardView {
 	card, seen := known[string(atr)]
 	if seen {
 		return card

@@ -9,7 +9,8 @@ import (
 	"cardbridge/internal/text/escape"
 )
 
-// traceBacklog is how far a page may fall behind. Cards never wait for it.
+// traceBacklog is the number of exchanges that may wait for a slow page. Later ones are
+// dropped, so that tracing never delays a card.
 const traceBacklog = 256
 
 // tracer passes every client's exchanges to one window, while it is on.
@@ -22,7 +23,7 @@ type tracer struct {
 	stop func()
 }
 
-type traced struct {
+type tracedExchange struct {
 	activity.Exchange
 	// Missed counts the exchanges that were dropped since the last one.
 	Missed int64 `json:"missed,omitempty"`
@@ -32,18 +33,18 @@ func newTracer(monitor *activity.Monitor) tracer {
 	return tracer{monitor: monitor, backlog: make(chan activity.Exchange, traceBacklog)}
 }
 
-func (t *tracer) turn(on bool) {
+func (t *tracer) setEnabled(on bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.stop != nil {
 		t.stop()
 	}
 	if t.stop = nil; on {
-		t.stop = t.monitor.Trace(t.take)
+		t.stop = t.monitor.Trace(t.enqueue)
 	}
 }
 
-func (t *tracer) take(e activity.Exchange) {
+func (t *tracer) enqueue(e activity.Exchange) {
 	select {
 	case t.backlog <- e:
 	default:
@@ -56,7 +57,7 @@ func (t *tracer) follow(ctx context.Context, publish func(any)) {
 		select {
 		case e := <-t.backlog:
 			e.Reader, e.Client = escape.Text(e.Reader), escape.Text(e.Client)
-			publish(traced{e, t.missed.Swap(0)})
+			publish(tracedExchange{e, t.missed.Swap(0)})
 		case <-ctx.Done():
 			return
 		}

@@ -15,7 +15,7 @@ import (
 
 const (
 	clientName = "cardbridge console"
-	// maxRequest has room for the longest APDU, written as 0x00, 0x01.
+	// maxRequest is enough for the longest APDU, even if it is written as 0x00, 0x01 and so on.
 	maxRequest = 512 << 10
 )
 
@@ -31,7 +31,8 @@ type request struct {
 	Device int                `json:"device"`
 }
 
-// message answers the request with that ID, or else brings news on a topic.
+// message goes to the page. It is either the reply to the request with that ID, or an update
+// on a topic.
 type message struct {
 	ID    int    `json:"id,omitempty"`
 	Topic string `json:"topic,omitempty"`
@@ -53,7 +54,7 @@ func newWindow(c *Console, conn *websocket.Conn) *window {
 }
 
 func (w *window) serve(ctx context.Context) {
-	ctx, leave := context.WithCancel(activity.WithClient(ctx, clientName))
+	ctx, cancel := context.WithCancel(activity.WithClient(ctx, clientName))
 	var work sync.WaitGroup
 	work.Go(func() { w.followReaders(ctx) })
 	work.Go(func() { w.followPermissions(ctx) })
@@ -63,7 +64,8 @@ func (w *window) serve(ctx context.Context) {
 		if wsjson.Read(ctx, w.conn, &r) != nil {
 			break
 		}
-		// Side by side: a command that waits for its card must not hold up a revocation.
+		// Requests run concurrently, so that a command that waits for its card does not delay a
+		// revocation.
 		work.Go(func() {
 			value, err := w.answer(ctx, r)
 			reply := message{ID: r.ID, Value: value}
@@ -73,9 +75,9 @@ func (w *window) serve(ctx context.Context) {
 			_ = wsjson.Write(ctx, w.conn, reply)
 		})
 	}
-	leave()
+	cancel()
 	work.Wait()
-	w.trace.turn(false)
+	w.trace.setEnabled(false)
 	w.bench.close()
 	_ = w.conn.CloseNow()
 }
@@ -98,7 +100,7 @@ func (w *window) answer(ctx context.Context, r request) (any, error) {
 		w.bench.cancel()
 		return nil, nil
 	case "trace":
-		w.trace.turn(r.On)
+		w.trace.setEnabled(r.On)
 		return nil, nil
 	case "revoke":
 		return w.config.Authority.Revoke(r.Origin, r.Reader)

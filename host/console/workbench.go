@@ -19,17 +19,17 @@ import (
 
 const (
 	anyProtocol = pcsc.ProtocolT0 | pcsc.ProtocolT1
-	// closePatience bounds the wait to reset a card that another client is holding.
-	closePatience = 5 * time.Second
+	// closeTimeout limits the wait to reset a card that another client is holding.
+	closeTimeout = 5 * time.Second
 )
 
-// workbench keeps a window's connections open, so that a card remembers what the
-// last command selected.
+// workbench sends the commands of the page's Workbench and Memory tabs. It keeps a window's
+// connections open, so that a card remembers what the last command selected.
 type workbench struct {
 	backend pcsc.ResourceManager
 
 	mu   sync.Mutex
-	stop context.CancelFunc // set during a job, which alone uses the rest
+	stop context.CancelFunc // stop is set while an operation runs. Only that operation uses the fields below.
 
 	context     pcsc.Context
 	connections map[string]*connection
@@ -38,14 +38,15 @@ type workbench struct {
 type connection struct {
 	pcsc.Card
 	protocol pcsc.Protocol
-	// unlocked is set once a PIN or a key has been sent. Such a card is reset at the end.
+	// unlocked is set once a PIN or a key has been sent. The card is then reset on disconnecting.
 	unlocked bool
-	// restarted is set if the card was reset or replaced before the job in progress.
+	// restarted is set if the card was reset or replaced between the last operation and this one.
 	restarted bool
 }
 
-// job runs one thing at a time.
-func (b *workbench) job(ctx context.Context, do func(context.Context) error) error {
+// runOperation runs do with a context that cancel ends. It fails if another operation is
+// running.
+func (b *workbench) runOperation(ctx context.Context, do func(context.Context) error) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	b.mu.Lock()
@@ -75,9 +76,9 @@ func (b *workbench) cancel() {
 	}
 }
 
-// inTransaction is a job that has the reader's card to itself.
+// inTransaction runs do as an operation, in a transaction on the reader's card.
 func (b *workbench) inTransaction(ctx context.Context, reader string, do func(context.Context, *connection) error) error {
-	return b.job(ctx, func(ctx context.Context) error {
+	return b.runOperation(ctx, func(ctx context.Context) error {
 		c, err := b.begin(ctx, reader)
 		if err != nil {
 			return err
@@ -87,7 +88,8 @@ func (b *workbench) inTransaction(ctx context.Context, reader string, do func(co
 	})
 }
 
-// begin connects anew if the card, or the reader, has changed. Nothing has been sent by then.
+// begin starts a transaction. If the old connection no longer works, because the card or the
+// reader has changed, it connects again. That is safe because no command has been sent yet.
 func (b *workbench) begin(ctx context.Context, reader string) (_ *connection, err error) {
 	old := b.connections[reader]
 	if old != nil {
@@ -114,7 +116,7 @@ func (b *workbench) begin(ctx context.Context, reader string) (_ *connection, er
 
 // exchangeView is what the workbench shows of a command.
 type exchangeView struct {
-	Command   string        `json:"command"` // a pattern of package secrets
+	Command   string        `json:"command"` // with PINs and keys masked by package secrets
 	Data      string        `json:"data"`
 	Status    string        `json:"status"`
 	Meaning   string        `json:"meaning"`
@@ -131,7 +133,7 @@ func (b *workbench) transmit(ctx context.Context, reader, text string, follow bo
 	}
 	err = b.inTransaction(ctx, reader, func(ctx context.Context, c *connection) error {
 		started := time.Now()
-		response, steps, err := c.converse(ctx, command, follow)
+		response, steps, err := c.exchange(ctx, command, follow)
 		view = describeExchange(command, response)
 		view.Steps, view.Took, view.Restarted = steps, time.Since(started), c.restarted
 		return err
@@ -155,9 +157,10 @@ func (c *connection) send(ctx context.Context, command []byte) ([]byte, error) {
 	return c.Transmit(ctx, c.protocol, command)
 }
 
-// converse, if told to follow, fetches what 61xx announces and corrects Le on 6Cxx.
-func (c *connection) converse(ctx context.Context, command []byte, follow bool) (whole []byte, steps int, err error) {
-	const maxSteps, withOnlyLe = 300, 5 // 300 are enough for 64 kB, and end a card that never does
+// exchange sends a command and returns the whole response. If follow is set, it also fetches
+// the data that 61xx announces, and repeats the command with the Le that 6Cxx gives.
+func (c *connection) exchange(ctx context.Context, command []byte, follow bool) (whole []byte, steps int, err error) {
+	const maxSteps, withOnlyLe = 300, 5 // 300 steps are enough for 64 kB. The limit stops a card that answers 61xx forever.
 	for corrected := false; ; {
 		response, err := c.send(ctx, command)
 		steps++
@@ -173,7 +176,9 @@ func (c *connection) converse(ctx context.Context, command []byte, follow bool) 
 	}
 }
 
-// getResponseClass keeps the logical channel (ISO/IEC 7816-4, 5.4.1), and GSM's own class.
+// getResponseClass returns the class byte for GET RESPONSE after a command of this class. It
+// keeps the logical channel (ISO/IEC 7816-4, 5.4.1). GSM's class A0 and the readers' class FF
+// stay as they are.
 func getResponseClass(class byte) byte {
 	switch {
 	case class == 0xA0, class == 0xFF:
@@ -184,7 +189,7 @@ func getResponseClass(class byte) byte {
 	return class & 0x03
 }
 
-// reset returns the new ATR.
+// reset resets the card and returns its new ATR in hex.
 func (b *workbench) reset(ctx context.Context, reader string) (atr string, err error) {
 	err = b.inTransaction(ctx, reader, func(ctx context.Context, c *connection) (err error) {
 		if c.protocol, err = c.Reconnect(ctx, pcsc.ShareShared, anyProtocol, pcsc.ResetCard); err != nil {
@@ -199,9 +204,9 @@ func (b *workbench) reset(ctx context.Context, reader string) (atr string, err e
 }
 
 func (b *workbench) disconnect(ctx context.Context, reader string) error {
-	return b.job(ctx, func(ctx context.Context) error {
+	return b.runOperation(ctx, func(ctx context.Context) error {
 		if c := b.connections[reader]; c != nil {
-			if err := c.leave(ctx); err != nil {
+			if err := c.disconnect(ctx); err != nil {
 				return err
 			}
 			delete(b.connections, reader)
@@ -210,7 +215,7 @@ func (b *workbench) disconnect(ctx context.Context, reader string) error {
 	})
 }
 
-func (c *connection) leave(ctx context.Context) error {
+func (c *connection) disconnect(ctx context.Context) error {
 	if c.unlocked {
 		return c.Disconnect(ctx, pcsc.ResetCard)
 	}
@@ -218,10 +223,10 @@ func (c *connection) leave(ctx context.Context) error {
 }
 
 func (b *workbench) close() {
-	ctx, cancel := context.WithTimeout(context.Background(), closePatience)
+	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
 	defer cancel()
 	for _, c := range b.connections {
-		_ = c.leave(ctx)
+		_ = c.disconnect(ctx)
 	}
 	if b.context != nil {
 		_ = b.context.Release()

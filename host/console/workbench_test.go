@@ -42,34 +42,34 @@ func TestLongAnswerIsFetchedWhole(t *testing.T) {
 	assert.Equal(t, "61", view.Status[:2])
 }
 
-// stubborn gives every command the same answer.
-type stubborn struct {
+// fixedAnswerCard gives every command the same answer.
+type fixedAnswerCard struct {
 	answer []byte
 	seen   []string
 }
 
-func (*stubborn) Reset() []byte { return []byte{0x3B, 0} }
+func (*fixedAnswerCard) Reset() []byte { return []byte{0x3B, 0} }
 
-func (s *stubborn) Transmit(_ context.Context, command []byte) ([]byte, error) {
+func (s *fixedAnswerCard) Transmit(_ context.Context, command []byte) ([]byte, error) {
 	s.seen = append(s.seen, fmt.Sprintf("%X", command))
 	return s.answer, nil
 }
 
-func TestFollowingEnds(t *testing.T) {
+func TestFollowing61xxAnd6CxxAlwaysEnds(t *testing.T) {
 	r := newRig(t, "generic")
 	reader := sim.NewReader("odd")
 	require.NoError(t, reader.Plug(r.manager))
 	r.reader = "odd"
-	converse := func(command string, answer ...byte) []string {
-		card := &stubborn{answer: answer}
+	exchange := func(command string, answer ...byte) []string {
+		card := &fixedAnswerCard{answer: answer}
 		reader.Insert(card)
 		r.send(r.bench(), command)
 		return card.seen
 	}
-	assert.Equal(t, []string{"00B0000000", "00B0000004"}, converse("00B0000000", 0x6C, 4))
-	assert.Len(t, converse("00D600000111", 0x6C, 4), 1, "a command with data is never sent twice")
-	assert.Len(t, converse("00B0000000", 0x90), 1)
-	endless := converse("81CA000000", 0x61, 1)
+	assert.Equal(t, []string{"00B0000000", "00B0000004"}, exchange("00B0000000", 0x6C, 4))
+	assert.Len(t, exchange("00D600000111", 0x6C, 4), 1, "a command with data is never sent twice")
+	assert.Len(t, exchange("00B0000000", 0x90), 1)
+	endless := exchange("81CA000000", 0x61, 1)
 	assert.Len(t, endless, 300)
 	assert.Equal(t, "01C0000001", endless[1])
 }
@@ -89,7 +89,7 @@ func TestCardThatWasGivenAPINIsLeftLocked(t *testing.T) {
 	}
 }
 
-func TestWorkbenchOutlivesItsCardAndItsReader(t *testing.T) {
+func TestWorkbenchReconnectsAfterItsCardOrReaderChanges(t *testing.T) {
 	r := newRig(t, "generic:piv")
 	b := r.bench()
 	assert.False(t, r.send(b, askPIN).Restarted)
@@ -104,7 +104,7 @@ func TestWorkbenchOutlivesItsCardAndItsReader(t *testing.T) {
 	assert.ErrorContains(t, err, "column 7")
 }
 
-func TestReaderErrorsAreInTheReadersWords(t *testing.T) {
+func TestAReadersOwnStatusWordsAreExplained(t *testing.T) {
 	r := newRig(t, "prox-du:mifare-1k")
 	assert.Equal(t, "The reader has no key of that number", r.send(r.bench(), "FF8600000501000060F0").Meaning)
 }

@@ -9,17 +9,19 @@ import (
 
 type clientKey struct{}
 
-// WithClient names the client for which a watched backend establishes a context.
+// WithClient returns a ctx that carries a client's name. When a watched backend establishes a
+// context with it, the monitor lists that context's connections under the name.
 func WithClient(ctx context.Context, name string) context.Context {
 	return context.WithValue(ctx, clientKey{}, name)
 }
 
-// Watch returns a backend whose connections the monitor knows.
+// Watch wraps backend so that every connection made through it is reported to the monitor.
 func (m *Monitor) Watch(backend pcsc.ResourceManager) pcsc.ResourceManager {
 	return watchedBackend{backend, m}
 }
 
-// Watched returns backend if a monitor watches it already, and else gives it one of its own.
+// Watched returns backend unchanged if a monitor already watches it. Otherwise it wraps
+// backend with a new monitor.
 func Watched(backend pcsc.ResourceManager) pcsc.ResourceManager {
 	if _, watched := backend.(watchedBackend); watched {
 		return backend

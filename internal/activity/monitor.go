@@ -13,20 +13,21 @@ import (
 	"cardbridge/pcsc"
 )
 
-// Monitor knows the connections that were made through it, and keeps sites from the card
-// state that its other clients leave. A nil one does nothing.
+// Monitor tracks the connections that were made through it. It also keeps a site from using
+// the card state, such as a verified PIN, that another client left. Connect may be called on a
+// nil Monitor, and then tracks nothing.
 type Monitor struct {
-	// Changed is raised whenever Uses may have.
+	// Changed is raised whenever the result of Uses may have changed.
 	Changed notify.Signal
 	// Through, if set before the first connection, wraps the context on which each is made.
 	Through func(pcsc.Context) pcsc.Context
 
 	states cardstate.Tracker
 
-	mu      sync.Mutex
-	readers map[string]map[*Use]struct{}
-	clock   uint64 // orders the waiters
-	tracers map[*func(Exchange)]struct{}
+	mu       sync.Mutex
+	readers  map[string]map[*Use]struct{}
+	arrivals uint64 // counts calls, so that waiting clients can be listed in order of arrival
+	tracers  map[*func(Exchange)]struct{}
 }
 
 // New returns a monitor.
@@ -39,7 +40,7 @@ type Role string
 
 // The roles, in the order in which Uses lists them.
 const (
-	Holding   Role = "holding" // a transaction
+	Holding   Role = "holding" // It holds a transaction.
 	Exclusive Role = "exclusive"
 	Waiting   Role = "waiting"
 	Connected Role = "connected"
@@ -47,15 +48,15 @@ const (
 
 var roleOrder = []Role{Holding, Exclusive, Waiting, Connected}
 
-// Client is one connection, as a person would want it described.
+// Client describes one connection for display.
 type Client struct {
-	Name string `json:"name"`
-	Role Role   `json:"role"`
-	turn uint64
+	Name    string `json:"name"`
+	Role    Role   `json:"role"`
+	arrival uint64
 }
 
-// Uses returns the clients of a reader that goes by all these names. Waiters are in
-// the order in which they came.
+// Uses returns the clients of one reader, given its name and its aliases. Waiting clients are
+// listed in order of arrival.
 func (m *Monitor) Uses(names ...string) []Client {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -71,17 +72,18 @@ func (m *Monitor) Uses(names ...string) []Client {
 		clients[i] = use.describe(held)
 	}
 	slices.SortFunc(clients, func(a, b Client) int {
-		return cmp.Or(slices.Index(roleOrder, a.Role)-slices.Index(roleOrder, b.Role), cmp.Compare(a.turn, b.turn))
+		return cmp.Or(slices.Index(roleOrder, a.Role)-slices.Index(roleOrder, b.Role), cmp.Compare(a.arrival, b.arrival))
 	})
 	return clients
 }
 
-// CardLeft ends the reader's transactions, whose holders may never notice.
+// CardLeft records that the reader's card was removed, which ends its transactions. The
+// monitor must be told, because an idle holder may never notice.
 func (m *Monitor) CardLeft(reader string) {
 	m.change(func() { m.endTransactions(reader) })
 }
 
-// endTransactions needs mu.
+// endTransactions marks every transaction on the reader as ended. The caller must hold mu.
 func (m *Monitor) endTransactions(reader string) {
 	for use := range m.readers[reader] {
 		use.depth = 0
@@ -98,8 +100,8 @@ func (m *Monitor) change(do func()) {
 	m.Changed.Raise()
 }
 
-// Exchange is one command and its outcome. Command and Response are patterns of
-// package secrets, so a tracer never sees a PIN.
+// Exchange is one command and its outcome. Package secrets has masked the PINs and keys in
+// Command and Response, so a tracer never sees them.
 type Exchange struct {
 	Time     time.Time     `json:"time"`
 	Reader   string        `json:"reader"`
@@ -110,26 +112,27 @@ type Exchange struct {
 	Took     time.Duration `json:"nanoseconds"`
 }
 
-// Trace calls take, which must not block, with every exchange until stop is called.
-func (m *Monitor) Trace(take func(Exchange)) (stop func()) {
+// Trace calls tracer, which must not block, with every exchange until stop is called.
+func (m *Monitor) Trace(tracer func(Exchange)) (stop func()) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.tracers[&take] = struct{}{}
+	m.tracers[&tracer] = struct{}{}
 	return func() {
 		m.mu.Lock()
 		defer m.mu.Unlock()
-		delete(m.tracers, &take)
+		delete(m.tracers, &tracer)
 	}
 }
 
-// trace describes the exchange only if someone is listening.
+// trace passes an exchange to the tracers. It calls describe only if there is one, so that
+// tracing costs little while it is off.
 func (m *Monitor) trace(describe func() Exchange) {
 	if m == nil {
 		return
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for take := range m.tracers {
-		(*take)(describe())
+	for tracer := range m.tracers {
+		(*tracer)(describe())
 	}
 }

@@ -10,9 +10,9 @@ import (
 	"time"
 )
 
-// archive adds a zip or a gzipped tar to the release. It takes no order, owner, mode
-// or date from the disk. Only the file named program is executable.
-func (r *release) archive(name string, files tree, program string) (err error) {
+// archive adds a zip or a gzipped tar to the release. To keep it reproducible, no order,
+// owner, mode or date comes from the disk. Only the file named program is executable.
+func (r *release) archive(name string, files fileSet, program string) (err error) {
 	pack := tarball
 	if strings.HasSuffix(name, ".zip") {
 		pack = zipped
@@ -28,7 +28,7 @@ func modeOf(name, program string) fs.FileMode {
 	return 0o644
 }
 
-func tarball(files tree, program string, date time.Time) ([]byte, error) {
+func tarball(files fileSet, program string, date time.Time) ([]byte, error) {
 	var packed bytes.Buffer
 	w := tar.NewWriter(&packed)
 	for _, name := range files.names() {
@@ -43,7 +43,7 @@ func tarball(files tree, program string, date time.Time) ([]byte, error) {
 	return gzipped(packed.Bytes()), err
 }
 
-func zipped(files tree, program string, date time.Time) ([]byte, error) {
+func zipped(files fileSet, program string, date time.Time) ([]byte, error) {
 	var packed bytes.Buffer
 	w := zip.NewWriter(&packed)
 	for _, name := range files.names() {
@@ -64,7 +64,7 @@ func zipped(files tree, program string, date time.Time) ([]byte, error) {
 func gzipped(data []byte) []byte {
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
-	_, _ = w.Write(data) // a Buffer does not fail
+	_, _ = w.Write(data) // Writing to a Buffer cannot fail.
 	_ = w.Close()
 	return packed.Bytes()
 }

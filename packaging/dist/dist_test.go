@@ -70,7 +70,7 @@ func TestAModuleNeedsALicence(t *testing.T) {
 	_, err := licencesIn(folder)
 	assert.ErrorContains(t, err, "no licence file")
 
-	require.NoError(t, tree{"LICENSE.txt": []byte("terms"), "NOTICE": []byte("credit")}.write(folder))
+	require.NoError(t, fileSet{"LICENSE.txt": []byte("terms"), "NOTICE": []byte("credit")}.write(folder))
 	text, err := licencesIn(folder)
 	require.NoError(t, err)
 	assert.Equal(t, "terms\ncredit\n", string(text))

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-const othersLicences = "THIRD-PARTY-LICENSES"
+const thirdPartyLicences = "THIRD-PARTY-LICENSES"
 
 var licenceFile = regexp.MustCompile(`(?i)^(licen[cs]e|copying|notice|patents)(\.(txt|md))?$`)
 
@@ -28,7 +28,7 @@ func linkedLicences(t target) ([]byte, error) {
 		name, folder, _ := strings.Cut(strings.TrimSpace(line), "\t")
 		folders[name] = folder
 	}
-	licences := tree{}
+	licences := fileSet{}
 	for name, folder := range folders {
 		if licences[name], err = licencesIn(folder); err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)

@@ -25,14 +25,15 @@ const (
 
 type object = map[string]any
 
-// packLinux makes the deb and the rpm. They run no scripts, and mark no file as
-// configuration: a manifest that outlived the package would name a missing program.
-func (r *release) packLinux(arch string, program, rule []byte, documents tree) error {
+// packLinux makes the deb and the rpm. They run no scripts. They mark no file as
+// configuration, because such a file stays when the package is removed, and a manifest would
+// then name a missing program.
+func (r *release) packLinux(arch string, program, rule []byte, documents fileSet) error {
 	libraries, err := neededLibraries(program)
 	if err != nil {
 		return err
 	}
-	shared := tree{
+	shared := fileSet{
 		installedProgram: program,
 		"/usr/lib/udev/rules.d/70-cardbridge.rules":            rule,
 		"/usr/lib/systemd/user/cardbridge.service":             manifest.SystemdUnit(installedProgram),
@@ -41,13 +42,14 @@ func (r *release) packLinux(arch string, program, rule []byte, documents tree) e
 		"/usr/share/fish/vendor_completions.d/cardbridge.fish": r.completions["fish"],
 	}.add("", manifest.SystemManifests(installedProgram)).add(documentFolder+"/", documents)
 
-	deb := tree{
+	deb := fileSet{
 		"/usr/share/zsh/vendor-completions/_cardbridge": r.completions["zsh"],
-		documentFolder + "/copyright":                   slices.Concat(documents["LICENSE"], []byte("\n"), documents[othersLicences]),
+		documentFolder + "/copyright":                   slices.Concat(documents["LICENSE"], []byte("\n"), documents[thirdPartyLicences]),
 	}.add("", shared)
-	// Debian keeps packages out of lib64, and its Firefox does not look there.
+	// Debian's policy forbids files in lib64, and its Firefox does not look there.
 	maps.DeleteFunc(deb, func(path string, _ []byte) bool { return strings.HasPrefix(path, "/usr/lib64/") })
-	// libpcsclite is opened at run time, and the USB backend does without it.
+	// libpcsclite is only recommended: it is loaded at run time, and the USB backend works without
+	// it.
 	err = r.nfpm(fmt.Sprintf("cardbridge_%s-1_%s.deb", r.version, arch), arch, deb, object{
 		"section": "utils", "depends": []string{"libc6"}, "recommends": []string{"pcscd", "libpcsclite1"},
 	})
@@ -59,7 +61,7 @@ func (r *release) packLinux(arch string, program, rule []byte, documents tree) e
 	for _, library := range libraries {
 		requires = append(requires, library+"()(64bit)")
 	}
-	rpm := tree{"/usr/share/zsh/site-functions/_cardbridge": r.completions["zsh"]}.add("", shared)
+	rpm := fileSet{"/usr/share/zsh/site-functions/_cardbridge": r.completions["zsh"]}.add("", shared)
 	rpmArch := map[string]string{"amd64": "x86_64", "arm64": "aarch64"}[arch]
 	return r.nfpm(fmt.Sprintf("cardbridge-%s-1.%s.rpm", r.version, rpmArch), arch, rpm, object{
 		"depends": requires, "recommends": []string{"pcsc-lite", "libpcsclite.so.1()(64bit)"},
@@ -67,7 +69,8 @@ func (r *release) packLinux(arch string, program, rule []byte, documents tree) e
 	})
 }
 
-// neededLibraries fails for any that is not glibc's, since the deb depends on that alone.
+// neededLibraries returns the shared libraries that the program links to. It fails if one is
+// not part of glibc, because the deb depends only on glibc.
 func neededLibraries(program []byte) ([]string, error) {
 	file, err := elf.NewFile(bytes.NewReader(program))
 	if err != nil {
@@ -82,8 +85,9 @@ func neededLibraries(program []byte) ([]string, error) {
 	return libraries, err
 }
 
-// nfpm adds the package of that name, whose suffix gives its format.
-func (r *release) nfpm(name, arch string, files tree, settings object) error {
+// nfpm builds a package with nFPM and adds it to the release. The suffix of name selects the
+// format.
+func (r *release) nfpm(name, arch string, files fileSet, settings object) error {
 	folder := filepath.Join(r.scratch, name)
 	// rpm removes only the folders that a package lists.
 	contents := []object{{"dst": documentFolder, "type": "dir"}, {"dst": documentFolder + "/docs", "type": "dir"}}
@@ -97,11 +101,11 @@ func (r *release) nfpm(name, arch string, files tree, settings object) error {
 		"description": description, "license": "Apache-2.0", "maintainer": "The cardbridge project",
 		"contents": contents, "disable_globbing": true,
 	})
-	config, err := json.Marshal(settings) // which is YAML too
+	config, err := json.Marshal(settings) // nFPM reads YAML, and JSON is valid YAML.
 	if err != nil {
 		return err
 	}
-	if err := (tree{"nfpm.json": config}).add("", files).write(folder); err != nil {
+	if err := (fileSet{"nfpm.json": config}).add("", files).write(folder); err != nil {
 		return err
 	}
 	packed := filepath.Join(folder, name)

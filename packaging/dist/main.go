@@ -18,19 +18,19 @@ import (
 
 const outputFolder = "build/dist"
 
-// tree is files by their slash-separated paths.
-type tree map[string][]byte
+// fileSet maps slash-separated paths to the files' contents.
+type fileSet map[string][]byte
 
-func (t tree) names() []string { return slices.Sorted(maps.Keys(t)) }
+func (t fileSet) names() []string { return slices.Sorted(maps.Keys(t)) }
 
-func (t tree) add(prefix string, files tree) tree {
+func (t fileSet) add(prefix string, files fileSet) fileSet {
 	for name, data := range files {
 		t[prefix+name] = data
 	}
 	return t
 }
 
-func (t tree) write(folder string) error {
+func (t fileSet) write(folder string) error {
 	for name, data := range t {
 		path := filepath.Join(folder, name)
 		if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
@@ -43,8 +43,8 @@ func (t tree) write(folder string) error {
 	return nil
 }
 
-func readTree(folder string, names ...string) (files tree, err error) {
-	files = tree{}
+func readFiles(folder string, names ...string) (files fileSet, err error) {
+	files = fileSet{}
 	for _, name := range names {
 		if files[filepath.ToSlash(name)], err = os.ReadFile(filepath.Join(folder, name)); err != nil {
 			return nil, err
@@ -74,7 +74,7 @@ func run(arguments []string) error {
 		return err
 	}
 	defer os.RemoveAll(scratch)
-	r := &release{date: date, scratch: scratch, files: tree{}}
+	r := &release{date: date, scratch: scratch, files: fileSet{}}
 	if err := r.build(targets); err != nil {
 		return err
 	}
@@ -89,14 +89,14 @@ func run(arguments []string) error {
 	return nil
 }
 
-func checksums(files tree) (text []byte) {
+func checksums(files fileSet) (text []byte) {
 	for _, name := range files.names() {
 		text = fmt.Appendf(text, "%x  %s\n", sha256.Sum256(files[name]), name)
 	}
 	return text
 }
 
-// sourceDate is the date of every file in a release.
+// sourceDate returns the date to put on every file in a release.
 func sourceDate() (time.Time, error) {
 	text := os.Getenv("SOURCE_DATE_EPOCH")
 	if text == "" {
@@ -115,11 +115,11 @@ func sourceDate() (time.Time, error) {
 }
 
 func output(cmd *exec.Cmd) (string, error) {
-	var complaint bytes.Buffer
-	cmd.Stderr = &complaint
+	var stderr bytes.Buffer
+	cmd.Stderr = &stderr
 	text, err := cmd.Output()
 	if err != nil {
-		return "", fmt.Errorf("%s: %w\n%s", cmd, err, bytes.TrimSpace(complaint.Bytes()))
+		return "", fmt.Errorf("%s: %w\n%s", cmd, err, bytes.TrimSpace(stderr.Bytes()))
 	}
 	return string(text), nil
 }

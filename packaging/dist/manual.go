@@ -45,18 +45,18 @@ var (
 	helpCommand = regexp.MustCompile(`(?m)^  (\S+)`)
 )
 
-// asker runs the program.
-type asker func(arguments ...string) (string, error)
+// programRunner runs cardbridge with the arguments and returns its output.
+type programRunner func(arguments ...string) (string, error)
 
 // manual makes the man page from the program's --help, so the program carries no code for it.
-func manual(ask asker, version string, date time.Time) ([]byte, error) {
-	commands, err := describeCommand(ask, nil)
+func manual(runProgram programRunner, version string, date time.Time) ([]byte, error) {
+	commands, err := describeCommand(runProgram, nil)
 	return []byte(fmt.Sprintf(manualStart, date.Format(time.DateOnly), version) + commands + manualEnd), err
 }
 
 // describeCommand returns the roff for a command and those under it.
-func describeCommand(ask asker, path []string) (page string, err error) {
-	help, err := ask(append(slices.Clone(path), "--help")...)
+func describeCommand(runProgram programRunner, path []string) (page string, err error) {
+	help, err := runProgram(append(slices.Clone(path), "--help")...)
 	if err != nil {
 		return "", err
 	}
@@ -67,7 +67,8 @@ func describeCommand(ask asker, path []string) (page string, err error) {
 	if path != nil {
 		page = commandSection(sections)
 	}
-	// The shells' pages tell how to install what a package has installed already.
+	// The help of each shell's subcommand explains how to install completions, which a package has
+	// already done, so it is left out.
 	if slices.Equal(path, []string{"completion"}) {
 		return page, nil
 	}
@@ -75,7 +76,7 @@ func describeCommand(ask asker, path []string) (page string, err error) {
 		if row[1] == "help" {
 			continue
 		}
-		under, err := describeCommand(ask, append(slices.Clone(path), row[1]))
+		under, err := describeCommand(runProgram, append(slices.Clone(path), row[1]))
 		if err != nil {
 			return "", err
 		}
@@ -84,7 +85,8 @@ func describeCommand(ask asker, path []string) (page string, err error) {
 	return page, nil
 }
 
-// helpSections splits cobra's help by heading. The description has none.
+// helpSections splits cobra's help by heading. The description has no heading, so its key is
+// "".
 func helpSections(help string) map[string]string {
 	help = helpFooter.ReplaceAllString(help, "")
 	texts := helpHeading.Split(help, -1)
@@ -115,7 +117,8 @@ var (
 	notASCII     = regexp.MustCompile(`[^[:ascii:]]`)
 )
 
-// roff keeps text from being read as requests, or set with typographers' marks.
+// roff escapes text, so that roff neither reads it as a request nor turns its quotes and
+// hyphens into typographic ones.
 func roff(text string) string {
 	text = roffRequest.ReplaceAllLiteralString(roffSpecials.Replace(text), `\&.`)
 	return notASCII.ReplaceAllStringFunc(text, func(letter string) string { return fmt.Sprintf(`\[u%04X]`, []rune(letter)[0]) })

@@ -6,8 +6,8 @@ import (
 	"os/exec"
 )
 
-// packNPM lets npm choose the files but not pack them: its tarball would vary with
-// the checkout's umask and with Node's zlib.
+// packNPM asks npm which files belong in the package, and packs them itself. npm's own tarball
+// would vary with the checkout's umask and with Node's zlib.
 func (r *release) packNPM() error {
 	text, err := output(exec.Command("npm", "pack", "--dry-run", "--json", "--ignore-scripts", "--no-update-notifier"))
 	if err != nil {
@@ -27,9 +27,9 @@ func (r *release) packNPM() error {
 	for _, file := range packed[0].Files {
 		names = append(names, file.Path)
 	}
-	files, err := readTree(".", names...)
+	files, err := readFiles(".", names...)
 	if err != nil {
 		return err
 	}
-	return r.archive(packed[0].Filename, tree{}.add("package/", files), "")
+	return r.archive(packed[0].Filename, fileSet{}.add("package/", files), "")
 }

@@ -14,9 +14,9 @@ import (
 type release struct {
 	date    time.Time
 	scratch string
-	files   tree // what goes into the output folder
+	files   fileSet // what goes into the output folder
 
-	native      string // the program for this machine, which gives the rest
+	native      string // the program built for this machine, from which the fields below come
 	version     string
 	manual      []byte
 	completions map[string][]byte // by shell
@@ -43,43 +43,44 @@ func (r *release) compile(t target) (path string, err error) {
 	return path, err
 }
 
-func (r *release) ask(arguments ...string) (string, error) {
+func (r *release) runProgram(arguments ...string) (string, error) {
 	return output(exec.Command(r.native, arguments...))
 }
 
-// describe has the program itself give its version, manual and completions.
+// describe builds the program for this machine, and runs it to get its version, manual and
+// completions.
 func (r *release) describe() (err error) {
 	if r.native, err = r.compile(thisMachine); err != nil {
 		return err
 	}
-	version, err := r.ask("version")
+	version, err := r.runProgram("version")
 	if err != nil {
 		return err
 	}
 	r.version = strings.TrimSpace(strings.TrimPrefix(version, "cardbridge "))
 	r.completions = map[string][]byte{}
 	for _, shell := range []string{"bash", "zsh", "fish", "powershell"} {
-		script, err := r.ask("completion", shell)
+		script, err := r.runProgram("completion", shell)
 		if err != nil {
 			return err
 		}
 		r.completions[shell] = []byte(script)
 	}
-	r.manual, err = manual(r.ask, r.version, r.date)
+	r.manual, err = manual(r.runProgram, r.version, r.date)
 	return err
 }
 
 func (r *release) packExtensions() error {
 	for _, browser := range []string{"chromium", "firefox"} {
 		folder := filepath.Join(r.scratch, browser)
-		if _, err := r.ask("extension", "--browser", browser, "--out", folder); err != nil {
+		if _, err := r.runProgram("extension", "--browser", browser, "--out", folder); err != nil {
 			return err
 		}
 		names, err := filesUnder(folder)
 		if err != nil {
 			return err
 		}
-		files, err := readTree(folder, names...)
+		files, err := readFiles(folder, names...)
 		if err != nil {
 			return err
 		}
@@ -116,11 +117,11 @@ func (r *release) packTarget(t target) error {
 	if err != nil {
 		return err
 	}
-	files, suffix := tree{t.programName(): program}.add("", documents), ".tar.gz"
+	files, suffix := fileSet{t.programName(): program}.add("", documents), ".tar.gz"
 	if t.system == "windows" {
 		files["completions/cardbridge.ps1"], suffix = r.completions["powershell"], ".zip"
 	} else {
-		files.add("", tree{
+		files.add("", fileSet{
 			"cardbridge.1":                r.manual,
 			"completions/cardbridge.bash": r.completions["bash"],
 			"completions/_cardbridge":     r.completions["zsh"],
@@ -128,7 +129,8 @@ func (r *release) packTarget(t target) error {
 		})
 	}
 	if t.system == "linux" {
-		// It keeps its path, which docs/usb.md gives.
+		// The rule has the same path in the archive as in the checkout, because docs/usb.md gives that
+		// path.
 		if files[udevRule], err = os.ReadFile(udevRule); err != nil {
 			return err
 		}
@@ -137,16 +139,16 @@ func (r *release) packTarget(t target) error {
 		}
 	}
 	name := fmt.Sprintf("cardbridge-%s-%s-%s", r.version, t.system, t.arch)
-	return r.archive(name+suffix, tree{}.add(name+"/", files), name+"/"+t.programName())
+	return r.archive(name+suffix, fileSet{}.add(name+"/", files), name+"/"+t.programName())
 }
 
-func documentsFor(t target) (tree, error) {
+func documentsFor(t target) (fileSet, error) {
 	pages, _ := filepath.Glob("docs/*.md") // only a bad pattern fails
 	pictures, _ := filepath.Glob("docs/*.png")
-	documents, err := readTree(".", slices.Concat([]string{"README.md", "LICENSE"}, pages, pictures)...)
+	documents, err := readFiles(".", slices.Concat([]string{"README.md", "LICENSE"}, pages, pictures)...)
 	if err != nil {
 		return nil, err
 	}
-	documents[othersLicences], err = linkedLicences(t)
+	documents[thirdPartyLicences], err = linkedLicences(t)
 	return documents, err
 }

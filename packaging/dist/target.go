@@ -30,8 +30,9 @@ func parseTargets(names []string) (targets []target, err error) {
 	return targets, nil
 }
 
-// goCommand overrides the builder's own settings, which would change the binary.
-// The Makefile and e2e build in the same way, and so share the cache.
+// goCommand returns a go command for the target. It overrides the builder's own settings,
+// which would change the binary. The Makefile and e2e use the same settings, so all three
+// share the build cache.
 func (t target) goCommand(arguments ...string) *exec.Cmd {
 	cmd := exec.Command("go", arguments...)
 	cmd.Env = append(os.Environ(), "GOOS="+t.system, "GOARCH="+t.arch, "CGO_ENABLED=0", "GOFLAGS=-trimpath -buildvcs=false",

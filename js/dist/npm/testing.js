@@ -52,7 +52,7 @@ var Problems = class {
     if (unreported.size === 0) process.on("exit", reportAtExit);
     unreported.add(this);
   }
-  /** Returns them as one error, if there are any, and takes no more. */
+  /** Returns the collected errors as one, or undefined if there are none. Errors added later are ignored. */
   take() {
     this.#taken = true;
     if (unreported.delete(this) && unreported.size === 0) process.off("exit", reportAtExit);
@@ -99,7 +99,7 @@ function insertion(session, reader, card) {
   if (card.atr !== void 0 && (!/^3[bf]../i.test(bytes) || bytes.length > 2 * MAX_ATR)) {
     throw wrong("atr", `2 to ${MAX_ATR} bytes that start with 3B or 3F`, card.atr);
   }
-  return { op: "insert-function", reader, card: session.adopt(card), bytes };
+  return { op: "insert-function", reader, card: session.addCard(card), bytes };
 }
 function checkFault(fault) {
   checkOptions("A fault", fault, ["delay", "kind"]);
@@ -120,7 +120,7 @@ import { clearTimeout, setTimeout } from "node:timers";
 var VERSION = 1;
 
 // src/testing/child.ts
-var PATIENCE_MS = 3e4;
+var TIMEOUT_MS = 3e4;
 var START = 0;
 var HOW_TO_GET = "Build it with `go install ./cmd/cardbridge` in a checkout of cardbridge. Then put it on PATH, or give its path in CARDBRIDGE_BINARY or the binary option.";
 var Child = class {
@@ -133,7 +133,7 @@ var Child = class {
   #home;
   #stopping = false;
   #failure;
-  constructor(option, take) {
+  constructor(option, onEvent) {
     const variable = process.env.CARDBRIDGE_BINARY;
     const binary = option ?? (variable || "cardbridge");
     const name = `"${binary}" (${option ? "the binary option" : variable ? "CARDBRIDGE_BINARY" : "looked for on PATH"})`;
@@ -144,9 +144,9 @@ var Child = class {
       throw cannotRun(name, cause);
     }
     const { stdin, stdout, stderr } = this.#process;
-    let complaint = "";
+    let errorOutput = "";
     stderr.setEncoding("utf8").on("data", (text2) => {
-      complaint += text2;
+      errorOutput += text2;
     });
     stdin.on("error", () => {
     });
@@ -154,16 +154,16 @@ var Child = class {
       const message = parse(line);
       if (!message) this.#kill(`${name} is not the cardbridge program: it printed ${JSON.stringify(line)}.`);
       else if (isDone(message)) this.#settle(message);
-      else take(message);
+      else onEvent(message);
     });
     this.#process.on("error", (cause) => {
       this.#failure ??= cannotRun(name, cause);
     });
-    const timer = setTimeout(() => this.#kill(`${name} did not start within ${PATIENCE_MS / 1e3} s.`), PATIENCE_MS);
+    const timer = setTimeout(() => this.#kill(`${name} did not start within ${TIMEOUT_MS / 1e3} s.`), TIMEOUT_MS);
     this.#closed = new Promise((resolve2) => {
       this.#process.on("close", async (status, signal) => {
         clearTimeout(timer);
-        if (!this.#stopping || status !== 0) this.#failure ??= ended(name, signal ?? `status ${status}`, complaint);
+        if (!this.#stopping || status !== 0) this.#failure ??= ended(name, signal ?? `status ${status}`, errorOutput);
         for (const { reject } of this.#waiting.values()) reject(this.#failure ?? stopped());
         if (this.#home) await rm(this.#home, { recursive: true, force: true }).catch(() => {
         });
@@ -176,7 +176,7 @@ var Child = class {
       return url;
     });
   }
-  /** Resolves after all the news that came before the request was done. */
+  /** Sends a request. By the time it resolves, every event that the host sent earlier has been handled. */
   async ask(request) {
     if (this.#failure || this.#stopping) throw this.#failure ?? stopped();
     const id = ++this.#lastId;
@@ -185,16 +185,16 @@ var Child = class {
     if (done.error) throw new Error(done.error);
     return done;
   }
-  /** With no bytes, the exchange fails. */
+  /** Sends a custom card's response to the host. If `bytes` is undefined, the exchange fails. */
   answer(id, bytes) {
     if (!this.#stopping) this.#send({ id, op: "answer", bytes });
   }
-  /** Resolves once the process and its folder have gone, with what went wrong, if anything. */
+  /** Stops the host. Resolves once the process and its folder have gone, with the host's failure if it had one. */
   async stop() {
     this.#stopping = true;
-    this.#holdNode();
+    this.#updateRefs();
     this.#process.stdin.end();
-    const timer = setTimeout(() => this.#kill("cardbridge did not stop, and was killed."), PATIENCE_MS);
+    const timer = setTimeout(() => this.#kill("cardbridge did not stop, and was killed."), TIMEOUT_MS);
     await this.#closed;
     clearTimeout(timer);
     return this.#failure;
@@ -206,17 +206,17 @@ var Child = class {
   #await(id) {
     return new Promise((resolve2, reject) => {
       this.#waiting.set(id, { resolve: resolve2, reject });
-      this.#holdNode();
+      this.#updateRefs();
     });
   }
   #settle(done) {
     const id = done.id ?? START;
     this.#waiting.get(id)?.resolve(done);
     this.#waiting.delete(id);
-    this.#holdNode();
+    this.#updateRefs();
   }
-  /** The host keeps Node alive only while someone waits for it. */
-  #holdNode() {
+  /** Lets the host keep Node from exiting only while a request or a stop is pending. */
+  #updateRefs() {
     const { stdin, stdout, stderr } = this.#process;
     const method = this.#waiting.size > 0 || this.#stopping ? "ref" : "unref";
     for (const handle of [this.#process, stdin, stdout, stderr]) handle[method]();
@@ -241,11 +241,11 @@ function cannotRun(name, cause) {
   const problem = cause.code === "ENOENT" ? "was not found" : `cannot be run (${cause.code})`;
   return new Error(`The program ${name} ${problem}. ${HOW_TO_GET}`, { cause });
 }
-function ended(name, how, complaint) {
-  if (complaint.includes("unknown flag: --test-kit")) {
+function ended(name, how, errorOutput) {
+  if (errorOutput.includes("unknown flag: --test-kit")) {
     return new Error(`The program ${name} is older than this test kit; update it. ${HOW_TO_GET}`);
   }
-  return new Error(`The program ${name} ended with ${how}. ${complaint}`.trim());
+  return new Error(`The program ${name} ended with ${how}. ${errorOutput}`.trim());
 }
 
 // src/testing/session.ts
@@ -259,22 +259,25 @@ var Session = class {
   #problems = new Problems();
   #stopped;
   constructor(binary) {
-    this.child = new Child(binary, (news) => this.#take(news));
+    this.child = new Child(binary, (message) => this.#take(message));
   }
-  /** Returns the card's number, counting from 1. */
-  adopt(card) {
+  /** Registers a custom card and returns its number, counting from 1. */
+  addCard(card) {
     return this.#cards.push({ card });
   }
   exchanges(reader) {
     this.#exchanges[reader] ??= [];
     return this.#exchanges[reader];
   }
-  /** Resolves once all that has happened so far has been heard of here. */
+  /** Resolves once every event that the host has sent so far has been handled. */
   async catchUp() {
     await (this.#stopped?.catch(() => {
     }) ?? this.child.ask({ op: "sync" }));
   }
-  /** Only the first call rejects, so that a test can expect that, and still have a stop() in its cleanup. */
+  /**
+   * Stops the host. Only the first call can reject, so a test can expect the rejection and still call stop() again
+   * in its cleanup.
+   */
   stop() {
     if (this.#stopped) return this.#stopped.catch(() => {
     });
@@ -285,27 +288,27 @@ var Session = class {
     });
     return this.#stopped;
   }
-  #take(news) {
-    switch (news.event) {
+  #take(message) {
+    switch (message.event) {
       case "log":
-        this.log += news.text;
+        this.log += message.text;
         break;
       case "refused":
-        this.#explainRefusal(news.text);
+        this.#explainRefusal(message.text);
         break;
       case "mismatch":
-        this.#problems.add(new Error(news.text));
+        this.#problems.add(new Error(message.text));
         break;
       case "exchange": {
-        const { command, response = "", error } = news;
-        this.exchanges(news.reader).push({ command, response, ...error && { error } });
+        const { command, response = "", error } = message;
+        this.exchanges(message.reader).push({ command, response, ...error && { error } });
         break;
       }
       case "reset":
-        this.#reset(news.card);
+        this.#reset(message.card);
         break;
       case "transmit":
-        void this.#transmit(news.card, news.command).then((response) => this.child.answer(news.id, response));
+        void this.#transmit(message.card, message.command).then((response) => this.child.answer(message.id, response));
     }
   }
   #explainRefusal(origin) {
@@ -319,19 +322,19 @@ var Session = class {
   #reset(number) {
     const held = this.#cards[number - 1];
     if (!held) return;
-    held.awake = Promise.resolve(held.awake).then(() => held.card.reset?.()).catch((cause) => this.#blame("reset()", cause));
+    held.resetDone = Promise.resolve(held.resetDone).then(() => held.card.reset?.()).catch((cause) => this.#reportCardError("reset()", cause));
   }
   async #transmit(number, command) {
     const held = this.#cards[number - 1];
-    await held?.awake;
+    await held?.resetDone;
     try {
       return toHex("Its response", await held?.card.transmit(Uint8Array.from(Buffer.from(command, "hex"))));
     } catch (cause) {
-      this.#blame(`the command ${command.slice(0, 8)}${command.length > 8 ? "\u2026" : ""}`, cause);
+      this.#reportCardError(`the command ${command.slice(0, 8)}${command.length > 8 ? "\u2026" : ""}`, cause);
       return void 0;
     }
   }
-  #blame(what, cause) {
+  #reportCardError(what, cause) {
     const reason = cause?.message ?? String(cause);
     this.#problems.add(new Error(`The test's card failed at ${what}: ${reason}`, { cause }));
   }

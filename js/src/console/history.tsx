@@ -5,11 +5,11 @@ export interface Entry {
   id: number;
   reader: string;
   exchange?: Exchange;
-  /** Of a reset. */
+  /** The card's new ATR, if this entry is a reset. */
   atr?: string;
 }
 
-/** In bytes. Longer data is folded away. */
+/** Data longer than this many bytes is shown collapsed. */
 const SHORT = 64;
 
 function Bytes({ of }: { of: string }) {

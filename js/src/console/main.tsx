@@ -1,10 +1,10 @@
 import { render } from "preact";
 import { useState } from "preact/hooks";
 import { AnswerToReset, CardHeader } from "./card.tsx";
+import { useLatest } from "./connection.ts";
 import { Memory } from "./memory.tsx";
 import { Problem } from "./parts.tsx";
 import { PermissionsPanel } from "./permissions.tsx";
-import { useLatest } from "./program.ts";
 import { ReaderList } from "./readers.tsx";
 import { Simulator } from "./simulator.tsx";
 import { Tabs } from "./tabs.tsx";
@@ -15,7 +15,8 @@ function Console() {
   const closed = useLatest("closed");
   const { readers, problem, simulation } = useLatest("readers") ?? {};
   const [chosen, choose] = useState<string>();
-  // Once there is a card the choice stays put: a command must never go to a reader that nobody chose.
+  // The first reader with a card is chosen once. After that only the user changes the choice, so that a command
+  // never goes to a reader that nobody chose.
   const firstWithCard = readers?.find(({ card }) => card);
   if (chosen === undefined && firstWithCard) choose(firstWithCard.name);
   const reader = readers?.find(({ name }) => name === chosen);

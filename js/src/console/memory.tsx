@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
+import { ask } from "./connection.ts";
 import type { Reader, Sector } from "./messages.ts";
-import { Empty, Hex, Problem, Table, useWork } from "./parts.tsx";
-import { ask } from "./program.ts";
+import { Empty, Hex, Problem, Table, useRequests } from "./parts.tsx";
 
 const FACTORY_KEYS = "A0 A1 A2 A3 A4 A5\nB0 B1 B2 B3 B4 B5\nFF FF FF FF FF FF";
 
@@ -48,10 +48,10 @@ function SectorMap({ title, keyA, keyB, note, blocks }: Sector) {
 export function Memory({ reader }: { reader: Reader | undefined }) {
   const [keys, setKeys] = useState(FACTORY_KEYS);
   const [map, setMap] = useState<{ of: string; sectors: Sector[] }>();
-  const { busy, problem, run } = useWork();
+  const { busy, problem, run } = useRequests();
   if (!reader?.card?.hasMap)
     return <Empty>Put a MIFARE Classic or Ultralight card on the reader to map its memory.</Empty>;
-  const thisCard = `${reader.card.stay} ${reader.name}`;
+  const thisCard = `${reader.card.eventCount} ${reader.name}`;
   function read(event: Event) {
     event.preventDefault();
     run(async () => setMap({ of: thisCard, sectors: await ask("memory", { reader: reader?.name, text: keys }) }));

@@ -1,4 +1,4 @@
-// What the Go package host/console sends. Bytes are in hex.
+// The messages that the Go package host/console sends. Bytes are in hex.
 
 export interface Client {
   name: string;
@@ -6,7 +6,7 @@ export interface Client {
 }
 
 export interface Card {
-  stay: number;
+  eventCount: number;
   mute: boolean;
   atr: {
     atr: string;

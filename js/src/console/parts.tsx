@@ -4,7 +4,7 @@ import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
 import { messageOf } from "../dom.ts";
 
-/** Spaces the bytes, and shows the program's marks for hidden ones as dots. */
+/** Puts spaces between the bytes, and shows the bytes that the program has masked as dots. */
 export const spaced = (hex: string): string =>
   hex
     .replace(/[^*]{2}/g, "$& ")
@@ -24,7 +24,7 @@ export const Problem = ({ text }: { text: string | undefined }) => (
 
 export const Empty = ({ children }: { children: ComponentChildren }) => <p class="empty quiet">{children}</p>;
 
-/** A table that scrolls sideways when it must, by keyboard too. */
+/** A table that scrolls sideways if it is too wide. It can be scrolled with the keyboard. */
 export function Table({ label, head, children }: { label: string; head: string[]; children: ComponentChildren }) {
   return (
     // biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls needs the focus
@@ -45,8 +45,8 @@ export function Table({ label, head, children }: { label: string; head: string[]
   );
 }
 
-/** Runs requests, and keeps whether one is under way and why the last one failed. */
-export function useWork() {
+/** Runs requests, and tracks whether one is in progress and why the last one failed. */
+export function useRequests() {
   const [busy, setBusy] = useState(0);
   const [problem, setProblem] = useState<string>();
   async function run(work: () => Promise<unknown>): Promise<void> {

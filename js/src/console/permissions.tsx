@@ -1,6 +1,6 @@
+import { ask, useLatest } from "./connection.ts";
 import type { Grant, Policy } from "./messages.ts";
-import { Empty, Problem, Table, useWork } from "./parts.tsx";
-import { ask, useLatest } from "./program.ts";
+import { Empty, Problem, Table, useRequests } from "./parts.tsx";
 
 const DECISIONS: Record<Grant["decision"], string> = {
   always: "Always allowed",
@@ -27,12 +27,12 @@ function rulesOf(policy: Policy): string[] {
 
 export function PermissionsPanel() {
   const permissions = useLatest("permissions");
-  const { problem, run } = useWork();
+  const { problem, run } = useRequests();
   if (!permissions) return null;
   const { grants, policy, records, problems } = permissions;
   const rules = rulesOf(policy);
   function revoke({ origin, reader }: Grant) {
-    document.getElementById("tab-Permissions")?.focus(); // the button is about to go
+    document.getElementById("tab-Permissions")?.focus(); // The focused button is about to be removed.
     run(() => ask("revoke", { origin, reader }));
   }
   return (

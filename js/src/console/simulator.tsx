@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
+import { ask } from "./connection.ts";
 import type { Device, Simulation } from "./messages.ts";
-import { Problem, useWork } from "./parts.tsx";
-import { ask } from "./program.ts";
+import { Problem, useRequests } from "./parts.tsx";
 
 interface ChoiceProps {
   label: string;
@@ -28,7 +28,7 @@ function Choice({ label, verb, options, initial, act }: ChoiceProps) {
 }
 
 export function Simulator({ models, cards, devices }: Simulation) {
-  const { problem, run } = useWork();
+  const { problem, run } = useRequests();
   const act = (op: string, device?: Device, text?: string) => run(() => ask(op, { device: device?.id, text }));
   return (
     <section id="simulator" class="box" aria-labelledby="simulator-name">
@@ -56,7 +56,7 @@ export function Simulator({ models, cards, devices }: Simulation) {
                 name="Pull"
                 aria-label={`Pull ${card}`}
                 onClick={() => {
-                  // This button is about to go.
+                  // The focused button is about to be removed, so the focus moves to another.
                   document.querySelector<HTMLElement>(`#device-${device.id} [name=Insert]`)?.focus();
                   act("pull", device, card);
                 }}

@@ -1,7 +1,7 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
 
-/** Hidden panels stay alive, so each keeps its history. */
+/** A hidden panel stays mounted, so that it keeps its history. */
 export function Tabs({ panels }: { panels: Record<string, ComponentChildren> }) {
   const names = Object.keys(panels);
   const [shown, show] = useState(0);

@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
+import { ask, useTopic } from "./connection.ts";
 import type { Traced } from "./messages.ts";
-import { duration, Hex, Problem, useWork } from "./parts.tsx";
-import { ask, useNews } from "./program.ts";
+import { duration, Hex, Problem, useRequests } from "./parts.tsx";
 
 const KEPT = 300;
 
@@ -10,8 +10,8 @@ let lastId = 0;
 export function Trace() {
   const [entries, setEntries] = useState<(Traced & { id: number })[]>([]);
   const [on, setOn] = useState(false);
-  const { problem, run } = useWork();
-  useNews("trace", (traced) => setEntries((older) => [{ ...traced, id: ++lastId }, ...older].slice(0, KEPT)));
+  const { problem, run } = useRequests();
+  useTopic("trace", (traced) => setEntries((older) => [{ ...traced, id: ++lastId }, ...older].slice(0, KEPT)));
   async function toggle() {
     await ask("trace", { on: !on });
     setOn(!on);

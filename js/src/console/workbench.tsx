@@ -1,8 +1,8 @@
 import { useRef, useState } from "preact/hooks";
+import { ask } from "./connection.ts";
 import { type Entry, History } from "./history.tsx";
 import type { Reader } from "./messages.ts";
-import { Problem, useWork } from "./parts.tsx";
-import { ask } from "./program.ts";
+import { Problem, useRequests } from "./parts.tsx";
 
 const KEPT = 100;
 
@@ -17,10 +17,10 @@ const EXAMPLES = {
 
 export function Workbench({ reader }: { reader: Reader | undefined }) {
   const [entries, setEntries] = useState<Entry[]>([]);
-  const { busy, problem, run } = useWork();
+  const { busy, problem, run } = useRequests();
   const field = useRef<HTMLInputElement>(null);
   const follow = useRef<HTMLInputElement>(null);
-  // What was typed stays in this page's memory alone: it may be a PIN.
+  // The history of typed commands is kept only in memory, because a command may hold a PIN.
   const typed = useRef({ lines: [] as string[], at: 0, draft: "", entries: 0 }).current;
 
   function record(outcome: Pick<Entry, "exchange" | "atr">) {

@@ -1,4 +1,4 @@
-// What both cards of the demo need of the API.
+// Helpers on the standard API, which the PIV and the MIFARE parts of the demo share.
 
 import { type Bytes, toHex } from "./der.ts";
 import { trace } from "./trace.ts";
@@ -29,7 +29,7 @@ export async function exchange(card: SmartCardConnection, name: string, apdu: By
   return response;
 }
 
-/** The one thing here that is not the standard API: it stands in for your hand. */
+/** Inserts or removes a simulated card. This is the only call in the demo that is not the standard API. */
 export async function moveCard(card: "piv" | "mifare-1k", onReader: boolean): Promise<void> {
   const response = await fetch(`cards/${card}`, { method: onReader ? "PUT" : "DELETE" });
   if (!response.ok) throw new Error(await response.text());

@@ -34,7 +34,9 @@ async function readCard(block: number): Promise<void> {
 
 async function onSubmit(event: Event): Promise<void> {
   event.preventDefault();
-  if (reading) return; // a disabled button could not take the focus back from the dialog
+  // The button is not disabled instead, because it must get the focus back when the dialog
+  // closes.
+  if (reading) return;
   reading = true;
   try {
     await readCard(byId("block", HTMLInputElement).valueAsNumber);
@@ -43,7 +45,7 @@ async function onSubmit(event: Event): Promise<void> {
     if (cancelled) result.replaceChildren(element("p", "quiet", "Cancelled. No card was read."));
     else showError(error);
   }
-  await moveCard("mifare-1k", false).catch(showError); // the tap is over
+  await moveCard("mifare-1k", false).catch(showError); // Taking the card away ends the tap.
   reading = false;
 }
 

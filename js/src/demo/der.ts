@@ -5,7 +5,7 @@ export type Bytes = Uint8Array<ArrayBuffer>;
 export interface Tlv {
   tag: number;
   value: Bytes;
-  /** The tag and length too. */
+  /** The whole object, including its tag and length. */
   whole: Bytes;
 }
 
@@ -34,7 +34,7 @@ export function decode(data: Bytes): Tlv[] {
   return objects;
 }
 
-/** Follows tags inwards. */
+/** Returns the value of a nested object, given the tags from the outermost to the innermost. */
 export function find(data: Bytes, ...tags: number[]): Bytes {
   return tags.reduce((inside, tag) => {
     const found = decode(inside).find((object) => object.tag === tag);

@@ -1,4 +1,4 @@
-// The card's two keys: what each wants to be sent, and how WebCrypto checks its answer.
+// The card's two keys: the input that each one signs, and how WebCrypto verifies its signature.
 
 import { type Bytes, concat, decode, find } from "./der.ts";
 
@@ -12,7 +12,7 @@ export interface Key {
   toWebCryptoSignature(signature: Bytes): Bytes;
 }
 
-// RFC 8017, 9.2.
+// The DigestInfo prefix for SHA-256, from RFC 8017, 9.2.
 const SHA256_INFO = [0x30, 0x31, 0x30, 13, 6, 9, 0x60, 0x86, 0x48, 1, 0x65, 3, 4, 2, 1, 5, 0, 4, 0x20];
 
 export const authenticationKey: Key = {

@@ -62,7 +62,7 @@ function showReaders(readers: SmartCardReaderStateOut[]): void {
   loadCertificate();
 }
 
-/** A waiting context can do nothing else, so this has its own. */
+/** This uses a context of its own, because a context that waits for a change can do nothing else. */
 async function followReaders(): Promise<void> {
   const own = await navigator.smartCard.establishContext();
   for await (const readers of watchReaders(own, new AbortController().signal)) showReaders(readers);

@@ -4,14 +4,14 @@ import type { PickCardFilter } from "../pick-card/index.ts";
 import { exchange } from "./card.ts";
 import { type Bytes, concat, toHex } from "./der.ts";
 
-/** The mask leaves out the radio standard and the checksum. */
+/** The mask ignores the ATR's byte for the radio standard, and its checksum. */
 export const classic1K: PickCardFilter = {
   atr: "3B 8F 80 01 80 4F 0C A0 00 00 03 06 03 00 01 00 00 00 00 6A",
   mask: "FF FF FF FF FF FF FF FF FF FF FF FF 00 FF FF FF FF FF FF 00",
 };
 
 const KEY_A = 0x60;
-const KEY_SLOT = 0; // where a Prox-DU keeps A0 A1 A2 A3 A4 A5, a fresh card's key A
+const KEY_SLOT = 0; // In this slot a Prox-DU keeps A0 A1 A2 A3 A4 A5, which is key A of a new card.
 
 export const getUid = (card: SmartCardConnection): Promise<Bytes> => command(card, "Get UID", [0xca, 0, 0, 0]);
 

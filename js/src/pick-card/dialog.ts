@@ -3,14 +3,14 @@
 import { element } from "../dom.ts";
 import type { PickCardTexts } from "./options.ts";
 
-export type Verdict = "fits" | "empty" | "wrongCard" | "mute" | "busy" | "unavailable";
+export type ReaderStatus = "fits" | "empty" | "wrongCard" | "mute" | "busy" | "unavailable";
 
 interface Reader {
   name: string;
-  verdict: Verdict;
+  verdict: ReaderStatus;
 }
 
-// A constructed style sheet, which a Content Security Policy lets through.
+// This goes into a constructed style sheet, because a Content Security Policy may block a style element.
 const STYLE = [
   ".pick-card{box-sizing:border-box;width:min(28rem,100vw - 2rem);max-width:none;margin:auto;padding:1.5rem;",
   "border:1px solid #8888;border-radius:14px;box-shadow:0 1rem 3rem #0005;overflow-wrap:anywhere}",
@@ -38,7 +38,7 @@ export class Dialog {
   #rows = new Map<string, HTMLLIElement>();
   #opened = false;
 
-  /** answer gets the reader that the person chose, or nothing if they cancelled. */
+  /** `answer` is called with the reader that the user chose, or with nothing if the user cancelled. */
   constructor(texts: PickCardTexts, content: Node | undefined, answer: (readerName?: string) => void) {
     this.#texts = texts;
     this.#content = content;
@@ -54,14 +54,14 @@ export class Dialog {
     this.#showRows(readers);
     if (!this.#opened) this.#open();
     else if (!this.#dialog.isConnected)
-      this.#answer(); // the page has replaced its body
+      this.#answer(); // The page has removed the dialog, which counts as cancelling.
     else if (hadFocus && !this.#list.contains(document.activeElement)) this.#cancel.focus();
   }
 
   remove(): void {
     if (!this.#opened) return;
     this.#opened = false;
-    this.#dialog.close(); // which gives the focus back
+    this.#dialog.close(); // Closing the dialog returns the focus to where it was.
     this.#dialog.remove();
     this.#dialog.replaceChildren();
     document.adoptedStyleSheets = document.adoptedStyleSheets.filter((sheet) => sheet !== this.#style);

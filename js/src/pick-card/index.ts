@@ -1,6 +1,6 @@
 // pickCard(): a dialog that waits for a card. It needs only the standard API.
 
-import { Dialog, type Verdict } from "./dialog.ts";
+import { Dialog, type ReaderStatus } from "./dialog.ts";
 import { checkContext, fits, type Pattern, type PickCardOptions, readOptions } from "./options.ts";
 import { watchReaders } from "./watch.ts";
 
@@ -24,16 +24,17 @@ export async function pickCard(context: SmartCardContext, options: PickCardOptio
     chosen = readerName;
     done.abort(new DOMException("No card was picked.", "AbortError"));
   });
-  // The dialog goes at once; the promise waits until the context is free.
+  // On an abort the dialog is removed at once, but the promise settles only when the context is free.
   const remove = () => dialog.remove();
   stop.addEventListener("abort", remove);
 
   try {
     let choosing = false;
     for await (const states of watchReaders(context, stop)) {
-      const readers = states.map((state) => ({ name: state.readerName, verdict: judge(state, patterns) }));
+      const readers = states.map((state) => ({ name: state.readerName, verdict: classify(state, patterns) }));
       const fitting = readers.filter(({ verdict }) => verdict === "fits");
-      // Once there is a choice it stays the person's: the card that is left may be on its way out too.
+      // After two cards have fitted, the user must choose even if only one is left, because the user may be about
+      // to remove that one too.
       choosing = fitting.length > (choosing ? 0 : 1);
       if (fitting[0] && !choosing) return fitting[0].name;
       dialog.show(readers);
@@ -46,7 +47,10 @@ export async function pickCard(context: SmartCardContext, options: PickCardOptio
   return chosen;
 }
 
-function judge({ eventState, answerToReset }: SmartCardReaderStateOut, patterns: Pattern[] | undefined): Verdict {
+function classify(
+  { eventState, answerToReset }: SmartCardReaderStateOut,
+  patterns: Pattern[] | undefined,
+): ReaderStatus {
   if (eventState.unavailable) return "unavailable";
   if (!eventState.present) return "empty";
   if (eventState.mute) return "mute";

@@ -1,4 +1,4 @@
-// The options of pickCard(), checked.
+// The options of pickCard(), and the checks on them.
 
 export interface PickCardOptions {
   /** A card must fit one of these. Without them, any card does. */
@@ -7,11 +7,14 @@ export interface PickCardOptions {
   signal?: AbortSignal | undefined;
   /** Replaces any of the dialog's words. */
   texts?: Partial<PickCardTexts> | undefined;
-  /** Is moved into the dialog, such as a picture of where the card goes. */
+  /** A node to move into the dialog, such as a picture of where the card goes. */
   content?: Node | undefined;
 }
 
-/** Each is bytes or hex. A card fits if its ATR is as long, and equal in the bits that the mask sets. */
+/**
+ * `atr` and `mask` are bytes or hex. A card fits if its ATR has the same length as `atr`, and equals it in every bit
+ * that is set in `mask`.
+ */
 export interface PickCardFilter {
   atr: string | BufferSource;
   mask?: string | BufferSource | undefined;
@@ -68,7 +71,7 @@ export function readOptions(options: PickCardOptions) {
   return { patterns, signal, content, texts: { ...defaultTexts, ...Object.fromEntries(given) } };
 }
 
-/** A misspelt filter must not let every card through. */
+/** Rejects unknown members, because a misspelt `filters` would otherwise let every card through. */
 function checkMembers(name: string, value: unknown, members: string[]): void {
   const takes = `{ ${members.join(", ")} }`;
   if (typeof value !== "object" || value === null || Array.isArray(value)) fail(`${name} must be an object: ${takes}`);

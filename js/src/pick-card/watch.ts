@@ -2,7 +2,10 @@
 
 const PNP = "\\\\?PnP?\\Notification";
 
-/** The API cannot list readers and wait in one step, so a wait may miss a reader that came in between. */
+/**
+ * How often the readers are listed again. The API cannot list readers and wait in one step, so a wait may miss a
+ * reader that was plugged in between the two calls.
+ */
 const RELIST_MS = 2000;
 
 /** Yields every reader's state, now and after each change, until the signal aborts. The context is free at each yield. */
@@ -17,8 +20,8 @@ export async function* watchReaders(
       const names = await context.listReaders();
       const states = names.flatMap((name) => known.get(name) ?? []);
       if (states.length === names.length && !signal.aborted) yield states;
-      const beliefs = [...names, PNP].map((name) => belief(name, known.get(name)));
-      const changed = await context.getStatusChange(beliefs, { signal, timeout: RELIST_MS });
+      const currentStates = [...names, PNP].map((name) => toStateIn(name, known.get(name)));
+      const changed = await context.getStatusChange(currentStates, { signal, timeout: RELIST_MS });
       known = new Map(changed.filter(({ eventState }) => !eventState.unknown).map((now) => [now.readerName, now]));
     } catch (error) {
       const { name, responseCode } = Object(error) as Partial<SmartCardError>;
@@ -30,7 +33,7 @@ export async function* watchReaders(
   }
 }
 
-function belief(readerName: string, last: SmartCardReaderStateOut | undefined): SmartCardReaderStateIn {
+function toStateIn(readerName: string, last: SmartCardReaderStateOut | undefined): SmartCardReaderStateIn {
   if (!last) return { readerName, currentState: { unaware: true } };
   const { present, empty, mute, unavailable, exclusive, inuse } = last.eventState;
   return {

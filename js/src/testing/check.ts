@@ -1,4 +1,4 @@
-// Checks of what tests pass in, since many are plain JavaScript.
+// Run-time checks of the kit's arguments. Many tests are plain JavaScript, so types are not enough.
 
 import { inspect, types } from "node:util";
 
@@ -25,7 +25,10 @@ export function toTexts(what: string, value: unknown, example: string): string[]
 
 const isByte = (value: unknown): boolean => typeof value === "number" && value === (value & 0xff);
 
-/** It avoids instanceof, which fails across the realms of runners such as Jest. */
+/**
+ * Converts bytes in any accepted form to hex. It avoids instanceof, which fails across the realms of runners such as
+ * Jest.
+ */
 export function toHex(what: string, value: unknown): string {
   if (types.isUint8Array(value) || (Array.isArray(value) && [...value].every(isByte))) {
     return Buffer.from(value).toString("hex");

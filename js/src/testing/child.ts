@@ -4,11 +4,14 @@ import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { rm } from "node:fs/promises";
 import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
-import { clearTimeout, setTimeout } from "node:timers"; // a test may have faked the global ones
-import { type Done, type News, type Request, VERSION } from "./messages.ts";
+import { clearTimeout, setTimeout } from "node:timers"; // A test may have faked the global timers.
+import { type Done, type HostEvent, type Request, VERSION } from "./messages.ts";
 
-/** It only turns a hang into an error. */
-const PATIENCE_MS = 30_000;
+/**
+ * The time limit for starting and for stopping. It is long, because its only purpose is to turn a hang into an
+ * error.
+ */
+const TIMEOUT_MS = 30_000;
 const START = 0;
 
 const HOW_TO_GET =
@@ -26,11 +29,12 @@ export class Child {
   #stopping = false;
   #failure: Error | undefined;
 
-  constructor(option: string | undefined, take: (news: News) => void) {
+  constructor(option: string | undefined, onEvent: (message: HostEvent) => void) {
     const variable = process.env.CARDBRIDGE_BINARY;
     const binary = option ?? (variable || "cardbridge"); // on Windows, spawn adds .exe
     const name = `"${binary}" (${option ? "the binary option" : variable ? "CARDBRIDGE_BINARY" : "looked for on PATH"})`;
-    // Detached, so that whatever kills the tests' process group leaves the host to remove its folder.
+    // The host is detached, so that it survives a kill of the tests' process group and can still remove its
+    // folder.
     const flags = ["--backend=sim", "--listen=127.0.0.1:0", `--test-kit=${VERSION}`];
     try {
       this.#process = spawn(binary, ["serve", ...flags], { detached: true, windowsHide: true });
@@ -38,27 +42,27 @@ export class Child {
       throw cannotRun(name, cause as Error);
     }
     const { stdin, stdout, stderr } = this.#process;
-    let complaint = "";
+    let errorOutput = "";
     stderr.setEncoding("utf8").on("data", (text) => {
-      complaint += text;
+      errorOutput += text;
     });
-    stdin.on("error", () => {}); // "close" follows, and knows more
+    stdin.on("error", () => {}); // The "close" event follows, and reports the cause.
     createInterface({ input: stdout }).on("line", (line) => {
       const message = parse(line);
       if (!message) this.#kill(`${name} is not the cardbridge program: it printed ${JSON.stringify(line)}.`);
       else if (isDone(message)) this.#settle(message);
-      else take(message);
+      else onEvent(message);
     });
     this.#process.on("error", (cause) => {
       this.#failure ??= cannotRun(name, cause);
     });
-    const timer = setTimeout(() => this.#kill(`${name} did not start within ${PATIENCE_MS / 1000} s.`), PATIENCE_MS);
+    const timer = setTimeout(() => this.#kill(`${name} did not start within ${TIMEOUT_MS / 1000} s.`), TIMEOUT_MS);
     this.#closed = new Promise((resolve) => {
       this.#process.on("close", async (status, signal) => {
         clearTimeout(timer);
-        if (!this.#stopping || status !== 0) this.#failure ??= ended(name, signal ?? `status ${status}`, complaint);
+        if (!this.#stopping || status !== 0) this.#failure ??= ended(name, signal ?? `status ${status}`, errorOutput);
         for (const { reject } of this.#waiting.values()) reject(this.#failure ?? stopped());
-        // A host that was killed could not remove it.
+        // A host that was killed could not remove its own folder.
         if (this.#home) await rm(this.#home, { recursive: true, force: true }).catch(() => {});
         resolve();
       });
@@ -70,7 +74,7 @@ export class Child {
     });
   }
 
-  /** Resolves after all the news that came before the request was done. */
+  /** Sends a request. By the time it resolves, every event that the host sent earlier has been handled. */
   async ask(request: Request): Promise<Done> {
     if (this.#failure || this.#stopping) throw this.#failure ?? stopped();
     const id = ++this.#lastId;
@@ -80,17 +84,17 @@ export class Child {
     return done;
   }
 
-  /** With no bytes, the exchange fails. */
+  /** Sends a custom card's response to the host. If `bytes` is undefined, the exchange fails. */
   answer(id: number, bytes?: string): void {
     if (!this.#stopping) this.#send({ id, op: "answer", bytes });
   }
 
-  /** Resolves once the process and its folder have gone, with what went wrong, if anything. */
+  /** Stops the host. Resolves once the process and its folder have gone, with the host's failure if it had one. */
   async stop(): Promise<Error | undefined> {
     this.#stopping = true;
-    this.#holdNode();
+    this.#updateRefs();
     this.#process.stdin.end();
-    const timer = setTimeout(() => this.#kill("cardbridge did not stop, and was killed."), PATIENCE_MS);
+    const timer = setTimeout(() => this.#kill("cardbridge did not stop, and was killed."), TIMEOUT_MS);
     await this.#closed;
     clearTimeout(timer);
     return this.#failure;
@@ -103,7 +107,7 @@ export class Child {
   #await(id: number): Promise<Done> {
     return new Promise((resolve, reject) => {
       this.#waiting.set(id, { resolve, reject });
-      this.#holdNode();
+      this.#updateRefs();
     });
   }
 
@@ -111,11 +115,11 @@ export class Child {
     const id = done.id ?? START;
     this.#waiting.get(id)?.resolve(done);
     this.#waiting.delete(id);
-    this.#holdNode();
+    this.#updateRefs();
   }
 
-  /** The host keeps Node alive only while someone waits for it. */
-  #holdNode(): void {
+  /** Lets the host keep Node from exiting only while a request or a stop is pending. */
+  #updateRefs(): void {
     const { stdin, stdout, stderr } = this.#process;
     const method = this.#waiting.size > 0 || this.#stopping ? "ref" : "unref";
     for (const handle of [this.#process, stdin as Socket, stdout as Socket, stderr as Socket]) handle[method]();
@@ -124,14 +128,14 @@ export class Child {
   #kill(reason: string): void {
     this.#failure ??= new Error(reason);
     this.#process.kill("SIGKILL");
-    // If it was a wrapper, its own child may hold the pipes open.
+    // If the program was a wrapper script, its child may still hold the pipes open.
     for (const pipe of this.#process.stdio) pipe?.destroy();
   }
 }
 
-const isDone = (message: Done | News): message is Done => message.event === "done" || message.event === "ready";
+const isDone = (message: Done | HostEvent): message is Done => message.event === "done" || message.event === "ready";
 
-function parse(line: string): Done | News | undefined {
+function parse(line: string): Done | HostEvent | undefined {
   try {
     const message = JSON.parse(line);
     return typeof message.event === "string" ? message : undefined;
@@ -147,9 +151,9 @@ function cannotRun(name: string, cause: NodeJS.ErrnoException): Error {
   return new Error(`The program ${name} ${problem}. ${HOW_TO_GET}`, { cause });
 }
 
-function ended(name: string, how: string, complaint: string): Error {
-  if (complaint.includes("unknown flag: --test-kit")) {
+function ended(name: string, how: string, errorOutput: string): Error {
+  if (errorOutput.includes("unknown flag: --test-kit")) {
     return new Error(`The program ${name} is older than this test kit; update it. ${HOW_TO_GET}`);
   }
-  return new Error(`The program ${name} ended with ${how}. ${complaint}`.trim());
+  return new Error(`The program ${name} ended with ${how}. ${errorOutput}`.trim());
 }

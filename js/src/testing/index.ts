@@ -38,7 +38,7 @@ export async function startHost(options: HostOptions = {}): Promise<Host> {
     for (const pair of pairs) await host.plug(pair);
     return host;
   } catch (error) {
-    await session.stop().catch(() => {}); // it could only repeat the error
+    await session.stop().catch(() => {}); // An error from stop() would only repeat this one.
     throw error;
   }
 }
@@ -51,7 +51,7 @@ export async function withHost<T>(options: HostOptions, use: (host: Host) => T |
   try {
     result = await use(host);
   } catch (error) {
-    // A card's problem is often why the test failed, so both are told.
+    // A problem with a card is often why the test failed, so both errors are reported.
     await host.stop().catch((problem) => Promise.reject(combine([...new Set([problem, error])])));
     throw error;
   }
@@ -83,7 +83,7 @@ function describe(session: Session, url: string, polyfill: string): Host {
   };
 }
 
-/** It uses neither fetch nor the global agent, which a test may have mocked or sent through a proxy. */
+/** Downloads a text. It avoids fetch and the global agent, which a test may have mocked or given a proxy. */
 function download(url: string): Promise<string> {
   return new Promise((resolve, reject) => {
     get(url, { agent: false }, (response) => {

@@ -10,7 +10,10 @@ export type Request =
   | { op: "insert-function"; reader: number; card: number; bytes: string }
   | { op: "set-fault" | "queue-fault"; reader: number; name: string; delay: number };
 
-/** Settles the request with its id. "ready" does so for the start, with the URL and the folder as its names. */
+/**
+ * The reply to the request with this id. "ready" is the reply to starting the host, and its `names` are the host's
+ * URL and its folder.
+ */
 export interface Done {
   event: "done" | "ready";
   id?: number;
@@ -19,7 +22,7 @@ export interface Done {
   error?: string;
 }
 
-export type News =
+export type HostEvent =
   | { event: "log" | "refused" | "mismatch"; text: string }
   | { event: "exchange"; reader: number; command: string; response?: string; error?: string }
   | { event: "reset"; card: number }

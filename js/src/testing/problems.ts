@@ -1,8 +1,9 @@
-// What goes wrong while a page, and not the test, is the caller.
+// Collects the errors that happen while a page is using a card. No call of the test's is pending then, so they are
+// thrown later, by stop().
 
 const unreported = new Set<Problems>();
 
-/** A test that never calls stop() must still fail. */
+/** Reports the errors when Node exits, so that a test that never calls stop() still fails. */
 function reportAtExit(): void {
   for (const problems of unreported) console.error("A cardbridge host was never stopped:", problems.take());
   process.exitCode ||= 1;
@@ -24,7 +25,7 @@ export class Problems {
     unreported.add(this);
   }
 
-  /** Returns them as one error, if there are any, and takes no more. */
+  /** Returns the collected errors as one, or undefined if there are none. Errors added later are ignored. */
   take(): unknown {
     this.#taken = true;
     if (unreported.delete(this) && unreported.size === 0) process.off("exit", reportAtExit);

@@ -6,7 +6,7 @@ import type { Session } from "./session.ts";
 import type { Card, Fault, Reader } from "./types.ts";
 
 const MAX_ATR = 33; // ISO/IEC 7816-3, 8.2.1
-const MAX_DELAY_MS = 2 ** 31 - 1; // as for setTimeout
+const MAX_DELAY_MS = 2 ** 31 - 1; // This is also the limit of setTimeout.
 
 export async function plugReader(session: Session, pair: string): Promise<Reader> {
   const { reader, names = [] } = await session.child.ask({ op: "add", name: pair });
@@ -43,7 +43,7 @@ function insertion(session: Session, reader: number, card: Card): Request {
   if (card.atr !== undefined && (!/^3[bf]../i.test(bytes) || bytes.length > 2 * MAX_ATR)) {
     throw wrong("atr", `2 to ${MAX_ATR} bytes that start with 3B or 3F`, card.atr);
   }
-  return { op: "insert-function", reader, card: session.adopt(card), bytes };
+  return { op: "insert-function", reader, card: session.addCard(card), bytes };
 }
 
 function checkFault(fault: Fault): { name: string; delay: number } {

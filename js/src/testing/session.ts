@@ -1,8 +1,8 @@
-// One run of the host: what it reports, and the cards that are played here.
+// One run of the host: the events that it reports, and the custom cards that the test implements.
 
 import { toHex } from "./check.ts";
 import { Child } from "./child.ts";
-import type { News } from "./messages.ts";
+import type { HostEvent } from "./messages.ts";
 import { Problems } from "./problems.ts";
 import type { CustomCard, Exchange } from "./types.ts";
 
@@ -10,17 +10,17 @@ export class Session {
   readonly child: Child;
   log = "";
   readonly #exchanges: Exchange[][] = []; // by reader
-  readonly #cards: { card: CustomCard; awake?: Promise<unknown> }[] = [];
+  readonly #cards: { card: CustomCard; resetDone?: Promise<unknown> }[] = [];
   readonly #refused = new Set<string>();
   readonly #problems = new Problems();
   #stopped: Promise<void> | undefined;
 
   constructor(binary: string | undefined) {
-    this.child = new Child(binary, (news) => this.#take(news));
+    this.child = new Child(binary, (message) => this.#take(message));
   }
 
-  /** Returns the card's number, counting from 1. */
-  adopt(card: CustomCard): number {
+  /** Registers a custom card and returns its number, counting from 1. */
+  addCard(card: CustomCard): number {
     return this.#cards.push({ card });
   }
 
@@ -29,12 +29,15 @@ export class Session {
     return this.#exchanges[reader];
   }
 
-  /** Resolves once all that has happened so far has been heard of here. */
+  /** Resolves once every event that the host has sent so far has been handled. */
   async catchUp(): Promise<void> {
     await (this.#stopped?.catch(() => {}) ?? this.child.ask({ op: "sync" }));
   }
 
-  /** Only the first call rejects, so that a test can expect that, and still have a stop() in its cleanup. */
+  /**
+   * Stops the host. Only the first call can reject, so a test can expect the rejection and still call stop() again
+   * in its cleanup.
+   */
   stop(): Promise<void> {
     if (this.#stopped) return this.#stopped.catch(() => {});
     this.#stopped = this.child.stop().then((failure) => {
@@ -45,27 +48,27 @@ export class Session {
     return this.#stopped;
   }
 
-  #take(news: News): void {
-    switch (news.event) {
+  #take(message: HostEvent): void {
+    switch (message.event) {
       case "log":
-        this.log += news.text;
+        this.log += message.text;
         break;
       case "refused":
-        this.#explainRefusal(news.text);
+        this.#explainRefusal(message.text);
         break;
       case "mismatch":
-        this.#problems.add(new Error(news.text));
+        this.#problems.add(new Error(message.text));
         break;
       case "exchange": {
-        const { command, response = "", error } = news;
-        this.exchanges(news.reader).push({ command, response, ...(error && { error }) });
+        const { command, response = "", error } = message;
+        this.exchanges(message.reader).push({ command, response, ...(error && { error }) });
         break;
       }
       case "reset":
-        this.#reset(news.card);
+        this.#reset(message.card);
         break;
       case "transmit":
-        void this.#transmit(news.card, news.command).then((response) => this.child.answer(news.id, response));
+        void this.#transmit(message.card, message.command).then((response) => this.child.answer(message.id, response));
     }
   }
 
@@ -80,24 +83,24 @@ export class Session {
   #reset(number: number): void {
     const held = this.#cards[number - 1];
     if (!held) return;
-    held.awake = Promise.resolve(held.awake)
+    held.resetDone = Promise.resolve(held.resetDone)
       .then(() => held.card.reset?.())
-      .catch((cause) => this.#blame("reset()", cause));
+      .catch((cause) => this.#reportCardError("reset()", cause));
   }
 
   async #transmit(number: number, command: string): Promise<string | undefined> {
     const held = this.#cards[number - 1];
-    await held?.awake;
+    await held?.resetDone;
     try {
       return toHex("Its response", await held?.card.transmit(Uint8Array.from(Buffer.from(command, "hex"))));
     } catch (cause) {
-      // Only the header, since the rest may be a PIN.
-      this.#blame(`the command ${command.slice(0, 8)}${command.length > 8 ? "…" : ""}`, cause);
+      // The message has only the command's header, because the rest may be a PIN.
+      this.#reportCardError(`the command ${command.slice(0, 8)}${command.length > 8 ? "…" : ""}`, cause);
       return undefined;
     }
   }
 
-  #blame(what: string, cause: unknown): void {
+  #reportCardError(what: string, cause: unknown): void {
     const reason = (cause as Error | undefined)?.message ?? String(cause);
     this.#problems.add(new Error(`The test's card failed at ${what}: ${reason}`, { cause }));
   }

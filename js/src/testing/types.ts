@@ -7,7 +7,10 @@ export type Bytes = Uint8Array | ArrayBuffer | readonly number[] | string;
 export type Transmit = (apdu: Uint8Array) => Bytes | Promise<Bytes>;
 
 export interface CustomCard {
-  /** By default, one that offers T=0 and T=1. With `3B 8n 80 01 …`, a Prox reader takes the card as contactless. */
+  /**
+   * The default ATR offers T=0 and T=1. If it starts with `3B 8n 80 01`, a Prox reader treats the card as
+   * contactless.
+   */
   atr?: Bytes;
   transmit: Transmit;
   /** Called at each power-up and reset. */
@@ -20,13 +23,19 @@ export type CardName = "piv" | "mifare-1k" | "mifare-4k" | "mifare-mini" | "ultr
 export type Card = CardName | Transmit | CustomCard | { recording: string | { href: string } };
 
 export interface Fault {
-  /** Milliseconds that pass first. */
+  /** The number of milliseconds by which the command is delayed. */
   delay?: number;
-  /** The exchange fails, the card does not answer, or it gets the command and is pulled before it can answer. */
+  /**
+   * With "failed" the exchange fails, and with "mute" the card does not answer. With "pulled" the card gets the
+   * command, and is removed before it can answer.
+   */
   kind?: "failed" | "mute" | "pulled";
 }
 
-/** In upper-case hex. One that failed has an `error`, such as `SCARD_W_REMOVED_CARD`, and an empty response. */
+/**
+ * A command and its response, in upper-case hex. A failed exchange has an empty response and an `error`, such as
+ * `SCARD_W_REMOVED_CARD`.
+ */
 export interface Exchange {
   command: string;
   response: string;
@@ -34,7 +43,7 @@ export interface Exchange {
 }
 
 export interface Reader {
-  /** As `listReaders()` gives them. A Prox has two: contactless, then contact. */
+  /** The reader's names in `listReaders()`. A Prox has two: the contactless one, then the contact one. */
   readonly names: readonly string[];
   /** Unplugs the reader, which keeps its cards. */
   unplug(): Promise<void>;
@@ -45,7 +54,7 @@ export interface Reader {
   pull(): Promise<void>;
   /** Applies a fault to all commands from now on. With no argument, ends it. */
   setFault(fault?: Fault): Promise<void>;
-  /** Applies a fault to one command: the next that has none queued yet. `{}` lets one pass. */
+  /** Applies a fault to the next command that has none queued yet. Queue `{}` to let one command pass. */
   queueFault(fault: Fault): Promise<void>;
   /** Every command that this reader has finished with, oldest first. */
   apdus(): Promise<Exchange[]>;
@@ -70,7 +79,7 @@ export interface Host extends AsyncDisposable {
 export interface HostOptions {
   /** The sites that may use every reader. */
   allow?: readonly string[] | undefined;
-  /** Each as for `plug()`. The default is `["generic:piv"]`. */
+  /** The readers to plug in, each written as for `plug()`. The default is `["generic:piv"]`. */
   readers?: readonly string[] | undefined;
   /** The cardbridge program. The default is `CARDBRIDGE_BINARY`, or else `cardbridge` on `PATH`. */
   binary?: string | undefined;

@@ -22,9 +22,9 @@ func systemBackend() *Backend {
 	return &Backend{ResourceManager: system.New(), Description: "the system's PC/SC"}
 }
 
-// openAutomatically takes USB only where there is no PC/SC service. One that
-// refuses us is still the owner of the readers, and so is that of Windows or
-// macOS while it is stopped.
+// openAutomatically prefers the system's PC/SC, and drives USB readers itself only on a Linux
+// machine that has no PC/SC service. A service that refuses us still owns the readers. So does
+// the service of Windows or macOS, even while it is stopped.
 func openAutomatically(warn func(error)) (*Backend, error) {
 	b := systemBackend()
 	if runtime.GOOS != "linux" {
@@ -38,7 +38,7 @@ func openAutomatically(warn func(error)) (*Backend, error) {
 		return b, nil
 	}
 	if _, err := ScanUSB(); errors.Is(err, usbscan.ErrNoUSB) {
-		return b, nil // whose errors name the remedy
+		return b, nil // The system backend's errors tell the user what to install.
 	}
 	warn(fmt.Errorf("driving USB readers directly, which leaves other programs without them while they are in use; to share them: %w", missing))
 	return openUSBOnDemand(warn)
@@ -67,7 +67,7 @@ func openUSBOnDemand(warn func(error)) (*Backend, error) {
 }
 
 func usbDriver(manager *rm.Manager) *ccid.Driver {
-	authority, _, _ := storage.OpenAuthority() // the policy needs no home
+	authority, _, _ := storage.OpenAuthority() // The policy can be read even if there is no home folder.
 	return &ccid.Driver{Host: manager, AllowEscapes: func() bool {
 		policy, _ := authority.Policy()
 		return policy.VendorEscapes
@@ -75,7 +75,7 @@ func usbDriver(manager *rm.Manager) *ccid.Driver {
 }
 
 func unclaimedReaderNames() (names []string) {
-	plugged, _ := ScanUSB() // a machine that has lost its USB has no readers
+	plugged, _ := ScanUSB() // If the scan fails, there are no readers to list.
 	for _, reader := range plugged {
 		names = append(names, reader.Name+usbscan.CardNotChecked)
 	}

@@ -1,5 +1,5 @@
-// Package demo serves the demo page, and the one thing that the standard API
-// cannot do for it: moving the cards.
+// Package demo serves the demo page. It also lets that page insert and remove the simulated
+// cards, which the standard API cannot do.
 package demo
 
 import (
@@ -11,8 +11,8 @@ import (
 
 const policy = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
 
-// Handler puts the demo's readers on the desk and serves files. It lets those pages
-// alone present the cards and take them away.
+// Handler adds the demo's readers to the set, and returns a handler that serves files and
+// moves the cards. It refuses requests to move a card from any other origin.
 func Handler(files fs.FS, readers *simreaders.Set) (http.Handler, error) {
 	routes := http.NewServeMux()
 	static := http.FileServerFS(files)
@@ -20,7 +20,7 @@ func Handler(files fs.FS, readers *simreaders.Set) (http.Handler, error) {
 		w.Header().Set("Content-Security-Policy", policy)
 		static.ServeHTTP(w, r)
 	})
-	// The contactless card starts in the hand, so that the page has a tap to wait for.
+	// The contactless reader starts empty, so that the page has a tap to wait for.
 	for _, pair := range []struct{ reader, card string }{{"generic:piv", "piv"}, {"prox-du", "mifare-1k"}} {
 		id, err := readers.Add(pair.reader)
 		if err != nil {

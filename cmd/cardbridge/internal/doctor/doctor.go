@@ -1,4 +1,5 @@
-// Package doctor walks the chain from reader to browser, and changes nothing.
+// Package doctor checks every link from the reader to the browser, and suggests a fix for each
+// problem. It changes nothing.
 package doctor
 
 import (
@@ -15,8 +16,8 @@ import (
 	"cardbridge/rm/db"
 )
 
-// Patient is what to examine.
-type Patient struct {
+// Config describes the installation to check.
+type Config struct {
 	Release string
 	// System is a value of runtime.GOOS.
 	System string
@@ -30,17 +31,17 @@ type Patient struct {
 	ServiceSocket string
 	USB           func() ([]usbscan.Plugged, error)
 	Browsers      []manifest.Finding
-	// UserDataDir is set if Browsers is about that folder alone.
+	// UserDataDir is set if Browsers describes only the browser that uses this folder.
 	UserDataDir string
 	Authority   *permissions.Authority
-	// The resource database in the two scopes.
+	// Database is the resource database in the user's scope, and SystemDatabase in the system's.
 	Database, SystemDatabase *db.DB
 }
 
 // Status is a check's verdict.
 type Status string
 
-// A warning is for what may be as the user wants it.
+// The statuses. Warning marks something that the user may have intended.
 const (
 	OK      Status = "ok"
 	Warning Status = "warning"
@@ -52,11 +53,12 @@ type Check struct {
 	Name    string `json:"name"`
 	Status  Status `json:"status"`
 	Message string `json:"message"`
-	// Fix is a command. Every failure has one.
+	// Fix is a command that mends the problem. Every failure has one.
 	Fix string `json:"fix,omitempty"`
 }
 
-// Report names no user, site or serial number.
+// Report is the result of all checks. It names no user, site or serial number, so it is safe
+// to share.
 type Report struct {
 	Release string  `json:"release"`
 	System  string  `json:"system"`
@@ -64,42 +66,42 @@ type Report struct {
 	Checks  []Check `json:"checks"`
 }
 
-type examination struct {
-	Patient
+type diagnosis struct {
+	Config
 	checks  []Check
 	daemons []native.Running
 }
 
-// Examine runs every check.
-func Examine(ctx context.Context, patient Patient) Report {
-	e := &examination{Patient: patient}
+// Run runs every check.
+func Run(ctx context.Context, config Config) Report {
+	d := &diagnosis{Config: config}
 	var hung error
-	e.daemons, hung = native.Inspect(e.Home)
-	e.checkReaders(ctx)
-	e.checkDaemons(hung)
-	e.checkBrowsers(ctx, e.checkPort(ctx))
-	e.checkPolicy()
-	e.checkFiles()
+	d.daemons, hung = native.Inspect(d.Home)
+	d.checkReaders(ctx)
+	d.checkDaemons(hung)
+	d.checkBrowsers(ctx, d.checkPort(ctx))
+	d.checkPolicy()
+	d.checkFiles()
 
-	redact := newRedactor(e.System)
-	for i, check := range e.checks {
-		e.checks[i].Message, e.checks[i].Fix = redact.message(check.Message), redact.command(check.Fix)
+	redact := newRedactor(d.System)
+	for i, check := range d.checks {
+		d.checks[i].Message, d.checks[i].Fix = redact.message(check.Message), redact.command(check.Fix)
 	}
-	failed := slices.ContainsFunc(e.checks, func(c Check) bool { return c.Status == Failure })
-	return Report{Release: e.Release, System: e.System + "/" + runtime.GOARCH, OK: !failed, Checks: e.checks}
+	failed := slices.ContainsFunc(d.checks, func(c Check) bool { return c.Status == Failure })
+	return Report{Release: d.Release, System: d.System + "/" + runtime.GOARCH, OK: !failed, Checks: d.checks}
 }
 
-func (e *examination) pass(name, format string, arguments ...any) {
-	e.note(name, OK, "", format, arguments...)
+func (d *diagnosis) pass(name, format string, arguments ...any) {
+	d.report(name, OK, "", format, arguments...)
 }
 
-func (e *examination) note(name string, status Status, fix, format string, arguments ...any) {
-	e.checks = append(e.checks, Check{name, status, fmt.Sprintf(format, arguments...), fix})
+func (d *diagnosis) report(name string, status Status, fix, format string, arguments ...any) {
+	d.checks = append(d.checks, Check{name, status, fmt.Sprintf(format, arguments...), fix})
 }
 
-// failureUnless is for a broken link that has a working one beside it.
-func failureUnless(spared bool) Status {
-	if spared {
+// failureUnless returns Warning if there is a working alternative, and Failure otherwise.
+func failureUnless(hasAlternative bool) Status {
+	if hasAlternative {
 		return Warning
 	}
 	return Failure

@@ -25,23 +25,23 @@ import (
 	"cardbridge/rm/db"
 )
 
-// ward is a healthy patient, for a test to break.
-type ward struct {
-	Patient
+// fixture is an installation that passes every check, until a test breaks a part of it.
+type fixture struct {
+	Config
 	t    *testing.T
 	port http.HandlerFunc
 }
 
-func newWard(t *testing.T) *ward {
+func newFixture(t *testing.T) *fixture {
 	user, shared, manager := filepath.Join(t.TempDir(), `Åsa "$x" 测试`), t.TempDir(), rm.New()
 	t.Setenv("HOME", user)
 	t.Cleanup(func() { _ = manager.Close() })
 	_, err := simreaders.New(manager).Add("prox-du:mifare-1k")
 	require.NoError(t, err)
-	w := &ward{t: t, port: func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "CARDBRIDGE_ENDPOINT") }}
+	w := &fixture{t: t, port: func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "CARDBRIDGE_ENDPOINT") }}
 	server := httptest.NewServer(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) { w.port(out, r) }))
 	t.Cleanup(server.Close)
-	w.Patient = Patient{
+	w.Config = Config{
 		Release: "1.0.0", System: "linux", Home: filepath.Join(user, "state"), PolicyFile: filepath.Join(shared, "policy.json"),
 		Address: server.Listener.Addr().String(), Service: manager, USB: plugged(),
 	}
@@ -58,14 +58,14 @@ func plugged(readers ...usbscan.Plugged) func() ([]usbscan.Plugged, error) {
 	return func() ([]usbscan.Plugged, error) { return readers, nil }
 }
 
-func (w *ward) write(path, text string) {
+func (w *fixture) write(path, text string) {
 	require.NoError(w.t, os.MkdirAll(filepath.Dir(path), 0o700))
 	require.NoError(w.t, os.WriteFile(path, []byte(text), 0o700))
 }
 
-// examine returns the failures, and the whole report as text.
-func (w *ward) examine() (failures []Check, text string) {
-	report := Examine(w.t.Context(), w.Patient)
+// run returns the failures, and the whole report as text.
+func (w *fixture) run() (failures []Check, text string) {
+	report := Run(w.t.Context(), w.Config)
 	for _, check := range report.Checks {
 		if text += fmt.Sprintln(check.Status, check.Name, check.Message, check.Fix); check.Status == Failure {
 			assert.NotEmpty(w.t, check.Fix, check.Message)
@@ -77,53 +77,53 @@ func (w *ward) examine() (failures []Check, text string) {
 	return failures, text
 }
 
-func (w *ward) browserStarts(script string) {
+func (w *fixture) browserStarts(script string) {
 	program := filepath.Join(filepath.Dir(w.Home), "host")
 	w.write(program, "#!/bin/sh\n"+script)
 	w.Browsers = []manifest.Finding{{Browser: "edge", Title: "Edge", Manifest: "m.json", Program: program}}
 }
 
-type failing struct{ error }
+type failingService struct{ error }
 
-func (f failing) EstablishContext(context.Context) (pcsc.Context, error) { return nil, f.error }
+func (f failingService) EstablishContext(context.Context) (pcsc.Context, error) { return nil, f.error }
 
 func TestEachFaultIsNamedWithItsFix(t *testing.T) {
-	noService := func(w *ward, readers ...usbscan.Plugged) {
-		w.Service, w.USB = failing{pcsc.ErrNoService}, plugged(readers...)
+	noService := func(w *fixture, readers ...usbscan.Plugged) {
+		w.Service, w.USB = failingService{pcsc.ErrNoService}, plugged(readers...)
 	}
-	for want, spoil := range map[string]func(*ward){
-		`ok reader Gemalto Prox-DU \(…\) 00 00: a card. MIFARE`: func(*ward) {},
-		`failure pcsc .*denied access. polkit.*rules.d`:         func(w *ward) { w.Service = failing{pcsc.ErrSecurityViolation} },
-		`failure pcsc There is no PC/SC.* sudo .*pcsc`:          func(w *ward) { noService(w) },
-		`failure pcsc .*Start-Service SCardSvr`:                 func(w *ward) { noService(w); w.System = "windows" },
-		`failure pcsc .*killall com.apple`:                      func(w *ward) { w.Service, w.System = failing{pcsc.ErrServiceStopped}, "darwin" },
-		`warning pcsc .*itself.*\nok usb`:                       func(w *ward) { noService(w, usbscan.Plugged{ID: "1:2", Permitted: true}) },
-		`failure usb You may not .*idProduct}=="2"`:             func(w *ward) { noService(w, usbscan.Plugged{ID: "1:2"}) },
-		`failure usb Another program`:                           func(w *ward) { noService(w, usbscan.Plugged{Driver: "usbfs", Permitted: true}) },
-		`failure usb .*modprobe -r pn533_usb`:                   func(w *ward) { w.USB = plugged(usbscan.Plugged{Driver: "pn533_usb"}) },
-		`warning usb pcscd has not taken`:                       func(w *ward) { w.USB = plugged(usbscan.Plugged{}) },
-		`failure port Another program`:                          func(w *ward) { w.port = http.NotFound },
-		`warning port Another user's`: func(w *ward) {
+	for want, damage := range map[string]func(*fixture){
+		`ok reader Gemalto Prox-DU \(…\) 00 00: a card. MIFARE`: func(*fixture) {},
+		`failure pcsc .*denied access. polkit.*rules.d`:         func(w *fixture) { w.Service = failingService{pcsc.ErrSecurityViolation} },
+		`failure pcsc There is no PC/SC.* sudo .*pcsc`:          func(w *fixture) { noService(w) },
+		`failure pcsc .*Start-Service SCardSvr`:                 func(w *fixture) { noService(w); w.System = "windows" },
+		`failure pcsc .*killall com.apple`:                      func(w *fixture) { w.Service, w.System = failingService{pcsc.ErrServiceStopped}, "darwin" },
+		`warning pcsc .*itself.*\nok usb`:                       func(w *fixture) { noService(w, usbscan.Plugged{ID: "1:2", Permitted: true}) },
+		`failure usb You may not .*idProduct}=="2"`:             func(w *fixture) { noService(w, usbscan.Plugged{ID: "1:2"}) },
+		`failure usb Another program`:                           func(w *fixture) { noService(w, usbscan.Plugged{Driver: "usbfs", Permitted: true}) },
+		`failure usb .*modprobe -r pn533_usb`:                   func(w *fixture) { w.USB = plugged(usbscan.Plugged{Driver: "pn533_usb"}) },
+		`warning usb pcscd has not taken`:                       func(w *fixture) { w.USB = plugged(usbscan.Plugged{}) },
+		`failure port Another program`:                          func(w *fixture) { w.port = http.NotFound },
+		`warning port Another user's`: func(w *fixture) {
 			w.port = func(out http.ResponseWriter, _ *http.Request) {
 				http.Error(out, "this cardbridge", http.StatusForbidden)
 			}
 		},
-		`failure browser .*~/host.*exit status 3.*no libc\\x1b`: func(w *ward) { w.browserStarts(`printf 'no libc\033' >&2; exit 3`) },
-		`failure browser .*not cardbridge's`:                    func(w *ward) { w.browserStarts("echo Welcome") },
-		`failure browser .*does not start`:                      func(w *ward) { w.browserStarts(""); w.Browsers[0].Program += "-moved" },
-		`warning browser .*version 0.9.0 and not 1.0.0`:         func(w *ward) { w.browserStarts(`printf '\023\0\0\0{"release":"0.9.0"}'`) },
-		`failure browser .*damaged.*install --browser brave`: func(w *ward) {
+		`failure browser .*~/host.*exit status 3.*no libc\\x1b`: func(w *fixture) { w.browserStarts(`printf 'no libc\033' >&2; exit 3`) },
+		`failure browser .*not cardbridge's`:                    func(w *fixture) { w.browserStarts("echo Welcome") },
+		`failure browser .*does not start`:                      func(w *fixture) { w.browserStarts(""); w.Browsers[0].Program += "-moved" },
+		`warning browser .*version 0.9.0 and not 1.0.0`:         func(w *fixture) { w.browserStarts(`printf '\023\0\0\0{"release":"0.9.0"}'`) },
+		`failure browser .*damaged.*install --browser brave`: func(w *fixture) {
 			w.Browsers = []manifest.Finding{{Browser: "brave", Manifest: "m.json", Problem: errors.New("damaged")}}
 		},
-		`failure policy .*line 1: \(a site\).*sudo -e`: func(w *ward) { w.write(w.PolicyFile, `{"block": ["secret.example"]}`) },
-		`ok policy .*allows 0 and blocks 1`:            func(w *ward) { w.write(w.PolicyFile, `{"block": ["https://secret.example"]}`) },
-		`failure files .*resources.json.*sudo -e`:      func(w *ward) { w.write(filepath.Join(filepath.Dir(w.PolicyFile), "resources.json"), "{") },
-		`warning extension .*version 0.9.0`:            func(w *ward) { w.write(w.Home+"/extension/firefox/manifest.json", `{"version":"0.9.0"}`) },
+		`failure policy .*line 1: \(a site\).*sudo -e`: func(w *fixture) { w.write(w.PolicyFile, `{"block": ["secret.example"]}`) },
+		`ok policy .*allows 0 and blocks 1`:            func(w *fixture) { w.write(w.PolicyFile, `{"block": ["https://secret.example"]}`) },
+		`failure files .*resources.json.*sudo -e`:      func(w *fixture) { w.write(filepath.Join(filepath.Dir(w.PolicyFile), "resources.json"), "{") },
+		`warning extension .*version 0.9.0`:            func(w *fixture) { w.write(w.Home+"/extension/firefox/manifest.json", `{"version":"0.9.0"}`) },
 	} {
 		t.Run(want, func(t *testing.T) {
-			w := newWard(t)
-			spoil(w)
-			failures, text := w.examine()
+			w := newFixture(t)
+			damage(w)
+			failures, text := w.run()
 			assert.Regexp(t, want, text)
 			assert.Len(t, failures, strings.Count(want, "failure"), text)
 		})
@@ -131,22 +131,22 @@ func TestEachFaultIsNamedWithItsFix(t *testing.T) {
 }
 
 func TestTheFixesForFilesWork(t *testing.T) {
-	for name, spoil := range map[string]func(*ward){
-		"grants": func(w *ward) {
+	for name, damage := range map[string]func(*fixture){
+		"grants": func(w *fixture) {
 			w.write(w.Home+"/grants.json", `{"version":1,"grants":[{"origin":"http://secret.example/","decision":"always"}]}`)
 		},
-		"database":  func(w *ward) { w.write(w.Home+"/resources.json", `{"version":`) },
-		"open":      func(w *ward) { require.NoError(w.t, os.Chmod(w.Home, 0o777)) },
-		"no folder": func(w *ward) { require.NoError(w.t, os.Remove(w.Home)); w.write(w.Home, "") },
+		"database":  func(w *fixture) { w.write(w.Home+"/resources.json", `{"version":`) },
+		"open":      func(w *fixture) { require.NoError(w.t, os.Chmod(w.Home, 0o777)) },
+		"no folder": func(w *fixture) { require.NoError(w.t, os.Remove(w.Home)); w.write(w.Home, "") },
 	} {
 		t.Run(name, func(t *testing.T) {
-			w := newWard(t)
-			spoil(w)
-			failures, text := w.examine()
+			w := newFixture(t)
+			damage(w)
+			failures, text := w.run()
 			require.Len(t, failures, 1, text)
 			out, err := exec.Command("sh", "-c", failures[0].Fix).CombinedOutput()
 			require.NoError(t, err, "%s: %s", failures[0].Fix, out)
-			failures, _ = w.examine()
+			failures, _ = w.run()
 			assert.Empty(t, failures)
 		})
 	}

@@ -8,38 +8,39 @@ import (
 	"path/filepath"
 )
 
-func (e *examination) checkPolicy() {
-	switch policy, err := e.Authority.Policy(); {
+func (d *diagnosis) checkPolicy() {
+	switch policy, err := d.Authority.Policy(); {
 	case err != nil:
-		e.note("policy", Failure, e.mendSharedFile(e.PolicyFile, err), "%s.", withoutQuotedSites(err))
+		d.report("policy", Failure, d.repairSharedFile(d.PolicyFile, err), "%s.", withoutQuotedSites(err))
 	case policy.BlockOthers || policy.IsolatedAppsOnly || policy.NoPrompts:
-		e.note("policy", Warning, "cardbridge permissions", "%s keeps most sites out. It allows %d.", e.PolicyFile, len(policy.Allow))
+		d.report("policy", Warning, "cardbridge permissions", "%s keeps most sites out. It allows %d.", d.PolicyFile, len(policy.Allow))
 	case len(policy.Allow)+len(policy.Block) > 0:
-		e.pass("policy", "%s allows %d and blocks %d sites.", e.PolicyFile, len(policy.Allow), len(policy.Block))
+		d.pass("policy", "%s allows %d and blocks %d sites.", d.PolicyFile, len(policy.Allow), len(policy.Block))
 	default:
-		e.pass("policy", "No policy limits sites.")
+		d.pass("policy", "No policy limits sites.")
 	}
 }
 
-func (e *examination) checkFiles() {
-	before := len(e.checks)
-	if !e.checkFolder() {
+func (d *diagnosis) checkFiles() {
+	before := len(d.checks)
+	if !d.checkFolder() {
 		return
 	}
-	grants, err := e.Authority.Grants()
-	e.checkStored(Failure, "grants.json", err)
-	_, err = e.Authority.AuditLog()
-	e.checkStored(Warning, "audit.jsonl", err)
-	e.checkDatabase()
-	e.checkExtensionFolders()
-	if len(e.checks) == before {
-		e.pass("files", "%s is in order. Grants: %d.", e.Home, len(grants))
+	grants, err := d.Authority.Grants()
+	d.checkStored(Failure, "grants.json", err)
+	_, err = d.Authority.AuditLog()
+	d.checkStored(Warning, "audit.jsonl", err)
+	d.checkDatabase()
+	d.checkExtensionFolders()
+	if len(d.checks) == before {
+		d.pass("files", "%s is in order. Grants: %d.", d.Home, len(grants))
 	}
 }
 
-// checkFolder looks at the state folder or, until there is one, at where it will be made.
-func (e *examination) checkFolder() (usable bool) {
-	folder := e.Home
+// checkFolder checks the state folder. If that does not exist yet, it checks the nearest
+// parent that does.
+func (d *diagnosis) checkFolder() (usable bool) {
+	folder := d.Home
 	info, err := os.Lstat(folder)
 	for ; err != nil && folder != filepath.Dir(folder); info, err = os.Lstat(folder) {
 		folder = filepath.Dir(folder)
@@ -49,44 +50,45 @@ func (e *examination) checkFolder() (usable bool) {
 	}
 	switch {
 	case err != nil || !info.IsDir():
-		e.note("files", Failure, e.moveAside(folder), "%s is not a folder, so cardbridge can store nothing.", folder)
+		d.report("files", Failure, d.moveAside(folder), "%s is not a folder, so cardbridge can store nothing.", folder)
 	case !canWrite(folder):
-		e.note("files", Failure, e.takeFolder(e.Home), "You cannot write to %s, so no daemon can start.", folder)
-	case folder == e.Home && e.System != "windows" && info.Mode()&0o002 != 0:
-		e.note("files", Failure, "chmod 700 "+e.quote(folder), "Every user can write to %s, and so give sites your cards.", folder)
+		d.report("files", Failure, d.takeOwnership(d.Home), "You cannot write to %s, so no daemon can start.", folder)
+	case folder == d.Home && d.System != "windows" && info.Mode()&0o002 != 0:
+		d.report("files", Failure, "chmod 700 "+d.quote(folder), "Every user can write to %s, and so give sites your cards.", folder)
 	default:
 		return true
 	}
 	return false
 }
 
-func (e *examination) checkStored(status Status, name string, err error) {
+func (d *diagnosis) checkStored(status Status, name string, err error) {
 	if err != nil {
-		e.note("files", status, e.moveAside(filepath.Join(e.Home, name)), "%s.", withoutQuotedSites(err))
+		d.report("files", status, d.moveAside(filepath.Join(d.Home, name)), "%s.", withoutQuotedSites(err))
 	}
 }
 
-func (e *examination) checkDatabase() {
-	if _, err := e.SystemDatabase.Read(); err != nil {
-		e.note("files", Failure, e.mendSharedFile(filepath.Join(filepath.Dir(e.PolicyFile), "resources.json"), err), "%v.", err)
+func (d *diagnosis) checkDatabase() {
+	if _, err := d.SystemDatabase.Read(); err != nil {
+		d.report("files", Failure, d.repairSharedFile(filepath.Join(filepath.Dir(d.PolicyFile), "resources.json"), err), "%v.", err)
 		return
 	}
-	_, err := e.Database.Read()
-	e.checkStored(Failure, "resources.json", err)
+	_, err := d.Database.Read()
+	d.checkStored(Failure, "resources.json", err)
 }
 
-// checkExtensionFolders finds the copies that install wrote before an update.
-func (e *examination) checkExtensionFolders() {
+// checkExtensionFolders reports copies of the extension that are damaged, or that another
+// version of cardbridge install wrote.
+func (d *diagnosis) checkExtensionFolders() {
 	for _, family := range []string{"chromium", "firefox"} {
-		folder := filepath.Join(e.Home, "extension", family)
+		folder := filepath.Join(d.Home, "extension", family)
 		text, err := os.ReadFile(filepath.Join(folder, "manifest.json"))
 		var written struct{ Version string }
 		switch {
 		case errors.Is(err, fs.ErrNotExist):
 		case err != nil || json.Unmarshal(text, &written) != nil:
-			e.note("extension", Failure, "cardbridge install", "The extension in %s is damaged.", folder)
-		case written.Version != e.Release:
-			e.note("extension", Warning, "cardbridge install", "The extension in %s is version %s, and this program %s.", folder, written.Version, e.Release)
+			d.report("extension", Failure, "cardbridge install", "The extension in %s is damaged.", folder)
+		case written.Version != d.Release:
+			d.report("extension", Warning, "cardbridge install", "The extension in %s is version %s, and this program %s.", folder, written.Version, d.Release)
 		}
 	}
 }

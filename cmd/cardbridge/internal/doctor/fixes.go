@@ -16,12 +16,13 @@ import (
 const allowInPolkit = `echo "polkit.addRule(function(action, subject) { if (action.id.indexOf('org.debian.pcsc-lite.') == 0 && subject.user == '$USER') return polkit.Result.YES; });"` +
 	` | sudo tee /etc/polkit-1/rules.d/50-pcsc-$USER.rules`
 
-func (e *examination) choose(linux, darwin, windows string) string {
-	return map[string]string{"linux": linux, "darwin": darwin, "windows": windows}[e.System]
+func (d *diagnosis) bySystem(linux, darwin, windows string) string {
+	return map[string]string{"linux": linux, "darwin": darwin, "windows": windows}[d.System]
 }
 
-// quote leaves room for the redactor's $HOME, which both shells expand in double quotes.
-func (e *examination) quote(path string) string { return `"` + shellEscape(e.System, path) + `"` }
+// quote puts path in double quotes. Single quotes would not do, because the redactor replaces
+// the home folder with $HOME, which the shell must expand.
+func (d *diagnosis) quote(path string) string { return `"` + shellEscape(d.System, path) + `"` }
 
 func shellEscape(system, text string) string {
 	if system == "windows" {
@@ -35,7 +36,8 @@ func installed(program string) bool {
 	return err == nil
 }
 
-// installPackage takes Debian's name, and the others'.
+// installPackage returns the command that installs a package, given its name on Debian and its
+// name on other distributions.
 func installPackage(debian, others string) string {
 	switch {
 	case installed("dnf"):
@@ -43,21 +45,21 @@ func installPackage(debian, others string) string {
 	case installed("zypper"):
 		return "sudo zypper install " + others
 	case installed("pacman"):
-		return "sudo pacman -S ccid" // which brings pcsclite along
+		return "sudo pacman -S ccid" // On Arch, ccid depends on pcsclite.
 	}
 	return "sudo apt install " + debian
 }
 
-func (e *examination) startService() string {
+func (d *diagnosis) startService() string {
 	linux := "sudo systemctl enable --now pcscd.socket"
 	if !installed("pcscd") && !installed("/usr/sbin/pcscd") {
 		linux = installPackage("pcscd", "pcsc-lite")
 	}
-	return e.choose(linux, e.restartService(), asAdministrator("Set-Service SCardSvr -StartupType Manual; Start-Service SCardSvr"))
+	return d.bySystem(linux, d.restartService(), asAdministrator("Set-Service SCardSvr -StartupType Manual; Start-Service SCardSvr"))
 }
 
-func (e *examination) restartService() string {
-	return e.choose("sudo systemctl restart pcscd", "sudo killall com.apple.ifdreader com.apple.ctkpcscd", asAdministrator("Restart-Service SCardSvr -Force"))
+func (d *diagnosis) restartService() string {
+	return d.bySystem("sudo systemctl restart pcscd", "sudo killall com.apple.ifdreader com.apple.ctkpcscd", asAdministrator("Restart-Service SCardSvr -Force"))
 }
 
 func asAdministrator(command string) string {
@@ -73,31 +75,31 @@ func addUdevRule(id string) string {
 	return fmt.Sprintf(`echo 'SUBSYSTEM=="usb", ATTR{idVendor}=="%s", ATTR{idProduct}=="%s", TAG+="uaccess"' | sudo tee /etc/udev/rules.d/70-reader-%[1]s-%[2]s.rules`, vendor, product)
 }
 
-func (e *examination) endDaemons() string {
+func (d *diagnosis) endDaemons() string {
 	const unix = `pkill -KILL -x -u "$USER" cardbridge`
-	return e.choose(unix, unix, "Stop-Process -Name cardbridge")
+	return d.bySystem(unix, unix, "Stop-Process -Name cardbridge")
 }
 
-func (e *examination) findPortOwner() string {
-	_, port, _ := net.SplitHostPort(e.Address)
-	return e.choose("sudo ss -ltnp sport = :"+port, "sudo lsof -iTCP:"+port+" -sTCP:LISTEN", "Get-Process -Id (Get-NetTCPConnection -State Listen -LocalPort "+port+").OwningProcess")
+func (d *diagnosis) findPortOwner() string {
+	_, port, _ := net.SplitHostPort(d.Address)
+	return d.bySystem("sudo ss -ltnp sport = :"+port, "sudo lsof -iTCP:"+port+" -sTCP:LISTEN", "Get-Process -Id (Get-NetTCPConnection -State Listen -LocalPort "+port+").OwningProcess")
 }
 
-func (e *examination) mendSharedFile(path string, fault error) string {
+func (d *diagnosis) repairSharedFile(path string, fault error) string {
 	if errors.Is(fault, store.ErrUntrusted) {
-		return asAdministrator(fmt.Sprintf("icacls %s /setowner *S-1-5-32-544 /t; icacls %[1]s /reset /t", e.quote(filepath.Dir(path))))
+		return asAdministrator(fmt.Sprintf("icacls %s /setowner *S-1-5-32-544 /t; icacls %[1]s /reset /t", d.quote(filepath.Dir(path))))
 	}
-	unix := "sudo -e " + e.quote(path)
-	return e.choose(unix, unix, "Start-Process notepad -Verb RunAs -ArgumentList "+e.quote(path))
+	unix := "sudo -e " + d.quote(path)
+	return d.bySystem(unix, unix, "Start-Process notepad -Verb RunAs -ArgumentList "+d.quote(path))
 }
 
-// moveAside loses nothing.
-func (e *examination) moveAside(path string) string {
-	paths := e.quote(path) + " " + e.quote(path+".old")
-	return e.choose("mv -i "+paths, "mv -i "+paths, "Move-Item -LiteralPath "+paths)
+// moveAside returns a command that renames a damaged file, so that its contents are not lost.
+func (d *diagnosis) moveAside(path string) string {
+	paths := d.quote(path) + " " + d.quote(path+".old")
+	return d.bySystem("mv -i "+paths, "mv -i "+paths, "Move-Item -LiteralPath "+paths)
 }
 
-func (e *examination) takeFolder(path string) string {
-	unix := fmt.Sprintf(`sudo mkdir -p %s && sudo chown -R "$USER" %[1]s && chmod 700 %[1]s`, e.quote(path))
-	return e.choose(unix, unix, "icacls "+e.quote(path)+` /grant "${env:USERNAME}:(OI)(CI)F"`)
+func (d *diagnosis) takeOwnership(path string) string {
+	unix := fmt.Sprintf(`sudo mkdir -p %s && sudo chown -R "$USER" %[1]s && chmod 700 %[1]s`, d.quote(path))
+	return d.bySystem(unix, unix, "icacls "+d.quote(path)+` /grant "${env:USERNAME}:(OI)(CI)F"`)
 }

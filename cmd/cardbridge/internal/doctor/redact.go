@@ -10,17 +10,18 @@ import (
 	"cardbridge/internal/text/escape"
 )
 
-// redactor takes the user's name out of paths, and leaves commands that still run.
+// redactor removes the user's name from paths. In commands it puts shell variables in the
+// name's place, so that they still run.
 type redactor struct {
 	system, home string
-	name         *regexp.Regexp // as a whole part of a path
+	name         *regexp.Regexp // matches the user's name as a whole element of a path
 }
 
 func newRedactor(system string) redactor {
 	r := redactor{system: system}
 	r.home, _ = os.UserHomeDir()
 	if current, err := user.Current(); err == nil {
-		r.setName(current.Username[strings.LastIndex(current.Username, `\`)+1:]) // Windows puts the domain first
+		r.setName(current.Username[strings.LastIndex(current.Username, `\`)+1:]) // On Windows, the name is DOMAIN\user.
 	}
 	return r
 }
@@ -60,12 +61,12 @@ var serial = regexp.MustCompile(`\(.*\)`)
 
 func withoutSerial(reader string) string { return serial.ReplaceAllString(reader, "(…)") }
 
-// site matches an address, and any quoted text that could be one.
+// site matches a URL, and any quoted text that could be a host name.
 var site = regexp.MustCompile(`"[^" ]*[.:][^" ]*"|[\w-]+://[^\s"]+`)
 
 func withoutQuotedSites(err error) string {
 	return site.ReplaceAllStringFunc(err.Error(), func(match string) string {
-		if strings.Trim(match, `"`) == "https://example.com" { // our own
+		if strings.Trim(match, `"`) == "https://example.com" { // This example comes from our own error message.
 			return match
 		}
 		return "(a site)"

@@ -2,7 +2,7 @@ package doctor
 
 import "golang.org/x/sys/windows"
 
-// canWrite asks for the right to add a file, and adds none.
+// canWrite opens the folder with the right to add a file. It does not create one.
 func canWrite(folder string) bool {
 	const shareAll = windows.FILE_SHARE_READ | windows.FILE_SHARE_WRITE | windows.FILE_SHARE_DELETE
 	name, err := windows.UTF16PtrFromString(folder)

@@ -16,17 +16,18 @@ import (
 )
 
 const (
-	// grace lets a login that spans several pages keep its card's state. It need be
-	// no longer, because the resource manager switches an unused card off by then.
+	// grace is how long the readers stay claimed after the last user leaves, so that a login that
+	// spans several pages keeps its card's state. A longer time would not help, because the
+	// resource manager switches an unused card off by then.
 	grace = 5 * time.Second
-	// closePatience keeps a stuck reader from delaying the end of the program.
-	closePatience = 3 * time.Second
+	// closeTimeout keeps a stuck reader from delaying the end of the program.
+	closeTimeout = 3 * time.Second
 )
 
 // Claim keeps readers attached to the resource manager until it is closed.
 type Claim interface {
 	io.Closer
-	// Retry attaches the readers that could not be had before and are now free.
+	// Retry attaches the readers that another program held earlier and that are now free.
 	Retry()
 }
 
@@ -34,7 +35,7 @@ type Claim interface {
 type Readers struct {
 	manager *rm.Manager
 	start   func() (Claim, error)
-	// claimed mirrors claim, for those who must not wait for the lock.
+	// claimed says whether claim is set. It can be read without waiting for the lock.
 	claimed  atomic.Bool
 	expiring sync.WaitGroup
 
@@ -47,14 +48,14 @@ type Readers struct {
 	closed       bool
 }
 
-// New claims nothing yet. start must return only once the readers that it can have
-// are attached to manager.
+// New returns Readers that have claimed nothing yet. start makes the claim, and must return
+// only after it has attached every available reader to manager.
 func New(manager *rm.Manager, start func() (Claim, error)) *Readers {
 	return &Readers{manager: manager, start: start, lock: make(chan struct{}, 1), cancelExpiry: func() {}}
 }
 
-// EstablishContext returns a context that lists the readers from its first call, and
-// counts as a user until it is released.
+// EstablishContext claims the readers if need be, so that the context's first call already
+// lists them. The context counts as a user until it is released.
 func (r *Readers) EstablishContext(ctx context.Context) (pcsc.Context, error) {
 	done, err := r.Use(ctx)
 	if err != nil {
@@ -92,7 +93,8 @@ func (r *Readers) Use(ctx context.Context) (done func(), err error) {
 	return sync.OnceFunc(r.removeUser), nil
 }
 
-// addUser returns the claim if it was there before this user.
+// addUser counts one more user, and claims the readers if they are released. It returns the
+// claim only if that already existed.
 func (r *Readers) addUser(ctx context.Context) (earlier Claim, err error) {
 	select {
 	case r.lock <- struct{}{}:
@@ -128,7 +130,8 @@ func (r *Readers) removeUser() {
 	}
 }
 
-// expire releases the readers after the grace, unless a new user ends unused first.
+// expire waits for the grace period and then releases the readers. A new user stops it by
+// cancelling unused.
 func (r *Readers) expire(unused context.Context) {
 	select {
 	case <-time.After(grace):
@@ -142,13 +145,13 @@ func (r *Readers) expire(unused context.Context) {
 	case r.lock <- struct{}{}:
 		defer r.unlock()
 		if unused.Err() == nil {
-			_ = r.release() // nobody is left to tell, and the next claim starts afresh
+			_ = r.release() // There is no user to report an error to, and the next claim starts afresh.
 		}
 	case <-unused.Done():
 	}
 }
 
-// release needs the lock.
+// release closes the claim. The caller must hold the lock.
 func (r *Readers) release() error {
 	claim := r.claim
 	r.claim = nil
@@ -167,7 +170,7 @@ func (r *Readers) Close() error {
 	if r.claim == nil {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), closePatience)
+	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
 	defer cancel()
 	r.expiring.Go(func() {
 		defer cancel()

@@ -24,8 +24,8 @@ const (
 	claimTime = 100 * time.Millisecond
 )
 
-// token is a reader with a card that remembers its PIN while it has power. A command's
-// only byte is the number of seconds that it takes, and any command verifies the PIN.
+// token is a reader whose card remembers its PIN while it has power. Any command verifies the
+// PIN, and a command's first byte is the number of seconds that it takes.
 type token struct {
 	driver.Slot
 	manager *rm.Manager
@@ -114,8 +114,8 @@ func inBubble(t *testing.T, test func(rig)) {
 	})
 }
 
-// pass lets that much of the fake clock's time go by.
-func pass(duration time.Duration) {
+// advance lets that much of the fake clock's time go by.
+func advance(duration time.Duration) {
 	time.Sleep(duration)
 	synctest.Wait()
 }
@@ -149,7 +149,7 @@ func (r rig) verify(c pcsc.Context, seconds byte) {
 func TestReadersAreClaimedFromTheFirstUserUntilAfterTheLast(t *testing.T) {
 	inBubble(t, func(r rig) {
 		for round := range 2 {
-			pass(time.Hour)
+			advance(time.Hour)
 			require.False(r, r.token.isClaimed())
 			first := r.establish()
 			assert.Equal(r, []string{tokenName}, r.list(first))
@@ -158,13 +158,13 @@ func TestReadersAreClaimedFromTheFirstUserUntilAfterTheLast(t *testing.T) {
 
 			require.NoError(r, first.Release())
 			require.ErrorIs(r, first.Release(), pcsc.ErrInvalidHandle)
-			pass(time.Hour)
+			advance(time.Hour)
 			require.True(r, r.token.isClaimed(), "an idle user keeps the readers, and a second release does not count")
 
 			done()
-			pass(grace - time.Millisecond)
+			advance(grace - time.Millisecond)
 			require.True(r, r.token.powered.Load())
-			pass(time.Millisecond + claimTime)
+			advance(time.Millisecond + claimTime)
 			assert.False(r, r.token.isClaimed())
 			assert.False(r, r.token.powered.Load(), "a card that nobody connected to is switched off too")
 			assert.EqualValues(r, round+1, r.token.claims.Load())
@@ -178,11 +178,11 @@ func TestALoginOverSeveralPagesKeepsItsState(t *testing.T) {
 		r.verify(page, 0)
 		for range 3 {
 			require.NoError(r, page.Release())
-			pass(grace - time.Second)
+			advance(grace - time.Second)
 			page = r.establish()
 			r.connect(page)
 		}
-		pass(time.Hour)
+		advance(time.Hour)
 		assert.True(r, r.token.verified.Load())
 		assert.EqualValues(r, 1, r.token.claims.Load())
 	})
@@ -194,7 +194,7 @@ func TestUsersWhoComeTogetherShareOneClaim(t *testing.T) {
 		for range 8 {
 			users.Go(func() { assert.Equal(r, []string{tokenName}, r.list(r.establish())) })
 		}
-		pass(claimTime / 2)
+		advance(claimTime / 2)
 		impatient, cancel := context.WithTimeout(r.Context(), time.Millisecond)
 		defer cancel()
 		_, err := r.readers.EstablishContext(impatient)
@@ -210,7 +210,7 @@ func TestAUserWhoComesAroundTheReleaseGetsTheReaders(t *testing.T) {
 			require.NoError(r, r.establish().Release())
 			time.Sleep(after)
 			r.verify(r.establish(), 0)
-			pass(time.Hour)
+			advance(time.Hour)
 			assert.True(r, r.token.isClaimed(), after)
 			assert.True(r, r.token.verified.Load(), after)
 		})
@@ -222,14 +222,14 @@ func TestACommandThatWasLeftRunningEndsBeforeTheRelease(t *testing.T) {
 		page := r.establish()
 		r.verify(page, 60)
 		require.NoError(r, page.Release())
-		pass(30 * time.Second)
+		advance(30 * time.Second)
 		require.True(r, r.token.isClaimed())
 
 		came := time.Now()
 		require.NoError(r, r.establish().Release())
 		assert.Zero(r, time.Since(came), "a new user does not wait for that command")
 
-		pass(30*time.Second + claimTime)
+		advance(30*time.Second + claimTime)
 		assert.False(r, r.token.isClaimed())
 		assert.False(r, r.token.verified.Load())
 	})
@@ -243,7 +243,7 @@ func TestAReaderThatAnotherProgramHeldIsTakenForTheNextUser(t *testing.T) {
 			assert.Empty(r, r.list(page))
 			require.NoError(r, page.Release())
 			r.token.heldByOthers.Store(false)
-			pass(gap)
+			advance(gap)
 			assert.Equal(r, []string{tokenName}, r.list(r.establish()), gap)
 		})
 	}
@@ -258,14 +258,14 @@ func TestAFailedClaimLeavesNoUserBehind(t *testing.T) {
 
 		r.token.broken = nil
 		require.NoError(r, r.establish().Release())
-		pass(grace + claimTime)
+		advance(grace + claimTime)
 		assert.False(r, r.token.isClaimed())
 	})
 }
 
 func TestStatusNeitherClaimsNorKeepsTheReaders(t *testing.T) {
 	inBubble(t, func(r rig) {
-		look := func() pcsc.ReaderState {
+		readState := func() pcsc.ReaderState {
 			c, err := r.readers.Status(func() []string { return []string{"plugged"} }).EstablishContext(r.Context())
 			require.NoError(r, err)
 			states, err := pcscutil.ReaderStates(r.Context(), c)
@@ -273,16 +273,16 @@ func TestStatusNeitherClaimsNorKeepsTheReaders(t *testing.T) {
 			require.Len(r, states, 1)
 			return states[0]
 		}
-		assert.Equal(r, pcsc.ReaderState{Reader: "plugged", Event: pcsc.StateUnavailable | pcsc.StateChanged}, look())
+		assert.Equal(r, pcsc.ReaderState{Reader: "plugged", Event: pcsc.StateUnavailable | pcsc.StateChanged}, readState())
 		assert.Zero(r, r.token.claims.Load())
 
 		require.NoError(r, r.establish().Release())
-		pass(grace - time.Second)
-		assert.Equal(r, tokenName, look().Reader)
-		assert.True(r, look().Event.Has(pcsc.StatePresent))
-		pass(time.Second + claimTime)
+		advance(grace - time.Second)
+		assert.Equal(r, tokenName, readState().Reader)
+		assert.True(r, readState().Event.Has(pcsc.StatePresent))
+		advance(time.Second + claimTime)
 		assert.False(r, r.token.isClaimed())
-		assert.Equal(r, "plugged", look().Reader)
+		assert.Equal(r, "plugged", readState().Reader)
 	})
 }
 
@@ -303,6 +303,6 @@ func TestCloseDoesNotWaitLongForAStuckCard(t *testing.T) {
 		r.verify(r.establish(), 255)
 		began := time.Now()
 		require.NoError(r, r.readers.Close())
-		assert.Equal(r, closePatience+claimTime, time.Since(began))
+		assert.Equal(r, closeTimeout+claimTime, time.Since(began))
 	})
 }

@@ -8,8 +8,9 @@ import (
 	"cardbridge/rm"
 )
 
-// powerOffCards keeps a verified PIN from passing to the next program that takes a
-// reader. Each card is switched off in its turn, and not at all if ctx ends before that.
+// powerOffCards switches every card off, so that a verified PIN does not pass to the next
+// program that takes the reader. It waits for a card that is busy, and leaves that card on if
+// ctx ends first.
 func powerOffCards(ctx context.Context, manager *rm.Manager) {
 	c, err := manager.EstablishContext(ctx)
 	if err != nil {

@@ -11,35 +11,35 @@ import (
 // nor keep them. While the readers are released it lists the names that plugged
 // returns, each in the state [pcsc.StateUnavailable].
 func (r *Readers) Status(plugged func() []string) pcsc.ResourceManager {
-	return status{r, plugged}
+	return statusView{r, plugged}
 }
 
-type status struct {
+type statusView struct {
 	readers *Readers
 	plugged func() []string
 }
 
-func (s status) EstablishContext(ctx context.Context) (pcsc.Context, error) {
+func (s statusView) EstablishContext(ctx context.Context) (pcsc.Context, error) {
 	if s.readers.claimed.Load() {
 		return s.readers.manager.EstablishContext(ctx)
 	}
-	return unclaimed(s.plugged()), nil
+	return unclaimedContext(s.plugged()), nil
 }
 
-// unclaimed is a context that knows the readers' names and nothing of their cards.
-type unclaimed []string
+// unclaimedContext is a context that knows the readers' names and nothing of their cards.
+type unclaimedContext []string
 
-func (u unclaimed) ListReaders(context.Context) ([]string, error) { return u, nil }
+func (u unclaimedContext) ListReaders(context.Context) ([]string, error) { return u, nil }
 
-func (unclaimed) GetStatusChange(_ context.Context, states []pcsc.ReaderState, _ time.Duration) error {
+func (unclaimedContext) GetStatusChange(_ context.Context, states []pcsc.ReaderState, _ time.Duration) error {
 	for i := range states {
 		states[i].Event, states[i].ATR = pcsc.StateUnavailable|pcsc.StateChanged, nil
 	}
 	return nil
 }
 
-func (unclaimed) Connect(context.Context, string, pcsc.ShareMode, pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
+func (unclaimedContext) Connect(context.Context, string, pcsc.ShareMode, pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
 	return nil, 0, pcsc.ErrReaderUnavailable
 }
 
-func (unclaimed) Release() error { return nil }
+func (unclaimedContext) Release() error { return nil }

@@ -11,15 +11,16 @@ import (
 
 const anyProtocol = pcsc.ProtocolT0 | pcsc.ProtocolT1
 
-// Run takes the steps in one transaction, and reports each one's answer: the whole
-// response to an APDU, whatever its status, or the ATR after a reset.
+// Run performs the steps in one transaction, and calls report with each one's answer. That is
+// the whole response to an APDU, whatever its status, or the ATR after a reset.
 func Run(ctx context.Context, c pcsc.Context, reader string, steps []Step, report func(Step, []byte) error) error {
 	card, protocol, err := c.Connect(ctx, reader, pcsc.ShareShared, anyProtocol)
 	if err != nil {
 		return fmt.Errorf("%s: %w", escape.Text(reader), err)
 	}
 	defer func() { _ = card.Disconnect(ctx, pcsc.LeaveCard) }()
-	// Whoever had the card before may leave it reset, which matters to no step yet.
+	// The previous client may have reset the card. No step has run yet, so it is safe to reconnect
+	// and go on.
 	for err = card.BeginTransaction(ctx); errors.Is(err, pcsc.ErrResetCard); {
 		if protocol, err = card.Reconnect(ctx, pcsc.ShareShared, anyProtocol, pcsc.LeaveCard); err == nil {
 			err = card.BeginTransaction(ctx)
@@ -45,7 +46,8 @@ func Run(ctx context.Context, c pcsc.Context, reader string, steps []Step, repor
 	return nil
 }
 
-// reset reconnects, which keeps the transaction. Ending it with a reset would let others in.
+// reset resets the card by reconnecting, which keeps the transaction. Ending the transaction
+// with a reset would let other clients in.
 func reset(ctx context.Context, card pcsc.Card) (pcsc.Protocol, []byte, error) {
 	protocol, err := card.Reconnect(ctx, pcsc.ShareShared, anyProtocol, pcsc.ResetCard)
 	if err != nil {

@@ -19,7 +19,7 @@ const (
 	maxMistakes = 10
 )
 
-// Step is an APDU, or a reset if it has none.
+// Step is one APDU to send or, if APDU is nil, a reset of the card.
 type Step struct {
 	// Place says where the step was written, such as "line 3".
 	Place string
@@ -29,8 +29,8 @@ type Step struct {
 // IsReset reports whether the step resets the card.
 func (s Step) IsReset() bool { return s.APDU == nil }
 
-// Parse reads a whole script, as an editor saved it. The error has a line for each
-// mistake. It and each Place start with name, unless that is empty.
+// Parse reads a whole script, in any encoding that editors use. The error has one line for
+// each mistake. Those lines and each step's Place start with name, unless name is empty.
 //
 // Unlike scriptor, it obeys "reset" and "exit" only where they stand alone: scriptor
 // stops at any line that holds "exit", even a comment.
@@ -42,11 +42,11 @@ func Parse(name string, data []byte) ([]Step, error) {
 			p.mistakes = append(p.mistakes, fmt.Errorf("%s and on: not checked", p.place(p.line)))
 			return nil, errors.Join(p.mistakes...)
 		}
-		if exit := p.take(line); exit {
+		if exit := p.parseLine(line); exit {
 			break
 		}
 	}
-	p.refuseOpenAPDU()
+	p.rejectUnfinishedAPDU()
 	if p.mistakes != nil {
 		return nil, errors.Join(p.mistakes...)
 	}
@@ -59,13 +59,14 @@ type parser struct {
 	steps    []Step
 	mistakes []error
 
-	// The APDU being read, and the backslash that keeps it open.
+	// These hold the APDU being read, and the position of the backslash that continues it.
+	// openLine is 0 if the last line had no backslash.
 	apdu                 []byte
 	firstLine            int
 	openLine, openColumn int
 }
 
-func (p *parser) take(line string) (exit bool) {
+func (p *parser) parseLine(line string) (exit bool) {
 	line, _, _ = strings.Cut(line, "#")
 	line = strings.TrimRightFunc(line, isBlank)
 	switch word := strings.TrimLeftFunc(line, isBlank); {
@@ -73,15 +74,15 @@ func (p *parser) take(line string) (exit bool) {
 	case strings.EqualFold(word, "exit"):
 		return true
 	case strings.EqualFold(word, "reset"):
-		p.refuseOpenAPDU()
+		p.rejectUnfinishedAPDU()
 		p.steps = append(p.steps, Step{Place: p.place(p.line)})
 	default:
-		p.takeHex(line, word)
+		p.parseHex(line, word)
 	}
 	return false
 }
 
-func (p *parser) takeHex(line, word string) {
+func (p *parser) parseHex(line, word string) {
 	if p.openLine == 0 {
 		p.apdu, p.firstLine = nil, p.line
 	}
@@ -107,7 +108,7 @@ func (p *parser) takeHex(line, word string) {
 	}
 }
 
-func (p *parser) refuseOpenAPDU() {
+func (p *parser) rejectUnfinishedAPDU() {
 	if p.openLine != 0 {
 		p.fail(p.openLine, p.openColumn, `the \ continues the APDU, and no bytes follow; finish the APDU or remove the \`)
 		p.openLine = 0
@@ -125,12 +126,14 @@ func (p *parser) place(line int) string {
 	return fmt.Sprintf("%s, line %d", p.name, line)
 }
 
-// isBlank includes the marks that come with pasted or joined files, and DOS's end of file.
+// isBlank reports whether r is white space. That includes the byte order marks and zero-width
+// spaces of pasted or joined files, and the DOS end-of-file mark.
 func isBlank(r rune) bool {
 	return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' || r == '\x1a'
 }
 
-// isWord tells a misspelt command, or another tool's comment, from hex with a slip in it.
+// isWord reports whether text looks like a misspelt command or another tool's comment, and not
+// like hex with a typing mistake.
 func isWord(text string) bool {
 	return strings.HasPrefix(text, "//") || strings.HasPrefix(text, ";") ||
 		len(text) > 2 && !strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsLetter(r) }) && strings.Trim(text, "ABCDEFabcdef") != ""

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func written(steps []Step) string {
+func format(steps []Step) string {
 	var lines []string
 	for _, step := range steps {
 		if step.IsReset() {
@@ -37,7 +37,7 @@ func TestParse(t *testing.T) {
 	} {
 		steps, err := Parse("", []byte(text))
 		require.NoError(t, err, text)
-		assert.Equal(t, want, written(steps), text)
+		assert.Equal(t, want, format(steps), text)
 	}
 }
 
@@ -83,12 +83,12 @@ func FuzzParse(f *testing.F) {
 			require.NotContains(t, err.Error(), "\x1b")
 			return
 		}
-		again, err := Parse("", []byte(written(steps)))
+		again, err := Parse("", []byte(format(steps)))
 		require.NoError(t, err)
-		require.Equal(t, written(steps), written(again))
-		// Only the word may reset a card, never an APDU that came out empty.
+		require.Equal(t, format(steps), format(again))
+		// A reset must come from the word "reset", and never from an APDU that parsed as empty.
 		if !strings.ContainsAny(string(data), "rR") {
-			require.NotContains(t, written(steps), "reset")
+			require.NotContains(t, format(steps), "reset")
 		}
 	})
 }

@@ -10,10 +10,10 @@ import (
 
 type model struct {
 	name string
-	// build takes a number that no other reader of the family has.
-	build  func(number int) device
-	family string
-	room   int
+	// build makes a reader. number must be unique among the readers of the family.
+	build      func(number int) device
+	family     string
+	maxReaders int
 }
 
 type cardKind struct {
@@ -29,14 +29,14 @@ var models = []model{
 
 var cardKinds = []cardKind{
 	{"piv", sim.NewPIV},
-	{"mifare-1k", surely(sim.NewMifare1K)},
-	{"mifare-4k", surely(sim.NewMifare4K)},
-	{"mifare-mini", surely(sim.NewMifareMini)},
-	{"ultralight", surely(sim.NewUltralight)},
-	{"desfire", surely(sim.NewDESFire)},
+	{"mifare-1k", withNoError(sim.NewMifare1K)},
+	{"mifare-4k", withNoError(sim.NewMifare4K)},
+	{"mifare-mini", withNoError(sim.NewMifareMini)},
+	{"ultralight", withNoError(sim.NewUltralight)},
+	{"desfire", withNoError(sim.NewDESFire)},
 }
 
-func surely(build func() sim.Card) func() (sim.Card, error) {
+func withNoError(build func() sim.Card) func() (sim.Card, error) {
 	return func() (sim.Card, error) { return build(), nil }
 }
 

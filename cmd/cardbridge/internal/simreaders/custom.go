@@ -23,17 +23,17 @@ func (s *Set) Faults(id int) (faults Faults, err error) {
 	return faults, err
 }
 
-// InsertCard is Insert for a card that is not in the catalog. The reader lists it under name.
+// InsertCard inserts a card that is not in the catalog. The reader lists it under name.
 func (s *Set) InsertCard(id int, name string, card sim.Card) error {
 	return s.with(id, func(r *reader) error {
 		r.cards[name] = card
-		return r.take(name)
+		return r.insertByName(name)
 	})
 }
 
-// Load is Add for the command line, where CARD may also be the path of a recording.
+// Load is like Add, but CARD may also be the path of a recording.
 func (s *Set) Load(pair string) (id int, err error) {
-	model, path, _ := strings.Cut(pair, ":") // a drive letter's colon comes later
+	model, path, _ := strings.Cut(pair, ":") // Cutting at the first colon leaves a Windows drive letter in the path.
 	if _, err := findModel(model); err != nil {
 		return 0, err
 	}

@@ -7,15 +7,15 @@ import (
 	"cardbridge/sim"
 )
 
-// device is a reader of any model. Each of its names is a place for one card.
+// device is a simulated reader of any model. It has one slot for each of its PC/SC names.
 type device interface {
 	Faults
 	Plug(host driver.Host) error
 	Unplug()
 	names() []string
-	// insert returns the place that the card took.
+	// insert returns the index of the slot that took the card.
 	insert(card sim.Card) (int, error)
-	remove(place int) error
+	remove(slot int) error
 }
 
 type generic struct {
@@ -46,12 +46,13 @@ func (p prox) names() []string { return p.Names() }
 
 func (p prox) insert(card sim.Card) (int, error) { return int(p.Insert(card)), nil }
 
-func (p prox) remove(place int) error {
-	p.Remove(sim.Interface(place))
+func (p prox) remove(slot int) error {
+	p.Remove(sim.Interface(slot))
 	return nil
 }
 
-// proxSU is plugged in anew after each change of its SAM, which it would not notice otherwise.
+// proxSU is a Prox-SU. That model detects its SAM (the contact card) only when it is plugged
+// in, so proxSU plugs it in again after each change of the SAM.
 type proxSU struct {
 	prox
 	host driver.Host // nil while unplugged
@@ -72,15 +73,15 @@ func (p *proxSU) Unplug() {
 
 func (p *proxSU) insert(card sim.Card) (int, error) {
 	where := p.Insert(card)
-	return int(where), p.notice(where)
+	return int(where), p.replugForSAM(where)
 }
 
-func (p *proxSU) remove(place int) error {
-	p.Remove(sim.Interface(place))
-	return p.notice(sim.Interface(place))
+func (p *proxSU) remove(slot int) error {
+	p.Remove(sim.Interface(slot))
+	return p.replugForSAM(sim.Interface(slot))
 }
 
-func (p *proxSU) notice(where sim.Interface) error {
+func (p *proxSU) replugForSAM(where sim.Interface) error {
 	if where != sim.Contact || p.host == nil {
 		return nil
 	}

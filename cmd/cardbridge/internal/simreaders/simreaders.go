@@ -33,14 +33,15 @@ type reader struct {
 	device
 	model    model
 	plugged  bool
-	cards    map[string]sim.Card // every card that it has held, so that each keeps its memory
-	inserted []string            // by place; "" where there is none
+	cards    map[string]sim.Card // cards has every card that the reader has held, so that each keeps its memory.
+	inserted []string            // the card's name for each slot, or "" for an empty slot
 }
 
-// New returns an empty desk whose readers attach to host.
+// New returns an empty set whose readers attach to host.
 func New(host driver.Host) *Set { return &Set{host: host} }
 
-// Add plugs in READER:CARD, or an empty READER. Ids count from 0.
+// Add plugs in a new reader, given as READER:CARD or as READER alone, and returns its id. Ids
+// count from 0.
 func (s *Set) Add(pair string) (id int, err error) {
 	modelName, card, _ := strings.Cut(pair, ":")
 	m, err := findModel(modelName)
@@ -55,13 +56,13 @@ func (s *Set) Add(pair string) (id int, err error) {
 			number++
 		}
 	}
-	if number == m.room {
+	if number == m.maxReaders {
 		return 0, fmt.Errorf("there is room for only %d %s readers", number, m.family)
 	}
 	r := &reader{device: m.build(number), model: m, plugged: true, cards: map[string]sim.Card{}}
 	r.inserted = make([]string, len(r.names()))
 	if card != "" {
-		if err := r.take(card); err != nil {
+		if err := r.insertByName(card); err != nil {
 			return 0, err
 		}
 	}
@@ -95,7 +96,7 @@ func (s *Set) Unplug(id int) error {
 // Insert puts a card on the interface where it belongs, replacing what is
 // there. A card that this reader has held before keeps its memory.
 func (s *Set) Insert(id int, card string) error {
-	return s.with(id, func(r *reader) error { return r.take(card) })
+	return s.with(id, func(r *reader) error { return r.insertByName(card) })
 }
 
 // Pull takes a card out, if it is in. An empty name pulls every card.
@@ -106,12 +107,12 @@ func (s *Set) Pull(id int, card string) error {
 			return err
 		}
 		// The contactless card goes first, or it would show for a moment once the contact card has gone.
-		for place, name := range r.inserted {
+		for slot, name := range r.inserted {
 			if name == "" || card != "" && name != kind.name {
 				continue
 			}
-			r.inserted[place] = ""
-			if err := r.remove(place); err != nil {
+			r.inserted[slot] = ""
+			if err := r.remove(slot); err != nil {
 				return err
 			}
 		}
@@ -140,7 +141,7 @@ func (s *Set) with(id int, do func(*reader) error) error {
 	return do(s.readers[id])
 }
 
-// find also knows the cards that are not in the catalog, once the reader has held them.
+// find looks a card up among those that this reader has held, and then in the catalog.
 func (r *reader) find(card string) (cardKind, error) {
 	if r.cards[card] != nil {
 		return cardKind{name: card}, nil
@@ -148,7 +149,7 @@ func (r *reader) find(card string) (cardKind, error) {
 	return findCard(card)
 }
 
-func (r *reader) take(card string) error {
+func (r *reader) insertByName(card string) error {
 	kind, err := r.find(card)
 	if err != nil {
 		return err
@@ -158,7 +159,7 @@ func (r *reader) take(card string) error {
 			return err
 		}
 	}
-	place, err := r.insert(r.cards[kind.name])
-	r.inserted[place] = kind.name
+	slot, err := r.insert(r.cards[kind.name])
+	r.inserted[slot] = kind.name
 	return err
 }

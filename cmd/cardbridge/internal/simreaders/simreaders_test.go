@@ -95,7 +95,7 @@ func TestACardKeepsItsMemory(t *testing.T) {
 	assert.Equal(t, "010203049000", r.send("FFB0000404"))
 }
 
-func TestAChangeOfSAMShows(t *testing.T) {
+func TestTheProxSUDetectsAChangeOfSAM(t *testing.T) {
 	r := newRig(t, "prox-su:mifare-1k")
 	names := r.List()[0].Readers
 	require.NoError(t, r.Insert(0, "piv"))

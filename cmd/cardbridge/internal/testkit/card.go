@@ -8,13 +8,14 @@ import (
 	"cardbridge/sim"
 )
 
-// card returns one whose functions run in the kit.
+// card returns a simulated card that passes its commands and resets to the test's functions in
+// the kit.
 func (c *Controls) card(number int, atr []byte) sim.Card {
 	return sim.FuncCard{
 		ATR:     atr,
 		OnReset: func() { c.send(event{Event: "reset", Card: number}) },
 		Answer: func(ctx context.Context, command []byte) ([]byte, error) {
-			id, answer, forget := c.expect()
+			id, answer, forget := c.newCall()
 			defer forget()
 			c.send(event{Event: "transmit", ID: id, Card: number, Command: command})
 			select {
@@ -30,7 +31,7 @@ func (c *Controls) card(number int, atr []byte) sim.Card {
 	}
 }
 
-func (c *Controls) expect() (id int, answer chan []byte, forget func()) {
+func (c *Controls) newCall() (id int, answer chan []byte, forget func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.lastCall++
@@ -43,7 +44,8 @@ func (c *Controls) expect() (id int, answer chan []byte, forget func()) {
 	}
 }
 
-// answer drops one that comes after its card was pulled.
+// answer passes a card function's response to the command that waits for it. A response that
+// comes after the card was pulled is dropped.
 func (c *Controls) answer(r request) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

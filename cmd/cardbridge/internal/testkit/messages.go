@@ -9,10 +9,12 @@ import (
 	"cardbridge/sim"
 )
 
-// version is that of the messages here and in js/src/testing/messages.ts. Each is one line of JSON.
+// version is the version of the messages defined here and in js/src/testing/messages.ts. Each
+// message is one line of JSON.
 const version = 1
 
-// CheckVersion says which side to update, unless the kit speaks our version.
+// CheckVersion returns nil if the kit speaks our version. Otherwise its error says which side
+// to update.
 func CheckVersion(kit int) error {
 	remedy := "the cardbridge package from npm"
 	switch {
@@ -24,21 +26,23 @@ func CheckVersion(kit int) error {
 	return fmt.Errorf("the test kit speaks version %d of the controls, and this program version %d; update %s", kit, version, remedy)
 }
 
-// request comes from the kit. Each but "answer" gets a "done" with its ID, in order.
+// request is a message from the kit. Every request except "answer" gets a "done" event with
+// the same ID, in the order of the requests.
 type request struct {
 	ID     int    `json:"id"`
 	Op     string `json:"op"`
 	Reader int    `json:"reader"`
 	// Name is an origin, READER:CARD, a card from the catalog, a path or a kind of fault.
 	Name string `json:"name"`
-	// Card numbers a card that the kit plays.
+	// Card is the number of a card that the test implements in the kit.
 	Card int `json:"card"`
-	// Bytes are its ATR, or its answer; none if it failed to give one.
+	// Bytes is that card's ATR in "insert-function", or its response in "answer". It is nil if the
+	// card's function failed.
 	Bytes hexBytes `json:"bytes"`
 	Delay float64  `json:"delay"` // in milliseconds
 }
 
-// event goes to the kit.
+// event is a message to the kit.
 type event struct {
 	Event    string   `json:"event"`
 	ID       int      `json:"id,omitempty"`

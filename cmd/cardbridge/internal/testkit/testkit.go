@@ -1,5 +1,6 @@
-// Package testkit lets the test kit, as the parent process, work a desk of simulated
-// readers over standard input and output. No socket leads here, so no site does.
+// Package testkit lets the test kit, which is the parent process, control simulated readers
+// through standard input and output. These controls are on no socket, so no site can reach
+// them.
 package testkit
 
 import (
@@ -35,16 +36,16 @@ func New(out io.Writer) *Controls {
 func (c *Controls) send(e event) {
 	c.writing.Lock()
 	defer c.writing.Unlock()
-	_ = c.out.Encode(e) // if the kit has gone, its input ends too
+	_ = c.out.Encode(e) // If the kit has gone, Serve finds out when its input ends.
 }
 
-// Write passes the host's log on, in order with the other events.
+// Write sends text from the host's log to the kit, in order with the other events.
 func (c *Controls) Write(text []byte) (int, error) {
 	c.send(event{Event: "log", Text: string(text)})
 	return len(text), nil
 }
 
-// Refuse takes the place of a prompt.
+// Refuse is used in place of the permission prompt. It refuses the site and tells the kit.
 func (c *Controls) Refuse(_ context.Context, question permissions.Question) (permissions.Decision, error) {
 	c.send(event{Event: "refused", Text: string(question.Origin)})
 	return "", nil
@@ -57,7 +58,8 @@ type Host struct {
 	Authority *permissions.Authority
 }
 
-// Serve obeys the kit until in ends. Then it unplugs every reader, which ends any command.
+// Serve handles the kit's requests until in ends. Then it unplugs every reader, which ends any
+// command in progress.
 func (c *Controls) Serve(in io.Reader, host Host) {
 	defer func() {
 		for _, reader := range host.Readers.List() {
@@ -75,15 +77,17 @@ func (c *Controls) Serve(in io.Reader, host Host) {
 			continue
 		}
 		done := event{Event: "done", ID: r.ID}
-		if err := c.obey(host, r, &done); err != nil {
+		if err := c.handle(host, r, &done); err != nil {
 			done.Error = err.Error()
 		}
 		c.send(done)
 	}
 }
 
-// obey never waits for the kit: a change of card first ends the command that might.
-func (c *Controls) obey(host Host, r request, done *event) error {
+// handle carries out one request. It must never wait for the kit, whose answers are read by
+// the same goroutine. Changing a card is safe, because that first ends any command that is
+// waiting for an answer.
+func (c *Controls) handle(host Host, r request, done *event) error {
 	switch r.Op {
 	case "sync":
 		return nil
@@ -114,18 +118,18 @@ func (c *Controls) obey(host Host, r request, done *event) error {
 		}
 		return host.Readers.InsertCard(r.Reader, "recording", card)
 	case "set-fault", "queue-fault":
-		return disturb(host.Readers, r)
+		return applyFault(host.Readers, r)
 	}
 	return fmt.Errorf("there is no control %q; update the cardbridge program", r.Op)
 }
 
-func (c *Controls) add(d *simreaders.Set, pair string, done *event) error {
-	id, err := d.Load(pair)
+func (c *Controls) add(readers *simreaders.Set, pair string, done *event) error {
+	id, err := readers.Load(pair)
 	if err != nil {
 		return err
 	}
-	done.Reader, done.Names = id, d.List()[id].Readers
-	faults, err := d.Faults(id)
+	done.Reader, done.Names = id, readers.List()[id].Readers
+	faults, err := readers.Faults(id)
 	if err != nil {
 		return err
 	}
@@ -142,12 +146,12 @@ func (c *Controls) add(d *simreaders.Set, pair string, done *event) error {
 	return nil
 }
 
-func disturb(d *simreaders.Set, r request) error {
+func applyFault(readers *simreaders.Set, r request) error {
 	fault, err := r.fault()
 	if err != nil {
 		return err
 	}
-	faults, err := d.Faults(r.Reader)
+	faults, err := readers.Faults(r.Reader)
 	switch {
 	case err != nil:
 	case r.Op == "set-fault":

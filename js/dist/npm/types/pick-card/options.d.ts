@@ -5,10 +5,13 @@ export interface PickCardOptions {
     signal?: AbortSignal | undefined;
     /** Replaces any of the dialog's words. */
     texts?: Partial<PickCardTexts> | undefined;
-    /** Is moved into the dialog, such as a picture of where the card goes. */
+    /** A node to move into the dialog, such as a picture of where the card goes. */
     content?: Node | undefined;
 }
-/** Each is bytes or hex. A card fits if its ATR is as long, and equal in the bits that the mask sets. */
+/**
+ * `atr` and `mask` are bytes or hex. A card fits if its ATR has the same length as `atr`, and equals it in every bit
+ * that is set in `mask`.
+ */
 export interface PickCardFilter {
     atr: string | BufferSource;
     mask?: string | BufferSource | undefined;

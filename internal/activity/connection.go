@@ -10,7 +10,8 @@ import (
 	"cardbridge/pcsc"
 )
 
-// Use is a [pcsc.Card] that tells a monitor what is done with it.
+// Use is one client's connection to a card. It is a [pcsc.Card] that reports its calls to a
+// monitor.
 type Use struct {
 	pcsc.Card
 	monitor        *Monitor
@@ -20,14 +21,16 @@ type Use struct {
 
 	// The monitor's mu guards the rest.
 	exclusive bool
-	depth     int // of its transaction
-	calls     int // in progress
-	queuing   int // those that wait even for a program that the monitor cannot see
-	turn      uint64
+	depth     int // how deeply its transactions are nested
+	calls     int // the number of calls in progress
+	// blocking counts the calls that are shown as waiting even if no known client holds a
+	// transaction, because a program that the monitor cannot see may hold one.
+	blocking int
+	arrival  uint64
 }
 
-// Connect is c.Connect in the name of client. The caller must Forget a use that it
-// does not disconnect.
+// Connect calls c.Connect and lists the connection under the name client. The caller must end
+// the connection with Disconnect or, failing that, call Forget.
 func (m *Monitor) Connect(ctx context.Context, c pcsc.Context, client, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (_ *Use, active pcsc.Protocol, err error) {
 	u := &Use{monitor: m, client: client, reader: reader}
 	m.change(func() {
@@ -36,7 +39,7 @@ func (m *Monitor) Connect(ctx context.Context, c pcsc.Context, client, reader st
 		}
 		m.readers[reader][u] = struct{}{}
 	})
-	defer u.begin(true)()
+	defer u.beginCall(true)()
 	if m != nil {
 		u.tracked = m.states.Connector(c)
 		if c = u.tracked; m.Through != nil {
@@ -51,7 +54,7 @@ func (m *Monitor) Connect(ctx context.Context, c pcsc.Context, client, reader st
 	return u, active, nil
 }
 
-// Forget takes the use off the monitor's list.
+// Forget removes the connection from the monitor without disconnecting it.
 func (u *Use) Forget() {
 	if u.tracked != nil {
 		u.tracked.Close()
@@ -64,18 +67,19 @@ func (u *Use) Forget() {
 	})
 }
 
-// Wait marks the client as waiting between calls, until done is called.
-func (u *Use) Wait() (done func()) { return u.begin(false) }
+// Wait lists the client as waiting until done is called. It is for a client that waits for the
+// card outside any call.
+func (u *Use) Wait() (done func()) { return u.beginCall(false) }
 
-func (u *Use) begin(queuing bool) (done func()) {
+func (u *Use) beginCall(blocking bool) (done func()) {
 	count := func(step int) {
 		u.monitor.change(func() {
 			if u.calls == 0 {
-				u.monitor.clock++
-				u.turn = u.monitor.clock
+				u.monitor.arrivals++
+				u.arrival = u.monitor.arrivals
 			}
-			if u.calls += step; queuing {
-				u.queuing += step
+			if u.calls += step; blocking {
+				u.blocking += step
 			}
 		})
 	}
@@ -83,7 +87,8 @@ func (u *Use) begin(queuing bool) (done func()) {
 	return func() { count(-1) }
 }
 
-// describe needs the monitor's mu. held says whether anyone has a transaction.
+// describe returns the client's name and role. held says whether any client of the reader has
+// a transaction. The caller must hold the monitor's mu.
 func (u *Use) describe(held bool) Client {
 	role := Connected
 	switch {
@@ -91,15 +96,15 @@ func (u *Use) describe(held bool) Client {
 		role = Holding
 	case u.exclusive:
 		role = Exclusive
-	case u.queuing > 0, u.calls > 0 && held:
+	case u.blocking > 0, u.calls > 0 && held:
 		role = Waiting
 	}
-	return Client{Name: u.client, Role: role, turn: u.turn}
+	return Client{Name: u.client, Role: role, arrival: u.arrival}
 }
 
 // Reconnect is [pcsc.Card.Reconnect].
 func (u *Use) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (pcsc.Protocol, error) {
-	defer u.begin(false)()
+	defer u.beginCall(false)()
 	active, err := u.Card.Reconnect(ctx, mode, preferred, initialization)
 	if err == nil {
 		u.monitor.change(func() { u.exclusive = mode == pcsc.ShareExclusive })
@@ -109,7 +114,7 @@ func (u *Use) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc
 
 // Disconnect is [pcsc.Card.Disconnect].
 func (u *Use) Disconnect(ctx context.Context, disposition pcsc.Disposition) error {
-	defer u.begin(false)()
+	defer u.beginCall(false)()
 	err := u.Card.Disconnect(ctx, disposition)
 	if err == nil {
 		u.Forget()
@@ -119,12 +124,12 @@ func (u *Use) Disconnect(ctx context.Context, disposition pcsc.Disposition) erro
 
 // BeginTransaction is [pcsc.Card.BeginTransaction].
 func (u *Use) BeginTransaction(ctx context.Context) error {
-	defer u.begin(true)()
+	defer u.beginCall(true)()
 	err := u.Card.BeginTransaction(ctx)
 	if err == nil {
 		u.monitor.change(func() {
 			depth := u.depth + 1
-			u.monitor.endTransactions(u.reader) // any other has ended, perhaps with its card
+			u.monitor.endTransactions(u.reader) // Any other client's transaction must have ended, perhaps because the card was removed.
 			u.depth = depth
 		})
 	}
@@ -142,13 +147,13 @@ func (u *Use) EndTransaction(ctx context.Context, disposition pcsc.Disposition) 
 
 // Status is [pcsc.Card.Status].
 func (u *Use) Status(ctx context.Context) (pcsc.Status, error) {
-	defer u.begin(false)()
+	defer u.beginCall(false)()
 	return u.Card.Status(ctx)
 }
 
 // Transmit is [pcsc.Card.Transmit].
 func (u *Use) Transmit(ctx context.Context, protocol pcsc.Protocol, command []byte) ([]byte, error) {
-	defer u.begin(false)()
+	defer u.beginCall(false)()
 	started := time.Now()
 	response, err := u.Card.Transmit(ctx, protocol, command)
 	masked := u.masker.Note(command, response)

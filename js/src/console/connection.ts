@@ -1,4 +1,4 @@
-// The page's line to the program.
+// The page's WebSocket connection to the program.
 
 import { useEffect, useState } from "preact/hooks";
 import type { Answers, Topics } from "./messages.ts";
@@ -11,25 +11,25 @@ interface Message {
 }
 
 const socket = new WebSocket(new URL("socket", location.href).href.replace("http", "ws"));
-const news = new EventTarget();
+const updates = new EventTarget();
 const latest: Partial<Record<keyof Topics, unknown>> = {};
 const pending = new Map<number, (answer: Message) => void>();
 const CLOSED: Message = { value: null, error: "The console is closed." };
 let lastId = 0;
 
-function announce(topic: keyof Topics, value: unknown): void {
+function publish(topic: keyof Topics, value: unknown): void {
   latest[topic] = value;
-  news.dispatchEvent(new Event(topic));
+  updates.dispatchEvent(new Event(topic));
 }
 
 socket.onmessage = ({ data }) => {
   const message: Message = JSON.parse(data);
-  if (message.topic) announce(message.topic, message.value);
+  if (message.topic) publish(message.topic, message.value);
   else if (message.id) pending.get(message.id)?.(message);
 };
 
 socket.onclose = () => {
-  announce("closed", true);
+  publish("closed", true);
   for (const settle of pending.values()) settle(CLOSED);
 };
 
@@ -45,18 +45,18 @@ export async function ask<Op extends string>(op: Op, details: object = {}) {
   return value as Op extends keyof Answers ? Answers[Op] : unknown;
 }
 
-/** Calls take with the topic's last value, if there is one, and with each later one. */
-export function useNews<Topic extends keyof Topics>(topic: Topic, take: (value: Topics[Topic]) => void): void {
+/** Calls `listener` with the topic's last value, if there is one, and with each later one. */
+export function useTopic<Topic extends keyof Topics>(topic: Topic, listener: (value: Topics[Topic]) => void): void {
   useEffect(() => {
-    const pass = () => topic in latest && take(latest[topic] as Topics[Topic]);
+    const pass = () => topic in latest && listener(latest[topic] as Topics[Topic]);
     pass();
-    news.addEventListener(topic, pass);
-    return () => news.removeEventListener(topic, pass);
+    updates.addEventListener(topic, pass);
+    return () => updates.removeEventListener(topic, pass);
   }, []);
 }
 
 export function useLatest<Topic extends keyof Topics>(topic: Topic): Topics[Topic] | undefined {
   const [value, setValue] = useState<Topics[Topic]>();
-  useNews(topic, setValue);
+  useTopic(topic, setValue);
   return value;
 }
