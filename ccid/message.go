@@ -54,10 +54,10 @@ const (
 	cardMute     slotError = 0xFE
 )
 
-func (r slotError) Error() string { return fmt.Sprintf("the reader reported error %02X", byte(r)) }
+func (e slotError) Error() string { return fmt.Sprintf("the reader reported error %02X", byte(e)) }
 
-func (r slotError) Unwrap() error {
-	switch r {
+func (e slotError) Unwrap() error {
+	switch e {
 	case 0:
 		return pcsc.ErrUnsupportedFeature
 	case cardMute:

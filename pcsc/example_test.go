@@ -31,7 +31,7 @@ func simulated() (pcsc.Context, *sim.Reader) {
 func Example() {
 	ctx := context.Background()
 	client, reader := simulated()
-	defer client.Release()
+	defer func() { check(client.Release()) }()
 	reader.Insert(sim.NewMifare1K())
 
 	names, err := client.ListReaders(ctx)
@@ -53,7 +53,7 @@ func Example() {
 // This example waits until a card is inserted.
 func ExampleReaderState() {
 	client, reader := simulated()
-	defer client.Release()
+	defer func() { check(client.Release()) }()
 	go reader.Insert(sim.FuncCard{ATR: []byte{0x3B, 0x02, 0x14, 0x50}})
 
 	states := []pcsc.ReaderState{{Reader: "My Reader"}}
@@ -69,7 +69,7 @@ func ExampleReaderState() {
 // An error may wrap its code, so match it with errors.Is.
 func ExampleCode() {
 	client, _ := simulated()
-	defer client.Release()
+	defer func() { check(client.Release()) }()
 
 	_, _, err := client.Connect(context.Background(), "My Reader", pcsc.ShareShared, pcsc.ProtocolT1)
 	if errors.Is(err, pcsc.ErrNoSmartcard) {

@@ -31,7 +31,7 @@ func Example() {
 	for i := range cards {
 		client, err := manager.EstablishContext(ctx)
 		check(err)
-		defer client.Release()
+		defer func() { check(client.Release()) }()
 		cards[i], _, err = client.Connect(ctx, "My Reader", pcsc.ShareShared, pcsc.ProtocolT1)
 		check(err)
 	}
@@ -66,7 +66,7 @@ func ExampleManager_UseDatabase() {
 
 	client, err := manager.Establish(db.User)
 	check(err)
-	defer client.Release()
+	defer func() { check(client.Release()) }()
 	names, err := client.ListReaders(context.Background())
 	check(err)
 	fmt.Printf("%q\n", names)

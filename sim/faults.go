@@ -38,41 +38,41 @@ type interceptor struct {
 }
 
 // SetFault applies fault to all commands from now on, whatever the card.
-func (t *interceptor) SetFault(fault Fault) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.persistent = fault
+func (i *interceptor) SetFault(fault Fault) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	i.persistent = fault
 }
 
 // QueueFault applies fault to a single command, instead of the fault from SetFault. Queued faults
 // are used in order, one for each command.
-func (t *interceptor) QueueFault(fault Fault) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.queued = append(t.queued, fault)
+func (i *interceptor) QueueFault(fault Fault) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	i.queued = append(i.queued, fault)
 }
 
 // Observe sets a function that is called with every later exchange, in order, before the client
 // gets the outcome. It replaces any earlier observer, and may be nil.
-func (t *interceptor) Observe(observer func(Exchange)) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.observer = observer
+func (i *interceptor) Observe(observer func(Exchange)) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	i.observer = observer
 }
 
-func (t *interceptor) isMute() bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return errors.Is(t.persistent.Err, pcsc.ErrUnresponsiveCard)
+func (i *interceptor) isMute() bool {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	return errors.Is(i.persistent.Err, pcsc.ErrUnresponsiveCard)
 }
 
-func (t *interceptor) transmit(ctx context.Context, card Card, command []byte) ([]byte, error) {
-	t.mu.Lock()
-	fault, observer := t.persistent, t.observer
-	if len(t.queued) > 0 {
-		fault, t.queued = t.queued[0], t.queued[1:]
+func (i *interceptor) transmit(ctx context.Context, card Card, command []byte) ([]byte, error) {
+	i.mu.Lock()
+	fault, observer := i.persistent, i.observer
+	if len(i.queued) > 0 {
+		fault, i.queued = i.queued[0], i.queued[1:]
 	}
-	t.mu.Unlock()
+	i.mu.Unlock()
 	response, err := fault.transmit(ctx, card, slices.Clone(command))
 	if observer != nil {
 		observer(Exchange{slices.Clone(command), slices.Clone(response), err})

@@ -57,34 +57,34 @@ type reservation struct {
 
 // claim returns the reserved ticket. If there is none, or it has expired, claim joins the end of
 // the queue.
-func (p *reservation) claim(c *card) *fairqueue.Ticket {
-	if p.expiry == nil || !p.expiry.Stop() {
-		p.leave()
+func (r *reservation) claim(c *card) *fairqueue.Ticket {
+	if r.expiry == nil || !r.expiry.Stop() {
+		r.leave()
 		ticket, served := c.queue.JoinQueue(), c.Wait()
-		p.ticket, p.release = ticket, sync.OnceFunc(func() {
+		r.ticket, r.release = ticket, sync.OnceFunc(func() {
 			ticket.Leave()
 			served()
 		})
 	}
-	p.expiry = nil
-	return p.ticket
+	r.expiry = nil
+	return r.ticket
 }
 
 // keepForRetry starts the reservation's expiry timer, and returns the error that makes a client try
 // again.
-func (p *reservation) keepForRetry() error {
-	p.expiry = time.AfterFunc(retryTimeout, p.release)
+func (r *reservation) keepForRetry() error {
+	r.expiry = time.AfterFunc(retryTimeout, r.release)
 	return pcsc.ErrSharingViolation
 }
 
-func (p *reservation) leave() {
-	if p.expiry != nil {
-		p.expiry.Stop()
+func (r *reservation) leave() {
+	if r.expiry != nil {
+		r.expiry.Stop()
 	}
-	if p.ticket != nil {
-		p.release()
+	if r.ticket != nil {
+		r.release()
 	}
-	*p = reservation{}
+	*r = reservation{}
 }
 
 // inTurn waits for the connection's turn and runs call, or tells the client to retry. The call

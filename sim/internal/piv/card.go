@@ -159,7 +159,7 @@ func (c *Card) run(command iso7816.Command) ([]byte, statusWord) {
 	return nil, swUnknownCommand
 }
 
-// selectApplication changes nothing: PIV is the only application, and stays
+// selectApplication changes no state, because PIV is the only application and stays
 // selected with its security status (3.1.1).
 func selectApplication(command iso7816.Command) ([]byte, statusWord) {
 	if command.P1 != 0x04 || len(command.Data) < ridLength || !bytes.HasPrefix(aid, command.Data) {
