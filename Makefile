@@ -17,6 +17,7 @@ lint: needs
 	@unformatted=$$(gofmt -l $$(git ls-files -co --exclude-standard '*.go')); \
 		[ -z "$$unformatted" ] || { echo "Run gofmt -w on: $$unformatted"; exit 1; }
 	go mod tidy -diff
+	scripts/check-api
 	go vet -tags e2e,guest ./...
 	for target in $(TARGETS); do \
 		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go vet ./... || { echo "go vet failed for $$target"; exit 1; }; \
