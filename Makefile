@@ -12,6 +12,8 @@ test: needs
 	go test -race -count=1 -tags e2e $$(go list -tags e2e ./... | grep -v '^cardbridge/e2e')
 	go test -count=1 ./internal/sys/lowlatency
 	go test -race -count=1 -timeout 15m -p 2 -tags e2e ./e2e/...
+	@[ -e ../shared/data/ccid-readers.jsonl ] || \
+		echo "Left out TestEveryRealDescriptorExchangesAPDUs: its data, ../shared/data/ccid-readers.jsonl, is not in the repository."
 
 lint: needs
 	@unformatted=$$(gofmt -l $$(git ls-files -co --exclude-standard '*.go')); \
