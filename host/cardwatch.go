@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"cardbridge/internal/card/readerinfo"
 	"cardbridge/pcsc"
 )
 
@@ -38,12 +39,18 @@ func (h *Host) queryReader(ctx context.Context, c pcsc.Context, reader string) (
 	if current != nil && err == nil && insertionCount(states[0].Event) != current.count {
 		h.endCardWatch(reader, current)
 	}
+	if err == nil {
+		h.noteContactCard(reader, states[0])
+	}
 	return states[0], err
 }
 
 // watchCard makes sure that the one-time grants for reader end when its present card is
 // removed.
 func (h *Host) watchCard(ctx context.Context, reader string) (err error) {
+	if !h.config.Authority.NeedsCardWatch(reader) {
+		return nil
+	}
 	defer func() {
 		if err != nil { // without a watch the grants would never end, so end them now
 			h.config.Authority.CardLeft(reader)
@@ -63,10 +70,12 @@ func (h *Host) watchCard(ctx context.Context, reader string) (err error) {
 	life, stop := context.WithCancel(context.Background())
 	s := &cardWatch{insertionCount(state.Event), stop}
 	h.cardWatches[reader] = s
+	go h.dropWhenUnneeded(life, reader, s)
 	go func() {
 		defer func() { _ = c.Release() }()
 		defer h.endCardWatch(reader, s)
 		for states := []pcsc.ReaderState{state}; insertionCount(states[0].Event) == s.count; {
+			h.noteContactCard(reader, states[0])
 			hadCard := states[0].Event.Has(pcsc.StatePresent)
 			states[0].Current = states[0].Event &^ (pcsc.StateChanged | pcsc.StateInUse | pcsc.StateExclusive)
 			err := c.GetStatusChange(life, states, pcsc.Infinite)
@@ -88,16 +97,27 @@ func (h *Host) endCardWatch(reader string, s *cardWatch) {
 	}
 }
 
-// countPage updates the number of open pages that have permission. When the last one has gone,
-// no one-time grants are left, so it stops all card watches. Each holds a context, which would
-// keep USB readers claimed.
-func (h *Host) countPage(change int) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.pages += change; h.pages == 0 {
-		for _, s := range h.cardWatches {
-			s.stop()
+// dropWhenUnneeded stops a watch once no grant depends on it. A watch holds a context, which
+// would keep USB readers claimed.
+func (h *Host) dropWhenUnneeded(life context.Context, reader string, watch *cardWatch) {
+	for life.Err() == nil {
+		changed := h.config.Authority.Changed()
+		h.mu.Lock()
+		if h.cardWatches[reader] == watch && !h.config.Authority.NeedsCardWatch(reader) {
+			watch.stop()
+			delete(h.cardWatches, reader)
 		}
-		clear(h.cardWatches)
+		h.mu.Unlock()
+		select {
+		case <-changed:
+		case <-life.Done():
+		}
+	}
+}
+
+// noteContactCard ends what was granted for contactless cards, if the reader holds another kind.
+func (h *Host) noteContactCard(reader string, state pcsc.ReaderState) {
+	if len(state.ATR) > 0 && !readerinfo.IsContactless(state.ATR) {
+		h.config.Authority.ContactCardSeen(reader)
 	}
 }

@@ -27,6 +27,10 @@ func (p *page) admitSite(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// The prompt may have allowed a reader too. A watch that fails ends its own grants.
+	for _, reader := range p.visit.ReadersToWatch() {
+		_ = p.host.watchCard(context.WithoutCancel(ctx), reader)
+	}
 	first := false
 	p.locked(func() {
 		if first = p.pass == nil && p.contexts != nil; first {
@@ -37,7 +41,6 @@ func (p *page) admitSite(ctx context.Context) error {
 		pass.Return()
 		return nil
 	}
-	p.host.countPage(+1)
 	p.quota.admit()
 	pass.OnEnd(func(reason error) {
 		p.releaseAll()

@@ -47,7 +47,6 @@ type Host struct {
 	quotas quotas
 
 	mu          sync.Mutex
-	pages       int                     // how many open pages have permission
 	cardWatches map[string]*cardWatch   // by reader
 	filters     map[string]*fido.Filter // by reader
 }

@@ -56,7 +56,7 @@ func (f fidoRefusal) refuseUnless(admitted bool) error {
 		return nil
 	}
 	f.pass.Audit("fido-refused")
-	return fail(codeNotAllowed, "pages may not send FIDO requests, select the FIDO applet, or select a name short enough to match it; use WebAuthn, or the whole name of another applet")
+	return fail(codeNotAllowed, "pages may not send FIDO requests, select the FIDO applet, or select a name short enough to match it; use WebAuthn, or the whole name of another applet [cardbridge:fido-refused]")
 }
 
 var pinEvents = map[secrets.Outcome]string{

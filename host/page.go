@@ -61,9 +61,6 @@ func (p *page) serve(ctx context.Context) {
 	// one-time grant.
 	p.visit.End()
 	p.calls.Wait()
-	if p.pass != nil {
-		p.host.countPage(-1)
-	}
 }
 
 // receive handles one message. It returns a failure only if the page's connection must be

@@ -18,6 +18,14 @@ const forBrowsers = {
   write: false,
 };
 
+/** The extension's scripts and pictures, and each of its pages with the script and style of the same name. */
+async function extensionFiles() {
+  const files = await readdir(join(root, "src/extension"));
+  const pages = files.filter((file) => file.endsWith(".html")).map((file) => parse(file).name);
+  const entries = ["page", "content", "background", ...pages];
+  return files.filter((file) => file.endsWith(".png") || entries.includes(parse(file).name)).sort();
+}
+
 const scripts = await build({
   ...forBrowsers,
   format: "iife",
@@ -34,7 +42,7 @@ const scripts = await build({
     { in: "../node_modules/preact/LICENSE", out: "console/preact-LICENSE" },
     { in: "src/prompt/main.ts", out: "prompt/prompt" },
     { in: "src/prompt/prompt.css", out: "prompt/prompt" },
-    ...["page.ts", "content.ts", "background.ts", "popup.ts", "popup.css", "popup.html", "icon.png"].map((file) => ({
+    ...(await extensionFiles()).map((file) => ({
       in: `src/extension/${file}`,
       out: `extension/${parse(file).name}`,
     })),

@@ -23,7 +23,7 @@ type Record struct {
 	Time    time.Time `json:"time"`
 	Origin  Origin    `json:"origin"`
 	Reader  string    `json:"reader,omitempty"`
-	// Event is a Decision, "refused", "revoked", or a word given to [Pass.Audit]. It is
+	// Event is a Decision, "refused", "unanswered", "revoked", or a word given to [Pass.Audit]. It is
 	// "block-unsaved" or "revoked-unsaved" for a decision that could not be stored.
 	Event string `json:"event"`
 }

@@ -2,7 +2,6 @@ package permissions
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"slices"
 	"sync"
@@ -24,6 +23,10 @@ type Config struct {
 	// or Block, or "" if the user refuses. It returns an error if it could not ask. [AskingOf]
 	// gives more details about the question.
 	Ask func(ctx context.Context, question Question) (Decision, error)
+	// ReloadGrace is how long one-time grants outlast a site's last page, so that they hold
+	// across a reload or a link. An open prompt also waits that long, or 5 s at most, for the
+	// site to ask again. With zero, both end with the page.
+	ReloadGrace time.Duration
 	// OnChange is called when this authority has changed a grant or the audit log. It must
 	// neither block nor call the authority.
 	OnChange func()
@@ -33,8 +36,8 @@ type Config struct {
 // Authority decides which origin may use which reader. It consults the administrator's policy
 // first, then Config.Allow, then the user's grants, and finally asks the user.
 //
-// It runs no file watcher and no timer. Instead, every check tests whether the files have
-// changed and whether a grant has expired.
+// It runs no file watcher, and no timer while it is idle. Instead, every check tests whether
+// the files have changed and whether a grant has expired.
 type Authority struct {
 	config     Config
 	timeAsleep func() time.Duration
@@ -67,6 +70,8 @@ type Authority struct {
 type originState struct {
 	pages  int
 	passes map[*Pass]struct{}
+	// lastVisit counts its pages, so that a grace can tell whether another page has come since.
+	lastVisit int
 }
 
 // New returns an authority. It reads its files when it first needs them.
@@ -149,33 +154,33 @@ func (a *Authority) Overrule(origin Origin) string {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.load(false)
-	_, reason := a.overrule(origin)
-	return reason
+	_, why := a.overrule(origin)
+	return why.detail
 }
 
 // overrule returns the decision of the policy or of Config.Allow, with a description, or "" if
 // neither applies. The caller must hold mu.
-func (a *Authority) overrule(origin Origin) (Decision, string) {
+func (a *Authority) overrule(origin Origin) (Decision, denial) {
 	policy := "the administrator's policy " + a.config.PolicyFile
 	switch {
 	case a.policyErr != nil:
-		return Block, policy + " cannot be read, which blocks every site"
+		return Block, denial{errPolicyBroken, policy + " cannot be read, which blocks every site"}
 	case a.policy.blocks(origin):
-		return Block, policy + " blocks this site"
+		return Block, denial{errPolicyBlocks, policy + " blocks this site"}
 	case slices.Contains(a.policy.Allow, origin):
-		return Always, policy + " allows this site"
+		return Always, denial{detail: policy + " allows this site"}
 	case slices.Contains(a.config.Allow, origin):
-		return Always, "cardbridge was started with --allow for this site"
+		return Always, denial{detail: "cardbridge was started with --allow for this site"}
 	}
-	return "", ""
+	return "", denial{}
 }
 
 // decide is decideIn for a normal window.
-func (a *Authority) decide(q Question) (Decision, string) { return a.decideIn(a.normal, q) }
+func (a *Authority) decide(q Question) (Decision, denial) { return a.decideIn(a.normal, q) }
 
 // decideIn answers a question without asking the user. It returns Always, Once, or Block with
-// a reason for the log. It returns "" if the user has to be asked. The caller must hold mu.
-func (a *Authority) decideIn(s *scope, q Question) (Decision, string) {
+// the reason. It returns "" if the user has to be asked. The caller must hold mu.
+func (a *Authority) decideIn(s *scope, q Question) (Decision, denial) {
 	if decision, reason := a.overrule(q.Origin); decision != "" {
 		return decision, reason
 	}
@@ -186,19 +191,21 @@ func (a *Authority) decideIn(s *scope, q Question) (Decision, string) {
 	}
 	switch {
 	case isBlocked(a.stored, q), isBlocked(s.grants, q):
-		return Block, "you blocked it" + undo + string(q.Origin)
+		return Block, denial{errBlocked, "you blocked it" + undo + string(q.Origin)}
 	case q.Reader != "" && !has(stored, Always, siteItself) && !has(s.grants, Once, siteItself):
-		return Block, "the site itself is not let in"
+		return Block, denial{errRevoked, "the site itself is not let in"}
 	case has(stored, Always, q):
-		return Always, ""
+		return Always, denial{}
 	case has(s.grants, Once, q):
-		return Once, ""
+		return Once, denial{}
 	case a.policy.NoPrompts:
-		return Block, "the administrator's policy " + a.config.PolicyFile + " switches prompts off"
+		return Block, denial{errPolicyNoPrompts, "the administrator's policy " + a.config.PolicyFile + " switches prompts off"}
 	case isEmbargoed(stored, q), isEmbargoed(s.grants, q):
-		return Block, "you refused it three times, so it may not ask for a while" + undo + string(q.Origin)
+		return Block, denial{errEmbargo, "you refused it three times, so it may not ask for a while" + undo + string(q.Origin)}
+	case s.isPaused(q):
+		return Block, denial{errPaused, "nobody answered its last prompts, so it may not ask for two minutes" + undo + string(q.Origin)}
 	}
-	return "", ""
+	return "", denial{}
 }
 
 func has(grants []Grant, decision Decision, q Question) bool {
@@ -220,19 +227,5 @@ func isEmbargoed(grants []Grant, q Question) bool {
 	})
 }
 
-// CardLeft ends the one-time grants for a reader. Call it when the card is removed or the
-// reader is unplugged.
-func (a *Authority) CardLeft(reader string) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	for _, s := range a.scopes() {
-		s.remove(func(g Grant) bool { return g.Reader == reader && g.Decision == Once })
-	}
-	a.recheckPasses(ErrCardLeft)
-	a.config.OnChange()
-}
-
-// ErrCardLeft is the reason why a one-time pass ends when its card is removed.
-var ErrCardLeft = errors.New("the card that access was given for has left")
-
-var errRevoked = errors.New("access was revoked")
+// Changed returns a channel that is closed when a grant may next have ended.
+func (a *Authority) Changed() <-chan struct{} { return a.changed.Next() }

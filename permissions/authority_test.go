@@ -106,7 +106,7 @@ func TestAlwaysAndBlockOutlastARestart(t *testing.T) {
 		v := u.Visit(siteA)
 		require.NoError(u, u.answer(v, "", Always))
 		require.NoError(u, u.answer(v, "yes", Always))
-		require.ErrorIs(u, u.answer(v, "no", Block), errRefused)
+		require.ErrorIs(u, u.answer(v, "no", Block), errBlocked)
 		u.restart()
 		u.CardLeft("yes")
 		assert.Equal(u, []string{"allowed", "refused"}, []string{u.standing(siteA, "yes"), u.standing(siteA, "no")})
@@ -121,7 +121,7 @@ func TestThreeRefusalsStartAnEmbargo(t *testing.T) {
 			require.ErrorIs(u, u.answer(v, "r", ""), errRefused)
 		}
 		u.restart()
-		require.ErrorIs(u, <-request(u.Context(), u.Visit(siteA), "r"), errRefused)
+		require.ErrorIs(u, <-request(u.Context(), u.Visit(siteA), "r"), errEmbargo)
 		assert.Contains(u, u.log.String(), "three times")
 		assert.Equal(u, []string{"allowed", "asked"}, []string{u.standing(siteA, ""), u.standing("https://b.example", "")})
 		time.Sleep(embargoLength)

@@ -16,7 +16,7 @@ type Decision string
 const (
 	Always Decision = "always"
 	Block  Decision = "block"
-	// Once lasts until the origin's last page closes. For a reader, it also ends when the card
+	// Once lasts until the origin's last page has closed. For a reader, it also ends when the card
 	// is removed, when the machine is suspended, or after 16 hours. It is never stored.
 	Once Decision = "once"
 	// Embargo keeps a site from asking until it expires.
@@ -33,6 +33,11 @@ type Grant struct {
 	Decision   Decision  `json:"decision"`
 	Since      time.Time `json:"since,omitzero"`
 	Until      time.Time `json:"until,omitzero"`
+	// AnyCard makes a one-time grant for a reader go on after a contactless card has left, for
+	// any further contactless card. It is for badges, which are tapped and not inserted.
+	AnyCard bool `json:"anyCard,omitempty"`
+
+	firstCardLeft bool // of a grant with AnyCard, which from then on covers no contact card
 }
 
 func (g Grant) expired() bool { return !g.Until.IsZero() && !time.Now().Before(g.Until) }
@@ -172,6 +177,10 @@ func (a *Authority) revokeIn(s *scope, origin Origin, reader string) (revoked in
 		a.announceRevoked(func(p *Pass) bool {
 			return p.visit.scope == s && p.visit.origin == origin && (reader == "" || p.reader == reader)
 		})
+	}
+	if reader == "" {
+		delete(s.unanswered, origin.Site())
+		delete(s.unanswered, string(origin))
 	}
 	return s.remove(revokedBy(origin, reader))
 }

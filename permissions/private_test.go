@@ -33,7 +33,7 @@ func TestBlocksAndWhatOutranksThemApplyInPrivate(t *testing.T) {
 		u.config.Allow = []Origin{"https://flag.example"}
 		u.write("policy.json", []byte(`{"allow":["https://allowed.example"],"block":["https://banned.example"]}`))
 		require.NoError(u, u.Put(Grant{Origin: siteA, Decision: Block}))
-		for origin, want := range map[Origin]error{siteA: errRefused, "https://banned.example": errRefused, "https://flag.example": nil, "https://allowed.example": nil} {
+		for origin, want := range map[Origin]error{siteA: errBlocked, "https://banned.example": errPolicyBlocks, "https://flag.example": nil, "https://allowed.example": nil} {
 			assert.Equal(u, want, <-request(u.Context(), u.PrivateVisit(origin), ""), origin)
 		}
 	})
@@ -48,13 +48,13 @@ func TestNothingIsStoredOrLoggedOfAPrivatePage(t *testing.T) {
 		require.NoError(u, err)
 		assert.True(u, pass.Once())
 		pass.Audit("connected")
-		require.ErrorIs(u, u.answer(v, "blocked", Block), errRefused)
+		require.ErrorIs(u, u.answer(v, "blocked", Block), errBlocked)
 		u.CardLeft("blocked")
-		require.ErrorIs(u, <-request(u.Context(), v, "blocked"), errRefused)
+		require.ErrorIs(u, <-request(u.Context(), v, "blocked"), errBlocked)
 		for range 3 {
 			require.ErrorIs(u, u.answer(v, "other", ""), errRefused)
 		}
-		require.ErrorIs(u, <-request(u.Context(), v, "other"), errRefused)
+		require.ErrorIs(u, <-request(u.Context(), v, "other"), errEmbargo)
 		assert.Equal(u, "asked", u.standing(siteA, ""))
 		grants, err := u.Grants()
 		require.NoError(u, err)
@@ -76,7 +76,7 @@ func TestARevocationInPrivateIsAnnouncedOnlyToPrivatePages(t *testing.T) {
 		"revoked": func(u *user) { assert.Equal(u, 2, u.RevokePrivate(siteA, "")) },
 		"blocked": func(u *user) {
 			u.CardLeft("r")
-			require.ErrorIs(u, u.answer(u.PrivateVisit(siteA), "r", Block), errRefused)
+			require.ErrorIs(u, u.answer(u.PrivateVisit(siteA), "r", Block), errBlocked)
 		},
 	} {
 		withUser(t, func(u *user) {

@@ -12,23 +12,16 @@ const (
 	// origins may have as many again.
 	maxOpenPrompts = 4
 
-	// Refusals add up to an embargo. A prompt whose page has left counts as half a refusal, so
-	// that a page cannot open endless prompts by reloading.
-	refusalPoints    = 2
-	withdrawalPoints = 1
-	embargoPoints    = 3 * refusalPoints
-	embargoLength    = 10 * time.Minute
-
-	maxRefusedSites = 1024
+	// longestPromptGrace keeps a prompt from staying open for long after its site has gone.
+	longestPromptGrace = 5 * time.Second
 )
-
-var errTooManyPrompts = errors.New("too many sites have asked lately")
 
 // prompt is an open question. There is at most one for each promptKey, and all pages with the
 // same question wait for it together. The authority's mu guards it.
 type prompt struct {
 	question Question
 	waiters  int
+	joined   int  // how many requests have waited for it
 	answered bool // the user has answered, and the answer is being stored
 	withdraw context.CancelFunc
 	done     chan struct{}
@@ -41,7 +34,7 @@ type prompt struct {
 func (v *Visit) awaitUser(ctx context.Context, question Question) error {
 	a, prompts, promptKey := v.authority, v.scope.prompts, question.promptKey()
 	if prompts[promptKey] == nil {
-		life, withdraw := context.WithCancel(context.Background())
+		life, withdraw := context.WithCancel(context.WithoutCancel(ctx))
 		prompts[promptKey] = &prompt{question: question, withdraw: withdraw, done: make(chan struct{})}
 		go v.ask(life, prompts[promptKey])
 	}
@@ -49,9 +42,10 @@ func (v *Visit) awaitUser(ctx context.Context, question Question) error {
 	ours := p.question == question
 	if ours {
 		p.waiters++
+		p.joined++
 		defer func() {
 			if p.waiters--; p.waiters == 0 {
-				p.withdraw()
+				a.withdrawPrompt(p, ctx.Err() != nil)
 			}
 		}()
 	}
@@ -72,9 +66,26 @@ func (v *Visit) awaitUser(ctx context.Context, question Question) error {
 	return nil
 }
 
+// withdrawPrompt closes a prompt that nobody waits for. If that is because its page has left,
+// the prompt first waits a moment for the page to be loaded again. The caller must hold mu.
+func (a *Authority) withdrawPrompt(p *prompt, pageLeft bool) {
+	if a.config.ReloadGrace == 0 || !pageLeft {
+		p.withdraw()
+		return
+	}
+	joined := p.joined
+	time.AfterFunc(min(a.config.ReloadGrace, longestPromptGrace), func() {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		if p.joined == joined {
+			p.withdraw()
+		}
+	})
+}
+
 func (v *Visit) ask(life context.Context, p *prompt) {
-	a, saved := v.authority, make(chan error, 1)
-	answer, opened, err := v.showPrompt(context.WithValue(life, askingKey{}, Asking{v.Private(), saved}), p.question)
+	a, saved, details := v.authority, make(chan error, 1), &AnswerDetails{}
+	answer, opened, err := v.showPrompt(context.WithValue(life, askingKey{}, Asking{v.Private(), details, saved}), p.question)
 	a.mu.Lock()
 	p.answered = answer != ""
 	a.mu.Unlock()
@@ -83,22 +94,28 @@ func (v *Visit) ask(life context.Context, p *prompt) {
 	switch {
 	case life.Err() != nil && answer == "":
 		if opened {
-			v.countRefusal(p.question, withdrawalPoints)
+			v.countUnanswered(p.question)
 		}
 	case errors.Is(err, errTooManyPrompts):
-		v.logRefusal(fmt.Sprintf("%v, so no prompt was opened; wait a minute, or run: %s", err, grant))
-		refusal = fmt.Errorf("%w; try again in a minute, or cardbridge's user can run: %s", err, grant)
+		v.logRefusal("too many sites have asked lately, so no prompt was opened; wait a minute, or run: " + grant)
+		refusal = fmt.Errorf("%w; or cardbridge's user can run: %s", err, grant)
 	case err != nil:
 		v.logRefusal(fmt.Sprintf("no prompt could be opened (%v); set BROWSER, or run: %s, or start cardbridge serve with --allow %s", err, grant, v.origin))
-		refusal = errors.New("cardbridge could not open a window to ask; its user can run: " + grant)
+		refusal = fmt.Errorf("%w; its user can run: %s", errNoPrompt, grant)
+	case answer == "" && details.Unanswered:
+		v.auditRefusal(p.question, "unanswered")
+		v.countUnanswered(p.question)
+		refusal = errUnanswered
 	case answer == "":
 		v.auditRefusal(p.question, "refused")
-		v.countRefusal(p.question, refusalPoints)
-		refusal = errRefused
+		v.countRefusal(p.question)
+		if refusal = errRefused; details.Closed {
+			refusal = errClosed
+		}
 	case answer == Block:
-		unsaved, refusal = v.block(p.question), errRefused
+		unsaved, refusal = v.block(p.question), errBlocked
 	default:
-		unsaved = v.allow(p, answer)
+		unsaved = v.allow(p, answer, details)
 	}
 	if answer != "" && p.question.fromUnapproved() {
 		a.budget.refund(v.Private())
@@ -136,84 +153,4 @@ func (v *Visit) showPrompt(life context.Context, question Question) (answer Deci
 	}
 	answer, err = a.config.Ask(life, question)
 	return answer, true, err
-}
-
-// allow records the user's Once or Always. If an Always cannot be stored, it is treated as
-// Once, and the error says so.
-func (v *Visit) allow(p *prompt, answer Decision) (unsaved error) {
-	a, question := v.authority, p.question
-	grant := Grant{Origin: question.Origin, Reader: question.Reader, Decision: answer, Since: now()}
-	once := answer == Once || v.Private()
-	if !once {
-		if err := a.Put(grant); err != nil {
-			once, unsaved = true, fmt.Errorf("the grant for %s was not saved, and holds only this time: %w", v.origin, err)
-		}
-	}
-	if once && !v.Private() {
-		a.audit(question.Origin, question.Reader, string(Once))
-	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	delete(v.scope.refusals, question.promptKey())
-	// Drop a one-time grant for a reader if no request is waiting for it any more. Nobody
-	// would watch for the card's removal, so the grant would also cover the next card.
-	if grant.Decision = Once; once && v.originState.pages > 0 && (question.Reader == "" || p.waiters > 0) {
-		// Take note of any earlier suspend now, so that it ends the earlier grants but not
-		// this one.
-		a.expireOneTimeGrants()
-		a.hasWoken()
-		v.scope.grants = append(v.scope.grants, grant)
-		a.config.OnChange()
-	}
-	return unsaved
-}
-
-func (v *Visit) block(question Question) (unsaved error) {
-	a, grant := v.authority, Grant{Origin: question.Origin, Reader: question.Reader, Decision: Block, Since: now()}
-	if v.Private() {
-		v.keepInMemory(grant)
-	} else {
-		unsaved = a.Put(grant)
-	}
-	// A block covers only one origin. Count it as a refusal for the whole site too, or its
-	// other origins could keep asking forever.
-	if question.promptKey() != string(question.Origin) {
-		v.countRefusal(question, refusalPoints)
-		return unsaved
-	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	delete(v.scope.refusals, question.promptKey())
-	return unsaved
-}
-
-func (v *Visit) countRefusal(question Question, points int) {
-	a, refusals, promptKey := v.authority, v.scope.refusals, question.promptKey()
-	a.mu.Lock()
-	if len(refusals) >= maxRefusedSites {
-		clear(refusals)
-	}
-	refusals[promptKey] += points
-	enough := refusals[promptKey] >= embargoPoints
-	if enough {
-		delete(refusals, promptKey)
-	}
-	a.mu.Unlock()
-	if !enough {
-		return
-	}
-	// The embargo is stored, so that it still applies after an idle daemon has exited.
-	embargo := Grant{Origin: question.Origin, Decision: Embargo, Since: now(), Until: now().Add(embargoLength)}
-	if v.Private() || a.save([]Grant{embargo}) != nil {
-		v.keepInMemory(embargo)
-	}
-	v.auditRefusal(question, string(Embargo))
-}
-
-func (v *Visit) keepInMemory(grant Grant) {
-	a := v.authority
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	v.scope.grants = grant.addTo(v.scope.grants)
-	a.recheckPasses(errRevoked)
 }

@@ -8,14 +8,15 @@ type scope struct {
 	private bool
 	// grants are the one-time grants, and the embargoes that are not stored. For
 	// private windows they include blocks.
-	grants   []Grant
-	origins  map[Origin]*originState
-	prompts  map[string]*prompt // by promptKey
-	refusals map[string]int     // refusal points, by promptKey
+	grants     []Grant
+	origins    map[Origin]*originState
+	prompts    map[string]*prompt           // by promptKey
+	refusals   map[string]int               // by promptKey
+	unanswered map[string]unansweredPrompts // by promptKey
 }
 
 func newScope(private bool) *scope {
-	return &scope{private: private, origins: map[Origin]*originState{}, prompts: map[string]*prompt{}, refusals: map[string]int{}}
+	return &scope{private: private, origins: map[Origin]*originState{}, prompts: map[string]*prompt{}, refusals: map[string]int{}, unanswered: map[string]unansweredPrompts{}}
 }
 
 func (a *Authority) scopes() [2]*scope { return [...]*scope{a.normal, a.private} }

@@ -61,13 +61,12 @@ func TestFortySubdomainsGetThePromptsOfOneSite(t *testing.T) {
 			opened += u.askAndLeave(numbered("https://%d.a.example:8443", number))
 		}
 		assert.Equal(u, 6, opened)
-		u.restart()
 		assert.Equal(u, []string{"refused", "asked", "asked"},
 			[]string{u.standing(siteA, ""), u.standing("https://portal.a.example", "r"), u.standing("https://b.example", "")})
 
 		revoked, err := u.Revoke(siteA, "")
 		require.NoError(u, err)
-		assert.Equal(u, 1, revoked, "the one embargo")
+		assert.Zero(u, revoked, "a pause is not stored, and the revocation ends it all the same")
 		assert.NoError(u, u.answer(u.Visit(siteA), "", Once))
 	})
 }
@@ -85,9 +84,11 @@ func TestSubdomainsAskOneAtATimeUntilThreeAreRefusedOrBlocked(t *testing.T) {
 				synctest.Wait()
 			}
 			assert.Empty(u, u.prompts)
+			outcomes := map[error]int{}
 			for _, result := range results {
-				assert.ErrorIs(u, <-result, errRefused)
+				outcomes[<-result]++
 			}
+			assert.Equal(u, map[error]int{map[Decision]error{"": errRefused, Block: errBlocked}[answer]: 3, errEmbargo: 37}, outcomes)
 		})
 	}
 }

@@ -67,7 +67,7 @@ func TestABlockThatIsNotSavedHoldsAndThePromptHearsOfIt(t *testing.T) {
 		askings := u.answerWith(Block)
 		for range 8 {
 			v := u.Visit(siteA)
-			require.ErrorIs(u, <-request(u.Context(), v, ""), errRefused)
+			require.ErrorIs(u, <-request(u.Context(), v, ""), errBlocked)
 			v.End()
 			u.Reload()
 			time.Sleep(time.Hour)
@@ -118,7 +118,7 @@ func TestARevocationOutlastsTheRepairOfADamagedFile(t *testing.T) {
 func TestABlockHoldsWithNoFolder(t *testing.T) {
 	withUser(t, func(u *user) {
 		u.config.Folder = ""
-		require.ErrorIs(u, u.answer(u.Visit(siteA), "", Block), errRefused)
+		require.ErrorIs(u, u.answer(u.Visit(siteA), "", Block), errBlocked)
 		assert.Equal(u, "refused", u.standing(siteA, ""))
 		_, err := u.Revoke(siteA, "")
 		require.NoError(u, err)

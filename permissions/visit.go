@@ -1,9 +1,6 @@
 package permissions
 
-import (
-	"context"
-	"errors"
-)
+import "context"
 
 // Question is an origin's request to see the readers or, if Reader is set, to use that reader.
 type Question struct {
@@ -32,32 +29,27 @@ func (a *Authority) visit(s *scope, origin Origin) *Visit {
 		s.origins[origin] = &originState{passes: map[*Pass]struct{}{}}
 	}
 	s.origins[origin].pages++
+	s.origins[origin].lastVisit++
 	return &Visit{authority: a, origin: origin, originState: s.origins[origin], scope: s}
 }
 
 // End unregisters the page. If it was the origin's last page, the origin's one-time grants
-// end. Call End once, after cancelling the contexts of the page's requests.
+// end after Config.ReloadGrace. Call End once, after cancelling the contexts of the page's requests.
 func (v *Visit) End() {
 	a := v.authority
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if v.originState.pages--; v.originState.pages == 0 {
-		delete(v.scope.origins, v.origin)
-		if v.scope.remove(func(g Grant) bool { return g.Origin == v.origin && g.Decision == Once || g.expired() }) > 0 {
-			a.config.OnChange()
-		}
+		a.endOneTimeGrants(v.scope, v.origin)
 	}
 }
-
-// errRefused is the same for every refusal, so that a site cannot learn who refused it or why.
-var errRefused = errors.New("this site is not allowed to do that with smart cards")
 
 // Request asks for permission to see the readers or, given a reader, to use that reader. It
 // may wait for the user to answer a prompt. Its errors are safe to show to the site.
 func (v *Visit) Request(ctx context.Context, reader string) (*Pass, error) {
 	a, question := v.authority, Question{v.origin, reader}
-	var refusal string
-	defer func() { v.logRefusal(refusal) }() // runs after mu is unlocked
+	var logged string
+	defer func() { v.logRefusal(logged) }() // runs after mu is unlocked
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.load(false)
@@ -65,15 +57,18 @@ func (v *Visit) Request(ctx context.Context, reader string) (*Pass, error) {
 	// grant, the caller must get the pass, because it is the caller that watches for the
 	// card's removal.
 	for waited := false; waited || ctx.Err() == nil; waited = true {
-		switch decision, reason := a.decideIn(v.scope, question); decision {
+		switch decision, why := a.decideIn(v.scope, question); decision {
 		case Always, Once:
 			return v.issue(reader, decision), nil
 		case Block:
-			refusal = reason
-			return nil, errRefused
+			logged = why.detail
+			return nil, why.refusal
 		}
 		if ctx.Err() != nil {
 			break
+		}
+		if !v.awaitView(ctx, question) {
+			continue
 		}
 		if err := v.awaitUser(ctx, question); err != nil {
 			return nil, err

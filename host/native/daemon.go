@@ -15,6 +15,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"cardbridge/host"
+	"cardbridge/host/prompt"
 	"cardbridge/internal/sys/localsocket"
 	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/internal/sys/store"
@@ -54,6 +55,8 @@ type Config struct {
 	OnSync func()
 	// OpenConsole, if set, returns the address of a console that lasts until ctx ends.
 	OpenConsole func(ctx context.Context) string
+	// Prompter, if set, is the authority's prompter. An extension can then show its pages' prompts itself.
+	Prompter *prompt.Prompter
 }
 
 // Daemon serves relays and commands on the user's local socket.
@@ -200,13 +203,13 @@ func (d *Daemon) handle(ctx context.Context, conn net.Conn) {
 		_ = writeJSON(conn, failed("VERSION_MISMATCH", "the extension is newer than the cardbridge program that is running; update and restart the program"))
 	case o.Kind == kindConsole && d.config.OpenConsole != nil:
 		d.serveConsole(ctx, conn)
+	case o.Kind == kindPrompt && d.config.Prompter != nil:
+		d.servePromptWindow(ctx, o.Token, conn, in)
 	case !o.isPage():
 		_ = writeJSON(conn, d.manage(ctx, o, origin))
 	case err != nil:
 		_ = writeJSON(conn, failed("SECURITY", "cardbridge serves only pages with a secure origin"))
-	case o.Kind == kindPrivatePage:
-		d.config.Host.ServePrivate(ctx, origin, transport{conn, in})
 	default:
-		d.config.Host.Serve(ctx, origin, transport{conn, in})
+		d.servePage(ctx, o, origin, transport{conn, in})
 	}
 }

@@ -18,6 +18,10 @@ type opening struct {
 	Kind    string `json:"kind"`
 	Origin  string `json:"origin,omitempty"`
 	Reader  string `json:"reader,omitempty"`
+	// OwnPrompts says that the extension shows this page's prompts in a window of its own.
+	OwnPrompts bool `json:"ownPrompts,omitempty"`
+	// Token names the prompt that such a window shows.
+	Token string `json:"token,omitempty"`
 }
 
 func (o opening) isPage() bool { return o.Kind == kindPage || o.Kind == kindPrivatePage }
@@ -39,6 +43,8 @@ const (
 	// kindConsole reports the address of a console, which stays open until the connection
 	// closes.
 	kindConsole = "console"
+	// kindPrompt is followed by the messages of package prompt.
+	kindPrompt = "prompt"
 	// These ask an on-demand daemon to exit: kindRetire only if it is idle, and kindReplace in
 	// any case.
 	kindRetire  = "retire"

@@ -1,5 +1,6 @@
-// Package prompt asks the user on pages that the host serves. Whoever has a
-// prompt's address may answer it, and only the user's browser is ever given one.
+// Package prompt asks the user, in a window of the extension's or on a page that the host
+// serves. Both show the same script, and exchange the messages of docs/protocol.md with it.
+// Whoever has a prompt's token may answer it, and only the user's browser is ever given one.
 package prompt
 
 import (
@@ -10,7 +11,10 @@ import (
 	"sync"
 	"time"
 
+	"cardbridge/host/internal/promptwindow"
+	"cardbridge/internal/notify"
 	"cardbridge/internal/sys/openurl"
+	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
 
@@ -27,6 +31,8 @@ type Prompter struct {
 	routes  http.Handler
 	address string
 	open    func(url string) <-chan error
+	// See ShowReaders.
+	status, backend pcsc.ResourceManager
 
 	mu sync.Mutex
 	// prompts is keyed by the token in the prompt's URL. A cookie would not do, because
@@ -34,13 +40,18 @@ type Prompter struct {
 	prompts map[string]*prompt
 }
 
+// prompt is one open question.
 type prompt struct {
 	question permissions.Question
 	asking   permissions.Asking
-	answer   chan permissions.Decision
+	answer   chan answer
 	windows  chan int // +1 when a window shows the prompt, -1 when it closes
 	fetched  chan struct{}
 	over     chan struct{}
+	changed  notify.Signal // raised when view has changed
+
+	mu   sync.Mutex
+	view view
 }
 
 // New returns a prompter that is served at address, such as http://127.0.0.1:27816.
@@ -52,10 +63,16 @@ func New(address string, assets fs.FS) *Prompter {
 }
 
 // Ask opens a prompt in the user's browser and waits for the answer. Use it as
-// [permissions.Config.Ask]. Closing the prompt, or ignoring it, counts as a refusal.
+// [permissions.Config.Ask]. Closing the prompt counts as a refusal.
 func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (permissions.Decision, error) {
-	token := rand.Text()
-	pr := &prompt{question, permissions.AskingOf(ctx), make(chan permissions.Decision), make(chan int), make(chan struct{}, 1), make(chan struct{})}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	token, asking := rand.Text(), permissions.AskingOf(ctx)
+	pr := &prompt{
+		question: question, asking: asking, view: newView(question, asking),
+		answer: make(chan answer), windows: make(chan int), fetched: make(chan struct{}, 1), over: make(chan struct{}),
+	}
+	p.followReaders(ctx, pr)
 	p.mu.Lock()
 	p.prompts[token] = pr
 	p.mu.Unlock()
@@ -65,13 +82,20 @@ func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (perm
 		p.mu.Unlock()
 		close(pr.over)
 	}()
+	if ctx.Err() != nil {
+		return "", ctx.Err()
+	}
 
-	opener, ignored := p.open(p.address+promptPath+token), time.After(answerTimeout)
+	var opener <-chan error
+	if !promptwindow.Open(ctx, token) {
+		opener = p.open(p.address + promptPath + token)
+	}
 	var closed <-chan time.Time
-	for windows := 0; ; {
+	for windows, ignored := 0, time.After(answerTimeout); ; {
 		select {
 		case answer := <-pr.answer:
-			return answer, nil
+			p.fillDetails(ctx, pr, answer)
+			return decisions[answer.Answer], nil
 		case err := <-opener:
 			if opener = nil; err != nil && len(pr.fetched) == 0 {
 				return "", err
@@ -81,8 +105,10 @@ func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (perm
 				closed = time.After(reloadGrace)
 			}
 		case <-closed:
+			asking.Details.Closed = true
 			return "", nil
 		case <-ignored:
+			asking.Details.Unanswered = true
 			return "", nil
 		case <-ctx.Done():
 			return "", ctx.Err()
@@ -90,10 +116,10 @@ func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (perm
 	}
 }
 
-func (p *Prompter) find(r *http.Request) *prompt {
+func (p *Prompter) find(token string) *prompt {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.prompts[r.PathValue("token")]
+	return p.prompts[token]
 }
 
 // deliver sends value to Ask. It returns false if Ask has already returned.

@@ -19,6 +19,7 @@ import (
 	"cardbridge/host"
 	"cardbridge/host/console"
 	"cardbridge/host/native"
+	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
 	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/pcsc"
@@ -65,6 +66,7 @@ type Daemon struct {
 	watched       pcsc.ResourceManager
 	pcscSocket    *pcsclite.Server // nil unless the configuration asks for it
 	pages         *http.ServeMux   // cardbridge's own pages
+	prompter      *prompt.Prompter
 	authority     *permissions.Authority
 	grantsChanged console.Signal
 	console       *console.Console

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"io/fs"
+	"time"
 
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host"
@@ -10,6 +11,9 @@ import (
 	"cardbridge/js"
 	"cardbridge/permissions"
 )
+
+// reloadGrace gives the next page of a site time to load before its one-time grants end.
+const reloadGrace = 10 * time.Second
 
 func (d *Daemon) openReaders() (err error) {
 	if d.readers, err = d.config.Backend.Open(func(problem error) { d.config.Log.Warn(problem.Error()) }); err != nil {
@@ -22,15 +26,16 @@ func (d *Daemon) openReaders() (err error) {
 }
 
 func (d *Daemon) openPermissions() error {
-	prompter := prompt.New(d.URL(), Assets("prompt"))
-	d.pages.Handle("/", prompter)
+	d.prompter = prompt.New(d.URL(), Assets("prompt"))
+	d.prompter.ShowReaders(d.readers.ForStatus(), d.readers)
+	d.pages.Handle("/", d.prompter)
 	ask := d.config.Ask
 	if ask == nil {
-		ask = prompter.Ask
+		ask = d.prompter.Ask
 	}
 	d.authority = permissions.New(permissions.Config{
 		Folder: d.config.Home, PolicyFile: storage.PolicyFile(), Allow: d.config.Allow,
-		Ask: ask, OnChange: d.grantsChanged.Raise, Log: d.config.Log,
+		Ask: ask, ReloadGrace: reloadGrace, OnChange: d.grantsChanged.Raise, Log: d.config.Log,
 	})
 	d.authority.Reload() // Reading the files now reports a damaged one at the start.
 	return nil

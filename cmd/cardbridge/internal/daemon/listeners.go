@@ -48,7 +48,7 @@ func (d *Daemon) listenForExtension(ctx context.Context) (err error) {
 	reloadDatabase := d.readers.UseDatabase(storage.OpenDatabase(d.config.Home), d.config.Log)
 	d.extension, err = native.Listen(ctx, native.Config{
 		Home: d.config.Home, Release: d.config.Release, IdleExit: d.config.IdleExit,
-		Host: d.web.Host, Backend: d.readers.ForStatus(), Authority: d.authority, Log: d.config.Log, OpenConsole: d.console.Open,
+		Host: d.web.Host, Backend: d.readers.ForStatus(), Authority: d.authority, Log: d.config.Log, OpenConsole: d.console.Open, Prompter: d.prompter,
 		OnSync: func() {
 			reloadDatabase()
 			d.grantsChanged.Raise()

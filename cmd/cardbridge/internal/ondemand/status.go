@@ -31,7 +31,12 @@ type unclaimedContext []string
 
 func (u unclaimedContext) ListReaders(context.Context) ([]string, error) { return u, nil }
 
-func (unclaimedContext) GetStatusChange(_ context.Context, states []pcsc.ReaderState, _ time.Duration) error {
+// GetStatusChange cannot wait, because nothing tells it of a change. A caller that wants to
+// follow the readers gets an error, and establishes a new context after a while.
+func (unclaimedContext) GetStatusChange(_ context.Context, states []pcsc.ReaderState, timeout time.Duration) error {
+	if timeout != 0 {
+		return pcsc.ErrUnsupportedFeature
+	}
 	for i := range states {
 		states[i].Event, states[i].ATR = pcsc.StateUnavailable|pcsc.StateChanged, nil
 	}

@@ -1,0 +1,78 @@
+package prompt
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"cardbridge/internal/card/readerinfo"
+	"cardbridge/pcsc"
+	"cardbridge/permissions"
+)
+
+// firstListTimeout is how long a prompt waits for the readers before it opens without them.
+const firstListTimeout = 2 * time.Second
+
+// ShowReaders makes prompts show the readers and their cards, so that the user can allow a site
+// and a reader in one answer. Call it before the first prompt. status lists the readers, and
+// must not take any from other programs. backend is used only once the user has allowed one.
+// The two may be the same.
+func (p *Prompter) ShowReaders(status, backend pcsc.ResourceManager) {
+	p.status, p.backend = status, backend
+}
+
+// followReaders keeps the prompt's readers current until ctx ends. It returns once they are known.
+func (p *Prompter) followReaders(ctx context.Context, pr *prompt) {
+	if p.status == nil {
+		return
+	}
+	listed := make(chan struct{})
+	markListed := sync.OnceFunc(func() { close(listed) })
+	go readerinfo.Watch(ctx, p.status, func(readers []readerinfo.Reader, _ error) {
+		defer markListed()
+		if name := pr.question.Reader; name != "" {
+			at := slices.IndexFunc(readers, func(r readerinfo.Reader) bool { return r.RealName == name })
+			if at < 0 {
+				return
+			}
+			readers = readers[at : at+1]
+		}
+		pr.mu.Lock()
+		pr.view.Readers = readers
+		pr.mu.Unlock()
+		pr.changed.Raise()
+	})
+	select {
+	case <-listed:
+	case <-time.After(firstListTimeout):
+	case <-ctx.Done():
+	}
+}
+
+// fillDetails tells the authority which reader an answer is for. A name that the prompt does
+// not list any more allows no reader.
+func (p *Prompter) fillDetails(ctx context.Context, pr *prompt, a answer) {
+	details, decision := pr.asking.Details, decisions[a.Answer]
+	details.AnyCard = !a.OneCard
+	readers := pr.currentView().Readers
+	at := slices.IndexFunc(readers, func(r readerinfo.Reader) bool { return r.Name == a.Reader })
+	switch {
+	case at < 0 || pr.question.Reader != "" || decision != permissions.Once && decision != permissions.Always:
+	case readers[at].Card == readerinfo.Unchecked:
+		details.Readers = p.claimedNames(ctx, readers[at].RealName)
+	default:
+		details.Readers = []string{readers[at].RealName}
+	}
+}
+
+// claimedNames claims a USB reader to learn its full name, which grants are stored under.
+func (p *Prompter) claimedNames(ctx context.Context, model string) []string {
+	c, err := p.backend.EstablishContext(ctx)
+	if err != nil {
+		return nil // the site gets the same error, and is asked about the reader when it connects
+	}
+	defer func() { _ = c.Release() }()
+	names, _ := c.ListReaders(ctx)
+	return readerinfo.SlotsOf(model, names)
+}

@@ -1,0 +1,150 @@
+package permissions
+
+import (
+	"fmt"
+	"time"
+)
+
+const (
+	// This many refusals put a site under an embargo.
+	embargoRefusals = 3
+	embargoLength   = 10 * time.Minute
+
+	// A prompt whose page has left, or that has timed out, is no refusal. After this many in a
+	// row the site must still pause between prompts, so that it cannot open them without end.
+	unansweredLimit = 6
+	pauseLength     = 2 * time.Minute
+
+	maxCountedSites = 1024
+)
+
+// allow records the user's Once or Always, for the question and for any readers that were
+// chosen with it. If an Always cannot be stored, it is treated as Once, and the error says so.
+func (v *Visit) allow(p *prompt, answer Decision, details *AnswerDetails) (unsaved error) {
+	a, question := v.authority, p.question
+	grants := []Grant{{Origin: question.Origin, Reader: question.Reader, Decision: answer, Since: now()}}
+	for _, reader := range details.Readers {
+		if question.Reader == "" && reader != "" && !v.isReaderBlocked(reader) {
+			grants = append(grants, Grant{Origin: question.Origin, Reader: reader, Decision: answer, Since: now()})
+		}
+	}
+	once := answer == Once || v.Private()
+	if !once {
+		if err := a.Put(grants...); err != nil {
+			once, unsaved = true, fmt.Errorf("the grant for %s was not saved, and holds only this time: %w", v.origin, err)
+		}
+	}
+	for _, grant := range grants {
+		if once && !v.Private() {
+			a.audit(grant.Origin, grant.Reader, string(Once))
+		}
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	delete(v.scope.refusals, question.promptKey())
+	delete(v.scope.unanswered, question.promptKey())
+	if once {
+		v.grantOnce(grants, details.AnyCard, p.waiters > 0)
+	}
+	return unsaved
+}
+
+// isReaderBlocked keeps an answer about the site from undoing a block of one of its readers.
+func (v *Visit) isReaderBlocked(reader string) bool {
+	a := v.authority
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return has(a.stored, Block, Question{v.origin, reader})
+}
+
+// grantOnce adds one-time grants. It drops those for readers if no request is waiting for them
+// any more, because nobody would watch for the card's removal. The caller must hold mu.
+func (v *Visit) grantOnce(grants []Grant, anyCard, awaited bool) {
+	a, state := v.authority, v.scope.origins[v.origin]
+	// Take note of any earlier suspend now, so that it ends the earlier grants but not these.
+	a.expireOneTimeGrants()
+	a.hasWoken()
+	for _, grant := range grants {
+		if grant.Reader == "" || awaited {
+			grant.Decision, grant.AnyCard = Once, anyCard && grant.Reader != ""
+			v.scope.grants = grant.addTo(v.scope.grants)
+		}
+	}
+	if state == nil { // the user answered between two pages
+		v.scope.origins[v.origin] = &originState{passes: map[*Pass]struct{}{}}
+		a.endOneTimeGrants(v.scope, v.origin)
+	}
+	a.changed.Raise()
+	a.config.OnChange()
+}
+
+func (v *Visit) block(question Question) (unsaved error) {
+	a, grant := v.authority, Grant{Origin: question.Origin, Reader: question.Reader, Decision: Block, Since: now()}
+	if v.Private() {
+		v.keepInMemory(grant)
+	} else {
+		unsaved = a.Put(grant)
+	}
+	// A block covers only one origin. Count it as a refusal for the whole site too, or its
+	// other origins could keep asking forever.
+	if question.promptKey() != string(question.Origin) {
+		v.countRefusal(question)
+		return unsaved
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	delete(v.scope.refusals, question.promptKey())
+	return unsaved
+}
+
+func (v *Visit) countRefusal(question Question) {
+	a, refusals, promptKey := v.authority, v.scope.refusals, question.promptKey()
+	a.mu.Lock()
+	if len(refusals) >= maxCountedSites {
+		clear(refusals)
+	}
+	refusals[promptKey]++
+	enough := refusals[promptKey] >= embargoRefusals
+	if enough {
+		delete(refusals, promptKey)
+	}
+	a.mu.Unlock()
+	if !enough {
+		return
+	}
+	// The embargo is stored, so that it still applies after an idle daemon has exited.
+	embargo := Grant{Origin: question.Origin, Decision: Embargo, Since: now(), Until: now().Add(embargoLength)}
+	if v.Private() || a.save([]Grant{embargo}) != nil {
+		v.keepInMemory(embargo)
+	}
+	v.auditRefusal(question, string(Embargo))
+}
+
+// unansweredPrompts counts a site's prompts since the user last allowed it anything.
+type unansweredPrompts struct {
+	count int
+	last  time.Time
+}
+
+func (v *Visit) countUnanswered(question Question) {
+	v.authority.mu.Lock()
+	defer v.authority.mu.Unlock()
+	unanswered, promptKey := v.scope.unanswered, question.promptKey()
+	if len(unanswered) >= maxCountedSites {
+		clear(unanswered)
+	}
+	unanswered[promptKey] = unansweredPrompts{unanswered[promptKey].count + 1, time.Now()}
+}
+
+func (s *scope) isPaused(question Question) bool {
+	prompts := s.unanswered[question.promptKey()]
+	return prompts.count >= unansweredLimit && time.Since(prompts.last) < pauseLength
+}
+
+func (v *Visit) keepInMemory(grant Grant) {
+	a := v.authority
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	v.scope.grants = grant.addTo(v.scope.grants)
+	a.recheckPasses(errRevoked)
+}
