@@ -87,7 +87,7 @@ func (v *Visit) ask(life context.Context, p *prompt) {
 	a, saved, details := v.authority, make(chan error, 1), &AnswerDetails{}
 	answer, opened, err := v.showPrompt(context.WithValue(life, askingKey{}, Asking{v.Private(), details, saved}), p.question)
 	a.mu.Lock()
-	p.answered = answer != ""
+	p.answered = err == nil
 	a.mu.Unlock()
 	grant := "cardbridge permissions grant " + string(v.origin) + " --all-readers"
 	var refusal, unsaved error

@@ -213,5 +213,5 @@ func TestAnAllowedSiteDoesNotWaitForTheLoggingOfRefusals(t *testing.T) {
 
 	close(log.release)
 	require.NoError(t, lock.Close())
-	assert.Equal(t, []error{errRefused, errRefused}, []error{<-refused, <-refused})
+	assert.ElementsMatch(t, []error{errBlocked, errRefused}, []error{<-refused, <-refused})
 }

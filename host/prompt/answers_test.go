@@ -31,11 +31,11 @@ func askThroughAuthority(t *testing.T, folder string, visit func(*permissions.Au
 
 func TestThePageSaysWhetherItsAnswerWasSaved(t *testing.T) {
 	for _, c := range []struct{ answer, grants, want string }{
-		{"block", `{"version":1}`, "<h1>Blocked</h1>"},
-		{"always", `{"version":1}`, "<h1>Always allowed</h1>"},
-		{"block", "{", "(?s)<h1>Blocked, but not saved</h1>.*grants.json is damaged"},
-		{"always", "{", "(?s)<h1>Allowed this time, but not saved</h1>.*grants.json is damaged"},
-		{"once", "{", "<h1>Allowed this time</h1>"},
+		{"block", `{"version":1}`, `{"outcome":"block"}`},
+		{"always", `{"version":1}`, `{"outcome":"always"}`},
+		{"block", "{", `{"outcome":"block","unsaved":".*grants.json is damaged`},
+		{"always", "{", `{"outcome":"once","unsaved":".*grants.json is damaged`},
+		{"once", "{", `{"outcome":"once"}`},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			folder := t.TempDir()
@@ -50,8 +50,7 @@ func TestAPrivateWindowIsOfferedNoAlways(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a := askThroughAuthority(t, t.TempDir(), (*permissions.Authority).PrivateVisit)
 		page := a.fetch(t.Context(), "GET", a.url, "", "none").Body.String()
-		assert.Contains(t, page, "private window")
-		assert.NotContains(t, page, "always")
+		assert.Contains(t, page, `"private":true`)
 		assert.Equal(t, http.StatusBadRequest, a.fetch(t.Context(), "POST", a.url, "answer=always", "same-origin").Code)
 		assert.Equal(t, http.StatusOK, a.fetch(t.Context(), "POST", a.url, "answer=once", "same-origin").Code)
 	})

@@ -57,7 +57,7 @@ func TestThePageKeepsNamesAsTextAndCannotBeFramed(t *testing.T) {
 	ask(t, func(t *testing.T, a *asking) {
 		page := a.fetch(t.Context(), "GET", a.url, "", "none")
 		assert.Contains(t, page.Body.String(), `https://a.example`)
-		assert.Contains(t, page.Body.String(), `&lt;b&gt;\u202eR`)
+		assert.Contains(t, page.Body.String(), `"name":"\u003cb\u003e\\u202eR"`)
 		assert.Contains(t, page.Header().Get("Content-Security-Policy"), "frame-ancestors 'none'")
 		assert.Empty(t, page.Header().Values("Set-Cookie"))
 	})

@@ -1,0 +1,151 @@
+package prompt
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"log/slog"
+	"testing"
+	"testing/fstest"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/host/internal/promptwindow"
+	"cardbridge/internal/card/readerinfo"
+	"cardbridge/internal/sys/usbscan"
+	"cardbridge/pcsc"
+	"cardbridge/permissions"
+	"cardbridge/rm"
+	"cardbridge/sim"
+)
+
+// window is the extension's window for a site's first prompt.
+type window struct {
+	*testing.T
+	authority *permissions.Authority
+	answers   chan string
+	messages  chan message
+	result    chan error
+}
+
+func openWindow(t *testing.T, status, backend pcsc.ResourceManager) *window {
+	w := &window{T: t, answers: make(chan string), messages: make(chan message, 10), result: make(chan error, 1)}
+	prompter := New("http://127.0.0.1:1", fstest.MapFS{})
+	prompter.ShowReaders(status, backend)
+	prompter.open = func(string) <-chan error {
+		t.Error("the default browser was opened")
+		return nil
+	}
+	w.authority = permissions.New(permissions.Config{Folder: t.TempDir(), Ask: prompter.Ask, Log: slog.New(slog.DiscardHandler)})
+	ctx := promptwindow.With(t.Context(), func(token string) error {
+		go prompter.ServeWindow(t.Context(), token, w.read, func(m any) { w.messages <- m.(message) })
+		return nil
+	})
+	go func() {
+		_, err := w.authority.Visit("https://a.example").Request(ctx, "")
+		w.result <- err
+	}()
+	return w
+}
+
+func (w *window) read() ([]byte, error) {
+	select {
+	case text, open := <-w.answers:
+		if open {
+			return []byte(text), nil
+		}
+	case <-w.Context().Done():
+	}
+	return nil, io.EOF
+}
+
+// allow answers, and returns the readers that the site then has.
+func (w *window) allow(a answer) (readers []string) {
+	text, err := json.Marshal(a)
+	require.NoError(w, err)
+	w.answers <- string(text)
+	assert.Equal(w, message{Outcome: a.Answer}, <-w.messages)
+	require.NoError(w, <-w.result)
+	grants, err := w.authority.Grants()
+	require.NoError(w, err)
+	for _, grant := range grants[1:] {
+		assert.Equal(w, a.Answer == "once" && !a.OneCard, grant.AnyCard)
+		readers = append(readers, grant.Reader)
+	}
+	return readers
+}
+
+func managerWith(t *testing.T, names ...string) (*rm.Manager, []*sim.Reader) {
+	manager := rm.New()
+	var readers []*sim.Reader
+	for _, name := range names {
+		readers = append(readers, sim.NewReader(name))
+		require.NoError(t, readers[len(readers)-1].Plug(manager))
+	}
+	return manager, readers
+}
+
+func TestTheFirstPromptFollowsTheReadersAndAllowsOne(t *testing.T) {
+	for _, c := range []struct {
+		answer answer
+		want   []string
+	}{
+		{answer{Answer: "once", Reader: "second"}, []string{"second"}},
+		{answer{Answer: "once", Reader: "second", OneCard: true}, []string{"second"}},
+		{answer{Answer: "always", Reader: "first"}, []string{"first"}},
+		{answer{Answer: "always", Reader: "one that was not offered"}, nil},
+		{answer{Answer: "once"}, nil},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			manager, readers := managerWith(t, "first", "second")
+			w := openWindow(t, manager, manager)
+			assert.Len(t, (<-w.messages).View.Readers, 2)
+			readers[1].Insert(sim.NewMifare1K())
+			assert.Equal(t, readerinfo.Reader{Name: "second", RealName: "second", Card: "present", CardName: "MIFARE Classic 1K", Contactless: true},
+				(<-w.messages).View.Readers[1])
+			assert.Equal(t, c.want, w.allow(c.answer))
+		})
+	}
+}
+
+// countingBackend stands for USB readers that are claimed by each context.
+type countingBackend struct {
+	pcsc.ResourceManager
+	contexts int
+}
+
+func (b *countingBackend) EstablishContext(ctx context.Context) (pcsc.Context, error) {
+	b.contexts++
+	return b.ResourceManager.EstablishContext(ctx)
+}
+
+func TestAnUnclaimedReaderIsClaimedOnlyOnceItIsAllowed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		status, _ := managerWith(t, "Maker Duo"+usbscan.CardNotChecked)
+		slots := []string{"Maker Duo [Contact] (17) 00 00", "Maker Duo 00 01"}
+		claimed, _ := managerWith(t, slots[0], slots[1], "Maker Duo Pro 00 00")
+		backend := &countingBackend{ResourceManager: claimed}
+		w := openWindow(t, status, backend)
+		assert.Equal(t, []readerinfo.Reader{{Name: "Maker Duo", RealName: "Maker Duo", Card: "unchecked"}}, (<-w.messages).View.Readers)
+		assert.Zero(t, backend.contexts)
+		assert.ElementsMatch(t, slots, w.allow(answer{Answer: "always", Reader: "Maker Duo"}))
+	})
+}
+
+func TestAClosedWindowAndAnIgnoredOneHaveDifferentCodes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		manager, _ := managerWith(t, "r")
+		closed, ignored := openWindow(t, manager, manager), openWindow(t, manager, manager)
+		<-closed.messages
+		close(closed.answers)
+		assert.ErrorContains(t, <-closed.result, "[cardbridge:prompt-closed]")
+		started := time.Now()
+		assert.ErrorContains(t, <-ignored.result, "[cardbridge:prompt-unanswered]")
+		assert.Greater(t, time.Since(started), 4*time.Minute)
+		<-ignored.messages
+		assert.Equal(t, overMessage, <-ignored.messages)
+	})
+}
