@@ -36,10 +36,12 @@ type Config struct {
 	// pages must give it the monitor that watches the host's backend (see host.NewMonitor).
 	// Otherwise a site can use a card on which a native program has verified the PIN.
 	Monitor *activity.Monitor
-	// OnClient, if set, is called before an admitted client is served. The function that it returns
-	// is called when the client has gone. An error refuses the client. libpcsclite makes one
-	// connection for each context, and closes it when the context is released.
-	OnClient func(ctx context.Context) (done func(), err error)
+	// Readers, if set, is told of each admitted client before it is served. done is called when
+	// the client has gone, and an error refuses the client. libpcsclite makes one connection for
+	// each context, and closes it when the context is released.
+	Readers interface {
+		Use(ctx context.Context) (done func(), err error)
+	}
 }
 
 // Server is a listening socket.
@@ -112,8 +114,8 @@ func (s *Server) Serve(ctx context.Context) {
 			s.config.Log.Warn("refused a PC/SC client; --pcsc-any-user would let it in", "reason", err)
 			return
 		}
-		if s.config.OnClient != nil {
-			done, err := s.config.OnClient(ctx)
+		if s.config.Readers != nil {
+			done, err := s.config.Readers.Use(ctx)
 			if err != nil {
 				s.config.Log.Warn("cannot serve a PC/SC client", "reason", err)
 				return

@@ -35,7 +35,7 @@ func (d *Daemon) listenForPrograms() (err error) {
 		return errors.New("--pcsc-socket serves cardbridge's own readers, and programs reach the system's through pcscd; use --backend usb, sim or vpcd")
 	}
 	if d.readers.OnDemand != nil {
-		config.OnClient = d.readers.OnDemand.Use
+		config.Readers = d.readers.OnDemand
 	}
 	if d.pcscSocket, err = pcsclite.Listen(config); err != nil {
 		return fmt.Errorf("--pcsc-socket: %w", err)

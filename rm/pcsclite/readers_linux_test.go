@@ -15,12 +15,16 @@ import (
 	"cardbridge/rm"
 )
 
-func TestOnClientRunsAroundEachClientAndMayRefuseIt(t *testing.T) {
+type useFunc func(context.Context) (func(), error)
+
+func (f useFunc) Use(ctx context.Context) (func(), error) { return f(ctx) }
+
+func TestTheReadersAreToldOfEachClientAndMayRefuseIt(t *testing.T) {
 	t.Chdir(t.TempDir())
 	verdicts, gone := make(chan error), make(chan struct{}, 1)
 	server, err := Listen(Config{
 		Manager: rm.New(), Path: "socket", Log: slog.New(slog.DiscardHandler),
-		OnClient: func(context.Context) (func(), error) { return func() { gone <- struct{}{} }, <-verdicts },
+		Readers: useFunc(func(context.Context) (func(), error) { return func() { gone <- struct{}{} }, <-verdicts }),
 	})
 	require.NoError(t, err)
 	var serving sync.WaitGroup
