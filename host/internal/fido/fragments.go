@@ -98,7 +98,8 @@ func mayMatter(start []byte, pending *chain) bool {
 }
 
 // cutTLV takes one BER-TLV data object off data. It returns the tag's first byte, and as
-// much of the value as is there.
+// much of the value as is there. It does not use package tlv, which refuses malformed objects:
+// the filter must read them as the most careless reader firmware would.
 func cutTLV(data []byte) (tag byte, value, rest []byte, whole bool) {
 	if len(data) < 2 {
 		return 0, nil, nil, false
