@@ -60,7 +60,8 @@ func (v *Visit) awaitView(ctx context.Context, question Question) bool {
 	for seen := false; ; {
 		if decision, _ := a.decideIn(v.scope, question); decision != "" || ctx.Err() != nil {
 			return false
-		} else if seen {
+		} else if open := v.scope.prompts[question.promptKey()]; seen || open != nil && open.question == question {
+			// A page that is reloaded behind its open prompt is not in view, and must still keep that prompt open.
 			return true
 		}
 		changed := a.changed.Next()

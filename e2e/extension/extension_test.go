@@ -36,7 +36,7 @@ func TestPageSuiteOverWebSocketInFirefox(t *testing.T) {
 }
 
 // This is what a new user sees. Nothing runs until the page asks for a card. Then the browser
-// starts the relay, the relay starts the daemon, and the daemon opens the prompts.
+// starts the relay, the relay starts the daemon, and the extension opens the prompt.
 func TestAnOrdinarySiteWorksAfterInstall(t *testing.T) {
 	rig.InBothBrowsers(t, func(t *testing.T, a *rig.Account, launch func() *rig.Tab) {
 		rig.StartPCSCD(t)
@@ -47,7 +47,6 @@ func TestAnOrdinarySiteWorksAfterInstall(t *testing.T) {
 		assert.NoDirExists(t, filepath.Join(a.Home, ".config/cardbridge/run"))
 
 		page.Eval(`challenge = (async () => {` + rig.WaitForCard + `return send(await connect(), 0, 0x84, 0, 0, 8); })();`)
-		a.NextPrompt(browser).Answer("once")
 		a.NextPrompt(browser).Answer("once")
 		assert.Regexp(t, "^[0-9a-f]{16}9000$", page.Eval(`return challenge`))
 		assert.Regexp(t, site.URL+" +connected +"+rig.VPCDReader, a.Cardbridge("permissions", "log"))

@@ -67,11 +67,9 @@ func TestAWorkerNeedsConsentAndLeavesNothingBehind(t *testing.T) {
 		page := browser.Open(site.URL)
 		worker := startWorker(page, kind, host.URL)
 		worker.Eval(`holding = (async () => {` + rig.WaitForCard + rig.HoldCard + `})();`)
-		for range 2 {
-			prompt := a.NextPrompt(browser)
-			prompt.AwaitText("body", site.URL)
-			prompt.Answer("once")
-		}
+		prompt := a.NextPrompt(browser)
+		prompt.AwaitText("body", site.URL)
+		prompt.Answer("once")
 		worker.Eval(`await holding`)
 
 		if kind == "Worker" {
@@ -80,6 +78,6 @@ func TestAWorkerNeedsConsentAndLeavesNothingBehind(t *testing.T) {
 			page.Close() // its last page
 		}
 		assert.Equal(t, "6982", browser.Open(other.Page(host.URL)).Eval(rig.AskIfLoggedIn))
-		assert.Contains(t, a.Cardbridge("permissions"), "No grants")
+		assert.Eventually(t, func() bool { return a.Cardbridge("permissions") == "No grants.\n" }, rig.Patience, rig.PollInterval)
 	})
 }

@@ -66,7 +66,6 @@ func TestTheReleasedExtensionAsksForConsentAndItsPopupRevokes(t *testing.T) {
 	page := browser.Open(site.PlainPage())
 	page.Eval(`pending = connect();`)
 	a.NextPrompt(browser).Answer("always")
-	a.NextPrompt(browser).Answer("always")
 	assert.Equal(t, "63c3", page.Eval(`connection = await pending; return send(connection, 0, 0x20, 0, 0x80);`))
 
 	popup := rig.OpenPopup(browser)

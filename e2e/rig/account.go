@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"sync"
 	"testing"
 
 	"github.com/chromedp/chromedp"
@@ -24,7 +25,9 @@ type Account struct {
 	T           testing.TB
 	Home        string
 	Environment []string
-	Opened      *Process // prints the address of each prompt
+	Opened      *Process // prints the address of each served prompt
+
+	promptWindows sync.Map // those that NextPrompt has returned
 }
 
 // NewAccount makes an empty home. Its name has spaces and non-ASCII letters, which every path must
@@ -34,7 +37,7 @@ func NewAccount(t testing.TB) *Account {
 	home, err := os.MkdirTemp("", "Åsa 测试 home")
 	require.NoError(t, err)
 	browser, opened := BrowserStandIn(t)
-	return &Account{t, home, []string{"HOME=" + home, browser}, opened}
+	return &Account{T: t, Home: home, Environment: []string{"HOME=" + home, browser}, Opened: opened}
 }
 
 // BrowserStandIn returns a BROWSER setting, and a process that prints each address opened with it.
@@ -104,18 +107,3 @@ func (s *Site) PlainPage() string { return s.URL + "/?csp=" }
 
 // StrictPage is like PlainPage, under a strict content security policy.
 func (s *Site) StrictPage() string { return s.PlainPage() + url.QueryEscape(strictPolicy) }
-
-// NextPrompt opens the prompt that the host has just asked for.
-func (a *Account) NextPrompt(browser *Tab) *Tab { return browser.Open(a.Opened.Await(`(\S+)\n`)) }
-
-// Answer presses the prompt's button that has this value. In Chromium it uses the mouse.
-func (b *Tab) Answer(value string) {
-	button := "[value=" + value + "]"
-	b.Eval(`await until(() => !document.querySelector(given[0]).disabled)`, button)
-	// The tab may have closed itself before the press is confirmed.
-	if _, isChromium := b.Engine.(chromiumTab); isChromium {
-		_ = chromedp.Do(b.CDP(), chromedp.Click(button))
-	} else {
-		_, _ = b.Evaluate(`document.querySelector("` + button + `").click()`)
-	}
-}

@@ -96,8 +96,13 @@ func (b *Tab) CheckAccessible(name string) {
 	}
 }
 
-// BringToFront gives the tab the keyboard focus, and lets its animation frames run.
+// BringToFront gives the tab the keyboard focus, and lets its animation frames run. It works in Firefox too.
 func (b *Tab) BringToFront() {
+	if firefox, isFirefox := b.Engine.(firefoxTab); isFirefox {
+		_, err := firefox.ask("bringToFront", "")
+		require.NoError(b.T, err)
+		return
+	}
 	_, err := chromedp.Call(b.CDP(), page.BringToFront, cdp.Empty{})
 	require.NoError(b.T, err)
 }

@@ -8,12 +8,21 @@ const browser = await puppeteer.launch({
   browser: "firefox",
   executablePath,
   userDataDir,
+  args: ["--remote-allow-system-access"], // to reach the extension's own pages
   // Under automation the back/forward cache is off, unless bfcacheInParent is set.
   extraPrefsFirefox: isPrivate ? { "browser.privatebrowsing.autostart": true } : { "fission.bfcacheInParent": true },
 });
 const tabs = [];
 const actions = {
   newTab: async () => tabs.push(await browser.newPage()) - 1,
+  promptWindows: async () => {
+    // Puppeteer misses the address of a window that an extension opens, so this asks the browser.
+    const { result } = await browser.connection.send("browsingContext.getTree", {});
+    const ids = result.contexts.filter(({ url }) => url.includes("/prompt.html#")).map(({ context }) => context);
+    const open = (await browser.pages()).filter((page) => ids.includes(page.mainFrame()._id));
+    return open.map((page) => (tabs.includes(page) ? tabs.indexOf(page) : tabs.push(page) - 1)).join(" ");
+  },
+  bringToFront: (tab) => tabs[tab].bringToFront(),
   navigate: async (tab, url) => void (await tabs[tab].goto(url)),
   evaluate: (tab, script) => tabs[tab].evaluate(script),
   closeTab: (tab) => tabs[tab].close(),

@@ -107,6 +107,13 @@ func (p *Process) Await(pattern string) string {
 	}
 }
 
+// hasUnread reports whether there is output after the last match of Await.
+func (p *Process) hasUnread() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.read < len(p.output)
+}
+
 // Signal sends a signal, and waits until the process has exited.
 func (p *Process) Signal(signal os.Signal) {
 	_ = p.Cmd.Process.Signal(signal)

@@ -3,6 +3,8 @@
 
 import { type Failure, noService } from "../polyfill/wire.ts";
 import { HOST_NAME, opening, TOO_OLD_FOR_PRIVATE, unreachable } from "./native.ts";
+import { stayWhileOnSite } from "./presence.ts";
+import { handlePromptSignal, isPromptSignal } from "./prompt-window.ts";
 import { refundStart, takeStart } from "./rate-limit.ts";
 
 /** Each relay is a process, and a page can start one before it has any permission. */
@@ -44,25 +46,27 @@ function forPrivatePage(error: Failure): Failure {
 
 function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): void {
   const program = chrome.runtime.connectNative(HOST_NAME);
-  const isPrivate = page.sender?.tab?.incognito === true;
+  const tab = page.sender?.tab;
+  const isPrivate = tab?.incognito === true;
   let answered = false;
   let admitted = false;
-  let open = true;
+  const life = new AbortController();
   const end = (afterwards: () => void) => {
-    if (!open) return;
-    open = false;
+    if (life.signal.aborted) return;
+    life.abort();
     onEnd();
     afterwards();
   };
   program.onMessage.addListener((reply) => {
+    if (isPromptSignal(reply)) return handlePromptSignal(reply, tab, program, life.signal);
     if (isPrivate && !answered && reply.error) reply.error = forPrivatePage(reply.error);
     answered = true;
     startFailure = undefined;
     if (!admitted && reply.context) {
       admitted = true;
-      refundStart(page.sender?.tab?.id);
+      refundStart(tab?.id);
     }
-    if (open) page.postMessage(reply);
+    if (!life.signal.aborted) page.postMessage(reply);
   });
   program.onDisconnect.addListener(() => {
     const cause = causeOf(program);
@@ -72,12 +76,17 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
       sendFatalError(page, startFailure);
     });
   });
-  page.onMessage.addListener((request) => open && program.postMessage(request));
+  page.onMessage.addListener((request) => {
+    if (!life.signal.aborted && !isPromptSignal(request)) program.postMessage(request);
+  });
   page.onDisconnect.addListener(() => {
     causeOf(page);
-    end(() => program.disconnect());
+    end(() => {
+      program.disconnect();
+      if (admitted && tab?.id !== undefined) stayWhileOnSite(tab.id, origin, isPrivate);
+    });
   });
-  program.postMessage(opening("page", isPrivate, origin));
+  program.postMessage({ ...opening("page", isPrivate, origin), ownPrompts: true });
 }
 
 const admit = (page: chrome.runtime.Port) => {

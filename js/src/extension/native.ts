@@ -22,3 +22,6 @@ export const TOO_OLD_FOR_PRIVATE = {
 export const unreachable = (cause: string | undefined): string =>
   `The extension cannot start the cardbridge program that ${HOST_NAME}.json names. Run "cardbridge install". ` +
   `The browser says: ${cause ?? "it exited."}`;
+
+/** The first message of a prompt's window. */
+export const promptOpening = (token: string) => ({ version: 1, kind: "prompt", token });

@@ -1,54 +1,46 @@
-// The prompt page. It works without this script, which guards the buttons and closes the tab.
+// The prompt page that the host serves.
 
-import { element } from "../dom.ts";
-import { guard } from "./guard.ts";
+import { byId } from "../dom.ts";
+import { type Answer, type Message, OVER } from "./messages.ts";
+import { showPrompt } from "./show.ts";
 
-interface Outcome {
-  heading: string;
-  /** Why the answer could not be stored. */
-  unsaved?: string | undefined;
+/** A tab may close itself only while it has no history, which is why the answer is not sent as a form. */
+async function post(answer: Answer): Promise<Message> {
+  const body = new URLSearchParams(Object.entries(answer).map(([name, value]) => [name, String(value)]));
+  const response = await fetch("", { method: "POST", headers: { Accept: "application/json" }, body });
+  return response.json();
 }
 
-const OVER: Outcome = { heading: "This request is over" };
-
-/**
- * Shows the outcome and closes the tab. A tab may close itself only while it has no history, which is why the answer
- * is sent with fetch and not by submitting the form.
- */
-function finish(form: HTMLFormElement, { heading, unsaved }: Outcome): void {
-  const result = element("div", "", element("p", "", element("strong", "", `${heading}. You can close this tab.`)));
-  form.replaceWith(result);
-  if (unsaved) {
-    // The tab stays open, so that the user can read this.
-    result.append(Object.assign(element("p", "bad", unsaved), { id: "unsaved", role: "alert" }));
-  } else {
-    close();
+/** The host sends one line for each view, and ends the response when the prompt is over. */
+async function followViews(): Promise<void> {
+  const { body } = await fetch(`${location.pathname}/wait`);
+  const chunks = body?.pipeThrough(new TextDecoderStream()).getReader();
+  let unfinished = "";
+  for (let chunk = await chunks?.read(); chunk && !chunk.done; chunk = await chunks?.read()) {
+    const lines = (unfinished + chunk.value).split("\n");
+    unfinished = lines.pop() ?? "";
+    for (const line of lines) receive(JSON.parse(line));
   }
 }
 
-async function sendAnswer(answer: string): Promise<Outcome> {
-  const response = await fetch("", { method: "POST", body: new URLSearchParams({ answer }) });
-  const page = new DOMParser().parseFromString(await response.text(), "text/html");
-  const heading = page.querySelector("h1")?.textContent;
-  return heading ? { heading, unsaved: page.getElementById("unsaved")?.textContent } : OVER;
-}
+let outcome: Promise<Message> | undefined;
+const receive = showPrompt({
+  send: (answer) => {
+    outcome ??= post(answer).catch(() => OVER);
+  },
+  close: () => close(),
+});
 
-async function run(form: HTMLFormElement): Promise<void> {
-  let outcome: Promise<Outcome> | undefined;
-  let leaving = false;
-  addEventListener("beforeunload", () => {
-    leaving = true;
-  });
-  guard(form, (answer) => {
-    outcome ??= sendAnswer(answer).catch(() => OVER);
-  });
-  // The host keeps this response open until the prompt is over.
-  await fetch(`${location.pathname}/wait`)
-    .then((response) => response.text())
-    .catch(() => undefined);
-  if (!leaving) finish(form, (await outcome) ?? OVER);
-}
+// A reload also ends the response, and must not close the tab.
+let leaving = false;
+addEventListener("beforeunload", () => {
+  leaving = true;
+});
 
-const form = document.querySelector("form");
-if (form) run(form);
-else if (!document.getElementById("unsaved")) close();
+const first: Message = JSON.parse(byId("message", HTMLScriptElement).text);
+receive(first);
+if (first.view) {
+  followViews()
+    .catch(() => undefined) // the host has stopped, so the prompt is over
+    .then(async () => leaving || receive((await outcome) ?? OVER));
+}

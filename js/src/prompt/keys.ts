@@ -1,0 +1,40 @@
+// Tells a user who is working the prompt by keyboard from one who is still typing into the site.
+
+/** These do nothing by themselves, and screen readers use several of them. */
+const MODIFIERS = ["Shift", "Control", "Alt", "AltGraph", "Meta", "CapsLock", "Insert"];
+const NAVIGATION = ["Tab", "ArrowUp", "ArrowDown", "ArrowLeft", "ArrowRight", "PageUp", "PageDown", "Home", "End"];
+
+function fitsFocus({ key, target }: KeyboardEvent): boolean {
+  if (NAVIGATION.includes(key)) return true;
+  if (target instanceof HTMLButtonElement) return key === "Enter" || key === " ";
+  if (!(target instanceof HTMLInputElement)) return false;
+  return target.type === "radio" || target.type === "checkbox" ? key === " " : true;
+}
+
+export interface Keys {
+  /** Whether a key event is being handled. A click that a key causes comes in the same task as the key's event. */
+  readonly pressed: boolean;
+  /** Whether any key so far looked as if it was meant for the site. */
+  readonly strayed: boolean;
+}
+
+/** `isTooEarly` reports whether the user cannot have read the prompt yet. */
+export function watchKeys(isTooEarly: () => boolean): Keys {
+  const keys = { pressed: false, strayed: false };
+  let handling = 0;
+  const note = () => {
+    keys.pressed = ++handling > 0;
+    setTimeout(() => {
+      keys.pressed = --handling > 0;
+    });
+  };
+  for (const type of ["keydown", "keypress", "keyup"]) addEventListener(type, note, true);
+  addEventListener(
+    "keydown",
+    (event) => {
+      if (!MODIFIERS.includes(event.key) && (event.repeat || isTooEarly() || !fitsFocus(event))) keys.strayed = true;
+    },
+    true,
+  );
+  return keys;
+}
