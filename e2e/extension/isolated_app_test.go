@@ -69,6 +69,8 @@ func TestNativeAPIAndPermissionsPolicyInAnIsolatedApp(t *testing.T) {
 		const before = navigator.smartCard;`+rig.LoadPackage+`
 		return [await cardbridge.getRoute(), navigator.smartCard === before];`))
 
+	assert.Equal(t, readOnlyAttribute, browser.InstallApp(rig.NewAppOrigin(), allowed.URL).Eval(replaceTheAPI), "Chromium's own API")
+
 	const withoutNative = `delete Navigator.prototype.smartCard;` + rig.LoadPackage + `
 		return [(await cardbridge.getRoute()).reason, await outcome(navigator.smartCard.establishContext())];`
 	assert.Equal(t, `["websocket-blocked","no-service"]`, browser.InstallApp(rig.NewAppOrigin(), allowed.URL).Eval(withoutNative))

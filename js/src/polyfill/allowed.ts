@@ -11,10 +11,11 @@ const FEATURE = "smart-card";
  * Reports whether this context has a real origin, and every ancestor frame has the same one. A worker cannot see what
  * created it, so only its own origin is checked.
  */
-function isSameOriginWithAncestors(): boolean {
-  if (origin === "null" || location.protocol === "file:") return false;
+function isSameOriginWithAncestors(scope: Window): boolean {
   try {
-    for (let frame: Window = self; frame.parent && frame.parent !== frame; frame = frame.parent) {
+    const { origin, location } = scope;
+    if (origin === "null" || location.protocol === "file:") return false;
+    for (let frame = scope; frame.parent && frame.parent !== frame; frame = frame.parent) {
       if (frame.parent.origin !== origin) return false;
     }
     return true;
@@ -24,15 +25,16 @@ function isSameOriginWithAncestors(): boolean {
 }
 
 /** A browser that does not know the feature reports it as denied everywhere, so that answer is ignored. */
-function isDeniedByPolicy(): boolean {
-  const holder: Partial<Record<string, PermissionsPolicy>> = Object(globalThis.document);
+function isDeniedByPolicy(scope: Window): boolean {
+  const holder: Partial<Record<string, PermissionsPolicy>> = Object(scope.document);
   const policy = holder.permissionsPolicy ?? holder.featurePolicy;
   return policy?.features().includes(FEATURE) ? !policy.allowsFeature(FEATURE) : false;
 }
 
-export function whyNotAllowed(): string | undefined {
-  if (!isSameOriginWithAncestors()) return "Smart cards are closed to cross-origin frames, sandboxed frames and files.";
-  if (isDeniedByPolicy()) return `The permissions policy does not allow "${FEATURE}" here.`;
+export function whyNotAllowed(scope: Window = self): string | undefined {
+  if (!isSameOriginWithAncestors(scope))
+    return "Smart cards are closed to cross-origin frames, sandboxed frames and files.";
+  if (isDeniedByPolicy(scope)) return `The permissions policy does not allow "${FEATURE}" here.`;
   return undefined;
 }
 

@@ -10,8 +10,8 @@ export const FALLBACK = "cardbridge:fallback";
 /** Sent by `getRoute()`. The detail is a function, which is called with a promise of a RouteReport. */
 export const ASK = "cardbridge:ask";
 
-/** Dispatches an event on the global object, and reports whether a listener cancelled it. */
-export const emit = (name: string, detail: unknown = ""): boolean =>
-  !dispatchEvent(new CustomEvent(name, { detail, cancelable: true }));
+/** Dispatches an event on the global object or another target, and reports whether a listener cancelled it. */
+export const emit = (name: string, detail: unknown = "", target: EventTarget = self): boolean =>
+  !target.dispatchEvent(new CustomEvent(name, { detail, cancelable: true }));
 
 export const detailOf = (event: Event): string => String((event as CustomEvent<unknown>).detail);

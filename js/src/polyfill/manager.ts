@@ -9,6 +9,7 @@ import type { Route } from "./wire.ts";
 
 interface ManagerSlots {
   readonly route: Route;
+  readonly onContext: () => void;
   readonly leave: (event: Event) => void;
   link?: Link;
 }
@@ -18,17 +19,17 @@ const unreachableContexts = new FinalizationRegistry(({ link, context }: { link:
   link.call({ op: "releaseContext", context }).catch(() => undefined);
 });
 
-export function createManager(route: Route): SmartCardResourceManager {
+/** Returns the manager, and the listener that the caller must add for pagehide. */
+export function createManager(route: Route, onContext: () => void) {
   const manager: ManagerSlots = {
     route,
+    onContext,
     leave({ isTrusted }) {
       if (isTrusted)
         manager.link?.close({ code: "INVALID_STATE", message: "The page was left, which closed its contexts." });
     },
   };
-  // Add the listener now, before any of the page's own, which could stop the event.
-  addEventListener("pagehide", manager.leave, true);
-  return managerInterface.wrap(manager);
+  return { manager: managerInterface.wrap(manager), leave: manager.leave };
 }
 
 async function establishContext(manager: ManagerSlots): Promise<SmartCardContext> {
@@ -38,10 +39,11 @@ async function establishContext(manager: ManagerSlots): Promise<SmartCardContext
   if (globalThis.document && Reflect.get(document, "prerendering")) {
     await new Promise((shown) => document.addEventListener("prerenderingchange", shown, { once: true }));
   }
-  addEventListener("pagehide", manager.leave, true); // document.open() may have removed it
+  addEventListener("pagehide", manager.leave, true); // document.open() may have removed the first listener
   if (!manager.link || manager.link.failure) manager.link = new Link(manager.route);
   const { link } = manager;
   const { context } = await link.call({ op: "establishContext" });
+  manager.onContext();
   const slots = new ContextSlots(link, context);
   unreachableContexts.register(slots, { link, context });
   return contextInterface.wrap(slots);

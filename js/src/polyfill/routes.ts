@@ -8,6 +8,8 @@ import type { Channel, Failure, Route } from "./wire.ts";
 export interface NamedRoute {
   name: "extension" | "websocket";
   route: Route;
+  /** The WebSocket's address. */
+  endpoint?: string;
 }
 
 /** Returns the error if the message says that the extension could not start the program. */

@@ -10,7 +10,7 @@ const HELLO_TIMEOUT_MS = 10_000;
 const PERMISSION = 'local network permission (a frame also needs allow="loopback-network")';
 
 /** The state of the local network permission. It is undefined in a browser that has no such permission. */
-const localNetworkPermission = (): Promise<PermissionState | undefined> =>
+export const localNetworkPermission = (): Promise<PermissionState | undefined> =>
   navigator.permissions.query({ name: "loopback-network" as PermissionName }).then(
     ({ state }) => state,
     () => undefined,
