@@ -124,10 +124,11 @@ func checkOurs(folder string) error {
 type object = map[string]any
 
 func (e Extension) manifest(families []family) object {
+	// The isolated script runs only in the top frame, and serves the other frames from there.
 	script := func(file, world string) object {
 		return object{
 			"js": []string{file}, "world": world, "matches": []string{"*://*/*"},
-			"run_at": "document_start", "all_frames": true, "match_origin_as_fallback": true,
+			"run_at": "document_start", "all_frames": world == "MAIN", "match_origin_as_fallback": true,
 		}
 	}
 	background := object{}
