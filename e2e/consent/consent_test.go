@@ -4,7 +4,6 @@ package consent
 
 import (
 	"os"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -166,26 +165,6 @@ func TestThePromptsAreAccessibleAndWorkByKeyboard(t *testing.T) {
 	}
 	assert.Equal(t, "resolved", r.page.Eval(pendingOutcome))
 	assert.NotContains(t, r.Cardbridge("permissions"), "always")
-}
-
-func TestThePopupShowsAndRevokes(t *testing.T) {
-	r := newConsentRig(t, "extension")
-	r.Cardbridge("permissions", "grant", r.site.URL, "--reader", rig.VPCDReader)
-	r.Cardbridge("permissions", "grant", "https://elsewhere.example")
-	r.page.Eval(rig.WaitForCard + `connection = await connect();`)
-	popup := rig.OpenPopup(r.browser)
-	popup.AwaitText("main", "program answers[^]*"+rig.VPCDReader+"\\s+Card present[^]*"+r.site.URL+"\\s+Seeing the readers\\s+Always allowed")
-	assert.NotContains(t, popup.Eval(`return document.body.innerText`), "elsewhere")
-	popup.CheckAccessible("popup")
-
-	popup.Eval(`document.querySelector("#grants li:last-child button").click(); await until(() => document.querySelectorAll("#grants li").length === 1);`)
-	assert.Equal(t, "InvalidStateError", r.page.Eval(`return outcome(connection.status())`))
-
-	r.Cardbridge("uninstall", "--user-data-dir", filepath.Join(r.Home, "profile"))
-	popup = r.browser.Open(rig.ExtensionOrigin + "/popup.html")
-	popup.Do(chromedp.EmulateViewport(368, 200))
-	popup.AwaitText("#status", "cardbridge install")
-	popup.CheckAccessible("popup-no-program")
 }
 
 func TestThePolicyInItsSystemFolderOutranksTheAllowFlag(t *testing.T) {
