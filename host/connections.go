@@ -22,7 +22,7 @@ func (p *page) disconnect(ctx context.Context, c *connection, r *request) (reply
 	return reply{}, nil
 }
 
-func (p *page) beginTransaction(ctx context.Context, c *connection, _ *request) (reply, error) {
+func (p *page) beginTransaction(ctx context.Context, c *connection, r *request) (reply, error) {
 	if err := c.BeginTransaction(ctx); err != nil {
 		return reply{}, err
 	}
@@ -31,7 +31,7 @@ func (p *page) beginTransaction(ctx context.Context, c *connection, _ *request) 
 			c.context.transactions[c.reader] = c
 		}
 	})
-	return reply{}, nil
+	return reply{}, p.explainEnded(r, nil)
 }
 
 func (p *page) endTransaction(ctx context.Context, c *connection, r *request) (reply, error) {

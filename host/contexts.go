@@ -144,7 +144,7 @@ func (p *page) open(ctx context.Context, c *pageContext, name string, mode pcsc.
 		pass.Return()
 		return reply{}, err
 	}
-	opened := &connection{Card: card, id: rand.Text(), context: c, reader: reader, alias: name, direct: mode == pcsc.ShareDirect, pass: pass}
+	opened := &connection{Card: card, id: rand.Text(), context: c, reader: reader, alias: name, direct: mode == pcsc.ShareDirect, exclusive: mode == pcsc.ShareExclusive, pass: pass}
 	// The card may have been swapped while Connect was waiting for the reader.
 	if err = p.checkSameCard(ctx, opened); err == nil {
 		err = p.addConnection(opened)

@@ -81,10 +81,10 @@ func (h *Host) serve(ctx context.Context, origin permissions.Origin, transport T
 	defer quota.close()
 	p := &page{
 		host: h, origin: origin, quota: quota, visit: visit(origin), transport: transport, log: h.config.Log.With("site", origin),
-		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{},
+		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{}, ended: map[string]bool{},
 	}
 	if p.visit.Private() {
 		p.log = h.config.Log.With("site", "a private window")
 	}
-	p.serve(activity.WithClient(ctx, string(origin)))
+	p.serve(activity.WithPage(ctx, string(origin), p.visit.Private(), p.endConnections))
 }

@@ -32,6 +32,7 @@ type page struct {
 	running     map[uint64]context.CancelFunc
 	contexts    map[string]*pageContext // nil once the page has left
 	connections map[string]*connection
+	ended       map[string]bool // the ids of the connections that the user has ended
 }
 
 // call is a request that has been accepted. run does the work and may block. done is called
@@ -143,7 +144,7 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 		defer cancel()
 		answer, err := c.run(ctx)
 		if err != nil {
-			answer = reply{Error: asFailure(err)}
+			answer = reply{Error: asFailure(p.explainEnded(r, err))}
 		}
 		answer.ID = r.ID
 		p.send(answer, func() {

@@ -19,12 +19,13 @@ type pageContext struct {
 // connection is the host's side of a SmartCardConnection.
 type connection struct {
 	pcsc.Card
-	id      string
-	context *pageContext
-	reader  string // the reader's real name
-	alias   string // the name that the page used
-	direct  bool
-	pass    *permissions.Pass
+	id        string
+	context   *pageContext
+	reader    string // the reader's real name
+	alias     string // the name that the page used
+	direct    bool
+	exclusive bool
+	pass      *permissions.Pass
 }
 
 type (
@@ -55,7 +56,9 @@ var (
 func (p *page) accept(r *request) (call, error) {
 	if operation := connectionOperations[r.Op]; operation != nil {
 		c := p.connections[r.Connection]
-		if c == nil {
+		if p.ended[r.Connection] {
+			return call{}, errEndedByUser
+		} else if c == nil {
 			return call{}, pcsc.ErrInvalidHandle
 		}
 		holder := c.context.transactions[c.reader]

@@ -54,7 +54,7 @@ func newWindow(c *Console, conn *websocket.Conn) *window {
 }
 
 func (w *window) serve(ctx context.Context) {
-	ctx, cancel := context.WithCancel(activity.WithClient(ctx, clientName))
+	ctx, cancel := context.WithCancel(activity.WithConsole(ctx, clientName))
 	var work sync.WaitGroup
 	work.Go(func() { w.followReaders(ctx) })
 	work.Go(func() { w.followPermissions(ctx) })

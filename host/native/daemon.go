@@ -16,6 +16,7 @@ import (
 
 	"cardbridge/host"
 	"cardbridge/host/prompt"
+	"cardbridge/internal/activity"
 	"cardbridge/internal/sys/localsocket"
 	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/internal/sys/store"
@@ -57,6 +58,9 @@ type Config struct {
 	OpenConsole func(ctx context.Context) string
 	// Prompter, if set, is the authority's prompter. An extension can then show its pages' prompts itself.
 	Prompter *prompt.Prompter
+	// Monitor, if set, is the monitor that watches the host's backend. The daemon can then say
+	// who uses each card, and logs who keeps others waiting.
+	Monitor *host.Monitor
 }
 
 // Daemon serves relays and commands on the user's local socket.
@@ -79,6 +83,9 @@ func Listen(ctx context.Context, config Config) (*Daemon, error) {
 	folder := runFolder(config.Home)
 	if err := makePrivate(folder); err != nil {
 		return nil, err
+	}
+	if config.Monitor == nil {
+		config.Monitor = host.NewMonitor()
 	}
 	d := &Daemon{config: config, lock: flock.New(filepath.Join(folder, "daemon.lock"))}
 	if err := d.claim(ctx); err != nil {
@@ -136,9 +143,12 @@ func (d *Daemon) IsMain() bool { return d.lock.Locked() }
 func (d *Daemon) Serve(ctx context.Context) {
 	defer d.lock.Close()
 	ctx, d.stop = context.WithCancel(ctx)
-	defer d.stop()
 	defer d.saveAtExit()
 	d.countClient(0)
+	var logging sync.WaitGroup
+	defer logging.Wait()
+	defer d.stop()
+	logging.Go(func() { logLongWaits(ctx, d.config.Monitor, d.config.Log) })
 	localsocket.Serve(ctx, d.listener, d.config.Log, func(conn net.Conn) {
 		if err := localsocket.CheckSameUser(conn); err != nil {
 			d.config.Log.Warn("refused a connection to the daemon", "reason", err)
@@ -205,11 +215,13 @@ func (d *Daemon) handle(ctx context.Context, conn net.Conn) {
 		d.serveConsole(ctx, conn)
 	case o.Kind == kindPrompt && d.config.Prompter != nil:
 		d.servePromptWindow(ctx, o.Token, conn, in)
+	case o.Kind == kindWatch || o.Kind == kindPrivateWatch:
+		d.serveWatch(ctx, o, conn)
 	case !o.isPage():
 		_ = writeJSON(conn, d.manage(ctx, o, origin))
 	case err != nil:
 		_ = writeJSON(conn, failed("SECURITY", "cardbridge serves only pages with a secure origin"))
 	default:
-		d.servePage(ctx, o, origin, transport{conn, in})
+		d.servePage(activity.WithTag(ctx, o.Tag), o, origin, transport{conn, in})
 	}
 }

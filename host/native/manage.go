@@ -34,6 +34,8 @@ func (d *Daemon) manage(ctx context.Context, o opening, origin permissions.Origi
 		r.Revoked = authority.RevokePrivate(origin, o.Reader)
 	case o.Kind == kindBlock:
 		err = authority.Put(permissions.Grant{Origin: origin, Reader: o.Reader, Decision: permissions.Block})
+	case o.Kind == kindEnd:
+		d.config.Monitor.EndPage(o.Page)
 	case o.Kind == kindRetire && onDemand:
 		d.stopIfAtMost(1)
 	case o.Kind == kindReplace && onDemand:

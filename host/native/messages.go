@@ -22,6 +22,14 @@ type opening struct {
 	OwnPrompts bool `json:"ownPrompts,omitempty"`
 	// Token names the prompt that such a window shows.
 	Token string `json:"token,omitempty"`
+	// Tag is the extension's own name for a page. Reports repeat it, so that the extension can
+	// tell which tab uses a card.
+	Tag string `json:"tag,omitempty"`
+	// Page is the id of the page whose connections kindEnd closes.
+	Page string `json:"page,omitempty"`
+	// OnlyInUse makes a watch list the readers only while some client is connected, so that it
+	// costs nothing in between.
+	OnlyInUse bool `json:"onlyInUse,omitempty"`
 }
 
 func (o opening) isPage() bool { return o.Kind == kindPage || o.Kind == kindPrivatePage }
@@ -45,6 +53,12 @@ const (
 	kindConsole = "console"
 	// kindPrompt is followed by the messages of package prompt.
 	kindPrompt = "prompt"
+	// kindWatch is answered with a watchReport now and at each change, until either side closes
+	// the connection. Only kindPrivateWatch names the sites of private windows.
+	kindWatch        = "watch"
+	kindPrivateWatch = "private-watch"
+	// kindEnd closes one page's connections to cards.
+	kindEnd = "end"
 	// These ask an on-demand daemon to exit: kindRetire only if it is idle, and kindReplace in
 	// any case.
 	kindRetire  = "retire"

@@ -30,7 +30,10 @@ func config(home, release string, idleExit time.Duration) Config {
 	authority := permissions.New(permissions.Config{Log: log, Ask: func(context.Context, permissions.Question) (permissions.Decision, error) {
 		return permissions.Once, nil
 	}})
-	return Config{home, release, idleExit, host.New(host.Config{Backend: backend, Authority: authority, Log: log}), backend, authority, log, nil, nil, nil}
+	return Config{
+		Home: home, Release: release, IdleExit: idleExit, Backend: backend, Authority: authority, Log: log,
+		Host: host.New(host.Config{Backend: backend, Authority: authority, Log: log}),
+	}
 }
 
 // TestMain lets a relay start this binary as its daemon.

@@ -34,7 +34,7 @@ func withRig(t *testing.T, test func(*testing.T, rig)) {
 }
 
 func (r rig) connect(name string, mode pcsc.ShareMode) (pcsc.Context, pcsc.Card, error) {
-	c, err := r.backend.EstablishContext(activity.WithClient(r.t.Context(), name))
+	c, err := r.backend.EstablishContext(activity.WithConsole(r.t.Context(), name))
 	require.NoError(r.t, err)
 	card, _, err := c.Connect(r.t.Context(), "reader", mode, pcsc.ProtocolT1)
 	return c, card, err

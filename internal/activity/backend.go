@@ -7,14 +7,6 @@ import (
 	"cardbridge/pcsc"
 )
 
-type clientKey struct{}
-
-// WithClient returns a ctx that carries a client's name. When a watched backend establishes a
-// context with it, the monitor lists that context's connections under the name.
-func WithClient(ctx context.Context, name string) context.Context {
-	return context.WithValue(ctx, clientKey{}, name)
-}
-
 // Watch wraps backend so that every connection made through it is reported to the monitor.
 func (m *Monitor) Watch(backend pcsc.ResourceManager) pcsc.ResourceManager {
 	return watchedBackend{backend, m}
@@ -39,9 +31,9 @@ func (b watchedBackend) EstablishContext(ctx context.Context) (pcsc.Context, err
 	if err != nil {
 		return nil, err
 	}
-	client, named := ctx.Value(clientKey{}).(string)
+	client, named := ctx.Value(clientKey{}).(identity)
 	if !named {
-		client = "cardbridge"
+		client = identity{name: "cardbridge", kind: Program}
 	}
 	return &watchedContext{Context: established, monitor: b.monitor, client: client, uses: map[*Use]struct{}{}}, nil
 }
@@ -49,14 +41,14 @@ func (b watchedBackend) EstablishContext(ctx context.Context) (pcsc.Context, err
 type watchedContext struct {
 	pcsc.Context
 	monitor *Monitor
-	client  string
+	client  identity
 
 	mu   sync.Mutex
 	uses map[*Use]struct{} // nil once released
 }
 
 func (c *watchedContext) Connect(ctx context.Context, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
-	use, active, err := c.monitor.Connect(ctx, c.Context, c.client, reader, mode, preferred)
+	use, active, err := c.monitor.connect(ctx, c.Context, c.client, reader, mode, preferred)
 	if err != nil {
 		return nil, 0, err
 	}

@@ -14,10 +14,11 @@ import (
 // monitor.
 type Use struct {
 	pcsc.Card
-	monitor        *Monitor
-	client, reader string
-	masker         secrets.Masker
-	tracked        *cardstate.Connector // nil without a monitor
+	monitor *Monitor
+	client  identity
+	reader  string
+	masker  secrets.Masker
+	tracked *cardstate.Connector // nil without a monitor
 
 	// The monitor's mu guards the rest.
 	exclusive bool
@@ -27,17 +28,26 @@ type Use struct {
 	// transaction, because a program that the monitor cannot see may hold one.
 	blocking int
 	arrival  uint64
+	serial   uint64 // its first arrival, which orders the clients that do not wait
+	// since is when its transaction began or, without one, when it last began to wait.
+	since time.Time
 }
 
-// Connect calls c.Connect and lists the connection under the name client. The caller must end
-// the connection with Disconnect or, failing that, call Forget.
+// Connect calls c.Connect and lists the connection as that of the program named client. The
+// caller must end the connection with Disconnect or, failing that, call Forget.
 func (m *Monitor) Connect(ctx context.Context, c pcsc.Context, client, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (_ *Use, active pcsc.Protocol, err error) {
+	return m.connect(ctx, c, identity{name: client, kind: Program}, reader, mode, preferred)
+}
+
+func (m *Monitor) connect(ctx context.Context, c pcsc.Context, client identity, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (_ *Use, active pcsc.Protocol, err error) {
 	u := &Use{monitor: m, client: client, reader: reader}
 	m.change(func() {
 		if m.readers[reader] == nil {
 			m.readers[reader] = map[*Use]struct{}{}
 		}
 		m.readers[reader][u] = struct{}{}
+		m.arrivals++
+		u.serial = m.arrivals
 	})
 	defer u.beginCall(true)()
 	if m != nil {
@@ -61,6 +71,7 @@ func (u *Use) Forget() {
 	}
 	m := u.monitor
 	m.change(func() {
+		u.setDepth(0)
 		if delete(m.readers[u.reader], u); len(m.readers[u.reader]) == 0 {
 			delete(m.readers, u.reader)
 		}
@@ -72,19 +83,38 @@ func (u *Use) Forget() {
 func (u *Use) Wait() (done func()) { return u.beginCall(false) }
 
 func (u *Use) beginCall(blocking bool) (done func()) {
-	count := func(step int) {
-		u.monitor.change(func() {
-			if u.calls == 0 {
-				u.monitor.arrivals++
-				u.arrival = u.monitor.arrivals
-			}
-			if u.calls += step; blocking {
-				u.blocking += step
-			}
-		})
+	u.countCall(+1, blocking)
+	return func() { u.countCall(-1, blocking) }
+}
+
+// countCall runs twice for every command. It wakes the callers of Follow only if the call may
+// have to wait, so that they cost an ordinary command nothing.
+func (u *Use) countCall(step int, blocking bool) {
+	m := u.monitor
+	if m == nil {
+		return
 	}
-	count(+1)
-	return func() { count(-1) }
+	m.mu.Lock()
+	mayWait := u.depth == 0 && (blocking || m.holders > 0)
+	if u.calls == 0 {
+		m.arrivals++
+		if u.arrival = m.arrivals; mayWait {
+			u.since = time.Now()
+		}
+	}
+	if u.calls += step; blocking {
+		u.blocking += step
+	}
+	m.mu.Unlock()
+	if m.Changed.Raise(); mayWait {
+		m.rolesChanged.Raise()
+	}
+}
+
+// setDepth changes the depth of its transactions. The caller must hold the monitor's mu.
+func (u *Use) setDepth(depth int) {
+	u.monitor.holders += min(depth, 1) - min(u.depth, 1)
+	u.depth = depth
 }
 
 // describe returns the client's name and role. held says whether any client of the reader has
@@ -99,7 +129,7 @@ func (u *Use) describe(held bool) Client {
 	case u.blocking > 0, u.calls > 0 && held:
 		role = Waiting
 	}
-	return Client{Name: u.client, Role: role, arrival: u.arrival}
+	return Client{Name: u.client.name, Role: role, Kind: u.client.kind, Page: u.client.page, arrival: u.arrival}
 }
 
 // Reconnect is [pcsc.Card.Reconnect].
@@ -129,8 +159,11 @@ func (u *Use) BeginTransaction(ctx context.Context) error {
 	if err == nil {
 		u.monitor.change(func() {
 			depth := u.depth + 1
+			if depth == 1 {
+				u.since = time.Now()
+			}
 			u.monitor.endTransactions(u.reader) // Any other client's transaction must have ended, perhaps because the card was removed.
-			u.depth = depth
+			u.setDepth(depth)
 		})
 	}
 	return err
@@ -140,7 +173,7 @@ func (u *Use) BeginTransaction(ctx context.Context) error {
 func (u *Use) EndTransaction(ctx context.Context, disposition pcsc.Disposition) error {
 	err := u.Card.EndTransaction(ctx, disposition)
 	if !errors.Is(err, pcsc.ErrInvalidValue) {
-		u.monitor.change(func() { u.depth = max(u.depth-1, 0) })
+		u.monitor.change(func() { u.setDepth(max(u.depth-1, 0)) })
 	}
 	return err
 }
@@ -158,7 +191,7 @@ func (u *Use) Transmit(ctx context.Context, protocol pcsc.Protocol, command []by
 	response, err := u.Card.Transmit(ctx, protocol, command)
 	masked := u.masker.Note(command, response)
 	u.monitor.trace(func() Exchange {
-		e := Exchange{Time: started, Reader: u.reader, Client: u.client, Command: masked.Command(), Response: masked.Response(), Took: time.Since(started)}
+		e := Exchange{Time: started, Reader: u.reader, Client: u.client.name, Command: masked.Command(), Response: masked.Response(), Took: time.Since(started)}
 		if err != nil {
 			e.Failure = err.Error()
 		}

@@ -3,7 +3,6 @@
 package activity
 
 import (
-	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -23,10 +22,13 @@ type Monitor struct {
 	Through func(pcsc.Context) pcsc.Context
 
 	states cardstate.Tracker
+	// rolesChanged is like Changed, but is not raised for a command that nobody holds up.
+	rolesChanged notify.Signal
 
 	mu       sync.Mutex
 	readers  map[string]map[*Use]struct{}
 	arrivals uint64 // counts calls, so that waiting clients can be listed in order of arrival
+	holders  int    // the number of connections that hold a transaction, on all readers
 	tracers  map[*func(Exchange)]struct{}
 }
 
@@ -50,9 +52,15 @@ var roleOrder = []Role{Holding, Exclusive, Waiting, Connected}
 
 // Client describes one connection for display.
 type Client struct {
-	Name    string `json:"name"`
-	Role    Role   `json:"role"`
-	arrival uint64
+	Name string `json:"name"`
+	Role Role   `json:"role"`
+	Kind Kind   `json:"-"`
+	// Page is nil unless the kind is Site.
+	Page *Page `json:"-"`
+	// InTheWay says that another client has waited for this one for [LongWait]. Uses leaves it
+	// false.
+	InTheWay bool `json:"-"`
+	arrival  uint64
 }
 
 // Uses returns the clients of one reader, given its name and its aliases. Waiting clients are
@@ -71,9 +79,7 @@ func (m *Monitor) Uses(names ...string) []Client {
 	for i, use := range uses {
 		clients[i] = use.describe(held)
 	}
-	slices.SortFunc(clients, func(a, b Client) int {
-		return cmp.Or(slices.Index(roleOrder, a.Role)-slices.Index(roleOrder, b.Role), cmp.Compare(a.arrival, b.arrival))
-	})
+	slices.SortFunc(clients, compareClients)
 	return clients
 }
 
@@ -86,7 +92,7 @@ func (m *Monitor) CardLeft(reader string) {
 // endTransactions marks every transaction on the reader as ended. The caller must hold mu.
 func (m *Monitor) endTransactions(reader string) {
 	for use := range m.readers[reader] {
-		use.depth = 0
+		use.setDepth(0)
 	}
 }
 
@@ -98,6 +104,7 @@ func (m *Monitor) change(do func()) {
 	do()
 	m.mu.Unlock()
 	m.Changed.Raise()
+	m.rolesChanged.Raise()
 }
 
 // Exchange is one command and its outcome. Package secrets has masked the PINs and keys in

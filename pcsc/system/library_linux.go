@@ -5,13 +5,14 @@ import (
 
 	"github.com/ebitengine/purego"
 
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
 func loadLibrary() (library, error) {
 	file, err := purego.Dlopen("libpcsclite.so.1", purego.RTLD_NOW)
 	if err != nil {
-		return nil, fmt.Errorf("%w: libpcsclite is missing; install pcscd (on Debian: sudo apt install pcscd), or try --sim generic:piv", pcsc.ErrNoService)
+		return nil, fmt.Errorf("%w: %w; install pcscd (on Debian: sudo apt install pcscd), or try --sim generic:piv", pcsc.ErrNoService, pcscutil.ErrNoLibrary)
 	}
 	bind := symbolsOf(file, "libpcsclite")
 	var setenv func(name, value string, overwrite int32) int32

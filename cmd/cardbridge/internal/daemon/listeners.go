@@ -49,6 +49,7 @@ func (d *Daemon) listenForExtension(ctx context.Context) (err error) {
 	d.extension, err = native.Listen(ctx, native.Config{
 		Home: d.config.Home, Release: d.config.Release, IdleExit: d.config.IdleExit,
 		Host: d.web.Host, Backend: d.readers.ForStatus(), Authority: d.authority, Log: d.config.Log, OpenConsole: d.console.Open, Prompter: d.prompter,
+		Monitor: d.monitor,
 		OnSync: func() {
 			reloadDatabase()
 			d.grantsChanged.Raise()
