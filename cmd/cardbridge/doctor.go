@@ -41,12 +41,17 @@ func doctorCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printDoctorReport(cmd.OutOrStdout(), asJSON, doctor.Run(cmd.Context(), doctor.Config{
+			result := doctor.Run(cmd.Context(), doctor.Config{
 				Release: version, System: runtime.GOOS, Home: home, PolicyFile: storage.PolicyFile(), Address: defaultListen,
 				Service: system.New(), ServiceSocket: cmp.Or(os.Getenv("PCSCLITE_CSOCK_NAME"), "/run/pcscd/pcscd.comm"),
 				USB: backend.ScanUSB, Browsers: findings, UserDataDir: browsers.UserDataDir,
 				Authority: authority, Database: database, SystemDatabase: shared,
-			}))
+			})
+			err = printDoctorReport(cmd.OutOrStdout(), asJSON, result)
+			for _, site := range result.HoldingSites {
+				fmt.Fprintf(cmd.ErrOrStderr(), "\nFor you only, and not for a bug report: on %s, %s.\n", site.Reader, site)
+			}
+			return err
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")

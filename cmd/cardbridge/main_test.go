@@ -104,6 +104,6 @@ func TestSendNeverGuessesBetweenCards(t *testing.T) {
 
 func TestControlCharactersInAReadersNameAreEscaped(t *testing.T) {
 	var out strings.Builder
-	require.NoError(t, printReaders(&out, []pcsc.ReaderState{{Reader: "é\x1b[2J", Event: pcsc.StateEmpty}}, db.Resources{}, false))
+	require.NoError(t, printReaders(&out, []pcsc.ReaderState{{Reader: "é\x1b[2J", Event: pcsc.StateEmpty}}, db.Resources{}, nil, false))
 	assert.Equal(t, "é\\x1b[2J\n  no card\n", out.String())
 }

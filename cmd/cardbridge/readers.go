@@ -12,6 +12,7 @@ import (
 
 	"cardbridge/cmd/cardbridge/internal/backend"
 	"cardbridge/cmd/cardbridge/internal/storage"
+	"cardbridge/host/native"
 	"cardbridge/internal/pcscutil"
 	"cardbridge/internal/text/escape"
 	"cardbridge/iso7816"
@@ -28,9 +29,9 @@ func readersCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			ctx := cmd.Context()
 			show := func(states []pcsc.ReaderState) error {
-				return printReaders(cmd.OutOrStdout(), states, knownResources(cmd.ErrOrStderr()), asJSON)
+				return printReaders(cmd.OutOrStdout(), states, knownResources(cmd.ErrOrStderr()), cardUsers(), asJSON)
 			}
-			return withContext(cmd, backend.Options{}, func(c pcsc.Context) error {
+			err := withContext(cmd, backend.Options{}, func(c pcsc.Context) error {
 				if watch {
 					if err := pcscutil.WatchReaders(ctx, c, show); ctx.Err() == nil {
 						return err
@@ -43,6 +44,10 @@ func readersCommand() *cobra.Command {
 				}
 				return show(states)
 			})
+			if err != nil {
+				printUnlisted(cmd.ErrOrStderr(), cardUsers())
+			}
+			return err
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the list as one line of JSON")
@@ -51,14 +56,15 @@ func readersCommand() *cobra.Command {
 }
 
 type readerReport struct {
-	Name       string   `json:"name"`
-	State      string   `json:"state"`
-	Sharing    string   `json:"sharing,omitempty"`
-	ATR        string   `json:"atr,omitempty"`
-	Card       string   `json:"card,omitempty"`
-	EventCount uint16   `json:"eventCount"`
-	CardTypes  []string `json:"cardTypes,omitempty"`
-	Aliases    []string `json:"aliases,omitempty"`
+	Name       string            `json:"name"`
+	State      string            `json:"state"`
+	Sharing    string            `json:"sharing,omitempty"`
+	ATR        string            `json:"atr,omitempty"`
+	Card       string            `json:"card,omitempty"`
+	EventCount uint16            `json:"eventCount"`
+	CardTypes  []string          `json:"cardTypes,omitempty"`
+	Aliases    []string          `json:"aliases,omitempty"`
+	Clients    []native.CardUser `json:"clients,omitempty"`
 }
 
 // withoutAliases drops the states of aliases, so that each reader appears once. They can come
@@ -106,17 +112,18 @@ var (
 	sharingWords = map[string]string{"exclusive": ", held by another program", "shared": ", in use"}
 )
 
-func printReaders(out io.Writer, states []pcsc.ReaderState, known db.Resources, asJSON bool) error {
+func printReaders(out io.Writer, states []pcsc.ReaderState, known db.Resources, users []native.CardUser, asJSON bool) error {
 	states = withoutAliases(states, known)
 	reports := make([]readerReport, len(states))
 	for i, state := range states {
 		reports[i] = report(state, known)
+		reports[i].Clients, users = usersOf(escape.Text(state.Reader), users)
 	}
 	if asJSON {
 		return json.NewEncoder(out).Encode(reports)
 	}
 	var text strings.Builder
-	if len(reports) == 0 {
+	if len(reports) == 0 && len(users) == 0 {
 		text.WriteString("No readers. Plug one in, or try: cardbridge demo\n")
 	}
 	for _, r := range reports {
@@ -126,9 +133,48 @@ func printReaders(out io.Writer, states []pcsc.ReaderState, known db.Resources, 
 				fmt.Fprintf(&text, "  %s %s\n", line[0], escape.Text(line[1]))
 			}
 		}
+		printUsers(&text, r.Clients)
 	}
+	printUnlisted(&text, users)
 	_, err := io.WriteString(out, text.String())
 	return err
+}
+
+// cardUsers returns the clients of the user's running daemons.
+func cardUsers() []native.CardUser {
+	home, err := storage.Home()
+	if err != nil {
+		return nil
+	}
+	return native.CardUsers(home)
+}
+
+func usersOf(reader string, users []native.CardUser) (its, others []native.CardUser) {
+	for _, user := range users {
+		if user.Reader == reader {
+			its = append(its, user)
+		} else {
+			others = append(others, user)
+		}
+	}
+	return its, others
+}
+
+func printUsers(out io.Writer, users []native.CardUser) {
+	for _, user := range users {
+		fmt.Fprintf(out, "  %s\n", user)
+	}
+}
+
+// printUnlisted prints the users of readers that this command cannot see, because a daemon has
+// claimed them or has another backend.
+func printUnlisted(out io.Writer, users []native.CardUser) {
+	for len(users) > 0 {
+		var its []native.CardUser
+		its, users = usersOf(users[0].Reader, users)
+		fmt.Fprintf(out, "%s, in the cardbridge that is running\n", its[0].Reader)
+		printUsers(out, its)
+	}
 }
 
 // knownResources reads the resource database. A damaged database causes only a warning, so

@@ -40,15 +40,20 @@ func ask(conn net.Conn, o opening) (r report, err error) {
 	return r, err
 }
 
+func daemonSockets(home string) (paths []string) {
+	entries, _ := os.ReadDir(runFolder(home)) // without the folder, no daemon is running
+	for _, entry := range entries {
+		if filepath.Ext(entry.Name()) == socketSuffix {
+			paths = append(paths, filepath.Join(runFolder(home), entry.Name()))
+		}
+	}
+	return paths
+}
+
 // askAll sends an opening to each of the user's daemons. It ignores a stale socket, but
 // returns an error for a daemon that does not answer.
 func askAll(home string, o opening) (reports []report, err error) {
-	entries, _ := os.ReadDir(runFolder(home)) // without the folder, no daemon is running
-	for _, entry := range entries {
-		if filepath.Ext(entry.Name()) != socketSuffix {
-			continue
-		}
-		path := filepath.Join(runFolder(home), entry.Name())
+	for _, path := range daemonSockets(home) {
 		var r report
 		conn, _, failure := dial(path)
 		if failure == nil {

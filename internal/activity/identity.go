@@ -15,6 +15,9 @@ const (
 	Program Kind = "program"
 )
 
+// PrivateName is the name under which every private page is listed.
+const PrivateName = "a private window"
+
 // Page is one document or worker of a site.
 type Page struct {
 	// ID names the page to [Monitor.EndPage].
@@ -55,7 +58,7 @@ func WithPage(ctx context.Context, origin string, private bool, end func()) cont
 	tag, _ := ctx.Value(tagKey{}).(string)
 	name := origin
 	if private {
-		name = "a private window"
+		name = PrivateName
 	}
 	return context.WithValue(ctx, clientKey{}, identity{name, Site, &Page{rand.Text(), origin, private, tag, end}})
 }

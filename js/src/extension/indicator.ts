@@ -3,7 +3,7 @@
 import messages from "../i18n/catalogue/indicator.json";
 import { translator } from "../i18n/index.ts";
 import { showNotice } from "./notice-window.ts";
-import { type WatchedReader, watch } from "./watch.ts";
+import { isBlockedByPage, type WatchedReader, watch } from "./watch.ts";
 
 const t = translator(messages);
 
@@ -42,7 +42,7 @@ function show(readers: WatchedReader[]): void {
   const isOurs = ({ tag = "" }) => tabsByTag.has(tag);
   const clients = readers.filter(({ card }) => card !== "none").flatMap((reader) => reader.clients);
   const users = clients.filter(({ kind, role }) => kind === "site" && role !== "waiting");
-  const blocked = readers.filter((reader) => reader.clients.some(({ kind, inTheWay }) => kind === "site" && inTheWay));
+  const blocked = readers.filter(isBlockedByPage);
   showNotice(
     blocked.filter((reader) => reader.clients.some((client) => client.role !== "connected" && isOurs(client))),
   );

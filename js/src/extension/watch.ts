@@ -29,6 +29,10 @@ export interface WatchReport {
   readers: WatchedReader[];
 }
 
+/** Whether someone has waited ten seconds for a page that holds this reader's card. */
+export const isBlockedByPage = ({ clients }: WatchedReader): boolean =>
+  clients.some(({ kind, inTheWay }) => kind === "site" && inTheWay);
+
 /**
  * Calls `show` with each report, and returns a function that stops the watch. If the watch ends by itself, `ended` is
  * called once. That happens when the program is missing or too old, and when a program that nobody uses exits.

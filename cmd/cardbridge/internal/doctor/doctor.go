@@ -64,6 +64,9 @@ type Report struct {
 	System  string  `json:"system"`
 	OK      bool    `json:"ok"`
 	Checks  []Check `json:"checks"`
+	// HoldingSites are the sites that hold a card. They are for the user alone, and no part of
+	// what is shared.
+	HoldingSites []native.CardUser `json:"-"`
 }
 
 type diagnosis struct {
@@ -79,6 +82,7 @@ func Run(ctx context.Context, config Config) Report {
 	d.daemons, hung = native.Inspect(d.Home)
 	d.checkReaders(ctx)
 	d.checkDaemons(hung)
+	holdingSites := d.checkHolders()
 	d.checkBrowsers(ctx, d.checkPort(ctx))
 	d.checkPolicy()
 	d.checkFiles()
@@ -88,7 +92,7 @@ func Run(ctx context.Context, config Config) Report {
 		d.checks[i].Message, d.checks[i].Fix = redact.message(check.Message), redact.command(check.Fix)
 	}
 	failed := slices.ContainsFunc(d.checks, func(c Check) bool { return c.Status == Failure })
-	return Report{Release: d.Release, System: d.System + "/" + runtime.GOARCH, OK: !failed, Checks: d.checks}
+	return Report{Release: d.Release, System: d.System + "/" + runtime.GOARCH, OK: !failed, Checks: d.checks, HoldingSites: holdingSites}
 }
 
 func (d *diagnosis) pass(name, format string, arguments ...any) {
