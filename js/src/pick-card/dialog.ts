@@ -2,6 +2,7 @@
 
 import { element } from "../dom.ts";
 import type { PickCardTexts } from "./options.ts";
+import { Texts } from "./texts.ts";
 
 export type ReaderStatus = "fits" | "empty" | "wrongCard" | "mute" | "busy" | "unavailable";
 
@@ -32,24 +33,23 @@ export class Dialog {
   readonly #dialog = element("dialog", "pick-card");
   readonly #cancel = element("button", "");
   readonly #style = new CSSStyleSheet();
-  readonly #texts: PickCardTexts;
+  readonly #texts: Texts;
   readonly #content: Node | undefined;
   readonly #answer: (readerName?: string) => void;
   #rows = new Map<string, HTMLLIElement>();
   #opened = false;
 
   /** `answer` is called with the reader that the user chose, or with nothing if the user cancelled. */
-  constructor(texts: PickCardTexts, content: Node | undefined, answer: (readerName?: string) => void) {
-    this.#texts = texts;
+  constructor(texts: Partial<PickCardTexts>, content: Node | undefined, answer: (readerName?: string) => void) {
+    this.#texts = new Texts(texts);
     this.#content = content;
     this.#answer = answer;
   }
 
   show(readers: Reader[]): void {
-    const texts = this.#texts;
-    const waiting = readers.length > 0 ? texts.waiting : texts.noReader;
-    const status = readers.some(({ verdict }) => verdict === "fits") ? texts.choose : waiting;
-    if (this.#status.textContent !== status) this.#status.textContent = status;
+    const waiting = readers.length > 0 ? "waiting" : "noReader";
+    const status = readers.some(({ verdict }) => verdict === "fits") ? "choose" : waiting;
+    if (this.#status.textContent !== this.#texts.get(status)) this.#texts.write(this.#status, status);
     const hadFocus = this.#list.contains(document.activeElement);
     this.#showRows(readers);
     if (!this.#opened) this.#open();
@@ -68,17 +68,18 @@ export class Dialog {
   }
 
   #open(): void {
-    const { title, cancel } = this.#texts;
+    const title = this.#texts.write(element("h2", ""), "title");
     this.#opened = true;
     this.#style.replaceSync(STYLE);
     document.adoptedStyleSheets = [...document.adoptedStyleSheets, this.#style];
     this.#status.setAttribute("role", "status");
     this.#list.setAttribute("aria-live", "polite");
-    this.#cancel.textContent = cancel;
+    this.#texts.write(this.#cancel, "cancel");
     this.#cancel.addEventListener("click", () => this.#answer());
     this.#dialog.addEventListener("close", () => this.#answer());
-    this.#dialog.setAttribute("aria-label", title);
-    this.#dialog.append(element("h2", "", title), this.#status, this.#list, this.#content ?? "", this.#cancel);
+    this.#dialog.setAttribute("aria-label", this.#texts.get("title"));
+    this.#texts.markDialog(this.#dialog);
+    this.#dialog.append(title, this.#status, this.#list, this.#content ?? "", this.#cancel);
     (document.body ?? document.documentElement).append(this.#dialog);
     this.#dialog.showModal();
   }
@@ -98,9 +99,9 @@ export class Dialog {
   }
 
   #row({ name, verdict }: Reader): HTMLLIElement {
-    const words = element(verdict === "fits" ? "button" : "span", "", this.#texts[verdict]);
+    const words = this.#texts.write(element(verdict === "fits" ? "button" : "span", ""), verdict);
     if (verdict === "fits") {
-      words.setAttribute("aria-label", `${this.#texts.fits}: ${name}`);
+      words.setAttribute("aria-label", `${this.#texts.get("fits")}: ${name}`);
       words.addEventListener("click", () => this.#answer(name));
     }
     return element("li", verdict, element("strong", "", name), words);

@@ -5,7 +5,7 @@ export interface PickCardOptions {
   filters?: readonly PickCardFilter[] | undefined;
   /** Closes the dialog, and rejects with the signal's reason. */
   signal?: AbortSignal | undefined;
-  /** Replaces any of the dialog's words. */
+  /** Replaces any of the dialog's words, which are otherwise in the browser's language. */
   texts?: Partial<PickCardTexts> | undefined;
   /** A node to move into the dialog, such as a picture of where the card goes. */
   content?: Node | undefined;
@@ -20,21 +20,21 @@ export interface PickCardFilter {
   mask?: string | BufferSource | undefined;
 }
 
-const defaultTexts = {
-  title: "Present your card",
-  waiting: "Insert your card, or hold it on the reader.",
-  noReader: "No card reader was found. Plug one in.",
-  choose: "Choose the card to use.",
-  empty: "No card",
-  wrongCard: "This is not the kind of card that is needed.",
-  mute: "The card does not answer. Is it the right way up?",
-  busy: "Another page or program is using this card.",
-  unavailable: "The reader is not available.",
-  fits: "Use this card",
-  cancel: "Cancel",
-};
+const TEXT_NAMES = [
+  "title",
+  "waiting",
+  "noReader",
+  "choose",
+  "empty",
+  "wrongCard",
+  "mute",
+  "busy",
+  "unavailable",
+  "fits",
+  "cancel",
+] as const;
 
-export type PickCardTexts = typeof defaultTexts;
+export type PickCardTexts = Record<(typeof TEXT_NAMES)[number], string>;
 
 export interface Pattern {
   atr: Uint8Array;
@@ -60,7 +60,7 @@ export function readOptions(options: PickCardOptions) {
     fail("filters must be an array of at least one { atr, mask }; leave it out to accept any card");
   }
   if (signal !== undefined && !(signal instanceof AbortSignal)) fail("signal must be an AbortSignal");
-  checkMembers("texts", texts, Object.keys(defaultTexts));
+  checkMembers("texts", texts, TEXT_NAMES);
   const given = Object.entries<unknown>(texts).filter(([, text]) => text !== undefined);
   for (const [name, text] of given) {
     if (typeof text !== "string" || text.trim() === "") fail(`texts.${name} must be a string with words in it`);
@@ -68,11 +68,11 @@ export function readOptions(options: PickCardOptions) {
   const patterns = filters?.map(toPattern);
   if (typeof document === "undefined") fail("there is no document to show a dialog in; call it from a page");
   if (content !== undefined && !(content instanceof Node)) fail("content must be a DOM node");
-  return { patterns, signal, content, texts: { ...defaultTexts, ...Object.fromEntries(given) } };
+  return { patterns, signal, content, texts: Object.fromEntries(given) as Partial<PickCardTexts> };
 }
 
 /** Rejects unknown members, because a misspelt `filters` would otherwise let every card through. */
-function checkMembers(name: string, value: unknown, members: string[]): void {
+function checkMembers(name: string, value: unknown, members: readonly string[]): void {
   const takes = `{ ${members.join(", ")} }`;
   if (typeof value !== "object" || value === null || Array.isArray(value)) fail(`${name} must be an object: ${takes}`);
   const unknown = Object.keys(value).find((key) => !members.includes(key));

@@ -3,7 +3,7 @@ export interface PickCardOptions {
     filters?: readonly PickCardFilter[] | undefined;
     /** Closes the dialog, and rejects with the signal's reason. */
     signal?: AbortSignal | undefined;
-    /** Replaces any of the dialog's words. */
+    /** Replaces any of the dialog's words, which are otherwise in the browser's language. */
     texts?: Partial<PickCardTexts> | undefined;
     /** A node to move into the dialog, such as a picture of where the card goes. */
     content?: Node | undefined;
@@ -16,20 +16,8 @@ export interface PickCardFilter {
     atr: string | BufferSource;
     mask?: string | BufferSource | undefined;
 }
-declare const defaultTexts: {
-    title: string;
-    waiting: string;
-    noReader: string;
-    choose: string;
-    empty: string;
-    wrongCard: string;
-    mute: string;
-    busy: string;
-    unavailable: string;
-    fits: string;
-    cancel: string;
-};
-export type PickCardTexts = typeof defaultTexts;
+declare const TEXT_NAMES: readonly ["title", "waiting", "noReader", "choose", "empty", "wrongCard", "mute", "busy", "unavailable", "fits", "cancel"];
+export type PickCardTexts = Record<(typeof TEXT_NAMES)[number], string>;
 export interface Pattern {
     atr: Uint8Array;
     mask: Uint8Array;
@@ -39,19 +27,7 @@ export declare function readOptions(options: PickCardOptions): {
     patterns: Pattern[] | undefined;
     signal: AbortSignal | undefined;
     content: Node | undefined;
-    texts: {
-        title: string;
-        waiting: string;
-        noReader: string;
-        choose: string;
-        empty: string;
-        wrongCard: string;
-        mute: string;
-        busy: string;
-        unavailable: string;
-        fits: string;
-        cancel: string;
-    };
+    texts: Partial<PickCardTexts>;
 };
 export declare function fits(actual: Uint8Array, patterns: Pattern[] | undefined): boolean;
 export {};
