@@ -3,6 +3,7 @@
 package manifest
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -92,6 +93,12 @@ func (e Extension) write(folder string, families ...family) error {
 	if err := writeJSON(filepath.Join(folder, "manifest.json"), e.manifest(families)); err != nil {
 		return err
 	}
+	if err := writeSettings(folder); err != nil {
+		return err
+	}
+	if err := writeLocales(folder); err != nil {
+		return err
+	}
 	return fs.WalkDir(e.Files, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
@@ -114,8 +121,12 @@ func checkOurs(folder string) error {
 	} else if err != nil {
 		return err
 	}
-	var existing struct{ Name string }
-	if text, err := os.ReadFile(filepath.Join(folder, "manifest.json")); err != nil || json.Unmarshal(text, &existing) != nil || existing.Name != hostName {
+	// The name is translated, so the short name identifies the extension. Version 0.1.0 wrote only a name.
+	var existing struct {
+		Name      string
+		ShortName string `json:"short_name"`
+	}
+	if text, err := os.ReadFile(filepath.Join(folder, "manifest.json")); err != nil || json.Unmarshal(text, &existing) != nil || cmp.Or(existing.ShortName, existing.Name) != hostName {
 		return fmt.Errorf("%s holds other files; choose a new or empty folder", folder)
 	}
 	return nil
@@ -134,12 +145,14 @@ func (e Extension) manifest(families []family) object {
 	background := object{}
 	m := object{
 		"manifest_version": 3,
-		"name":             hostName,
+		"name":             "__MSG_name__",
+		"short_name":       hostName,
+		"default_locale":   "en",
 		"version":          e.Version,
-		"description":      "Lets the sites that you choose use your smart cards, through the standard navigator.smartCard.",
+		"description":      "__MSG_description__",
 		"icons":            object{"128": "icon.png"},
 		"action":           object{"default_popup": "popup.html", "default_title": "cardbridge"},
-		"permissions":      []string{"nativeMessaging"},
+		"permissions":      []string{"nativeMessaging", "storage"},
 		"background":       background,
 		"content_scripts":  []object{script("content.js", "ISOLATED"), script("page.js", "MAIN")},
 	}
@@ -147,6 +160,7 @@ func (e Extension) manifest(families []family) object {
 		if f == chromium {
 			m["key"], m["minimum_chrome_version"] = chromiumKey, "121"
 			m["externally_connectable"] = e.externallyConnectable()
+			m["storage"] = object{"managed_schema": managedSchemaFile}
 			background["service_worker"] = "background.js"
 			continue
 		}

@@ -1,0 +1,68 @@
+// Follows the program's reports about itself, the smart card service and the readers.
+
+import type { ReaderInfo } from "../i18n/cards.ts";
+import { HOST_NAME } from "./native.ts";
+
+export interface Report {
+  program: "ok";
+  release: string;
+  service: "ok" | "missing" | "stopped" | "denied";
+  readers: ReaderInfo[];
+  problems: string[];
+}
+
+export interface NoReport {
+  /** "broken" means that the browser cannot run the program, and "failing" that the program runs and gives an error. */
+  program: "missing" | "denied" | "broken" | "failing" | "tooOld";
+  problems: string[];
+}
+
+export type Status = Report | NoReport;
+
+type Message = Omit<Report, "program"> & { error?: { code: string; message: string } };
+
+/** Browsers do not announce that a program has been installed, so the extension has to try again. */
+const RETRY_MS = 2000;
+
+/**
+ * Browsers give the cause only as text, which they do not translate. Firefox deliberately says "No such native
+ * application" also for a program that does not allow this extension.
+ */
+function fromBrowser(cause: string | undefined): NoReport {
+  const problems = cause ? [cause] : [];
+  if (/host not found|No such native application/.test(cause ?? "")) return { program: "missing", problems };
+  if (/is forbidden|disabled by the system administrator/.test(cause ?? "")) return { program: "denied", problems };
+  return { program: "broken", problems };
+}
+
+function fromProgram({ error, release, service, readers, problems }: Message): Status {
+  if (!error) return { program: "ok", release, service, readers: readers ?? [], problems: problems ?? [] };
+  const tooOld = error.code === "BAD_REQUEST" || error.code === "VERSION_MISMATCH";
+  return { program: tooOld ? "tooOld" : "failing", problems: [error.message] };
+}
+
+/** Calls `onStatus` with each report and each failure, until the function that it returns is called. */
+export function watchProgram(onStatus: (status: Status) => void): () => void {
+  let port: chrome.runtime.Port & { error?: Error };
+  let retry: ReturnType<typeof setTimeout> | undefined;
+  const connect = () => {
+    let answered = false;
+    port = chrome.runtime.connectNative(HOST_NAME);
+    port.onMessage.addListener((message: Message) => {
+      answered = true;
+      onStatus(fromProgram(message));
+    });
+    port.onDisconnect.addListener(() => {
+      const cause = port.error?.message ?? chrome.runtime.lastError?.message;
+      retry = setTimeout(connect, RETRY_MS);
+      // A program that has answered may only be making way for another, so the next attempt decides.
+      if (!answered) onStatus(fromBrowser(cause));
+    });
+    port.postMessage({ version: 1, kind: "watch" });
+  };
+  connect();
+  return () => {
+    clearTimeout(retry);
+    port.disconnect();
+  };
+}
