@@ -46,6 +46,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
 	root.AddCommand(installCommands()...)
+	root.AddCommand(pkcs11ChildCommand())
 	root.AddCommand(demoCommand(), serveCommand(), readersCommand(), sendCommand(), atrCommand(), extensionCommand(), permissionsCommand(), dbCommand(), consoleCommand(), doctorCommand(), &cobra.Command{
 		Use:   "version",
 		Short: "Print the version",

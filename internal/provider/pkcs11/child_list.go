@@ -1,0 +1,57 @@
+package pkcs11
+
+import "cmp"
+
+// listTokens returns the tokens that could be read, and the first failure among the others.
+func (l *library) listTokens() (tokens []token, first error) {
+	slots, err := l.slots()
+	if err != nil {
+		return nil, err
+	}
+	for _, slot := range slots {
+		t, err := l.readToken(slot)
+		switch {
+		case err == nil:
+			tokens = append(tokens, t)
+		case hasCode(err, ckrTokenNotRecognized), failureOf(err).isRemoval():
+			// A card that belongs to another module, or that has just left, is no failure.
+		default:
+			first = cmp.Or(first, err)
+		}
+	}
+	return tokens, first
+}
+
+func (l *library) readToken(slot uintptr) (t token, err error) {
+	if t.SlotDescription, t.SlotFlags, err = l.slotInfo(slot); err != nil {
+		return t, err
+	}
+	// A token without a PIN is blank, or cannot tell its holder from anyone else.
+	if t.tokenInfo, err = l.tokenInfo(slot); err != nil || t.Flags&(ckfLoginRequired|ckfUserPINInitialized) == 0 {
+		return t, err
+	}
+	s, err := l.openSession(slot)
+	if err != nil {
+		return t, err
+	}
+	defer s.close()
+	for _, mechanism := range signingMechanisms {
+		if l.canSign(slot, mechanism) {
+			t.Mechanisms = append(t.Mechanisms, mechanism)
+		}
+	}
+	objects, err := s.find(ckoCertificate, nil)
+	for _, object := range objects {
+		der, id := s.attribute(object, ckaValue, maxCertificateSize), s.attribute(object, ckaID, maxIDSize)
+		// Only the CKA_ID leads from a certificate to its key.
+		if der != nil && id != nil {
+			t.Certificates = append(t.Certificates, certificate{der, s.has(ckoPrivateKey, id), s.has(ckoPublicKey, id)})
+		}
+	}
+	return t, err
+}
+
+func (s session) has(class uint64, id []byte) bool {
+	objects, _ := s.find(class, id)
+	return len(objects) > 0
+}

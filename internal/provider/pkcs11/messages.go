@@ -1,0 +1,148 @@
+package pkcs11
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+)
+
+// These bound what is taken from a module.
+const (
+	maxSlots           = 64
+	maxCertificates    = 128 // on one token
+	maxCertificateSize = 32 << 10
+	maxIDSize          = 256
+	maxSignatureSize   = 1024
+	maxPINSize         = 256
+	maxMessageSize     = 4 << 20
+)
+
+// request asks the child to list the module's tokens or, if Sign is set, to sign.
+type request struct {
+	Module string
+	Sign   *signRequest
+}
+
+type signRequest struct {
+	Token       tokenName
+	Certificate []byte
+	Mechanism   uint64
+	// Parameters are the members of CK_RSA_PKCS_PSS_PARAMS, and empty for other mechanisms.
+	Parameters []uint64
+	Input      []byte
+}
+
+// reply can have both tokens and a failure, if only some of the slots could be read.
+type reply struct {
+	Tokens    []token
+	Signature []byte
+	Failure   *failure
+}
+
+// tokenName tells a token from the others. A card with several PINs has one token for each, and
+// these differ in their labels. A slot's number would not do, because it can change at any time.
+type tokenName struct{ Label, Serial []byte }
+
+func (n tokenName) equal(other tokenName) bool {
+	return bytes.Equal(n.Label, other.Label) && bytes.Equal(n.Serial, other.Serial)
+}
+
+type tokenInfo struct {
+	Name                  tokenName
+	Flags, MinPIN, MaxPIN uint64
+}
+
+type token struct {
+	tokenInfo
+	SlotDescription []byte
+	SlotFlags       uint64
+	// Mechanisms are those of signingMechanisms with which the token can sign.
+	Mechanisms   []uint64
+	Certificates []certificate
+}
+
+type certificate struct {
+	DER []byte
+	// These say which keys with the certificate's CKA_ID can be seen before logging in.
+	HasPrivateKey, HasPublicKey bool
+}
+
+// writeRequest sends the request and then the PIN, each after its length. The PIN stays out of the
+// JSON, because the encoder would leave copies of it in buffers that cannot be cleared.
+func writeRequest(out io.Writer, r request, pin []byte) error {
+	text, err := json.Marshal(r)
+	if err != nil {
+		return err
+	}
+	head := append(binary.BigEndian.AppendUint32(nil, uint32(len(text))), text...)
+	if _, err = out.Write(binary.BigEndian.AppendUint32(head, uint32(len(pin)))); err == nil && len(pin) > 0 {
+		_, err = out.Write(pin)
+	}
+	return err
+}
+
+func readRequest(in io.Reader) (r request, pin []byte, err error) {
+	text, err := readField(in, maxMessageSize)
+	if err != nil {
+		return r, nil, err
+	}
+	if err := json.Unmarshal(text, &r); err != nil {
+		return r, nil, err
+	}
+	pin, err = readField(in, maxPINSize)
+	return r, pin, err
+}
+
+func readField(in io.Reader, limit uint32) ([]byte, error) {
+	var size uint32
+	if err := binary.Read(in, binary.BigEndian, &size); err != nil {
+		return nil, err
+	}
+	if size > limit {
+		return nil, errors.New("the request is too long")
+	}
+	field := make([]byte, size)
+	_, err := io.ReadFull(in, field)
+	return field, err
+}
+
+// replyMarker starts the line that holds a reply. The module shares the child's standard output,
+// and whatever it prints there is dropped.
+const replyMarker = "cardbridge-pkcs11-reply "
+
+func writeReply(out io.Writer, r reply) error {
+	text, err := json.Marshal(r)
+	if err == nil {
+		_, err = fmt.Fprintf(out, "\n%s%s\n", replyMarker, text)
+	}
+	return err
+}
+
+func replyLines(in io.Reader) *bufio.Scanner {
+	lines := bufio.NewScanner(in)
+	lines.Buffer(nil, maxMessageSize)
+	return lines
+}
+
+func readReply(lines *bufio.Scanner) (reply, error) {
+	for lines.Scan() {
+		text, isReply := bytes.CutPrefix(lines.Bytes(), []byte(replyMarker))
+		if !isReply {
+			continue
+		}
+		// The values are counted first, because each can take far more room decoded than as text.
+		var r reply
+		if bytes.Count(text, []byte(",")) > 4*maxSlots*maxCertificates || json.Unmarshal(text, &r) != nil {
+			return reply{}, errors.New("gave a reply that cannot be read")
+		}
+		return r, nil
+	}
+	if errors.Is(lines.Err(), bufio.ErrTooLong) {
+		return reply{}, errors.New("gave a reply that is too long")
+	}
+	return reply{}, errors.New("crashed")
+}
