@@ -8,8 +8,8 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
-	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -53,6 +53,7 @@ func newConsentRig(t *testing.T, route string) *consentRig {
 
 // ask starts script, answers the prompts that follow, and returns its outcome.
 func (r *consentRig) ask(script string, answers ...string) string {
+	r.page.BringToFront()
 	r.page.Eval(script)
 	for _, answer := range answers {
 		r.NextPrompt(r.browser).Answer(answer)
@@ -62,7 +63,7 @@ func (r *consentRig) ask(script string, answers ...string) string {
 
 func TestAlwaysIsKeptAndCanBeRevokedInMidTransaction(t *testing.T) {
 	onBothRoutes(t, func(t *testing.T, r *consentRig) {
-		require.Equal(t, "resolved", r.ask(startConnecting, "always", "always"))
+		require.Equal(t, "resolved", r.ask(startConnecting, "always"))
 
 		r.host.Signal(syscall.SIGTERM)
 		r.site.Act(t, "pull")
@@ -73,35 +74,44 @@ func TestAlwaysIsKeptAndCanBeRevokedInMidTransaction(t *testing.T) {
 		r.Cardbridge("permissions", "revoke", r.site.URL)
 		assert.Equal(t, `["InvalidStateError","InvalidStateError","InvalidStateError"]`, r.page.Eval(`
 			return [await outcome(send(connection, 0, 0xee, 0, 0)), await transaction, await wait];`))
-		require.Equal(t, "resolved", r.ask(startConnecting, "once", "once"))
+		require.Equal(t, "resolved", r.ask(startConnecting, "once"))
 		assert.Equal(t, "6982", r.page.Eval(rig.AskIfLoggedIn))
 		assert.Equal(t, []string{"00200000", "00220000"}, r.site.Act(t, "seen"))
 	})
 }
 
+// A help desk can tell each of these refusals from the others by the code in the page's error.
 func TestRefusalsBlocksAndTheEmbargo(t *testing.T) {
+	const askForCode = `pending = connect().catch((error) => error.name + " " + error.message.match(/\[cardbridge:(.*)\]/)?.[1]);`
 	onBothRoutes(t, func(t *testing.T, r *consentRig) {
-		assert.Equal(t, "NotAllowedError", r.ask(startEstablishing, "refuse"))
-		assert.Equal(t, "NotAllowedError", r.ask(startEstablishing, "refuse"))
-		r.page.Eval(startEstablishing)
+		assert.Equal(t, "NotAllowedError refused", r.ask(askForCode, "refuse"))
+		assert.Equal(t, "NotAllowedError refused", r.ask(askForCode, "refuse"))
+		r.page.Eval(askForCode)
 		closed := r.NextPrompt(r.browser)
-		closed.Eval(`await until(() => !document.querySelector(".primary").disabled)`)
+		closed.AwaitText(".primary:enabled", "Allow")
 		closed.Close()
-		assert.Equal(t, "NotAllowedError", r.page.Eval(pendingOutcome))
-		assert.Equal(t, "NotAllowedError", r.ask(startEstablishing))
+		assert.Equal(t, "NotAllowedError prompt-closed", r.page.Eval(pendingOutcome))
+		assert.Equal(t, "NotAllowedError embargo", r.ask(askForCode))
 		assert.Contains(t, r.Cardbridge("permissions"), "embargo")
 
 		r.Cardbridge("permissions", "revoke", r.site.URL)
-		assert.Equal(t, "NotAllowedError", r.ask(startConnecting, "once", "block"))
-		assert.Equal(t, "NotAllowedError", r.ask(startConnecting))
-		assert.Equal(t, 5, strings.Count(r.Opened.Text(), "\n"), "prompts in all")
+		r.Cardbridge("permissions", "grant", r.site.URL)
+		assert.Equal(t, "NotAllowedError blocked", r.ask(askForCode, "block"))
+		assert.Equal(t, "NotAllowedError blocked", r.ask(askForCode))
+		assert.Regexp(t, rig.VPCDReader+" +block", r.Cardbridge("permissions"))
 		assert.Empty(t, r.site.Act(t, "seen"))
 	})
 }
 
 func TestThisTimeEndsWithTheCardAndWithThePage(t *testing.T) {
 	onBothRoutes(t, func(t *testing.T, r *consentRig) {
-		require.Equal(t, "resolved", r.ask(startConnecting, "once", "once"))
+		r.page.Eval(startConnecting)
+		prompt := r.NextPrompt(r.browser)
+		prompt.AwaitText("#notes", "any contactless card")
+		prompt.Eval(`document.querySelector("#any-card:checked").click()`)
+		prompt.AwaitText("#notes", "ends when you take the card out")
+		prompt.Answer("once")
+		require.Equal(t, "resolved", r.page.Eval(pendingOutcome))
 		assert.Equal(t, 2, strings.Count(r.Cardbridge("permissions", "--json"), `"once"`))
 		r.page.Eval(rig.LeaveWaiting)
 		r.site.Act(t, "pull")
@@ -117,9 +127,14 @@ func TestThisTimeEndsWithTheCardAndWithThePage(t *testing.T) {
 func TestAPageThatLeavesTakesItsPromptWithIt(t *testing.T) {
 	onBothRoutes(t, func(t *testing.T, r *consentRig) {
 		r.page.Eval(startEstablishing)
-		address := r.Opened.Await(`(\S+)\n`)
-		prompt := r.browser.Open(address)
+		prompt := r.NextPrompt(r.browser)
+		served := prompt.Eval(`return location.protocol`) == "http:"
 		r.page.Close()
+		if !served {
+			assert.Eventually(t, func() bool { return len(r.browser.PromptWindows()) == 0 }, rig.Patience, rig.PollInterval)
+			assert.Equal(t, "No grants.\n", r.Cardbridge("permissions"))
+			return
+		}
 		prompt.AwaitText("main", "This request is over")
 		assert.Equal(t, "410", prompt.Eval(`return (await fetch("", { method: "POST", body: new URLSearchParams({ answer: "always" }) })).status`))
 		assert.Equal(t, "No grants.\n", r.Cardbridge("permissions"))
@@ -145,26 +160,45 @@ func TestASiteCannotAnswerItsOwnPromptEvenWithItsAddress(t *testing.T) {
 	assert.Equal(t, "NotAllowedError", r.page.Eval(pendingOutcome))
 }
 
-func TestThePromptsAreAccessibleAndWorkByKeyboard(t *testing.T) {
-	r := newConsentRig(t, "websocket")
-	r.page.Eval(startConnecting)
-	for _, name := range []string{"site", "reader"} {
-		prompt := r.NextPrompt(r.browser)
-		prompt.Do(chromedp.EmulateViewport(720, 600))
-		prompt.AwaitText("#origin", "^"+r.site.URL+"$")
-		if name == "reader" {
-			prompt.AwaitText("#reader", rig.VPCDReader)
-		}
-		prompt.CheckAccessible("prompt-" + name)
-		prompt.AwaitText(".primary:enabled", "^Allow this time$")
-		prompt.Do(chromedp.KeyEvent(kb.Tab + kb.Enter))
-		prompt.AwaitText("label:has(+ :focus)", `^To confirm “Allow this time”, type \d{3} and press Enter`)
-		prompt.CheckAccessible("prompt-" + name + "-code")
-		prompt.Do(chromedp.KeyEvent(prompt.Eval(shownCode)))
-		_ = chromedp.Do(prompt.CDP(), chromedp.KeyEvent(kb.Enter)) // the tab may close first
+func TestThePromptListsTheReadersAndAllowsOnlyTheChosenOne(t *testing.T) {
+	const contactless, contact = "Gemalto Prox-DU (00000001) 00 00", "Gemalto Prox-DU (00000001) 00 01"
+	const chosen = `return document.querySelector("[type=radio]:checked").value`
+	a, site := rig.NewAccount(t), rig.NewSite(t)
+	host := a.Serve("--sim=prox-du:mifare-1k")
+	page := rig.StartChromium(t).Visit(site.Page(host.URL))
+	page.Eval(startConnecting)
+	prompt := a.NextPrompt(page)
+	prompt.AwaitText("#origin", "^"+site.URL+"$")
+	prompt.AwaitText(".choices", "00 00\\s+.*MIFARE[^]*00 01\\s+No card\\s+Ask me when the site needs one")
+	assert.Equal(t, contactless, prompt.Eval(chosen), "it alone holds a card")
+	prompt.AwaitText(".primary:enabled", "^Allow this time$")
+	prompt.CheckAccessible("prompt-readers")
+
+	assert.Equal(t, "true", prompt.Eval(`
+		document.querySelectorAll("[type=radio]")[1].click();
+		return document.querySelector(".primary").disabled;`), "another reader starts the delay again")
+	assert.Equal(t, contact, prompt.Eval(chosen))
+	prompt.AwaitText("#notes", "take the card out.*any contactless card")
+	prompt.Answer("always")
+
+	prompt = a.NextPrompt(page)
+	prompt.AwaitText("#reader", "00 00$")
+	prompt.CheckAccessible("prompt-reader")
+	prompt.Answer("refuse")
+	assert.Equal(t, "NotAllowedError", page.Eval(pendingOutcome))
+	assert.Contains(t, a.Cardbridge("permissions"), contact)
+	assert.NotContains(t, a.Cardbridge("permissions"), contactless)
+
+	page.Visit(rig.NewSite(t).Page(host.URL)).Eval(startEstablishing)
+	address := a.Opened.Await(`(\S+)\n`)
+	prompt = page.Open(address)
+	for language, want := range map[string]string{"de-AT": "de ltr Diesmal erlauben", "ja": "ja ltr 今回のみ許可", "ar": "ar rtl السماح هذه المرة"} {
+		_, err := chromedp.Call(prompt.CDP(), emulation.SetUserAgentOverride, emulation.SetUserAgentOverrideParams{UserAgent: "test", AcceptLanguage: language})
+		require.NoError(t, err)
+		assert.Equal(t, want, prompt.Visit(address).Eval(`
+			const { lang, dir } = document.documentElement;
+			return [lang, dir, document.querySelector(".primary").innerText].join(" ");`))
 	}
-	assert.Equal(t, "resolved", r.page.Eval(pendingOutcome))
-	assert.NotContains(t, r.Cardbridge("permissions"), "always")
 }
 
 func TestThePolicyInItsSystemFolderOutranksTheAllowFlag(t *testing.T) {

@@ -94,12 +94,14 @@ func TestOnAFullDiskThePromptThePopupAndTheConsoleSaySo(t *testing.T) {
 	popup.AwaitText("main", notSaved+"[^]*No access")
 	assert.Equal(t, "InvalidStateError", page.Eval(`return outcome(connection.status())`))
 
-	page.Eval(startConnecting)
 	for _, c := range [][2]string{{"always", "Allowed this time, but not saved"}, {"block", "Blocked, but not saved"}} {
+		page.Visit(rig.NewSite(t).PlainPage()).BringToFront()
+		page.Eval(startConnecting)
 		prompt := a.NextPrompt(browser)
 		prompt.Answer(c[0])
 		prompt.AwaitText("main", c[1]+"[^]*"+notSaved)
 		prompt.CheckAccessible("prompt-unsaved-" + c[0])
+		prompt.Close()
 	}
 	assert.Equal(t, "NotAllowedError", page.Eval(pendingOutcome))
 	assert.Equal(t, "NotAllowedError", page.Eval(`return outcome(connect())`), "with no further prompt")

@@ -59,13 +59,13 @@ func checkPrivateWindow(t *testing.T, a *rig.Account, site *rig.Site, browser, p
 	a.Cardbridge("permissions", "grant", site.URL, "--all-readers")
 	before := stored(a)
 	page.Eval(`pending = (async () => {` + rig.WaitForCard + `return send(connection = await connect(), 0, 0x20, 0, 0); })();`)
-	for range 2 {
-		prompt := a.NextPrompt(browser)
-		defer func() { _ = prompt.CloseTab() }() // it may have closed itself
-		prompt.AwaitText("#private", "private window")
-		assert.Equal(t, `["once","refuse","block"]`, prompt.Eval(`return [...document.querySelectorAll("button")].map(({ value }) => value)`))
-		prompt.Answer("once")
-	}
+	prompt := a.NextPrompt(browser)
+	prompt.AwaitText("#private", "private window")
+	assert.Equal(t, `["refuse","once","block"]`, prompt.Eval(`return [...document.querySelectorAll("button")].map(({ value }) => value)`))
+	// Chromium shows the extension's pages only in normal windows.
+	assert.Equal(t, fmt.Sprint(browser.IsFirefox()), prompt.Eval(`return (await chrome.windows.getCurrent()).incognito`))
+	prompt.AwaitText("h1", "use your card")
+	prompt.Answer("once")
 	assert.Equal(t, "9000", page.Eval(pendingOutcome))
 	assert.NotContains(t, a.Cardbridge("permissions"), "once")
 	assert.Equal(t, before, stored(a))
@@ -87,6 +87,7 @@ func TestAPrivateWindowKeepsToItselfInChromium(t *testing.T) {
 		popup.AwaitText("#grants", "No access")
 		assert.Equal(t, "InvalidStateError", page.Eval(`return outcome(connection.status())`))
 
+		page.BringToFront()
 		page.Eval(startEstablishing)
 		a.NextPrompt(browser).Answer("block")
 		assert.Equal(t, "NotAllowedError", page.Eval(pendingOutcome))

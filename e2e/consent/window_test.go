@@ -1,0 +1,135 @@
+//go:build e2e && linux
+
+package consent
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"cardbridge/e2e/rig"
+)
+
+// reloadGrace is how long the daemon keeps one-time grants after a site's last connection.
+const reloadGrace = 10 * time.Second
+
+func awaitNoPrompt(t *testing.T, browser *rig.Tab) {
+	require.Eventually(t, func() bool { return len(browser.PromptWindows()) == 0 }, rig.Patience, rig.PollInterval)
+}
+
+// The account's default browser is a stand-in, which must never be opened.
+func TestATwoPageLoginTakesOneClickInTheAskingBrowser(t *testing.T) {
+	rig.InBothBrowsers(t, func(t *testing.T, a *rig.Account, launch func() *rig.Tab) {
+		site, other := rig.NewSite(t), rig.NewSite(t)
+		a.Serve("--sim=generic:piv")
+		page := launch().Open(other.PlainPage())
+		checkWindowGuards(t, a, page)
+		awaitNoPrompt(t, page)
+
+		page.Visit(site.PlainPage()).Eval(startConnecting)
+		prompt := a.NextPrompt(page)
+		prompt.AwaitText("#origin", "^"+site.URL+"$")
+		prompt.AwaitText("#reader", rig.SimReader)
+		assert.Equal(t, "popup", prompt.Eval(`
+			await until(() => Math.abs(innerHeight - document.body.offsetHeight) <= 3 || outerHeight >= screen.availHeight);
+			return (await chrome.windows.getCurrent()).type;`))
+		assert.Equal(t, "TypeError", page.Eval(`return outcome(fetch(given[0]))`, prompt.Eval(`return location.href`)))
+		if !page.IsFirefox() {
+			prompt.CheckAccessible("prompt-window")
+		}
+		prompt.Answer("once")
+		require.Equal(t, "resolved", page.Eval(pendingOutcome))
+		awaitNoPrompt(t, page)
+
+		// The user reads the next page for longer than the daemon would wait. Meanwhile the site that the tab
+		// has left loses its grants.
+		page.Visit(site.PlainPage() + "&second")
+		assert.Never(t, func() bool { return !strings.Contains(a.Cardbridge("permissions"), site.URL) }, reloadGrace+time.Second, time.Second)
+		assert.NotContains(t, a.Cardbridge("permissions"), other.URL)
+		assert.Equal(t, "resolved", page.Eval(`return outcome(connect())`))
+		assert.Empty(t, a.Opened.Text())
+	})
+}
+
+func TestAPromptWaitsForItsTabAndOutlastsReloads(t *testing.T) {
+	r := newConsentRig(t, "extension")
+	control := r.browser.Open(rig.ExtensionOrigin + "/popup.html?opener")
+	// show brings the site's window to the front, with either the site or a new tab in it.
+	const show = `
+		for (const { id, windowId } of await chrome.tabs.query({})) {
+			if ((await chrome.tabs.sendMessage(id, "origin").catch(() => {})) !== given[0]) continue;
+			await (given[1] ? chrome.tabs.update(id, { active: true }) : chrome.tabs.create({ windowId, url: "about:blank" }));
+			await chrome.windows.update(windowId, { focused: true });
+		}`
+	control.Eval(show, r.site.URL, false)
+	// The page also sends the extension's own reply, on each channel that its polyfill uses.
+	r.page.Eval(`
+		forged = 0;
+		const dispatch = EventTarget.prototype.dispatchEvent;
+		EventTarget.prototype.dispatchEvent = window.dispatchEvent = function (event) {
+			const forge = () => dispatch.call(window, new CustomEvent(event.type, { detail: '{"prompt":"inView"}' }));
+			if (String(event.detail).includes("establishContext")) setInterval(() => forge(forged++), 100);
+			return dispatch.call(this ?? window, event);
+		};` + startEstablishing)
+	assert.Never(t, func() bool { return len(r.browser.PromptWindows()) > 0 }, 2*time.Second, 100*time.Millisecond)
+	assert.NotEqual(t, "0", r.page.Eval(`return forged`))
+
+	control.Eval(show, r.site.URL, true)
+	prompt := r.NextPrompt(r.browser)
+	windows := r.browser.PromptWindows()
+	for range 6 {
+		// The hello's answer shows that the relay has started, so each load gets as far as asking.
+		r.page.Visit(r.pageURL).Route()
+		r.page.Eval(startConnecting)
+	}
+	assert.Never(t, func() bool { return len(r.browser.PromptWindows()) != 1 }, 6*time.Second, 100*time.Millisecond)
+	assert.Equal(t, windows, r.browser.PromptWindows())
+	prompt.Answer("once")
+	assert.Equal(t, "resolved", r.page.Eval(pendingOutcome))
+	assert.NotRegexp(t, "refused|embargo", r.Cardbridge("permissions", "log"))
+	awaitNoPrompt(t, r.browser)
+
+	// A page that asks many times at once gets one window, and all its requests get that answer.
+	r.page.Visit(rig.NewSite(t).PlainPage()).Eval(`
+		pending = Promise.all(Array.from({ length: 8 }, () => outcome(navigator.smartCard.establishContext()))).then((all) => [...new Set(all)]);`)
+	prompt = r.NextPrompt(r.browser)
+	awaitButtons(prompt)
+	assert.Len(t, r.browser.PromptWindows(), 1)
+	prompt.Answer("block")
+	assert.Equal(t, `["NotAllowedError"]`, r.page.Eval(pendingOutcome))
+}
+
+func TestThreeShortTapsNeedOnePrompt(t *testing.T) {
+	r := newConsentRig(t, "extension")
+	r.page.Eval(`
+		taps = [];
+		(async () => {
+			const context = await navigator.smartCard.establishContext();
+			const leave = (state) => context.getStatusChange([{ readerName: given[0], currentState: { [state]: true } }]);
+			for (ready = true; ; await leave("present")) {
+				await leave("empty");
+				const { connection } = await context.connect(given[0], "shared", { preferredProtocols: ["t1"] });
+				taps.push(await send(connection, 0, 0x20, 0, 0));
+				await connection.disconnect();
+			}
+		})().catch((error) => taps.push(error.message));`, rig.VPCDReader)
+	prompt := r.NextPrompt(r.browser)
+	prompt.AwaitText("dl", "contactless")
+	r.site.Act(t, "pull")
+	prompt.AwaitText("dl", "00 00\\s+No card")
+	prompt.Eval(`document.querySelector("[type=radio]")?.click()`)
+	prompt.Answer("once")
+	r.page.Eval(`await until(() => window.ready)`)
+	for range 3 {
+		// The pauses are the pace of the people at the reader.
+		r.site.Act(t, "insert")
+		time.Sleep(500 * time.Millisecond)
+		r.site.Act(t, "pull")
+		time.Sleep(500 * time.Millisecond)
+	}
+	assert.Equal(t, `["9000","9000","9000"]`, r.page.Eval(`return taps`))
+	assert.Empty(t, r.browser.PromptWindows())
+}
