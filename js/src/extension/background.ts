@@ -1,7 +1,9 @@
 // Connects each page to a relay process of its own, and closes each side when the other closes. An open native port
 // also keeps this worker alive during a long wait.
 
+import "./first-run.ts";
 import { type Failure, noService } from "../polyfill/wire.ts";
+import { trackPage } from "./indicator.ts";
 import { HOST_NAME, opening, TOO_OLD_FOR_PRIVATE, unreachable } from "./native.ts";
 import { stayWhileOnSite } from "./presence.ts";
 import { handlePromptSignal, isPromptSignal } from "./prompt-window.ts";
@@ -48,12 +50,14 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
   const program = chrome.runtime.connectNative(HOST_NAME);
   const tab = page.sender?.tab;
   const isPrivate = tab?.incognito === true;
+  const tracked = trackPage(tab?.id);
   let answered = false;
   let admitted = false;
   const life = new AbortController();
   const end = (afterwards: () => void) => {
     if (life.signal.aborted) return;
     life.abort();
+    tracked.end();
     onEnd();
     afterwards();
   };
@@ -86,7 +90,7 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
       if (admitted && tab?.id !== undefined) stayWhileOnSite(tab.id, origin, isPrivate);
     });
   });
-  program.postMessage({ ...opening("page", isPrivate, origin), ownPrompts: true });
+  program.postMessage({ ...opening("page", isPrivate, origin), ownPrompts: true, tag: tracked.tag });
 }
 
 const admit = (page: chrome.runtime.Port) => {

@@ -12,7 +12,9 @@ async function closeWindow(): Promise<void> {
   const asker = given.get("window");
   if (asker && document.hasFocus())
     await chrome.windows.update(Number(asker), { focused: true }).catch(() => undefined);
-  await chrome.windows.remove(chrome.windows.WINDOW_ID_CURRENT).catch(() => close());
+  // Removing the tab, and not its window, is also right if the browser has put the page among other tabs.
+  const tab = await chrome.tabs.getCurrent();
+  if (tab?.id !== undefined) await chrome.tabs.remove(tab.id);
 }
 
 /** Makes the window as high as its content. If the screen is too low for that, the content scrolls. */
