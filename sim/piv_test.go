@@ -59,11 +59,17 @@ func (c pivCard) expect(pairs ...string) {
 	}
 }
 
-func (c pivCard) certificate(tag string) *x509.Certificate {
+func (c pivCard) anyCertificate(tag string) *x509.Certificate {
 	object, status := c.send("00CB3FFF055C03%s00", tag)
 	require.Equal(c.t, "9000", status)
 	certificate, err := x509.ParseCertificate(object[8 : len(object)-5])
 	require.NoError(c.t, err)
+	return certificate
+}
+
+// certificate returns a certificate that must be self-signed.
+func (c pivCard) certificate(tag string) *x509.Certificate {
+	certificate := c.anyCertificate(tag)
 	require.NoError(c.t, certificate.CheckSignature(certificate.SignatureAlgorithm, certificate.RawTBSCertificate, certificate.Signature))
 	return certificate
 }
@@ -116,4 +122,27 @@ func TestPIVRefusesWhatItDoesNotKnow(t *testing.T) {
 	newPIV(t).expect("00A4040005A00000030800", "9000", "00A4040005A00000030900", "6A82", "00A404", "6700",
 		"80A40400", "6E00", "00B0000000", "6D00", "00C0000000", "6985", "00CB3FFF055C035FC10B00", "6A82",
 		"00CB3FFF025C8400", "6A80", "0087119C00", "6A86", "10200080", "6884", "00200081", "6A88")
+}
+
+func TestIssuedPIVChainsToTheRoot(t *testing.T) {
+	issued, err := sim.NewIssuedPIV()
+	require.NoError(t, err)
+	root, err := sim.RootCertificate()
+	require.NoError(t, err)
+	options := x509.VerifyOptions{Roots: x509.NewCertPool(), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}}
+	require.True(t, options.Roots.AppendCertsFromPEM(root))
+	for tag, usages := range map[string][]x509.ExtKeyUsage{"5FC105": {x509.ExtKeyUsageClientAuth}, "5FC10A": nil} {
+		certificate := pivCard{issued, t}.anyCertificate(tag)
+		_, err = certificate.Verify(options)
+		assert.NoError(t, err)
+		assert.Equal(t, usages, certificate.ExtKeyUsage)
+	}
+
+	selfSigned := newPIV(t).certificate("5FC105")
+	assert.Len(t, selfSigned.Extensions, 1, "only the key usage")
+	_, err = selfSigned.Verify(options)
+	require.Error(t, err)
+	options.Roots.AddCert(selfSigned)
+	_, err = selfSigned.Verify(options)
+	assert.NoError(t, err, "it is its own trust anchor")
 }

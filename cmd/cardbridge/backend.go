@@ -14,6 +14,7 @@ func addBackendFlags(cmd *cobra.Command, options *backend.Options) {
 	flags := cmd.Flags()
 	flags.StringVar(&options.Name, "backend", "", "where the readers are: auto (the default), system, usb (Linux only), sim or vpcd")
 	flags.StringArrayVar(&options.Sims, "sim", nil, "simulate `READER:CARD`, such as generic:piv; CARD may be a recording's path (repeatable)")
+	flags.StringVar(&options.SimRoot, "sim-root", "", "write the root certificate of the simulated card piv-issued to `FILE`, in PEM")
 	flags.StringVar(&options.VPCD, "vpcd", "", "loopback `HOST:PORT` for virtual cards (default "+backend.DefaultVPCD+")")
 }
 

@@ -389,6 +389,9 @@ function describe(session, url, polyfill) {
       readers.push(reader);
       return reader;
     },
+    async rootCertificate() {
+      return (await session.child.ask({ op: "root-certificate" })).text ?? "";
+    },
     async log() {
       await session.catchUp();
       return session.log;

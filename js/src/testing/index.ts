@@ -74,6 +74,9 @@ function describe(session: Session, url: string, polyfill: string): Host {
       readers.push(reader);
       return reader;
     },
+    async rootCertificate() {
+      return (await session.child.ask({ op: "root-certificate" })).text ?? "";
+    },
     async log() {
       await session.catchUp();
       return session.log;

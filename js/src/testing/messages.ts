@@ -3,7 +3,7 @@
 export const VERSION = 1;
 
 export type Request =
-  | { op: "sync" }
+  | { op: "sync" | "root-certificate" }
   | { op: "allow" | "add"; name: string }
   | { op: "plug" | "unplug" | "pull"; reader: number }
   | { op: "insert" | "insert-recording"; reader: number; name: string }
@@ -19,6 +19,7 @@ export interface Done {
   id?: number;
   reader: number;
   names?: string[];
+  text?: string;
   error?: string;
 }
 

@@ -17,7 +17,7 @@ export interface CustomCard {
   reset?: () => unknown;
 }
 
-export type CardName = "piv" | "mifare-1k" | "mifare-4k" | "mifare-mini" | "ultralight" | "desfire";
+export type CardName = "piv" | "piv-issued" | "mifare-1k" | "mifare-4k" | "mifare-mini" | "ultralight" | "desfire";
 
 /** A recording is the path of a file from `cardbridge serve --record` or `cardbridge send --record`. */
 export type Card = CardName | Transmit | CustomCard | { recording: string | { href: string } };
@@ -70,6 +70,8 @@ export interface Host extends AsyncDisposable {
   allow(origin: string): Promise<void>;
   /** Plugs in a new reader: `generic`, `prox-du` or `prox-su`, or one with a card, such as `generic:piv`. */
   plug(reader?: string): Promise<Reader>;
+  /** The certificate, in PEM, of the test CA that issues this host's `piv-issued` cards. */
+  rootCertificate(): Promise<string>;
   /** What the host has logged, such as which site it refused and why. */
   log(): Promise<string>;
   /** Ends the host. Rejects if a card function threw, a command differed from a recording, or the host died. */

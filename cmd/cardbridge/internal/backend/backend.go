@@ -26,7 +26,9 @@ const DefaultVPCD = "127.0.0.1:35963"
 type Options struct {
 	Name string   // auto, system, usb, sim or vpcd
 	Sims []string // READER:CARD pairs, which imply sim
-	VPCD string   // a loopback address, which implies vpcd
+	// SimRoot names a file for the root certificate of the simulated cards.
+	SimRoot string
+	VPCD    string // a loopback address, which implies vpcd
 	// NoDefaultSim starts the sim backend with no reader if Sims is empty.
 	NoDefaultSim bool
 }
@@ -96,6 +98,9 @@ func (o Options) Open(warn func(error)) (*Backend, error) {
 	if err != nil {
 		return nil, err
 	}
+	if o.SimRoot != "" && name != "sim" {
+		return nil, errors.New("--sim-root is for simulated cards; add --sim generic:piv-issued")
+	}
 	switch name {
 	case "", "auto":
 		return openAutomatically(warn)
@@ -144,6 +149,11 @@ func (o Options) attachSims(manager *rm.Manager, b *Backend) error {
 	for _, pair := range o.Sims {
 		if _, err := b.Simulated.Load(pair); err != nil {
 			return fmt.Errorf("--sim %q: %w", pair, err)
+		}
+	}
+	if o.SimRoot != "" {
+		if err := simreaders.WriteRoot(o.SimRoot); err != nil {
+			return fmt.Errorf("--sim-root: %w", err)
 		}
 	}
 	return nil

@@ -34,6 +34,7 @@ var cardKinds = []cardKind{
 	{"mifare-mini", withNoError(sim.NewMifareMini)},
 	{"ultralight", withNoError(sim.NewUltralight)},
 	{"desfire", withNoError(sim.NewDESFire)},
+	{"piv-issued", sim.NewIssuedPIV},
 }
 
 func withNoError(build func() sim.Card) func() (sim.Card, error) {

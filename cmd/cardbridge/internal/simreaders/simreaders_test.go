@@ -3,6 +3,7 @@ package simreaders_test
 import (
 	"encoding/hex"
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -58,13 +59,13 @@ func (r rig) send(command string) string {
 
 func TestEveryCardWorksInEveryReader(t *testing.T) {
 	require.Equal(t, []string{"generic", "prox-du", "prox-su"}, simreaders.Models())
-	require.Equal(t, []string{"piv", "mifare-1k", "mifare-4k", "mifare-mini", "ultralight", "desfire"}, simreaders.Cards())
+	require.Equal(t, []string{"piv", "mifare-1k", "mifare-4k", "mifare-mini", "ultralight", "desfire", "piv-issued"}, simreaders.Cards())
 	for _, model := range simreaders.Models() {
 		for _, card := range simreaders.Cards() {
 			r := newRig(t, model+":"+card)
 			names := r.List()[0].Readers
 			name, command := names[0], "FFCA000000"
-			if card == "piv" {
+			if strings.HasPrefix(card, "piv") {
 				name, command = names[len(names)-1], "00A4040005A00000030800"
 			}
 			assert.Equal(t, []string{name}, r.holding())

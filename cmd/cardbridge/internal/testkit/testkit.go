@@ -99,6 +99,10 @@ func (c *Controls) handle(host Host, r request, done *event) error {
 		return host.Authority.Put(
 			permissions.Grant{Origin: origin, Decision: permissions.Always},
 			permissions.Grant{Origin: origin, Decision: permissions.Always, AllReaders: true})
+	case "root-certificate":
+		root, err := sim.RootCertificate()
+		done.Text = string(root)
+		return err
 	case "add":
 		return c.add(host.Readers, r.Name, done)
 	case "plug":

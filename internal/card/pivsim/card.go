@@ -1,6 +1,6 @@
-// Package piv simulates the PIV card application of NIST SP 800-73-4, part 2. It has the commands
+// Package pivsim simulates the PIV card application of NIST SP 800-73-4, part 2. It has the commands
 // for using a card, but not those for personalising one.
-package piv
+package pivsim
 
 import (
 	"bytes"
@@ -72,9 +72,9 @@ type session struct {
 	unsent   []byte           // waits for GET RESPONSE
 }
 
-// New returns a card with new keys.
-func New() (*Card, error) {
-	id, err := newIdentity()
+// New returns a card with the PIN 123456 and the PUK 12345678.
+func New(options Options) (*Card, error) {
+	id, err := newIdentity(options)
 	if err != nil {
 		return nil, err
 	}

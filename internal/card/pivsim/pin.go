@@ -1,4 +1,4 @@
-package piv
+package pivsim
 
 import (
 	"bytes"
@@ -7,8 +7,9 @@ import (
 )
 
 const (
-	refPIN = 0x80
-	refPUK = 0x81
+	refGlobalPIN = 0x00
+	refPIN       = 0x80
+	refPUK       = 0x81
 
 	secretLength = 8
 	shortestPIN  = 6
@@ -51,7 +52,7 @@ func (c *Card) tryPIN(guess []byte) statusWord {
 // when P1 is FF (3.2.1).
 func (c *Card) verify(command iso7816.Command) statusWord {
 	switch {
-	case command.P2 != refPIN:
+	case command.P2 != c.pinReference:
 		return swUnknownReference
 	case command.P1 == 0xFF && len(command.Data) == 0:
 		c.verified, c.maySign = false, false
@@ -72,7 +73,7 @@ func (c *Card) verify(command iso7816.Command) statusWord {
 
 func (c *Card) changeSecret(command iso7816.Command) statusWord {
 	switch command.P2 {
-	case refPIN:
+	case c.pinReference:
 		return replace(command, &c.pin, c.tryPIN, wellFormedPIN)
 	case refPUK:
 		return replace(command, &c.puk, c.puk.try, func([]byte) bool { return true })
