@@ -32,6 +32,7 @@ lint: needs
 	npx biome ci --colors=off --error-on-warnings .
 	npx tsc
 	npx tsc -p js/src/testing
+	npx tsc -p js/src/verify
 	node js/build.js --check
 	npx publint --strict
 

@@ -67,6 +67,28 @@ const forNode = await build({
   entryPoints: [{ in: "src/testing/index.ts", out: "npm/testing" }],
 });
 
+/** Builds the verifier, with the libraries that it bundles and their licences. */
+async function verifier() {
+  const { outputFiles, metafile } = await build({
+    ...forBrowsers,
+    format: "esm",
+    platform: "node",
+    target: "node20",
+    metafile: true,
+    entryPoints: [{ in: "src/verify/index.ts", out: "npm/verify" }],
+  });
+  const names = Object.keys(metafile.inputs).flatMap(
+    (path) => /node_modules\/((@[^/]+\/)?[^/]+)/.exec(path)?.[1] ?? [],
+  );
+  const [{ path, text }] = outputFiles;
+  let notices = "";
+  for (const name of new Set(names.sort())) {
+    const licence = await readFile(join(root, "../node_modules", name, "LICENSE"), "utf8");
+    notices += `\n/*! This file contains ${name}, under this licence:\n\n${licence.replaceAll("\r", "").trim()}\n*/\n`;
+  }
+  return { path, contents: Buffer.from(text + notices) };
+}
+
 /** Returns the type declarations of the given entries, and of the files that they import. */
 async function declarations(project, entries) {
   const folder = await mkdtemp(join(tmpdir(), "cardbridge-types-"));
@@ -96,6 +118,8 @@ const outputFiles = [
   ...scripts.outputFiles,
   ...modules.outputFiles,
   ...forNode.outputFiles,
+  await verifier(),
+  ...(await declarations("js/src/verify/tsconfig.json", ["verify/index"])),
   ...(await declarations("js/src/testing/tsconfig.json", ["testing/index"])),
   ...(await declarations("tsconfig.json", ["api", "package/index", "pick-card/index"])),
 ];
