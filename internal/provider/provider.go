@@ -63,7 +63,7 @@ var (
 	ErrCardRemoved = errors.New("the card was taken out")
 	ErrPINBlocked  = errors.New("the PIN is blocked")
 	// ErrPINFormat is for a PIN that was not presented, because the card could not accept it.
-	ErrPINFormat = errors.New("the PIN has the wrong length")
+	ErrPINFormat = errors.New("the PIN has the wrong length or characters")
 	// ErrPadCancelled is for a PIN pad's cancel key and its timeout.
 	ErrPadCancelled = errors.New("the PIN was not entered on the reader")
 	ErrNotTouched   = errors.New("the token was not touched in time")

@@ -2,6 +2,7 @@ package recording
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -161,7 +162,7 @@ func (r *Recorder) sessionFor(reader string, state pcsc.ReaderState, reset bool)
 	return s
 }
 
-func (r *Recorder) exchange(s *cardSession, protocol pcsc.Protocol, command, response []byte, failure error) {
+func (r *Recorder) exchange(ctx context.Context, s *cardSession, protocol pcsc.Protocol, command, response []byte, failure error) {
 	code, _ := errors.AsType[pcsc.Code](failure)
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -169,7 +170,7 @@ func (r *Recorder) exchange(s *cardSession, protocol pcsc.Protocol, command, res
 		return
 	}
 	sent, answer := exactly(command), exactly(response)
-	if masked := s.masker.Note(command, response); !r.keepSecrets {
+	if masked := s.masker.Note(command, response); !r.keepSecrets || secrets.MustMask(ctx) {
 		sent, _ = parsePattern(masked.Command()) // The masker's patterns always parse.
 		answer, _ = parsePattern(masked.Response())
 	}

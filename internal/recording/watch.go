@@ -79,7 +79,7 @@ func (c *watchedCard) Transmit(ctx context.Context, protocol pcsc.Protocol, comm
 	response, err := c.Card.Transmit(ctx, protocol, command)
 	r := c.context.recorder
 	if s := c.session.Load(); s != nil {
-		r.exchange(s, protocol, command, response, err)
+		r.exchange(ctx, s, protocol, command, response, err)
 	} else if err == nil {
 		r.mu.Lock()
 		defer r.mu.Unlock()
