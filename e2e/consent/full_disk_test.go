@@ -57,7 +57,7 @@ func TestOnAFullDiskTheCommandLineBlocksAndRevokesThroughTheDaemon(t *testing.T)
 			page := rig.DialWire(t, host.URL, origin)
 			page.Call("transmit", rig.Members{"connection": page.Connect(rig.VPCDReader), "protocol": "t1", "data": []byte{0, 0x20, 0, 0}})
 			assert.Regexp(t, origin+".*not saved, and holds only while cardbridge keeps running.*free some space", failingCardbridge(a, "permissions", verb, origin))
-			assert.Equal(t, "access was revoked", page.Receive().Error.Message)
+			assert.Equal(t, "access was revoked [cardbridge:revoked]", page.Receive().Error.Message)
 		}
 		listing := failingCardbridge(a, "permissions", "--json")
 		assert.NotContains(t, listing, `"origin":"`+revoked)

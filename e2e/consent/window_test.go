@@ -81,9 +81,9 @@ func TestAPromptWaitsForItsTabAndOutlastsReloads(t *testing.T) {
 	prompt := r.NextPrompt(r.browser)
 	windows := r.browser.PromptWindows()
 	for range 6 {
-		// The hello's answer shows that the relay has started, so each load gets as far as asking.
-		r.page.Visit(r.pageURL).Route()
-		r.page.Eval(startConnecting)
+		// Route waits for the program's answer to a later hello, by which time the page's request has arrived too.
+		r.page.Visit(r.pageURL).Eval(startConnecting)
+		r.page.Route()
 	}
 	assert.Never(t, func() bool { return len(r.browser.PromptWindows()) != 1 }, 6*time.Second, 100*time.Millisecond)
 	assert.Equal(t, windows, r.browser.PromptWindows())
