@@ -1,15 +1,9 @@
-// Follows the program's reports about itself, the smart card service and the readers.
+// Follows the program's reports for the setup page. Unlike watch.ts, it says why there are none, and keeps trying.
 
-import type { ReaderInfo } from "../i18n/cards.ts";
 import { HOST_NAME } from "./native.ts";
+import type { WatchReport } from "./watch.ts";
 
-export interface Report {
-  program: "ok";
-  release: string;
-  service: "ok" | "missing" | "stopped" | "denied";
-  readers: ReaderInfo[];
-  problems: string[];
-}
+export type Report = WatchReport & { program: "ok" };
 
 export interface NoReport {
   /** "broken" means that the browser cannot run the program, and "failing" that the program runs and gives an error. */
@@ -19,7 +13,7 @@ export interface NoReport {
 
 export type Status = Report | NoReport;
 
-type Message = Omit<Report, "program"> & { error?: { code: string; message: string } };
+type Message = WatchReport & { error?: { code: string; message: string } };
 
 /** Browsers do not announce that a program has been installed, so the extension has to try again. */
 const RETRY_MS = 2000;
@@ -35,8 +29,8 @@ function fromBrowser(cause: string | undefined): NoReport {
   return { program: "broken", problems };
 }
 
-function fromProgram({ error, release, service, readers, problems }: Message): Status {
-  if (!error) return { program: "ok", release, service, readers: readers ?? [], problems: problems ?? [] };
+function fromProgram({ error, ...report }: Message): Status {
+  if (!error) return { program: "ok", ...report };
   const tooOld = error.code === "BAD_REQUEST" || error.code === "VERSION_MISMATCH";
   return { program: tooOld ? "tooOld" : "failing", problems: [error.message] };
 }
@@ -55,7 +49,7 @@ export function watchProgram(onStatus: (status: Status) => void): () => void {
     port.onDisconnect.addListener(() => {
       const cause = port.error?.message ?? chrome.runtime.lastError?.message;
       retry = setTimeout(connect, RETRY_MS);
-      // A program that has answered may only be making way for another, so the next attempt decides.
+      // A program that has answered may only have exited because it was idle, so the next attempt decides.
       if (!answered) onStatus(fromBrowser(cause));
     });
     port.postMessage({ version: 1, kind: "watch" });

@@ -15,12 +15,6 @@ const CHECKS = ["program", "service", "reader", "card"] as const;
 type Result = [tone: keyof typeof MARKS, ...lines: string[]];
 type Results = Partial<Record<(typeof CHECKS)[number], Result>>;
 
-function serviceResult({ service, readers }: Report): Result {
-  if (service === "ok") return ["good", t("running")];
-  // A reader with no service is one that the program drives itself.
-  return readers.length > 0 ? ["good", t("notNeeded")] : ["bad", t(service)];
-}
-
 function cardResult({ readers }: Report): Result {
   const having = (state: string) => readers.filter(({ card }) => card === state).map(describeCard);
   if (having("present").length > 0) return ["good", ...having("present")];
@@ -32,7 +26,7 @@ function resultsOf(status: Status): Results {
   if (status.program !== "ok") return { program: ["bad", t(status.program === "failing" ? "broken" : status.program)] };
   const results: Results = {
     program: ["good", t("version", { version: status.release })],
-    service: serviceResult(status),
+    service: status.service === "ok" ? ["good", t("running")] : ["bad", t(status.service)],
   };
   if (status.readers.length === 0) return { ...results, reader: ["bad", t("notFound")] };
   return { ...results, reader: ["good", ...status.readers.map(({ name }) => name)], card: cardResult(status) };
@@ -53,7 +47,7 @@ let shown = "";
 
 function show(status: Status, computer: Computer): void {
   // A failure repeats with each attempt. Drawing it again would drop the focus and make a screen reader repeat it.
-  const showing = JSON.stringify([status, computer]);
+  const showing = JSON.stringify([resultsOf(status), status.program, status.problems, computer]);
   if (showing === shown) return;
   shown = showing;
   const [heading, ...explanation] = nextStep(status, computer);
@@ -105,7 +99,7 @@ async function start(): Promise<void> {
   chrome.storage.onChanged.addListener((_, area) => area === "managed" && readSettings());
   readSettings();
 
-  // A forgotten tab must not keep the program running, so the page watches only while it is in view.
+  // A forgotten tab must not keep starting the program, so the page watches only while it is in view.
   let stop: (() => void) | undefined;
   const followVisibility = () => {
     stop?.();
