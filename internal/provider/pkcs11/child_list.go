@@ -1,6 +1,9 @@
 package pkcs11
 
-import "cmp"
+import (
+	"cmp"
+	"slices"
+)
 
 // listTokens returns the tokens that could be read, and the first failure among the others.
 func (l *library) listTokens() (tokens []token, first error) {
@@ -35,8 +38,12 @@ func (l *library) readToken(slot uintptr) (t token, err error) {
 		return t, err
 	}
 	defer s.close()
+	listed, err := l.mechanisms(slot)
+	if err != nil {
+		return t, err
+	}
 	for _, mechanism := range signingMechanisms {
-		if l.canSign(slot, mechanism) {
+		if slices.Contains(listed, uintptr(mechanism)) && l.canSign(slot, mechanism) {
 			t.Mechanisms = append(t.Mechanisms, mechanism)
 		}
 	}

@@ -73,6 +73,7 @@ var (
 	getSlotList       = function{"C_GetSlotList", 4}
 	getSlotInfo       = function{"C_GetSlotInfo", 5}
 	getTokenInfo      = function{"C_GetTokenInfo", 6}
+	getMechanismList  = function{"C_GetMechanismList", 7}
 	getMechanismInfo  = function{"C_GetMechanismInfo", 8}
 	openSession       = function{"C_OpenSession", 12}
 	closeSession      = function{"C_CloseSession", 13}

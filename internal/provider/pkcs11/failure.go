@@ -72,6 +72,8 @@ func (f *failure) explain(path string) error {
 		return provider.ErrPadCancelled
 	case f.Code == ckrPINExpired:
 		return fmt.Errorf("%s: the PIN has expired; change it with the card's own software", path)
+	case f.Step == login.name:
+		return fmt.Errorf("%s: %w; the PIN may be wrong, and may have cost a try, so check it before you try again", path, f)
 	}
 	return fmt.Errorf("%s: %w; put the card in again, or try it with its own software", path, f)
 }

@@ -58,7 +58,7 @@ func (l *library) call(f function, arguments ...uintptr) error {
 	return nil
 }
 
-// handles decodes an array of slots or objects. The module's count is not trusted.
+// handles decodes an array of slots, mechanisms or objects. The module's count is not trusted.
 func handles(array, count []byte) (decoded []uintptr) {
 	for i := range int(min(integer(count), uint64(len(array)/native.ulong))) {
 		decoded = append(decoded, uintptr(native.ulongAt(array, i*native.ulong)))
@@ -98,6 +98,14 @@ func (l *library) tokenInfo(slot uintptr) (tokenInfo, error) {
 		MinPIN: native.ulongAt(info, native.minPINOffset()),
 		MaxPIN: native.ulongAt(info, native.maxPINOffset()),
 	}, err
+}
+
+func (l *library) mechanisms(slot uintptr) ([]uintptr, error) {
+	array, count := make([]byte, maxMechanisms*native.ulong), native.ulongs(maxMechanisms)
+	if err := l.call(getMechanismList, slot, l.pointer(array), l.pointer(count)); err != nil {
+		return nil, err
+	}
+	return handles(array, count), nil
 }
 
 func (l *library) canSign(slot uintptr, mechanism uint64) bool {

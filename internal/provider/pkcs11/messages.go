@@ -13,6 +13,7 @@ import (
 // These bound what is taken from a module.
 const (
 	maxSlots           = 64
+	maxMechanisms      = 4096
 	maxCertificates    = 128 // on one token
 	maxCertificateSize = 32 << 10
 	maxIDSize          = 256

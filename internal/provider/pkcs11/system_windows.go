@@ -11,7 +11,11 @@ import (
 // findSymbol looks for the libraries that a module needs in the module's own folder and in the
 // system folder. The program's folder is left out, because it may be Downloads.
 func findSymbol(path, name string) (uintptr, error) {
-	file, err := windows.LoadLibraryEx(filepath.Clean(path), 0, windows.LOAD_LIBRARY_SEARCH_DLL_LOAD_DIR|windows.LOAD_LIBRARY_SEARCH_SYSTEM32)
+	path, err := filepath.Abs(path) // This also gives it the backslashes that LoadLibraryEx needs.
+	if err != nil {
+		return 0, err
+	}
+	file, err := windows.LoadLibraryEx(path, 0, windows.LOAD_LIBRARY_SEARCH_DLL_LOAD_DIR|windows.LOAD_LIBRARY_SEARCH_SYSTEM32)
 	if err != nil {
 		return 0, err
 	}
