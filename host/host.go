@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"sync"
 
+	"cardbridge/host/identity"
 	"cardbridge/host/internal/fido"
 	"cardbridge/internal/activity"
 	"cardbridge/internal/ratelimit"
@@ -39,6 +40,8 @@ type Config struct {
 	Authority     *permissions.Authority
 	// Log receives warnings and errors. APDU data is never written to it.
 	Log *slog.Logger
+	// Identity, if set, lets pages sign in and sign without raw access.
+	Identity *identity.Service
 }
 
 // Host serves any number of pages.

@@ -32,6 +32,7 @@ type page struct {
 	running     map[uint64]context.CancelFunc
 	contexts    map[string]*pageContext // nil once the page has left
 	connections map[string]*connection
+	identifying bool            // a request for a certificate or a signature is in progress
 	ended       map[string]bool // the ids of the connections that the user has ended
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"cardbridge/host/identity"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -75,6 +76,9 @@ func (p *page) accept(r *request) (call, error) {
 			}
 			return operation(p, ctx, c, r)
 		})
+	}
+	if identity.IsOperation(r.Op) && p.host.config.Identity != nil {
+		return p.acceptIdentity(r)
 	}
 	if r.Op == "establishContext" {
 		return p.acceptEstablish()

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"cardbridge/host/identity"
 	"cardbridge/pcsc"
 )
 
@@ -32,6 +33,11 @@ type request struct {
 	Disposition string        `json:"disposition"`
 	Code        uint32        `json:"code"`
 	Data        []byte        `json:"data"`
+
+	Challenge   string `json:"challenge"`
+	Certificate []byte `json:"certificate"`
+	Algorithm   string `json:"algorithm"`
+	Description string `json:"description"`
 }
 
 type readerState struct {
@@ -55,6 +61,9 @@ type reply struct {
 	State      string        `json:"state,omitempty"`
 	Protocol   string        `json:"protocol,omitempty"`
 	Data       []byte        `json:"data,omitempty"`
+
+	Token      *identity.Token `json:"token,omitempty"`
+	Algorithms []string        `json:"algorithms,omitempty"`
 }
 
 func encode(answer reply) []byte {
@@ -76,6 +85,7 @@ type failure struct {
 // The host's own codes. All others are PC/SC's names.
 const (
 	codeBadRequest      = "BAD_REQUEST"
+	codeIdentity        = "IDENTITY"
 	codeInvalidState    = "INVALID_STATE"
 	codeNotAllowed      = "NOT_ALLOWED"
 	codeVersionMismatch = "VERSION_MISMATCH"

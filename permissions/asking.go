@@ -25,6 +25,8 @@ type AnswerDetails struct {
 	Closed bool
 	// Unanswered says that the prompt timed out, which is no refusal.
 	Unanswered bool
+	// NotShown says why the prompt of a [Visit.Confirm] could not be opened.
+	NotShown error
 }
 
 type askingKey struct{}
@@ -50,18 +52,14 @@ func WhenInView(ctx context.Context, inView func() <-chan struct{}) context.Cont
 // awaitView returns once the page is in view, or the question has been decided elsewhere, or
 // ctx has ended. It reports whether the user should be asked now. The caller must hold mu, which
 // is released during the wait.
-func (v *Visit) awaitView(ctx context.Context, question Question) bool {
-	inView, waits := ctx.Value(inViewKey{}).(func() <-chan struct{})
-	if !waits {
-		return true
-	}
+func (v *Visit) awaitView(ctx context.Context, decided func() bool) bool {
 	a := v.authority
+	inView, waits := ctx.Value(inViewKey{}).(func() <-chan struct{})
 	var visible <-chan struct{}
-	for seen := false; ; {
-		if decision, _ := a.decideIn(v.scope, question); decision != "" || ctx.Err() != nil {
+	for seen := !waits; ; {
+		if decided() || ctx.Err() != nil {
 			return false
-		} else if open := v.scope.prompts[question.promptKey()]; seen || open != nil && open.question == question {
-			// A page that is reloaded behind its open prompt is not in view, and must still keep that prompt open.
+		} else if seen {
 			return true
 		}
 		changed := a.changed.Next()

@@ -160,14 +160,16 @@ func (a *Authority) Overrule(origin Origin) string {
 
 // overrule returns the decision of the policy or of Config.Allow, with a description, or "" if
 // neither applies. The caller must hold mu.
-func (a *Authority) overrule(origin Origin) (Decision, denial) {
+func (a *Authority) overrule(origin Origin) (Decision, denial) { return a.overruleKind(origin, Raw) }
+
+func (a *Authority) overruleKind(origin Origin, kind Kind) (Decision, denial) {
 	policy := "the administrator's policy " + a.config.PolicyFile
 	switch {
 	case a.policyErr != nil:
 		return Block, denial{errPolicyBroken, policy + " cannot be read, which blocks every site"}
-	case a.policy.blocks(origin):
+	case a.policy.blocks(origin, kind):
 		return Block, denial{errPolicyBlocks, policy + " blocks this site"}
-	case slices.Contains(a.policy.Allow, origin):
+	case a.policy.allows(origin, kind):
 		return Always, denial{detail: policy + " allows this site"}
 	case slices.Contains(a.config.Allow, origin):
 		return Always, denial{detail: "cardbridge was started with --allow for this site"}
@@ -184,26 +186,32 @@ func (a *Authority) decideIn(s *scope, q Question) (Decision, denial) {
 	if decision, reason := a.overrule(q.Origin); decision != "" {
 		return decision, reason
 	}
-	const undo = "; to undo that, run: cardbridge permissions revoke "
 	stored, siteItself := a.stored, Question{Origin: q.Origin}
 	if s.private {
 		stored = nil // only stored blocks apply to a private window
 	}
 	switch {
 	case isBlocked(a.stored, q), isBlocked(s.grants, q):
-		return Block, denial{errBlocked, "you blocked it" + undo + string(q.Origin)}
+		return Block, blockedDenial(q.Origin)
 	case q.Reader != "" && !has(stored, Always, siteItself) && !has(s.grants, Once, siteItself):
 		return Block, denial{errRevoked, "the site itself is not let in"}
 	case has(stored, Always, q):
 		return Always, denial{}
 	case has(s.grants, Once, q):
 		return Once, denial{}
+	}
+	return a.mayAsk(s, q)
+}
+
+// mayAsk returns "" if the user may be asked, and else Block. The caller must hold mu.
+func (a *Authority) mayAsk(s *scope, q Question) (Decision, denial) {
+	switch {
 	case a.policy.NoPrompts:
 		return Block, denial{errPolicyNoPrompts, "the administrator's policy " + a.config.PolicyFile + " switches prompts off"}
-	case isEmbargoed(stored, q), isEmbargoed(s.grants, q):
-		return Block, denial{errEmbargo, "you refused it three times, so it may not ask for a while" + undo + string(q.Origin)}
+	case !s.private && isEmbargoed(a.stored, q), isEmbargoed(s.grants, q):
+		return Block, denial{errEmbargo, "you refused it three times, so it may not ask for a while" + howToUndo(q.Origin)}
 	case s.isPaused(q):
-		return Block, denial{errPaused, "nobody answered its last prompts, so it may not ask for two minutes" + undo + string(q.Origin)}
+		return Block, pausedDenial(q.Origin)
 	}
 	return "", denial{}
 }
@@ -211,7 +219,7 @@ func (a *Authority) decideIn(s *scope, q Question) (Decision, denial) {
 func has(grants []Grant, decision Decision, q Question) bool {
 	return slices.ContainsFunc(grants, func(g Grant) bool {
 		covers := g.AllReaders && q.Reader != "" || !g.AllReaders && g.Reader == q.Reader
-		return g.Origin == q.Origin && g.Decision == decision && covers && !g.expired()
+		return g.Origin == q.Origin && g.Kind == Raw && g.Decision == decision && covers && !g.expired()
 	})
 }
 

@@ -1,6 +1,8 @@
 package permissions
 
 import (
+	"encoding/json"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -33,6 +35,8 @@ type Grant struct {
 	Decision   Decision  `json:"decision"`
 	Since      time.Time `json:"since,omitzero"`
 	Until      time.Time `json:"until,omitzero"`
+	// Kind is Raw in every grant but an Always for a narrower kind of access.
+	Kind Kind `json:"kind,omitempty"`
 	// AnyCard makes a one-time grant for a reader go on after a contactless card has left, for
 	// any further contactless card. It is for badges, which are tapped and not inserted.
 	AnyCard bool `json:"anyCard,omitempty"`
@@ -49,7 +53,8 @@ func (g Grant) replaces(old Grant) bool {
 	if old.Decision == Embargo || g.Decision == Embargo {
 		return g.Origin == old.Origin && old.Decision == Embargo
 	}
-	return g.Origin == old.Origin && g.Reader == old.Reader && g.AllReaders == old.AllReaders
+	sameKind := g.Kind == old.Kind || g.Decision == Block || old.Decision == Block
+	return g.Origin == old.Origin && g.Reader == old.Reader && g.AllReaders == old.AllReaders && sameKind
 }
 
 // addTo appends g to grants, and drops those that g replaces or that have expired.
@@ -57,12 +62,33 @@ func (g Grant) addTo(grants []Grant) []Grant {
 	return append(slices.DeleteFunc(grants, func(old Grant) bool { return g.replaces(old) || old.expired() }), g)
 }
 
+// storedGrants is the file. The first release takes everything in "grants" for raw access and
+// ignores members that it does not know, so grants of other kinds are written apart.
 type storedGrants struct {
 	Grants []Grant `json:"grants"`
+	// Narrow is empty once the file has been read, because its grants are then among Grants.
+	Narrow []Grant `json:"narrowGrants,omitempty"`
+}
+
+func (s storedGrants) MarshalJSON() ([]byte, error) {
+	type plain storedGrants
+	apart := plain{Grants: []Grant{}}
+	for _, g := range s.Grants {
+		if g.Kind == Raw {
+			apart.Grants = append(apart.Grants, g)
+		} else {
+			apart.Narrow = append(apart.Narrow, g)
+		}
+	}
+	return json.Marshal(apart)
 }
 
 func grantsFile(folder string) store.File[storedGrants] {
 	return store.File[storedGrants]{Path: filepath.Join(folder, "grants.json"), Version: 1, Check: func(stored *storedGrants) (err error) {
+		if slices.ContainsFunc(stored.Narrow, func(g Grant) bool { return g.Kind == Raw }) {
+			return errors.New(`each of "narrowGrants" needs a "kind"`)
+		}
+		stored.Grants, stored.Narrow = append(stored.Grants, stored.Narrow...), nil
 		for i := range stored.Grants {
 			if err := stored.Grants[i].normalize(); err != nil {
 				return fmt.Errorf("grant %d: %w", i+1, err)
@@ -75,6 +101,13 @@ func grantsFile(folder string) store.File[storedGrants] {
 func (g *Grant) normalize() (err error) {
 	if !slices.Contains([]Decision{Always, Block, Embargo}, g.Decision) {
 		return fmt.Errorf("%q is not a decision that can be stored", g.Decision)
+	}
+	// A kind that is not known is a later release's. It is kept, and grants nothing here.
+	if g.Kind == "raw" {
+		g.Kind = Raw
+	}
+	if g.Kind != Raw && (g.Decision != Always || g.Reader != "" || g.AllReaders) {
+		return fmt.Errorf("a grant of the kind %q is always for the whole site, and names no reader", g.Kind)
 	}
 	g.Origin, err = ParseOrigin(string(g.Origin))
 	return err

@@ -1,22 +1,9 @@
 package permissions
 
 import (
-	"bytes"
-	"encoding/json"
-	"errors"
-	"fmt"
-	"io"
-	"io/fs"
-	"os"
 	"slices"
 	"strings"
-	"unicode/utf8"
-
-	"cardbridge/internal/sys/store"
-	"cardbridge/internal/text/textfile"
 )
-
-const policyVersion = 1
 
 // Policy holds the administrator's rules, which outrank the user's grants. The zero value
 // leaves everything to the user.
@@ -34,6 +21,20 @@ type Policy struct {
 	// KeepCardState lists the sites for which a card is never reset before use, so that they
 	// can use whatever another site or program has unlocked. It does not grant them access.
 	KeepCardState []Origin `json:"keepCardState,omitempty"`
+	// Raw and Identity are rules for one kind of access. The settings above cover all kinds.
+	Raw      KindPolicy `json:"raw,omitzero"`
+	Identity KindPolicy `json:"identity,omitzero"`
+	// PKCS11 lists the paths of PKCS#11 modules in which to look for certificates.
+	PKCS11 []string `json:"pkcs11,omitempty"`
+}
+
+// KindPolicy holds the administrator's rules for one kind of access. A block of either sort
+// outranks every allowance.
+type KindPolicy struct {
+	Allow []Origin `json:"allow,omitempty"`
+	Block []Origin `json:"block,omitempty"`
+	// Off blocks this kind for every site.
+	Off bool `json:"off,omitempty"`
 }
 
 // Policy returns the policy in force. While there is an error, every site is blocked.
@@ -52,125 +53,19 @@ func (p *Pass) KeepsCardState() bool {
 	return slices.Contains(a.policy.KeepCardState, p.visit.origin)
 }
 
-func (p Policy) blocks(origin Origin) bool {
-	return slices.Contains(p.Block, origin) ||
-		p.BlockOthers && !slices.Contains(p.Allow, origin) ||
+func (p Policy) forKind(kind Kind) KindPolicy {
+	if kind == Identity {
+		return p.Identity
+	}
+	return p.Raw
+}
+
+func (p Policy) allows(origin Origin, kind Kind) bool {
+	return slices.Contains(p.Allow, origin) || slices.Contains(p.forKind(kind).Allow, origin)
+}
+
+func (p Policy) blocks(origin Origin, kind Kind) bool {
+	return slices.Contains(p.Block, origin) || slices.Contains(p.forKind(kind).Block, origin) || p.forKind(kind).Off ||
+		p.BlockOthers && !p.allows(origin, kind) ||
 		p.IsolatedAppsOnly && !strings.HasPrefix(string(origin), isolatedAppScheme+":")
-}
-
-func readPolicy(path string) (Policy, error) {
-	data, err := store.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		if _, absent := os.Lstat(path); absent != nil { // a broken symbolic link is an error, and not a missing policy
-			return Policy{}, nil
-		}
-	}
-	var policy Policy
-	if err == nil {
-		policy, err = parsePolicy(textfile.Decode(data))
-	}
-	if err != nil {
-		return Policy{}, fmt.Errorf("every site is blocked until an administrator mends the policy %s: %w", path, err)
-	}
-	return policy, nil
-}
-
-// parsePolicy is strict: a misspelt or repeated name must not quietly undo a block.
-func parsePolicy(text []byte) (policy Policy, err error) {
-	if at := bytes.IndexRune(text, utf8.RuneError); at >= 0 {
-		return policy, fmt.Errorf("line %d: the file is in a legacy code page; save it as UTF-8", textfile.Line(text, int64(at)))
-	}
-	// Check the syntax with Unmarshal first, because only its offsets count from the start of
-	// the file.
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
-		return policy, fmt.Errorf("line %d: %w; a policy is JSON, with straight quotes, no comments and no comma before ] or }", textfile.Line(text, syntax.Offset-1), syntax)
-	}
-	p := policyParser{Decoder: json.NewDecoder(bytes.NewReader(text))}
-	if err := p.object(); err != nil {
-		return policy, fmt.Errorf("line %d: %w", textfile.Line(text, p.InputOffset()), err)
-	}
-	return p.policy, nil
-}
-
-// policyParser walks valid JSON.
-type policyParser struct {
-	*json.Decoder
-	policy Policy
-}
-
-func (p *policyParser) next() json.Token {
-	token, err := p.Token()
-	if err != nil {
-		return io.EOF
-	}
-	return token
-}
-
-func (p *policyParser) object() error {
-	if p.next() != json.Delim('{') {
-		return errors.New(`a policy is an object, such as {"version": 1, "block": ["https://example.com"]}`)
-	}
-	for seen := map[json.Token]bool{}; p.More(); {
-		name := p.next()
-		if seen[name] {
-			return fmt.Errorf("%q comes twice; join the two", name)
-		}
-		seen[name] = true
-		if err := p.member(name); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (p *policyParser) member(name json.Token) error {
-	switch name {
-	case "version":
-		if p.next() != float64(policyVersion) {
-			return fmt.Errorf(`this cardbridge reads "version": %d; write that, or update cardbridge`, policyVersion)
-		}
-		return nil
-	case "allow":
-		return p.origins(name, &p.policy.Allow)
-	case "block":
-		return p.origins(name, &p.policy.Block)
-	case "keepCardState":
-		return p.origins(name, &p.policy.KeepCardState)
-	case "blockOthers":
-		return p.flag(name, &p.policy.BlockOthers)
-	case "vendorEscapes":
-		return p.flag(name, &p.policy.VendorEscapes)
-	case "noPrompts":
-		return p.flag(name, &p.policy.NoPrompts)
-	case "isolatedAppsOnly":
-		return p.flag(name, &p.policy.IsolatedAppsOnly)
-	}
-	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState or vendorEscapes", name)
-}
-
-func (p *policyParser) flag(name json.Token, into *bool) error {
-	var ok bool
-	if *into, ok = p.next().(bool); !ok {
-		return fmt.Errorf("%q must be true or false, without quotes", name)
-	}
-	return nil
-}
-
-func (p *policyParser) origins(name json.Token, into *[]Origin) error {
-	notAList := fmt.Errorf(`%q must be a list of origins, such as ["https://example.com"]`, name)
-	if p.next() != json.Delim('[') {
-		return notAList
-	}
-	for token := p.next(); token != json.Delim(']'); token = p.next() {
-		text, ok := token.(string)
-		if !ok {
-			return notAList
-		}
-		origin, err := ParseOrigin(text)
-		if err != nil {
-			return err
-		}
-		*into = append(*into, origin)
-	}
-	return nil
 }

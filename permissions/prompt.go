@@ -136,21 +136,32 @@ func (v *Visit) showPrompt(life context.Context, question Question) (answer Deci
 	if a.config.Ask == nil {
 		return "", false, errors.New("this cardbridge shows none")
 	}
-	slots := a.readerSlots
+	free, err := v.takePromptSlot(life, question)
+	if err != nil {
+		return "", false, err
+	}
+	defer free()
+	answer, err = a.config.Ask(life, question)
+	return answer, true, err
+}
+
+// takePromptSlot waits for room among the open prompts, and counts an unapproved origin's prompt.
+func (v *Visit) takePromptSlot(ctx context.Context, question Question) (free func(), err error) {
+	a, slots := v.authority, v.authority.readerSlots
 	if question.fromUnapproved() {
 		slots = a.unapprovedSlots
 	}
 	select {
 	case slots <- struct{}{}:
-		defer func() { <-slots }()
-	case <-life.Done():
+	case <-ctx.Done():
+		return nil, ctx.Err()
 	}
-	if life.Err() != nil {
-		return "", false, life.Err()
+	if err = ctx.Err(); err == nil && question.fromUnapproved() && !a.budget.take(v.Private()) {
+		err = errTooManyPrompts
 	}
-	if question.fromUnapproved() && !a.budget.take(v.Private()) {
-		return "", false, errTooManyPrompts
+	if err != nil {
+		<-slots
+		return nil, err
 	}
-	answer, err = a.config.Ask(life, question)
-	return answer, true, err
+	return func() { <-slots }, nil
 }

@@ -35,3 +35,15 @@ type denial struct {
 	*refusal
 	detail string
 }
+
+func howToUndo(origin Origin) string {
+	return "; to undo that, run: cardbridge permissions revoke " + string(origin)
+}
+
+func blockedDenial(origin Origin) denial {
+	return denial{errBlocked, "you blocked it" + howToUndo(origin)}
+}
+
+func pausedDenial(origin Origin) denial {
+	return denial{errPaused, "nobody answered its last prompts, so it may not ask for two minutes" + howToUndo(origin)}
+}

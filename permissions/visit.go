@@ -67,7 +67,11 @@ func (v *Visit) Request(ctx context.Context, reader string) (*Pass, error) {
 		if ctx.Err() != nil {
 			break
 		}
-		if !v.awaitView(ctx, question) {
+		decided := func() bool {
+			decision, _ := a.decideIn(v.scope, question)
+			return decision != ""
+		}
+		if !v.awaitView(ctx, decided) {
 			continue
 		}
 		if err := v.awaitUser(ctx, question); err != nil {

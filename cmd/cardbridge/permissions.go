@@ -55,7 +55,7 @@ func changeCommand(name, short string, asJSON *bool, do func(grantTarget) error)
 			if err := do(c); err != nil {
 				return err
 			}
-			if override := c.authority.Overrule(c.origin); override != "" {
+			if override := c.authority.Overrule(c.origin); override != "" && !isForNarrowKind(cmd) {
 				fmt.Fprintf(cmd.ErrOrStderr(), "cardbridge: that changes nothing while %s\n", override)
 			}
 			return listSite(cmd.OutOrStdout(), c.origin, *asJSON)
@@ -65,10 +65,23 @@ func changeCommand(name, short string, asJSON *bool, do func(grantTarget) error)
 	return cmd
 }
 
+// isForNarrowKind reports whether the command is about another kind of access than raw.
+func isForNarrowKind(cmd *cobra.Command) bool {
+	kind, _ := cmd.Flags().GetString("kind") // "" for a command that has no such flag
+	return kind != "" && kind != "raw"
+}
+
 func grantCommand(asJSON *bool) *cobra.Command {
 	var all bool
+	var kindName string
 	cmd := changeCommand("grant", "Always let a site see the readers, and perhaps use them", asJSON, func(c grantTarget) error {
-		grants := []permissions.Grant{{Origin: c.origin, Decision: permissions.Always}}
+		kind, err := permissions.ParseKind(kindName)
+		if err != nil {
+			return fmt.Errorf("--kind: %w", err)
+		} else if kind != permissions.Raw && (all || c.reader != "") {
+			return fmt.Errorf("a grant of the kind %s names no reader; leave out --reader and --all-readers", kind)
+		}
+		grants := []permissions.Grant{{Origin: c.origin, Kind: kind, Decision: permissions.Always}}
 		if all || c.reader != "" {
 			grants = append(grants, permissions.Grant{Origin: c.origin, Reader: c.reader, AllReaders: all, Decision: permissions.Always})
 		}
@@ -79,6 +92,7 @@ func grantCommand(asJSON *bool) *cobra.Command {
 		return c.authority.Put(grants...)
 	})
 	cmd.Flags().BoolVar(&all, "all-readers", false, "let it use every reader")
+	cmd.Flags().StringVar(&kindName, "kind", "raw", "the `KIND` of access: raw (any command), or identity (signatures that you confirm)")
 	cmd.MarkFlagsMutuallyExclusive("reader", "all-readers")
 	return cmd
 }

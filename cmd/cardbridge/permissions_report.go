@@ -58,6 +58,9 @@ func (r grantsReport) print(out io.Writer, asJSON bool) error {
 		if g.AllReaders {
 			subject = "all readers"
 		}
+		if g.Kind != permissions.Raw {
+			subject = escape.Text(string(g.Kind))
+		}
 		if g.Decision == permissions.Embargo {
 			subject, decision = "prompts", "embargo until "+g.Until.Local().Format(time.TimeOnly)
 		}

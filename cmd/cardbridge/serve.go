@@ -48,6 +48,7 @@ func serveCommand() *cobra.Command {
 	flags.StringArrayVar(&f.allow, "allow", nil, "let this `ORIGIN` use every reader with no prompt, for this run (repeatable)")
 	flags.StringVar(&f.daemon.PCSCSocket, "pcsc-socket", "", "also serve programs that use libpcsclite, on a socket at `PATH` (Linux only)")
 	flags.BoolVar(&f.daemon.PCSCAnyUser, "pcsc-any-user", false, "let every user of this machine connect to that socket")
+	addModuleFlag(cmd, &f.daemon.Modules)
 	flags.StringVar(&f.tls.certificate, "tls-cert", "", "also serve wss:// on that port, with the certificate in this PEM `FILE`")
 	flags.StringVar(&f.tls.key, "tls-key", "", "the certificate's key, a PEM `FILE`")
 	flags.DurationVar(&f.daemon.IdleExit, "idle-exit", 0, "")
@@ -98,6 +99,9 @@ func (f serveFlags) config(cmd *cobra.Command) (config daemon.Config, err error)
 	config = f.daemon
 	config.Release, config.Record, config.Log = version, f.record.watch, daemon.NewLog(cmd.ErrOrStderr())
 	if config.Allow, err = parseAllowed(f.allow); err != nil {
+		return config, err
+	}
+	if config.Modules, err = modulePaths(config.Modules, cmd.ErrOrStderr()); err != nil {
 		return config, err
 	}
 	config.Certificate, err = f.tls.load()

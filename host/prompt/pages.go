@@ -6,6 +6,7 @@ import (
 	"html/template"
 	"io/fs"
 	"net/http"
+	"strconv"
 	"time"
 
 	"cardbridge/host/internal/pageguard"
@@ -33,25 +34,29 @@ func (p *Prompter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (p *Prompter) show(w http.ResponseWriter, r *http.Request) {
-	pr := p.find(r.PathValue("token"))
-	if pr == nil {
-		respond(w, r, overMessage)
+	d := p.find(r.PathValue("token"))
+	if d == nil {
+		respond(w, r, message{Outcome: over})
 		return
 	}
 	select {
-	case pr.fetched <- struct{}{}:
+	case d.fetched <- struct{}{}:
 	default:
 	}
-	respond(w, r, message{View: pr.currentView()})
+	respond(w, r, d.currentView())
 }
 
 func (p *Prompter) takeAnswer(w http.ResponseWriter, r *http.Request) {
-	pr := p.find(r.PathValue("token"))
-	if pr == nil {
-		respond(w, r, overMessage)
+	d := p.find(r.PathValue("token"))
+	if d == nil {
+		respond(w, r, message{Outcome: over})
 		return
 	}
-	outcome, err := pr.take(answer{r.PostFormValue("answer"), r.PostFormValue("reader"), r.PostFormValue("oneCard") == "true"})
+	attempt, _ := strconv.Atoi(r.PostFormValue("attempt")) // zero if it is left out
+	outcome, err := d.take(Answer{
+		Answer: r.PostFormValue("answer"), Reader: r.PostFormValue("reader"), OneCard: r.PostFormValue("oneCard") == "true",
+		Certificate: r.PostFormValue("certificate"), PIN: r.PostFormValue("pin"), Attempt: attempt,
+	})
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
@@ -63,18 +68,21 @@ func (p *Prompter) takeAnswer(w http.ResponseWriter, r *http.Request) {
 // window closes. This is how the window learns that the prompt is over, and how Ask learns
 // that the window was closed.
 func (p *Prompter) wait(w http.ResponseWriter, r *http.Request) {
-	pr := p.find(r.PathValue("token"))
-	if pr == nil {
+	d := p.find(r.PathValue("token"))
+	if d == nil {
 		return
 	}
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	response := http.NewResponseController(w)
 	// The user may take longer than the server gives a request.
 	_, _ = response.SetReadDeadline(time.Time{}), response.SetWriteDeadline(time.Time{})
-	pr.follow(r.Context(), func(m message) {
+	send := func(m message) {
 		_ = json.NewEncoder(w).Encode(m) // a window that has gone ends the request's context
 		_ = response.Flush()
-	})
+	}
+	if outcome := d.follow(r.Context(), send); outcome != "" {
+		send(message{Outcome: outcome})
+	}
 }
 
 // respond gives the script its message alone, and a browser the page with the message in it.
@@ -83,7 +91,7 @@ func respond(w http.ResponseWriter, r *http.Request, m message) {
 	if w.Header().Set("Content-Type", "text/html; charset=utf-8"); asJSON {
 		w.Header().Set("Content-Type", "application/json")
 	}
-	if m == overMessage {
+	if m.Outcome == over {
 		w.WriteHeader(http.StatusGone)
 	}
 	// These fail only if the window has closed.

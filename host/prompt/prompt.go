@@ -5,14 +5,11 @@ package prompt
 
 import (
 	"context"
-	"crypto/rand"
 	"io/fs"
 	"net/http"
 	"sync"
 	"time"
 
-	"cardbridge/host/internal/promptwindow"
-	"cardbridge/internal/notify"
 	"cardbridge/internal/sys/openurl"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -37,27 +34,13 @@ type Prompter struct {
 	mu sync.Mutex
 	// prompts is keyed by the token in the prompt's URL. A cookie would not do, because
 	// browsers send cookies to every port on the same host.
-	prompts map[string]*prompt
-}
-
-// prompt is one open question.
-type prompt struct {
-	question permissions.Question
-	asking   permissions.Asking
-	answer   chan answer
-	windows  chan int // +1 when a window shows the prompt, -1 when it closes
-	fetched  chan struct{}
-	over     chan struct{}
-	changed  notify.Signal // raised when view has changed
-
-	mu   sync.Mutex
-	view view
+	prompts map[string]*Dialog
 }
 
 // New returns a prompter that is served at address, such as http://127.0.0.1:27816.
 // assets has prompt.js and prompt.css.
 func New(address string, assets fs.FS) *Prompter {
-	p := &Prompter{address: address, open: openurl.Open, prompts: map[string]*prompt{}}
+	p := &Prompter{address: address, open: openurl.Open, prompts: map[string]*Dialog{}}
 	p.routes = p.newRoutes(assets)
 	return p
 }
@@ -67,67 +50,27 @@ func New(address string, assets fs.FS) *Prompter {
 func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (permissions.Decision, error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	token, asking := rand.Text(), permissions.AskingOf(ctx)
-	pr := &prompt{
-		question: question, asking: asking, view: newView(question, asking),
-		answer: make(chan answer), windows: make(chan int), fetched: make(chan struct{}, 1), over: make(chan struct{}),
-	}
-	p.followReaders(ctx, pr)
-	p.mu.Lock()
-	p.prompts[token] = pr
-	p.mu.Unlock()
-	defer func() {
-		p.mu.Lock()
-		delete(p.prompts, token)
-		p.mu.Unlock()
-		close(pr.over)
-	}()
+	c := &consent{question: question, asking: permissions.AskingOf(ctx)}
+	c.dialog = p.newDialog(c.view(), c.take)
+	defer c.dialog.Close("")
+	p.followReaders(ctx, c)
 	if ctx.Err() != nil {
 		return "", ctx.Err()
 	}
-
-	var opener <-chan error
-	if !promptwindow.Open(ctx, token) {
-		opener = p.open(p.address + promptPath + token)
+	c.dialog.show(ctx)
+	answer, err := c.dialog.next(ctx, c.asking.Details)
+	if err != nil {
+		return "", err
 	}
-	var closed <-chan time.Time
-	for windows, ignored := 0, time.After(answerTimeout); ; {
-		select {
-		case answer := <-pr.answer:
-			p.fillDetails(ctx, pr, answer)
-			return decisions[answer.Answer], nil
-		case err := <-opener:
-			if opener = nil; err != nil && len(pr.fetched) == 0 {
-				return "", err
-			}
-		case change := <-pr.windows:
-			if windows, closed = windows+change, nil; windows == 0 {
-				closed = time.After(reloadGrace)
-			}
-		case <-closed:
-			asking.Details.Closed = true
-			return "", nil
-		case <-ignored:
-			asking.Details.Unanswered = true
-			return "", nil
-		case <-ctx.Done():
-			return "", ctx.Err()
-		}
+	if c.asking.Details.NotShown != nil {
+		return "", c.asking.Details.NotShown
 	}
+	p.fillDetails(ctx, c, answer)
+	return decisions[answer.Answer], nil
 }
 
-func (p *Prompter) find(token string) *prompt {
+func (p *Prompter) find(token string) *Dialog {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.prompts[token]
-}
-
-// deliver sends value to Ask. It returns false if Ask has already returned.
-func deliver[T any](pr *prompt, to chan<- T, value T) bool {
-	select {
-	case to <- value:
-		return true
-	case <-pr.over:
-		return false
-	}
 }

@@ -23,7 +23,7 @@ func (p *Prompter) ShowReaders(status, backend pcsc.ResourceManager) {
 }
 
 // followReaders keeps the prompt's readers current until ctx ends. It returns once they are known.
-func (p *Prompter) followReaders(ctx context.Context, pr *prompt) {
+func (p *Prompter) followReaders(ctx context.Context, c *consent) {
 	if p.status == nil {
 		return
 	}
@@ -31,17 +31,17 @@ func (p *Prompter) followReaders(ctx context.Context, pr *prompt) {
 	markListed := sync.OnceFunc(func() { close(listed) })
 	go readerinfo.Watch(ctx, p.status, func(readers []readerinfo.Reader, _ error) {
 		defer markListed()
-		if name := pr.question.Reader; name != "" {
+		if name := c.question.Reader; name != "" {
 			at := slices.IndexFunc(readers, func(r readerinfo.Reader) bool { return r.RealName == name })
 			if at < 0 {
 				return
 			}
 			readers = readers[at : at+1]
 		}
-		pr.mu.Lock()
-		pr.view.Readers = readers
-		pr.mu.Unlock()
-		pr.changed.Raise()
+		c.mu.Lock()
+		c.readers = readers
+		c.mu.Unlock()
+		c.dialog.Show(c.view())
 	})
 	select {
 	case <-listed:
@@ -52,13 +52,13 @@ func (p *Prompter) followReaders(ctx context.Context, pr *prompt) {
 
 // fillDetails tells the authority which reader an answer is for. A name that the prompt does
 // not list any more allows no reader.
-func (p *Prompter) fillDetails(ctx context.Context, pr *prompt, a answer) {
-	details, decision := pr.asking.Details, decisions[a.Answer]
+func (p *Prompter) fillDetails(ctx context.Context, c *consent, a Answer) {
+	details, decision := c.asking.Details, decisions[a.Answer]
 	details.AnyCard = !a.OneCard
-	readers := pr.currentView().Readers
+	readers := c.view().Readers
 	at := slices.IndexFunc(readers, func(r readerinfo.Reader) bool { return r.Name == a.Reader })
 	switch {
-	case at < 0 || pr.question.Reader != "" || decision != permissions.Once && decision != permissions.Always:
+	case at < 0 || c.question.Reader != "" || decision != permissions.Once && decision != permissions.Always:
 	case readers[at].Card == readerinfo.Unchecked:
 		details.Readers = p.claimedNames(ctx, readers[at].RealName)
 	default:

@@ -10,33 +10,36 @@ import (
 // message, and fails when the window has closed. ServeWindow returns once it has written the
 // outcome, and the caller must then end the pending read.
 func (p *Prompter) ServeWindow(ctx context.Context, token string, read func() ([]byte, error), write func(message any)) {
-	pr := p.find(token)
-	if pr == nil {
-		write(overMessage)
+	d := p.find(token)
+	if d == nil {
+		write(message{Outcome: over})
 		return
 	}
 	ctx, closed := context.WithCancel(ctx)
 	defer closed()
 	// answering is held while an answer is being stored, so that its outcome is not missed.
 	var answering sync.Mutex
-	outcome := overMessage
+	outcome := message{Outcome: over}
 	go func() {
 		defer closed()
 		for {
 			raw, err := read()
-			var a answer
+			var a Answer
 			if err != nil || json.Unmarshal(raw, &a) != nil {
 				return
 			}
 			answering.Lock()
-			if taken, err := pr.take(a); err == nil && outcome == overMessage {
+			if taken, err := d.take(a); err == nil && outcome.Outcome == over && taken.Outcome != "" {
 				outcome = taken
 			}
 			answering.Unlock()
 		}
 	}()
-	pr.follow(ctx, func(m message) { write(m) })
+	closedWith := d.follow(ctx, func(m message) { write(m) })
 	answering.Lock()
 	defer answering.Unlock()
+	if closedWith != "" {
+		outcome.Outcome = closedWith
+	}
 	write(outcome)
 }

@@ -63,7 +63,7 @@ func (w *window) read() ([]byte, error) {
 }
 
 // allow answers, and returns the readers that the site then has.
-func (w *window) allow(a answer) (readers []string) {
+func (w *window) allow(a Answer) (readers []string) {
 	text, err := json.Marshal(a)
 	require.NoError(w, err)
 	w.answers <- string(text)
@@ -90,22 +90,22 @@ func managerWith(t *testing.T, names ...string) (*rm.Manager, []*sim.Reader) {
 
 func TestTheFirstPromptFollowsTheReadersAndAllowsOne(t *testing.T) {
 	for _, c := range []struct {
-		answer answer
+		answer Answer
 		want   []string
 	}{
-		{answer{Answer: "once", Reader: "second"}, []string{"second"}},
-		{answer{Answer: "once", Reader: "second", OneCard: true}, []string{"second"}},
-		{answer{Answer: "always", Reader: "first"}, []string{"first"}},
-		{answer{Answer: "always", Reader: "one that was not offered"}, nil},
-		{answer{Answer: "once"}, nil},
+		{Answer{Answer: "once", Reader: "second"}, []string{"second"}},
+		{Answer{Answer: "once", Reader: "second", OneCard: true}, []string{"second"}},
+		{Answer{Answer: "always", Reader: "first"}, []string{"first"}},
+		{Answer{Answer: "always", Reader: "one that was not offered"}, nil},
+		{Answer{Answer: "once"}, nil},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			manager, readers := managerWith(t, "first", "second")
 			w := openWindow(t, manager, manager)
-			assert.Len(t, (<-w.messages).View.Readers, 2)
+			assert.Len(t, (<-w.messages).View.(consentView).Readers, 2)
 			readers[1].Insert(sim.NewMifare1K())
 			assert.Equal(t, readerinfo.Reader{Name: "second", RealName: "second", Card: "present", CardName: "MIFARE Classic 1K", Contactless: true},
-				(<-w.messages).View.Readers[1])
+				(<-w.messages).View.(consentView).Readers[1])
 			assert.Equal(t, c.want, w.allow(c.answer))
 		})
 	}
@@ -129,9 +129,9 @@ func TestAnUnclaimedReaderIsClaimedOnlyOnceItIsAllowed(t *testing.T) {
 		claimed, _ := managerWith(t, slots[0], slots[1], "Maker Duo Pro 00 00")
 		backend := &countingBackend{ResourceManager: claimed}
 		w := openWindow(t, status, backend)
-		assert.Equal(t, []readerinfo.Reader{{Name: "Maker Duo", RealName: "Maker Duo", Card: "unchecked"}}, (<-w.messages).View.Readers)
+		assert.Equal(t, []readerinfo.Reader{{Name: "Maker Duo", RealName: "Maker Duo", Card: "unchecked"}}, (<-w.messages).View.(consentView).Readers)
 		assert.Zero(t, backend.contexts)
-		assert.ElementsMatch(t, slots, w.allow(answer{Answer: "always", Reader: "Maker Duo"}))
+		assert.ElementsMatch(t, slots, w.allow(Answer{Answer: "always", Reader: "Maker Duo"}))
 	})
 }
 
@@ -146,6 +146,6 @@ func TestAClosedWindowAndAnIgnoredOneHaveDifferentCodes(t *testing.T) {
 		assert.ErrorContains(t, <-ignored.result, "[cardbridge:prompt-unanswered]")
 		assert.Greater(t, time.Since(started), 4*time.Minute)
 		<-ignored.messages
-		assert.Equal(t, overMessage, <-ignored.messages)
+		assert.Equal(t, message{Outcome: over}, <-ignored.messages)
 	})
 }

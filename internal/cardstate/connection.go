@@ -15,6 +15,7 @@ import (
 type connection struct {
 	pcsc.Card
 	client
+	tracker *Tracker
 	context pcsc.Context
 	reader  *reader
 
@@ -205,7 +206,16 @@ func (c *connection) toReader(ctx context.Context, data []byte, send func() erro
 }
 
 func (c *connection) BeginTransaction(ctx context.Context) error {
-	return c.hidingHandover(ctx, func() error { return c.Card.BeginTransaction(ctx) })
+	return afterReservations(ctx, func() error {
+		if err := c.hidingHandover(ctx, func() error { return c.Card.BeginTransaction(ctx) }); err != nil {
+			return err
+		}
+		reserved := c.checkReservation()
+		if reserved != nil {
+			_ = c.Card.EndTransaction(ctx, pcsc.LeaveCard)
+		}
+		return reserved
+	})
 }
 
 func (c *connection) Status(ctx context.Context) (status pcsc.Status, err error) {

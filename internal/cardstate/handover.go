@@ -36,6 +36,17 @@ func (c *connection) admit() { c.locked(func() { c.admittedTo = c.reader.generat
 // inTurn runs do while no other client of this process can reach the card. By then the
 // connection has acknowledged any handover that its site need not hear of.
 func (c *connection) inTurn(ctx context.Context, do func() error) error {
+	return afterReservations(ctx, func() error {
+		return c.inQueue(ctx, func() error {
+			if err := c.checkReservation(); err != nil {
+				return err
+			}
+			return do()
+		})
+	})
+}
+
+func (c *connection) inQueue(ctx context.Context, do func() error) error {
 	queue, ok := c.Card.(fairqueue.Waiter)
 	if !ok {
 		return c.inTransaction(ctx, do)
@@ -51,7 +62,7 @@ func (c *connection) inTurn(ctx context.Context, do func() error) error {
 	return do()
 }
 
-// inTransaction is inTurn for a resource manager that does not show its queue.
+// inTransaction is inQueue for a resource manager that does not show its queue.
 func (c *connection) inTransaction(ctx context.Context, do func() error) error {
 	err := c.Card.BeginTransaction(ctx)
 	for errors.Is(err, pcsc.ErrResetCard) && c.hasResetToHide() {

@@ -17,8 +17,9 @@ import (
 
 // Tracker follows the cards of one resource manager. The zero value is ready.
 type Tracker struct {
-	mu      sync.Mutex
-	readers map[string]*reader // by the reader's own name, never by an alias
+	mu           sync.Mutex
+	readers      map[string]*reader // by the reader's own name, never by an alias
+	reservations []*reservation
 }
 
 func (t *Tracker) reader(name string) *reader {
@@ -48,7 +49,7 @@ func (t *Tracker) Connector(c pcsc.Context) *Connector { return &Connector{Conte
 // Connect connects for the client that ctx names. A site must give the reader's own
 // name, and its card is reset first if it holds anyone else's state.
 func (c *Connector) Connect(ctx context.Context, name string, mode pcsc.ShareMode, preferred pcsc.Protocol) (_ pcsc.Card, _ pcsc.Protocol, err error) {
-	conn := &connection{client: clientOf(ctx), context: c.Context, mode: mode, preferred: preferred}
+	conn := &connection{client: clientOf(ctx), tracker: c.tracker, context: c.Context, mode: mode, preferred: preferred}
 	c.connection = conn
 	if conn.site != nil {
 		// Listed before it waits, so that it is spared the news of a handover made meanwhile.

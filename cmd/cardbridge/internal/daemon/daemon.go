@@ -18,6 +18,7 @@ import (
 	"cardbridge/cmd/cardbridge/internal/backend"
 	"cardbridge/host"
 	"cardbridge/host/console"
+	"cardbridge/host/identity"
 	"cardbridge/host/native"
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
@@ -44,6 +45,11 @@ type Config struct {
 	Allow []permissions.Origin
 	// Ask, if set, takes the place of the prompt in the browser.
 	Ask func(context.Context, permissions.Question) (permissions.Decision, error)
+	// Confirm, if set, takes the place of the prompt for a certificate or a PIN. PKCS#11 is then
+	// not used, because a module could reach cards that are not among the backend's.
+	Confirm func(ctx context.Context, view any) identity.Dialog
+	// Modules lists PKCS#11 modules, besides OpenSC's and the policy's.
+	Modules []string
 	// PCSCSocket, if set, is the path at which programs that use libpcsclite are served.
 	PCSCSocket string
 	// PCSCAnyUser lets every user of the machine connect to that socket.

@@ -3,10 +3,13 @@ package daemon
 import (
 	"context"
 	"log/slog"
+	"net/http"
 
 	"cardbridge/cmd/cardbridge/internal/demo"
 	"cardbridge/cmd/cardbridge/internal/simreaders"
 	"cardbridge/host"
+	"cardbridge/host/identity"
+	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
 	"cardbridge/internal/sys/loopback"
 	"cardbridge/permissions"
@@ -15,7 +18,7 @@ import (
 
 // RunDemo serves the demo until ctx ends, and calls ready with its URL. It takes a free port
 // and stores nothing, so it can run beside a real daemon.
-func RunDemo(ctx context.Context, log *slog.Logger, ready func(url string)) error {
+func RunDemo(ctx context.Context, release string, log *slog.Logger, ready func(url string)) error {
 	manager := rm.New()
 	defer manager.Close()
 	pages, err := demo.Handler(Assets("demo"), simreaders.New(manager))
@@ -29,7 +32,14 @@ func RunDemo(ctx context.Context, log *slog.Logger, ready func(url string)) erro
 	origin := "http://" + listener.Addr().String()
 	ready(origin + "/")
 	authority := permissions.New(permissions.Config{Allow: []permissions.Origin{permissions.Origin(origin)}, Log: log})
-	web := webConfig(host.Config{Backend: manager, Authority: authority, Log: log})
-	web.Pages = pages
+	backend, prompter := host.NewMonitor().Watch(manager), prompt.New(origin, Assets("prompt"))
+	// With no PKCS#11, only the simulated card can be found.
+	service := identity.New(identity.Config{Backend: backend, Open: promptOpener(prompter), AppVersion: appVersion(release), Log: log})
+	routes := http.NewServeMux()
+	routes.Handle("/", pages)
+	routes.Handle("/prompt/", prompter)
+	routes.Handle("/assets/", prompter)
+	web := webConfig(host.Config{Backend: backend, Authority: authority, Log: log, Identity: service})
+	web.Pages = routes
 	return ws.Serve(ctx, listener, web)
 }

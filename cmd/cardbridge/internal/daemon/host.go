@@ -43,7 +43,7 @@ func (d *Daemon) openPermissions() error {
 
 // openHost makes the one host that both the WebSocket and the extension lead to.
 func (d *Daemon) openHost() error {
-	d.web = webConfig(host.Config{Backend: d.watched, SystemBackend: d.readers.Manager == nil, Authority: d.authority, Log: d.config.Log})
+	d.web = webConfig(host.Config{Backend: d.watched, SystemBackend: d.readers.Manager == nil, Authority: d.authority, Log: d.config.Log, Identity: d.newIdentity()})
 	d.web.Pages, d.web.Certificate = d.pages, d.config.Certificate
 	return nil
 }

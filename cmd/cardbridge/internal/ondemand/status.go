@@ -48,3 +48,6 @@ func (unclaimedContext) Connect(context.Context, string, pcsc.ShareMode, pcsc.Pr
 }
 
 func (unclaimedContext) Release() error { return nil }
+
+// Claimed reports whether the readers are ours at this moment.
+func (r *Readers) Claimed() bool { return r.claimed.Load() }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"cardbridge/host/prompt"
 	"cardbridge/pcsc"
 	"cardbridge/sim"
 )
@@ -40,6 +41,9 @@ type request struct {
 	// card's function failed.
 	Bytes hexBytes `json:"bytes"`
 	Delay float64  `json:"delay"` // in milliseconds
+	// Prompt is the ID of a "prompt" event, and Answer is the answer to it.
+	Prompt int           `json:"prompt"`
+	Answer prompt.Answer `json:"answer"`
 }
 
 // event is a message to the kit.
@@ -53,6 +57,8 @@ type event struct {
 	Response hexBytes `json:"response,omitempty"`
 	Text     string   `json:"text,omitempty"`
 	Error    string   `json:"error,omitempty"`
+	// View is a prompt as its window would show it.
+	View any `json:"view,omitempty"`
 }
 
 type hexBytes []byte

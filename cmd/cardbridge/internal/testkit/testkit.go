@@ -26,6 +26,8 @@ type Controls struct {
 	mu       sync.Mutex
 	lastCall int
 	calls    map[int]chan []byte // commands that the kit's cards have yet to answer
+	// prompts are the open prompts for a certificate or a PIN. It is nil until the kit offers to answer them.
+	prompts map[int]*kitPrompt
 }
 
 // New returns controls that send their events to out.
@@ -90,6 +92,9 @@ func (c *Controls) Serve(in io.Reader, host Host) {
 func (c *Controls) handle(host Host, r request, done *event) error {
 	switch r.Op {
 	case "sync":
+		return nil
+	case "answer-prompts", "answer-prompt":
+		c.handlePrompt(r)
 		return nil
 	case "allow":
 		origin, err := permissions.ParseOrigin(r.Name)

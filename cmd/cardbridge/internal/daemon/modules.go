@@ -1,0 +1,80 @@
+package daemon
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+
+	"cardbridge/cmd/cardbridge/internal/backend"
+	"cardbridge/host"
+	"cardbridge/internal/activity"
+	"cardbridge/internal/provider"
+	"cardbridge/internal/provider/pkcs11"
+	"cardbridge/permissions"
+	"cardbridge/rm/pcsclite"
+)
+
+// ModuleCommand is the hidden command that loads a PKCS#11 module, in a process of its own.
+const ModuleCommand = "pkcs11-child"
+
+// Modules says which PKCS#11 modules to use, and on which readers.
+type Modules struct {
+	Readers *backend.Backend
+	Monitor *host.Monitor
+	// Named are the paths given with --pkcs11. Those in the authority's policy are added to them.
+	Named     []string
+	Authority *permissions.Authority
+	Log       *slog.Logger
+}
+
+// Provider returns the provider that uses the modules.
+func (m Modules) Provider() provider.Provider {
+	program, _ := os.Executable() // if it is not known, starting the child fails and says so
+	config := pkcs11.Config{
+		Command: []string{program, ModuleCommand},
+		Modules: func() []string {
+			policy, _ := m.Authority.Policy() // a broken one names no modules, and blocks every site
+			return slices.Concat(m.Named, policy.PKCS11)
+		},
+		Reserve: func(ctx context.Context, reader string) (func(), error) {
+			return activity.Reserve(ctx, m.Monitor, m.Monitor.Watch(m.Readers), reader)
+		},
+	}
+	if m.Readers.Manager != nil && runtime.GOOS == "linux" {
+		config.Environment = m.serveSocket
+	}
+	return pkcs11.New(config)
+}
+
+// serveSocket lets one module's libpcsclite reach our own resource manager, on a socket that
+// lasts as long as the module's process.
+func (m Modules) serveSocket(ctx context.Context) (variables []string, done func(), err error) {
+	// Not under TMPDIR, which may be too long a path for libpcsclite.
+	folder, err := os.MkdirTemp("/tmp", "cardbridge-pkcs11-")
+	if err != nil {
+		return nil, nil, err
+	}
+	config := pcsclite.Config{Manager: m.Readers.Manager, Path: filepath.Join(folder, "pcsc"), Monitor: m.Monitor, Log: m.Log}
+	if m.Readers.OnDemand != nil {
+		config.Readers = m.Readers.OnDemand
+	}
+	server, err := pcsclite.Listen(config)
+	if err != nil {
+		_ = os.Remove(folder)
+		return nil, nil, err
+	}
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	stopped := make(chan struct{})
+	go func() {
+		defer close(stopped)
+		server.Serve(life)
+	}()
+	return []string{"PCSCLITE_CSOCK_NAME=" + config.Path}, func() {
+		stop()
+		<-stopped
+		_ = os.RemoveAll(folder)
+	}, nil
+}
