@@ -1,6 +1,7 @@
 // The kit's error messages, and that it leaves no process or folder behind however a test ends.
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
+import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -144,4 +145,12 @@ test("a wrong card or fault is named, and the host goes on", async (t) => {
     return host;
   });
   await assert.rejects(stopped.plug(), /has been stopped/);
+});
+
+test("each host has a test CA of its own", async () => {
+  const root = async () =>
+    new X509Certificate(await withHost({ readers: ["generic:piv-issued"] }, (host) => host.rootCertificate()));
+  const [first, second] = [await root(), await root()];
+  assert.ok(first.ca && first.verify(first.publicKey));
+  assert.ok(!first.verify(second.publicKey));
 });

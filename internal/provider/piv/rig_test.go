@@ -143,9 +143,9 @@ func (r rig) connect(name string, mode pcsc.ShareMode) pcsc.Card {
 	return card
 }
 
-// requireLocked checks that nobody is still connected to the card, and that it wants its PIN.
-func (r rig) requireLocked(name string) {
-	card := r.connect(name, pcsc.ShareExclusive)
+// requireLocked checks that nobody is still connected to the card in reader A, and that it wants its PIN.
+func (r rig) requireLocked() {
+	card := r.connect("A", pcsc.ShareExclusive)
 	response, err := card.Transmit(r.Context(), pcsc.ProtocolT1, unhex(fmt.Sprintf("0087119A267C2482008120%X00", digest)))
 	require.NoError(r, err)
 	require.Equal(r, unhex("6982"), response)

@@ -107,7 +107,7 @@ func TestSignSendsFewCommandsAndLocksTheCard(t *testing.T) {
 			"00A4040009A0000003080000100000", getSignInKey + "00", "00C00000",
 			verifyWithPIN + "313233343536FFFF", fmt.Sprintf("0087119A267C2482008120%X00", digest),
 		}, sent)
-		r.requireLocked("A")
+		r.requireLocked()
 	})
 }
 
@@ -162,7 +162,7 @@ func TestThePINIsSentOnceWhateverComesBack(t *testing.T) {
 			require.Error(r, err)
 			assert.NotContains(r, err.Error(), "313233")
 			assert.Len(r, reader.take(verifyWithPIN), 1)
-			r.requireLocked("A")
+			r.requireLocked()
 		})
 	}
 }
@@ -217,7 +217,7 @@ func TestAFailureAtAnyCommandLeavesTheCardLocked(t *testing.T) {
 					assert.ErrorIs(r, err, provider.ErrCardRemoved)
 					reader.Insert(card)
 				}
-				r.requireLocked("A")
+				r.requireLocked()
 			})
 		}
 	}
@@ -243,7 +243,6 @@ func TestSignWaitsItsTurnForALimitedTime(t *testing.T) {
 		require.NoError(r, other.BeginTransaction(r.Context()))
 		assert.ErrorIs(r, r.sign(key, rightPIN), pcsc.ErrSharingViolation)
 		time.AfterFunc(time.Second, func() { assert.NoError(r, other.EndTransaction(r.Context(), pcsc.ResetCard)) })
-		// Each signature resets the card under those that are waiting for it.
 		results := make(chan error)
 		for range 4 {
 			go func() { results <- r.sign(key, rightPIN) }()
@@ -251,6 +250,33 @@ func TestSignWaitsItsTurnForALimitedTime(t *testing.T) {
 		for range 4 {
 			assert.NoError(r, <-results)
 		}
+	})
+}
+
+// afterConnect is a backend that calls a function between a connection and its transaction.
+type afterConnect struct {
+	pcsc.ResourceManager
+	pcsc.Context
+	call func()
+}
+
+func (a afterConnect) EstablishContext(ctx context.Context) (_ pcsc.Context, err error) {
+	a.Context, err = a.ResourceManager.EstablishContext(ctx)
+	return a, err
+}
+
+func (a afterConnect) Connect(ctx context.Context, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
+	defer a.call()
+	return a.Context.Connect(ctx, reader, mode, preferred)
+}
+
+func TestAResetBeforeTheTransactionIsHarmless(t *testing.T) {
+	inBubble(t, func(r rig) {
+		r.plug("A", plainCard(t))
+		r.Provider = piv.New(afterConnect{ResourceManager: r.manager, call: func() {
+			assert.NoError(r, r.connect("A", pcsc.ShareShared).Disconnect(r.Context(), pcsc.ResetCard))
+		}})
+		assert.NoError(r, r.sign(r.keys()[0], rightPIN))
 	})
 }
 
@@ -351,7 +377,7 @@ func TestACardThatCannotBeResetIsPoweredOffOrReported(t *testing.T) {
 		r.plug("A", plainCard(t))
 		r.Provider = piv.New(failingReset{ResourceManager: r.manager})
 		require.NoError(r, r.sign(r.keys()[0], rightPIN))
-		r.requireLocked("A")
+		r.requireLocked()
 		r.Provider = piv.New(failingReset{ResourceManager: r.manager, unpowerErr: pcsc.ErrCommError})
 		assert.ErrorContains(r, r.sign(r.keys()[0], rightPIN), "may still be unlocked")
 	})
