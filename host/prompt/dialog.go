@@ -53,6 +53,7 @@ type Dialog struct {
 
 	// Only Next uses these.
 	opener      <-chan error
+	neverShown  <-chan time.Time
 	openWindows int
 	closed      <-chan time.Time
 
@@ -88,7 +89,9 @@ func (d *Dialog) show(ctx context.Context) {
 	p.mu.Lock()
 	p.prompts[d.token] = d
 	p.mu.Unlock()
-	if !promptwindow.Open(ctx, d.token) {
+	if promptwindow.Open(ctx, d.token) {
+		d.neverShown = time.After(windowTimeout)
+	} else {
 		d.opener = p.open(p.address + promptPath + d.token)
 	}
 }
@@ -124,7 +127,11 @@ func (d *Dialog) next(ctx context.Context, details *permissions.AnswerDetails) (
 				details.NotShown = err
 				return refusal, nil
 			}
+		case <-d.neverShown:
+			details.Unanswered = true
+			return refusal, nil
 		case change := <-d.windows:
+			d.neverShown = nil
 			if d.openWindows, d.closed = d.openWindows+change, nil; d.openWindows == 0 {
 				d.closed = time.After(reloadGrace)
 			}

@@ -21,6 +21,9 @@ const (
 	// reloadGrace is how long a prompt may have no window before it counts as closed. It
 	// allows for a reload.
 	reloadGrace = 2 * time.Second
+	// windowTimeout ends a prompt whose window never connects, because the extension could not
+	// open it or the user closed it at once.
+	windowTimeout = 30 * time.Second
 )
 
 // Prompter shows prompts. It is the http.Handler for their pages.
