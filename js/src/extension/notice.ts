@@ -14,7 +14,10 @@ function show({ readers }: WatchReport): void {
   if (blocked.length === 0) close();
   const involved = blocked.map((reader) => ({
     ...reader,
-    clients: reader.clients.filter(({ role }) => role !== "connected"),
+    // Only the holder keeps its id, and so gets a button. Ending a page that waits would free nothing.
+    clients: reader.clients
+      .filter(({ role }) => role !== "connected")
+      .map((client) => ({ ...client, page: client.inTheWay ? client.page : undefined })),
   }));
   redraw(list, involved.map(readerItem));
 }

@@ -12,7 +12,7 @@ export interface Client {
   /** Another client has waited ten seconds for this one. */
   inTheWay?: boolean;
   /** The program's id for a site's page, by which its use can be ended. */
-  page?: string;
+  page?: string | undefined;
   /** What trackPage() returned for that page, in this browser or another. */
   tag?: string;
   private?: boolean;
