@@ -55,6 +55,7 @@ const modules = await build({
   entryPoints: [
     { in: "src/package/index.ts", out: "npm/index" },
     { in: "src/pick-card/index.ts", out: "npm/pick-card" },
+    { in: "src/identity/index.ts", out: "npm/identity" },
   ],
 });
 
@@ -121,7 +122,7 @@ const outputFiles = [
   await verifier(),
   ...(await declarations("js/src/verify/tsconfig.json", ["verify/index"])),
   ...(await declarations("js/src/testing/tsconfig.json", ["testing/index"])),
-  ...(await declarations("tsconfig.json", ["api", "package/index", "pick-card/index"])),
+  ...(await declarations("tsconfig.json", ["api", "package/index", "pick-card/index", "identity/index"])),
 ];
 
 async function staleFiles() {

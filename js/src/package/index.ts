@@ -3,7 +3,7 @@
 /// <reference path="../api.d.ts" preserve="true" />
 
 import { isPageOrWorker, whyNotAllowed } from "../polyfill/allowed.ts";
-import { ASK, emit, FALLBACK } from "../polyfill/events.ts";
+import { ASK, announce, emit, FALLBACK } from "../polyfill/events.ts";
 import { install } from "../polyfill/install.ts";
 import type { Reason, RouteReport } from "../polyfill/report.ts";
 import { canReachExtension, isolatedAppRoute } from "./isolated-app.ts";
@@ -34,7 +34,7 @@ export function configure(options: Options): void {
   if (unknown) throw new TypeError(`configure() has no option "${unknown}"; its only one is "host".`);
   if (host === undefined) return;
   const endpoint = socketAt(host);
-  if (isPageOrWorker()) emit(FALLBACK, endpoint);
+  if (isPageOrWorker()) announce(FALLBACK, endpoint);
 }
 
 /**

@@ -10,8 +10,21 @@ export const FALLBACK = "cardbridge:fallback";
 /** Sent by `getRoute()`. The detail is a function, which is called with a promise of a RouteReport. */
 export const ASK = "cardbridge:ask";
 
+/** Sent by cardbridge/identity. Whoever has sent an address in OFFER or FALLBACK writes it into the detail. */
+export const RECALL = "cardbridge:recall";
+
+export type Endpoints = { [Event in typeof OFFER | typeof FALLBACK]?: string };
+
 /** Dispatches an event on the global object or another target, and reports whether a listener cancelled it. */
 export const emit = (name: string, detail: unknown = "", target: EventTarget = self): boolean =>
   !target.dispatchEvent(new CustomEvent(name, { detail, cancelable: true }));
 
 export const detailOf = (event: Event): string => String((event as CustomEvent<unknown>).detail);
+
+/** Sends an address to the installed API, and keeps it for the entries that make their own connections. */
+export function announce(name: keyof Endpoints, endpoint: string): void {
+  emit(name, endpoint);
+  addEventListener(RECALL, (event) => {
+    (event as CustomEvent<Endpoints>).detail[name] = endpoint;
+  });
+}

@@ -1,5 +1,6 @@
 // A developer's page, which is type-checked and bundled against the installed package.
 import { configure, getRoute, type RouteReport } from "cardbridge";
+import { getSigningCertificate, type IdentityError, sign } from "cardbridge/identity";
 import { pickCard } from "cardbridge/pick-card";
 
 async function readUid(host: string): Promise<[RouteReport["route"], number[]]> {
@@ -17,5 +18,13 @@ export function mistakes(context: SmartCardContext, error: unknown) {
   // @ts-expect-error: no such code
   return error instanceof SmartCardError && error.responseCode === "no-card";
 }
+
+export async function signDigest(digest: ArrayBuffer): Promise<ArrayBuffer> {
+  const { certificate, algorithms } = await getSigningCertificate();
+  return sign({ certificate, digest, algorithm: algorithms[0] });
+}
+
+// @ts-expect-error: no such reason
+export const isMisspelt = (error: IdentityError) => error.reason === "pin-locked";
 
 Object.assign(globalThis, { readUid });

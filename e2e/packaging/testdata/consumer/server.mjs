@@ -5,10 +5,12 @@ const before = Reflect.ownKeys(globalThis);
 const { configure, getRoute } = await import("cardbridge");
 const { pickCard } = await import("cardbridge/pick-card");
 const { startHost } = await import("cardbridge/testing");
+const { signIn } = await import("cardbridge/identity");
 const { verifySignIn } = await import("cardbridge/verify");
 assert.deepEqual(Reflect.ownKeys(globalThis), before);
 assert.equal(globalThis.navigator?.smartCard, undefined);
 assert.deepEqual([typeof pickCard, typeof startHost], ["function", "function"]);
+await assert.rejects(signIn({ challenge: "x".repeat(44) }), { name: "NotSupportedError", reason: "unsupported" });
 await assert.rejects(verifySignIn({}, {}), /origin must be/);
 
 configure({ host: "https://localhost:1234" });

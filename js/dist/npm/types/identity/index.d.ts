@@ -1,0 +1,40 @@
+export type { IdentityError, IdentityReason } from "./errors.js";
+/** Web eID's authentication token. Send it to the server as JSON, and trust none of it until that has verified it. */
+export interface SignInToken {
+    /** The user's certificate, as DER in base64. */
+    unverifiedCertificate: string;
+    algorithm: string;
+    signature: string;
+    format: string;
+    appVersion: string;
+}
+export interface SignInOptions {
+    /** A random text of 44 characters or more, such as 32 bytes in base64, that the server made for this attempt. */
+    challenge: string;
+    signal?: AbortSignal | undefined;
+}
+export interface SigningCertificate {
+    /** The certificate, as DER. */
+    certificate: ArrayBuffer;
+    /** The algorithms that its key can sign with, best first, as JWA names such as "ES256". */
+    algorithms: string[];
+}
+export interface SignOptions {
+    /** The certificate that `getSigningCertificate()` gave. */
+    certificate: BufferSource;
+    /** The hash of the data, made with the algorithm's hash function. */
+    digest: BufferSource;
+    /** One of the certificate's `algorithms`. */
+    algorithm: string;
+    /** What is being signed. The prompt shows it as the site's own words. */
+    description?: string | undefined;
+    signal?: AbortSignal | undefined;
+}
+/** Asks the user to sign in with a card. The token holds only for this page's origin and this challenge. */
+export declare function signIn(options: SignInOptions): Promise<SignInToken>;
+/** Asks the user which certificate to sign with. It needs no PIN. */
+export declare function getSigningCertificate(options?: {
+    signal?: AbortSignal | undefined;
+}): Promise<SigningCertificate>;
+/** Asks the user to sign a digest. An ECDSA signature is r‖s, as in WebCrypto. */
+export declare function sign(options: SignOptions): Promise<ArrayBuffer>;
