@@ -248,9 +248,98 @@ function ended(name, how, errorOutput) {
   return new Error(`The program ${name} ended with ${how}. ${errorOutput}`.trim());
 }
 
+// src/testing/prompts.ts
+var MAX_CONFIRMATIONS = 20;
+function checkAnswer(answer) {
+  if (answer === "refuse" || answer === "block" || answer === "wait") return;
+  if (typeof answer !== "object") throw wrong("An answer", '{ pin, subject }, "refuse", "block" or "wait"', answer);
+  checkOptions("An answer", answer, ["pin", "subject"]);
+  for (const [name, value] of Object.entries(answer)) {
+    if (value !== void 0 && typeof value !== "string") throw wrong(name, "a string", value);
+  }
+}
+function alwaysGiving(answer) {
+  checkAnswer(answer);
+  if (typeof answer === "string") return () => answer;
+  return ({ problem, retry, certificates }) => {
+    if (problem || retry) return "refuse";
+    return certificates.length > 0 ? answer : "wait";
+  };
+}
+var describe = ({ op, origin, description, problem, retry, certificates }) => ({
+  operation: op,
+  origin,
+  ...description && { description },
+  ...problem && { problem },
+  ...retry && { retry },
+  certificates: certificates.map(({ subject, issuer, validUntil, pin, problem: problem2 }) => ({
+    subject,
+    issuer,
+    validUntil: new Date(validUntil),
+    ...pin && pin.triesLeft >= 0 && { triesLeft: pin.triesLeft },
+    ...problem2 && { problem: problem2 }
+  }))
+});
+function confirmation({ pin = "", subject }, view) {
+  if (view.attempts >= MAX_CONFIRMATIONS) throw new Error(`it has confirmed ${MAX_CONFIRMATIONS} times in vain`);
+  const usable = view.certificates.filter(({ problem }) => !problem);
+  const chosen = usable.find((certificate) => subject === void 0 || certificate.subject === subject);
+  if (!chosen) {
+    const names = usable.map((certificate) => `"${certificate.subject}"`).join(", ") || "none";
+    throw new Error(`it chose a certificate that is not offered; the usable ones are: ${names}`);
+  }
+  return { answer: "confirm", certificate: chosen.id, pin, attempt: view.attempts };
+}
+var Prompts = class {
+  #child;
+  #problems;
+  #progress = /* @__PURE__ */ new Map();
+  #answer = () => "refuse";
+  constructor(child, problems) {
+    this.#child = child;
+    this.#problems = problems;
+  }
+  async answerWith(answer) {
+    this.#answer = typeof answer === "function" ? answer : alwaysGiving(answer);
+    await this.#child.ask({ op: "answer-prompts" });
+  }
+  show(id, view) {
+    if (view.state !== "choose" && view.state !== "waiting") return;
+    const progress = this.#progressOf(id);
+    progress.queue = progress.queue.then(() => this.#decide(id, view, progress));
+  }
+  close(id) {
+    this.#progressOf(id).attempts = Number.POSITIVE_INFINITY;
+  }
+  #progressOf(id) {
+    const progress = this.#progress.get(id) ?? { attempts: 0, queue: Promise.resolve() };
+    this.#progress.set(id, progress);
+    return progress;
+  }
+  async #decide(id, view, progress) {
+    const seen = JSON.stringify(view);
+    if (view.attempts < progress.attempts || seen === progress.seen) return;
+    progress.seen = seen;
+    let answer = { answer: "refuse" };
+    try {
+      const given = await this.#answer(describe(view));
+      checkAnswer(given);
+      if (given === "wait") return;
+      answer = typeof given === "string" ? { answer: given } : confirmation(given, view);
+    } catch (cause) {
+      const reason = cause?.message ?? String(cause);
+      this.#problems.add(new Error(`The test failed to answer a prompt for ${view.op}(): ${reason}`, { cause }));
+    }
+    progress.attempts = Math.max(progress.attempts, view.attempts + 1);
+    await this.#child.ask({ op: "answer-prompt", prompt: id, answer }).catch(() => {
+    });
+  }
+};
+
 // src/testing/session.ts
 var Session = class {
   child;
+  prompts;
   log = "";
   #exchanges = [];
   // by reader
@@ -260,6 +349,7 @@ var Session = class {
   #stopped;
   constructor(binary) {
     this.child = new Child(binary, (message) => this.#take(message));
+    this.prompts = new Prompts(this.child, this.#problems);
   }
   /** Registers a custom card and returns its number, counting from 1. */
   addCard(card) {
@@ -304,6 +394,12 @@ var Session = class {
         this.exchanges(message.reader).push({ command, response, ...error && { error } });
         break;
       }
+      case "prompt":
+        this.prompts.show(message.id, message.view);
+        break;
+      case "prompt-closed":
+        this.prompts.close(message.id);
+        break;
       case "reset":
         this.#reset(message.card);
         break;
@@ -351,7 +447,7 @@ async function startHost(options = {}) {
   const session = new Session(binary === void 0 ? binary : toText("binary", binary, "./cardbridge"));
   try {
     const url = await session.child.ready;
-    const host = describe(session, url, await download(`${url}/cardbridge.js`));
+    const host = describe2(session, url, await download(`${url}/cardbridge.js`));
     for (const origin of origins) await host.allow(origin);
     for (const pair of pairs) await host.plug(pair);
     return host;
@@ -374,7 +470,7 @@ async function withHost(options, use) {
   await host.stop();
   return result;
 }
-function describe(session, url, polyfill) {
+function describe2(session, url, polyfill) {
   const readers = [];
   const stop = () => session.stop();
   return {
@@ -389,6 +485,7 @@ function describe(session, url, polyfill) {
       readers.push(reader);
       return reader;
     },
+    answerPrompts: (answer) => session.prompts.answerWith(answer),
     async rootCertificate() {
       return (await session.child.ask({ op: "root-certificate" })).text ?? "";
     },

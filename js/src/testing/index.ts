@@ -17,6 +17,10 @@ export type {
   Fault,
   Host,
   HostOptions,
+  Prompt,
+  PromptAnswer,
+  PromptCertificate,
+  PromptFunction,
   Reader,
   Transmit,
 } from "./types.ts";
@@ -74,6 +78,7 @@ function describe(session: Session, url: string, polyfill: string): Host {
       readers.push(reader);
       return reader;
     },
+    answerPrompts: (answer) => session.prompts.answerWith(answer),
     async rootCertificate() {
       return (await session.child.ask({ op: "root-certificate" })).text ?? "";
     },

@@ -1,9 +1,12 @@
 // The controls' protocol, one line of JSON a message. The other end is cmd/cardbridge/internal/testkit.
 
+import type { Prompt } from "./types.ts";
+
 export const VERSION = 1;
 
 export type Request =
-  | { op: "sync" | "root-certificate" }
+  | { op: "sync" | "root-certificate" | "answer-prompts" }
+  | { op: "answer-prompt"; prompt: number; answer: WireAnswer }
   | { op: "allow" | "add"; name: string }
   | { op: "plug" | "unplug" | "pull"; reader: number }
   | { op: "insert" | "insert-recording"; reader: number; name: string }
@@ -26,5 +29,31 @@ export interface Done {
 export type HostEvent =
   | { event: "log" | "refused" | "mismatch"; text: string }
   | { event: "exchange"; reader: number; command: string; response?: string; error?: string }
+  | { event: "prompt"; id: number; view: PromptView }
+  | { event: "prompt-closed"; id: number }
   | { event: "reset"; card: number }
   | { event: "transmit"; id: number; card: number; command: string };
+
+/** What a prompt's window would show. */
+export interface PromptView {
+  op: Prompt["operation"];
+  origin: string;
+  description?: string;
+  state: string;
+  problem?: string;
+  retry?: string;
+  /** The number of confirmations so far, which the next one must repeat. */
+  attempts: number;
+  certificates: {
+    id: string;
+    subject: string;
+    issuer: string;
+    validUntil: string;
+    problem?: string;
+    pin?: { triesLeft: number };
+  }[];
+}
+
+export type WireAnswer =
+  | { answer: "refuse" | "block" }
+  | { answer: "confirm"; certificate: string; pin: string; attempt: number };

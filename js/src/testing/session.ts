@@ -4,10 +4,12 @@ import { toHex } from "./check.ts";
 import { Child } from "./child.ts";
 import type { HostEvent } from "./messages.ts";
 import { Problems } from "./problems.ts";
+import { Prompts } from "./prompts.ts";
 import type { CustomCard, Exchange } from "./types.ts";
 
 export class Session {
   readonly child: Child;
+  readonly prompts: Prompts;
   log = "";
   readonly #exchanges: Exchange[][] = []; // by reader
   readonly #cards: { card: CustomCard; resetDone?: Promise<unknown> }[] = [];
@@ -17,6 +19,7 @@ export class Session {
 
   constructor(binary: string | undefined) {
     this.child = new Child(binary, (message) => this.#take(message));
+    this.prompts = new Prompts(this.child, this.#problems);
   }
 
   /** Registers a custom card and returns its number, counting from 1. */
@@ -64,6 +67,12 @@ export class Session {
         this.exchanges(message.reader).push({ command, response, ...(error && { error }) });
         break;
       }
+      case "prompt":
+        this.prompts.show(message.id, message.view);
+        break;
+      case "prompt-closed":
+        this.prompts.close(message.id);
+        break;
       case "reset":
         this.#reset(message.card);
         break;

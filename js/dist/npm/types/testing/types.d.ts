@@ -55,6 +55,38 @@ export interface Reader {
     /** Every command that this reader has finished with, oldest first. */
     apdus(): Promise<Exchange[]>;
 }
+export interface PromptCertificate {
+    /** The common name of the card's holder. */
+    subject: string;
+    issuer: string;
+    validUntil: Date;
+    /** It is left out if no PIN is needed, or the card does not say. */
+    triesLeft?: number;
+    /** Why this certificate cannot be chosen: `pin-blocked` or `certificate-expired`. */
+    problem?: string;
+}
+/** What the user would see when a page calls a function of `cardbridge/identity`. */
+export interface Prompt {
+    operation: "signIn" | "getSigningCertificate" | "sign";
+    origin: string;
+    description?: string;
+    /** It is empty while there is no card. */
+    certificates: PromptCertificate[];
+    /** Why no certificate can be used, such as `unknown-card`. The page gets this reason if the answer is "refuse". */
+    problem?: string;
+    /** Why the last answer failed, such as `wrong-pin`. */
+    retry?: string;
+}
+/**
+ * An object confirms, with the certificate of that `subject` or else the first that can be used. "wait" leaves the
+ * prompt open.
+ */
+export type PromptAnswer = {
+    pin?: string | undefined;
+    subject?: string | undefined;
+} | "refuse" | "block" | "wait";
+/** Called when a prompt is ready for an answer, and again whenever what it shows has changed. */
+export type PromptFunction = (prompt: Prompt) => PromptAnswer | Promise<PromptAnswer>;
 export interface Host extends AsyncDisposable {
     /** A page loads `${url}/cardbridge.js`, or calls `configure({ host: url })`. */
     readonly url: string;
@@ -65,11 +97,13 @@ export interface Host extends AsyncDisposable {
     allow(origin: string): Promise<void>;
     /** Plugs in a new reader: `generic`, `prox-du` or `prox-su`, or one with a card, such as `generic:piv`. */
     plug(reader?: string): Promise<Reader>;
+    /** Answers the prompts of `cardbridge/identity` from now on, for any site. Until the first call they are refused. */
+    answerPrompts(answer: PromptAnswer | PromptFunction): Promise<void>;
     /** The certificate, in PEM, of the test CA that issues this host's `piv-issued` cards. */
     rootCertificate(): Promise<string>;
     /** What the host has logged, such as which site it refused and why. */
     log(): Promise<string>;
-    /** Ends the host. Rejects if a card function threw, a command differed from a recording, or the host died. */
+    /** Ends the host. Rejects if a function of the test threw, a command differed from a recording, or the host died. */
     stop(): Promise<void>;
 }
 export interface HostOptions {
