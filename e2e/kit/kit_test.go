@@ -20,3 +20,9 @@ func TestKitControlsCardsAndReaders(t *testing.T) { runNodeTests(t, "e2e/kit/car
 func TestKitLeavesNothingAndNamesMistakes(t *testing.T) { runNodeTests(t, "e2e/kit/process.test.js") }
 
 func TestExampleHeadlessTest(t *testing.T) { runNodeTests(t, "examples/headless-test/page.test.js") }
+
+func TestKitAnswersPrompts(t *testing.T) { runNodeTests(t, "e2e/kit/prompts.test.js") }
+
+func TestExampleLogin(t *testing.T) { runNodeTests(t, "examples/login/login.test.js") }
+
+func TestExampleSignPDF(t *testing.T) { runNodeTests(t, "examples/sign-pdf/sign-pdf.test.mjs") }
