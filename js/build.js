@@ -76,6 +76,8 @@ async function verifier() {
     platform: "node",
     target: "node20",
     metafile: true,
+    // PKI.js would keep its settings in a global, and overwrite those of a copy that the server uses itself.
+    define: { global: "undefined" },
     entryPoints: [{ in: "src/verify/index.ts", out: "npm/verify" }],
   });
   const names = Object.keys(metafile.inputs).flatMap(
