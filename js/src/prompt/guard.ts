@@ -7,8 +7,8 @@
 import { element } from "../dom.ts";
 import messages from "../i18n/catalogue/prompt.json";
 import { translator } from "../i18n/index.ts";
-import { watchKeys } from "./keys.ts";
-import type { Decision } from "./messages.ts";
+import { type Keys, watchKeys } from "./keys.ts";
+import type { Choice } from "./messages.ts";
 
 const t = translator(messages);
 
@@ -16,7 +16,12 @@ const t = translator(messages);
 const ARMING_MS = 500;
 
 /** In the order of the tab stops. The first decides nothing beyond this request. */
-const DECISIONS = ["refuse", "once", "always", "block"] as const;
+const CHOICES = ["refuse", "once", "confirm", "always", "block"] as const;
+
+/** A prompt has a button for each choice that it gives a label. */
+type Labels = Partial<Record<Choice, string>>;
+
+const ACCESS_LABELS: Labels = { refuse: t("refuse"), once: t("once"), always: t("always"), block: t("block") };
 
 /** Returns a number from 100 to 999. */
 function randomCode(): number {
@@ -25,26 +30,26 @@ function randomCode(): number {
 }
 
 /** Returns a function that shows a code in `row`, and gives the answer once the user has typed it. */
-function confirmByCode(row: HTMLElement, answer: (decision: Decision) => void): (decision: Decision) => void {
+function confirmByCode(row: HTMLElement, labels: Labels, answer: (choice: Choice) => void): (choice: Choice) => void {
   const label = Object.assign(element("label", ""), { htmlFor: "code" });
   const field = Object.assign(element("input", ""), { id: "code", inputMode: "numeric", autocomplete: "off", size: 5 });
-  let asked: { decision: Decision; code: number } | undefined;
+  let asked: { choice: Choice; code: number } | undefined;
   row.append(label, field);
   field.addEventListener("keydown", (event) => {
     if (event.key === "Escape") field.blur();
     if (event.key !== "Enter" || event.isComposing) return;
     // An input method may give full-width digits, and an Arabic keyboard its own.
     const typed = field.value.normalize("NFKC").replace(/[٠-٩۰-۹]/g, (digit) => String(digit.charCodeAt(0) % 16));
-    if (asked && typed === String(asked.code)) answer(asked.decision);
+    if (asked && typed === String(asked.code)) answer(asked.choice);
     else field.value = "";
   });
   field.addEventListener("blur", () => {
     asked = undefined;
     row.hidden = true;
   });
-  return (decision) => {
-    asked = { decision, code: randomCode() };
-    const [before = "", after = ""] = t("confirm", { answer: t(decision) }).split("{code}");
+  return (choice) => {
+    asked = { choice, code: randomCode() };
+    const [before = "", after = ""] = t("confirm", { answer: labels[choice] ?? "" }).split("{code}");
     label.replaceChildren(before, element("strong", "", String(asked.code)), after);
     field.value = "";
     row.hidden = false;
@@ -56,40 +61,63 @@ export interface GuardedButtons {
   element: HTMLElement;
   /** Disables the buttons for a moment. Keys are not stray in a delay that the user's own choice has caused. */
   rearm(byUser: boolean): void;
+  /** Disables the buttons for which `isOffered` is false, until the next call. */
+  offer(isOffered: (choice: Choice) => boolean): void;
+  button(choice: Choice): HTMLButtonElement | undefined;
+  keys: Keys;
 }
 
-/** Calls `answer` for a button that the user has pressed on purpose. */
-export function guardedButtons(answer: (decision: Decision) => void): GuardedButtons {
+/**
+ * Calls `answer` for a button that the user has pressed on purpose. `needsCode` replaces the rule that an answer by
+ * keyboard needs the code after any stray key.
+ */
+export function guardedButtons(
+  answer: (choice: Choice) => void,
+  labels = ACCESS_LABELS,
+  needsCode?: (choice: Choice) => boolean,
+): GuardedButtons {
   let tooEarly = true;
+  let isArmed = false;
+  let isOffered = (_: Choice) => true;
   let arming: ReturnType<typeof setTimeout> | undefined;
   const keys = watchKeys(() => tooEarly);
   const confirmation = Object.assign(element("p", ""), { id: "confirmation", hidden: true });
-  const askForCode = confirmByCode(confirmation, answer);
-  const buttons = DECISIONS.map((value) => {
-    const button = Object.assign(element("button", value === "once" ? "primary" : "", t(value)), { value });
+  const askForCode = confirmByCode(confirmation, labels, answer);
+  const buttons = new Map<Choice, HTMLButtonElement>();
+  for (const value of CHOICES) {
+    const label = labels[value];
+    if (!label) continue;
+    const isPrimary = value === "once" || value === "confirm";
+    const button = Object.assign(element("button", isPrimary ? "primary" : "", label), { value });
     button.addEventListener("click", ({ detail: clicks }) => {
-      if (value !== "refuse" && clicks === 0 && keys.pressed && keys.strayed) askForCode(value);
+      if (value !== "refuse" && clicks === 0 && keys.pressed && (needsCode?.(value) ?? keys.strayed)) askForCode(value);
       else answer(value);
     });
-    return button;
-  });
-  const disable = (disabled: boolean) => {
-    for (const button of buttons) button.disabled = disabled && button.value !== "refuse";
+    buttons.set(value, button);
+  }
+  const setArmed = (armed: boolean) => {
+    isArmed = armed;
+    for (const [value, button] of buttons) button.disabled = !isOffered(value) || (!armed && value !== "refuse");
+  };
+  const offer = (offered: typeof isOffered) => {
+    isOffered = offered;
+    setArmed(isArmed);
   };
   const rearm = (byUser: boolean) => {
     tooEarly ||= !byUser;
-    disable(true);
+    setArmed(false);
     // A code that is being typed would confirm something else than it was asked for.
     confirmation.querySelector("input")?.blur();
     clearTimeout(arming);
     if (document.hidden) return;
     arming = setTimeout(() => {
       tooEarly = false;
-      disable(false);
+      setArmed(true);
     }, ARMING_MS);
   };
   document.addEventListener("visibilitychange", () => rearm(false));
   addEventListener("focus", () => rearm(false));
   rearm(false);
-  return { element: element("div", "answers", ...buttons, confirmation), rearm };
+  const row = element("div", "answers", ...buttons.values(), confirmation);
+  return { element: row, rearm, offer, keys, button: (choice) => buttons.get(choice) };
 }

@@ -4,6 +4,9 @@
 const MODIFIERS = ["Shift", "Control", "Alt", "AltGraph", "Meta", "CapsLock", "Insert"];
 const NAVIGATION = ["Tab", "ArrowUp", "ArrowDown", "ArrowLeft", "ArrowRight", "PageUp", "PageDown", "Home", "End"];
 
+/** Someone who stops typing for this long has had time to notice the prompt. */
+const PAUSE_MS = 1000;
+
 function fitsFocus({ key, target }: KeyboardEvent): boolean {
   if (NAVIGATION.includes(key)) return true;
   if (target instanceof HTMLButtonElement) return key === "Enter" || key === " ";
@@ -16,11 +19,18 @@ export interface Keys {
   readonly pressed: boolean;
   /** Whether any key so far looked as if it was meant for the site. */
   readonly strayed: boolean;
+  /** Whether the user has gone on typing, without a pause or a click, since such a key. */
+  readonly straying: boolean;
 }
 
 /** `isTooEarly` reports whether the user cannot have read the prompt yet. */
 export function watchKeys(isTooEarly: () => boolean): Keys {
-  const keys = { pressed: false, strayed: false };
+  const keys = { pressed: false, strayed: false, straying: false };
+  let pause: ReturnType<typeof setTimeout> | undefined;
+  const stopStraying = () => {
+    keys.straying = false;
+  };
+  addEventListener("pointerdown", stopStraying, true);
   let handling = 0;
   const note = () => {
     keys.pressed = ++handling > 0;
@@ -32,7 +42,11 @@ export function watchKeys(isTooEarly: () => boolean): Keys {
   addEventListener(
     "keydown",
     (event) => {
-      if (!MODIFIERS.includes(event.key) && (event.repeat || isTooEarly() || !fitsFocus(event))) keys.strayed = true;
+      if (!MODIFIERS.includes(event.key) && (event.repeat || isTooEarly() || !fitsFocus(event))) {
+        keys.strayed = keys.straying = true;
+      }
+      clearTimeout(pause);
+      pause = setTimeout(stopStraying, PAUSE_MS);
     },
     true,
   );

@@ -26,7 +26,9 @@ async function followViews(): Promise<void> {
 let outcome: Promise<Message> | undefined;
 const receive = showPrompt({
   send: (answer) => {
-    outcome ??= post(answer).catch(() => OVER);
+    // A prompt for a PIN takes several answers, and the replies to them have no outcome.
+    const replies = Promise.all([outcome, post(answer).catch(() => OVER)]);
+    outcome = replies.then(([earlier, latest]) => (earlier?.outcome ? earlier : latest));
   },
   close: () => close(),
 });

@@ -10,20 +10,66 @@ export interface AccessView {
   readers: ReaderInfo[];
 }
 
-export type View = AccessView;
+/** Why a card cannot be used. The site gets the same codes. */
+export const PROBLEMS = [
+  "card-removed",
+  "pin-blocked",
+  "certificate-expired",
+  "unknown-card",
+  "no-certificate",
+  "module-missing",
+  "module-failed",
+  "card-failed",
+] as const;
+
+type Problem = (typeof PROBLEMS)[number];
+
+export interface Certificate {
+  id: string;
+  subject: string;
+  issuer: string;
+  validUntil: string;
+  token: string;
+  problem?: Problem;
+  /** Absent if no PIN is needed. `triesLeft` is -1 if the card does not say. */
+  pin?: { triesLeft: number; pad?: boolean };
+  touch?: boolean;
+}
+
+/** host/identity/view.go explains the states. */
+export interface IdentityView {
+  kind: "identity";
+  op: "signIn" | "getSigningCertificate" | "sign";
+  origin: string;
+  description?: string;
+  state: "consent" | "searching" | "waiting" | "choose" | "working";
+  certificates: Certificate[];
+  problem?: Problem;
+  retry?: "wrong-pin" | "pin-format" | "pad-cancelled" | "not-touched";
+  attempts: number;
+}
+
+export type View = AccessView | IdentityView;
 
 export type Decision = "once" | "always" | "refuse" | "block";
 
+/** The value of a button. */
+export type Choice = Decision | "confirm";
+
 export interface Answer {
-  answer: Decision;
+  answer: Choice;
   reader?: string;
   oneCard?: boolean;
+  certificate?: string;
+  pin?: string;
+  /** Repeats the view's `attempts`, so that a confirmation that is sent twice uses up one try only. */
+  attempt?: number;
 }
 
 /** The program sends the view whenever it changes, and at last the outcome. */
 export interface Message {
   view?: View;
-  outcome?: Decision | "over";
+  outcome?: Decision | "over" | "done" | Problem;
   /** Why the answer could not be stored. */
   unsaved?: string;
 }

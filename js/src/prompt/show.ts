@@ -4,24 +4,35 @@ import { element } from "../dom.ts";
 import messages from "../i18n/catalogue/prompt.json";
 import { markLanguage, translator } from "../i18n/index.ts";
 import { drawAccess } from "./access.ts";
+import { drawFailure, drawIdentity } from "./identity.ts";
 import { type Answer, type Message, OVER, type View } from "./messages.ts";
 
-/** Draws an empty question into `parent`, and returns the function that fills it in from each view. */
-type Draw = (parent: HTMLElement, answer: (answer: Answer) => void) => (view: View) => void;
+/** Draws an empty question into `parent`, and returns the function that fills it in from each view of its kind. */
+type Draw<Of> = (parent: HTMLElement, answer: (answer: Answer) => void, first: Of) => (view: Of) => void;
 
 /** A further kind of question is a file of its own, with an entry here and its type in `View`. */
-const KINDS: Record<View["kind"], Draw> = { site: drawAccess, reader: drawAccess };
+const KINDS: { [Kind in View["kind"]]: Draw<View & { kind: Kind }> } = {
+  site: drawAccess,
+  reader: drawAccess,
+  identity: drawIdentity,
+};
 
 const t = translator(messages);
 
-const HEADINGS = { once: "allowed", always: "allowed", refuse: "notAllowed", block: "blocked", over: "over" } as const;
+const HEADINGS: Partial<Record<string, keyof typeof messages>> = {
+  once: "allowed",
+  always: "allowed",
+  done: "allowed",
+  refuse: "notAllowed",
+  block: "blocked",
+};
 
-function drawOutcome({ outcome = "over", unsaved }: Message): HTMLElement[] {
+function drawOutcome({ outcome = "over", unsaved }: Message, failure: HTMLElement[] | undefined): HTMLElement[] {
   const unsavedHeading = outcome === "block" ? "blockedUnsaved" : "allowedUnsaved";
-  const heading = element("h1", "", t(unsaved ? unsavedHeading : HEADINGS[outcome]));
+  const heading = element("h1", "", t(unsaved ? unsavedHeading : (HEADINGS[outcome] ?? "over")));
   const cause = unsaved ? [Object.assign(element("p", "bad", unsaved), { id: "unsaved", lang: "en", dir: "ltr" })] : [];
   return [
-    Object.assign(element("div", "question", heading, ...cause), { role: "alert" }),
+    Object.assign(element("div", "question", ...(failure ?? [heading, ...cause])), { role: "alert" }),
     element("p", "quiet", t("close")),
   ];
 }
@@ -43,9 +54,10 @@ export function showPrompt({ send, close }: Surroundings): (message: Message) =>
     if (ended) return;
     if (!view) {
       ended = true;
-      content.replaceChildren(...drawOutcome(message));
-      // An answer that could not be stored keeps the window open, so that the user can read why.
-      if (!message.unsaved) close();
+      const failure = drawFailure(message.outcome ?? "over");
+      content.replaceChildren(...drawOutcome(message, failure));
+      // A card's failure, or an answer that could not be stored, keeps the window open so that the user can read why.
+      if (!failure && !message.unsaved) close();
       return;
     }
     if (!Object.hasOwn(KINDS, view.kind)) {
@@ -54,7 +66,7 @@ export function showPrompt({ send, close }: Surroundings): (message: Message) =>
     }
     if (shown?.kind !== view.kind) {
       content.replaceChildren();
-      shown = { kind: view.kind, update: KINDS[view.kind](content, send) };
+      shown = { kind: view.kind, update: (KINDS[view.kind] as Draw<View>)(content, send, view) };
     }
     shown.update(view);
   };
