@@ -56,4 +56,20 @@ func TestDemo(t *testing.T) {
 	trace := page.Eval(`return document.querySelector("#trace").textContent`)
 	assert.Contains(t, trace, "00 20 00 80 08 ••")
 	assert.NotContains(t, trace, "31 32 33 34 35 36")
+
+	page.Eval(`
+		const send = fetch;
+		fetch = (path, options) => { if (path === "/sign-in") token = options.body; return send(path, options); };`)
+	page.Do(chromedp.Click("#sign-in"))
+	prompt := page.Open(opened.Await(`(\S+)\n`))
+	prompt.AwaitText("main", "Test card: authentication")
+	prompt.Eval(`await until(() => document.querySelector("[type=password]")?.disabled === false)`)
+	prompt.Do(chromedp.Click("[type=password]"), chromedp.SendKeys("[type=password]", "123456"))
+	prompt.Answer("confirm")
+	page.AwaitText("#signed-in", "signed you in as “Test card: authentication”")
+	assert.Equal(t, "[401,401]", page.Eval(`
+		const replay = async () => (await fetch("/sign-in", { method: "POST", body: token })).status;
+		const again = await replay();
+		await fetch("/challenge", { method: "POST" });
+		return [again, await replay()];`))
 }

@@ -192,7 +192,7 @@ func (f *flow) sign(ctx context.Context, key provider.Key, typed string) error {
 	algorithm, digest := provider.Algorithm(f.request.Algorithm), f.request.Digest
 	if f.request.Op == opSignIn {
 		algorithm = key.Algorithms[0]
-		digest = signInDigest(algorithm, string(f.request.Origin), f.request.Challenge)
+		digest = algorithm.SignInDigest(string(f.request.Origin), f.request.Challenge)
 	}
 	var pin []byte
 	if !key.PIN.Pad {

@@ -58,3 +58,14 @@ func (a Algorithm) Verify(key crypto.PublicKey, digest, signature []byte) bool {
 	}
 	return false
 }
+
+// SignInDigest returns what a Web eID token signs: the digest of hash(origin) ‖ hash(challenge). Each part is hashed by
+// itself, so that no challenge can be read as the end of another origin.
+func (a Algorithm) SignInDigest(origin, challenge string) []byte {
+	sum := func(data []byte) []byte {
+		hash := a.Hash().New()
+		hash.Write(data)
+		return hash.Sum(nil)
+	}
+	return sum(append(sum([]byte(origin)), sum([]byte(challenge))...))
+}

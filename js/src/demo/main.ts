@@ -8,6 +8,7 @@ import { offerContactless } from "./contactless.ts";
 import { toHex } from "./der.ts";
 import { authenticationKey, type Key, signatureKey, verify } from "./keys.ts";
 import { getCertificate, sign, verifyPin, withPiv } from "./piv.ts";
+import { offerSignIn } from "./sign-in.ts";
 
 const keyChoice = byId("key", HTMLSelectElement);
 const pinField = byId("pin", HTMLInputElement);
@@ -139,5 +140,6 @@ byId("form", HTMLFormElement).addEventListener("submit", signMessage);
 moveButton.addEventListener("click", () => moveCard("piv", !readerWithCard).catch(showStopped));
 // A page that comes back from the back/forward cache has lost its contexts.
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
+offerSignIn();
 offerContactless();
 followReaders().catch(showStopped);

@@ -11,6 +11,8 @@ import (
 	"cardbridge/host/identity"
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
+	"cardbridge/internal/provider"
+	"cardbridge/internal/provider/piv"
 	"cardbridge/internal/sys/loopback"
 	"cardbridge/permissions"
 	"cardbridge/rm"
@@ -21,15 +23,26 @@ import (
 func RunDemo(ctx context.Context, release string, log *slog.Logger, ready func(url string)) error {
 	manager := rm.New()
 	defer manager.Close()
-	pages, err := demo.Handler(Assets("demo"), simreaders.New(manager))
+	signIn := &demo.SignIn{}
+	pages, err := demo.Handler(Assets("demo"), simreaders.New(manager), signIn)
 	if err != nil {
 		return err
+	}
+	keys, err := piv.New(manager).Keys(ctx)
+	if err != nil {
+		return err
+	}
+	for _, key := range keys {
+		if key.Use == provider.SignIn {
+			signIn.Enrolled = append(signIn.Enrolled, key.Certificate)
+		}
 	}
 	listener, err := loopback.Listen("127.0.0.1:0")
 	if err != nil {
 		return err
 	}
 	origin := "http://" + listener.Addr().String()
+	signIn.Origin = origin
 	ready(origin + "/")
 	authority := permissions.New(permissions.Config{Allow: []permissions.Origin{permissions.Origin(origin)}, Log: log})
 	backend, prompter := host.NewMonitor().Watch(manager), prompt.New(origin, Assets("prompt"))

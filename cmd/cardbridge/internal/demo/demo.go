@@ -13,8 +13,9 @@ const policy = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'
 
 // Handler adds the demo's readers to the set, and returns a handler that serves files and
 // moves the cards. It refuses requests to move a card from any other origin.
-func Handler(files fs.FS, readers *simreaders.Set) (http.Handler, error) {
+func Handler(files fs.FS, readers *simreaders.Set, signIn *SignIn) (http.Handler, error) {
 	routes := http.NewServeMux()
+	signIn.Routes(routes)
 	static := http.FileServerFS(files)
 	routes.HandleFunc("GET /", func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", policy)
