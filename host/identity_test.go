@@ -270,6 +270,21 @@ func TestASiteWithOnlyIdentityGetsNoContext(t *testing.T) {
 	})
 }
 
+func TestAModuleThatNamesNoKnownReaderHoldsEverySiteAndResetsNoCard(t *testing.T) {
+	withIdentity(t, func(r *identityRig) {
+		r.insert(r.card)
+		a := r.open(siteA)
+		a.send(verifyPIN)
+		release, err := activity.Reserve(r.ctx, r.monitor, r.watched, "Slot 1 of a maker's own")
+		require.NoError(r, err)
+		a.post("transmit", useMembers, a.id, ask)
+		synctest.Wait()
+		assert.Empty(r, a.fromHost)
+		release()
+		assert.Equal(r, unlocked, outcome(a.receive()))
+	})
+}
+
 func TestASiteWaitsWhileAModuleHasTheCardUnlocked(t *testing.T) {
 	withIdentity(t, func(r *identityRig) {
 		r.insert(r.card)

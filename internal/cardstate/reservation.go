@@ -7,11 +7,12 @@ import (
 	"strings"
 	"time"
 
+	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
 )
 
-// resetTimeout bounds the wait to reset a card that another program has taken meanwhile.
-const resetTimeout = 5 * time.Second
+// busyTimeout bounds the wait for a card that another client is holding.
+const busyTimeout = 10 * time.Second
 
 // reservation keeps sites off a card that a PKCS#11 module of ours has unlocked. The module
 // takes several transactions to log in, sign and log out, and a site's command between them
@@ -22,42 +23,60 @@ type reservation struct {
 }
 
 // Reserve keeps sites off the card in a reader until release is called, which also resets the
-// card. The name may be cut short, as PKCS#11 gives it. If it is "", sites are kept off every
-// card, and none is reset. backend must be tracked by t.
+// card. PKCS#11 may cut the name short, so it stands for every card whose reader's name starts
+// with it. If there is no such reader, sites are kept off every card, and none is reset.
+// backend must be tracked by t.
 func (t *Tracker) Reserve(ctx context.Context, backend pcsc.ResourceManager, name string) (release func(), err error) {
 	if name == "" {
-		return t.reserve(name), nil
+		return t.reserve(""), nil
 	}
 	c, err := backend.EstablishContext(ctx)
 	if err != nil {
-		return nil, err
+		return t.reserve(""), nil // the module does not use PC/SC
 	}
-	defer func() {
-		if err != nil {
-			_ = c.Release()
+	var releases []func()
+	release = func() {
+		for _, release := range releases {
+			release()
 		}
-	}()
-	names, err := c.ListReaders(ctx)
-	at := slices.IndexFunc(names, func(full string) bool { return strings.HasPrefix(full, name) })
-	if err != nil || at < 0 {
-		return nil, errors.Join(err, pcsc.ErrReaderUnavailable)
+		_ = c.Release()
 	}
+	states, _ := pcscutil.ReaderStates(ctx, c)
+	for _, state := range states {
+		if !strings.HasPrefix(state.Reader, name) || state.Device != "" || !state.Event.Has(pcsc.StatePresent) {
+			continue
+		}
+		releaseCard, err := t.reserveCard(ctx, c, state.Reader)
+		if err != nil {
+			release()
+			return nil, err
+		}
+		releases = append(releases, releaseCard)
+	}
+	if releases == nil {
+		releases = append(releases, t.reserve(""))
+	}
+	return release, nil
+}
+
+func (t *Tracker) reserveCard(ctx context.Context, c pcsc.Context, reader string) (release func(), err error) {
 	// The reservation starts in a transaction, so that no site is in the middle of one.
-	card, _, err := c.Connect(ctx, names[at], pcsc.ShareShared, pcsc.ProtocolT0|pcsc.ProtocolT1)
+	waiting, cancel := context.WithTimeout(ctx, busyTimeout)
+	defer cancel()
+	card, _, err := c.Connect(waiting, reader, pcsc.ShareShared, pcsc.ProtocolT0|pcsc.ProtocolT1)
 	if err == nil {
-		err = card.BeginTransaction(ctx)
+		err = card.BeginTransaction(waiting)
 	}
 	if err != nil {
 		return nil, err
 	}
-	end, r := t.reserve(names[at]), t.reader(names[at])
+	end := t.reserve(reader)
 	_ = card.EndTransaction(ctx, pcsc.LeaveCard)
 	return func() {
-		r.recordState(owner{kind: programKind}) // in case the reset fails
-		resetting, cancel := context.WithTimeout(context.WithoutCancel(ctx), resetTimeout)
+		t.reader(reader).recordState(owner{kind: programKind}) // in case the reset fails
+		resetting, cancel := context.WithTimeout(context.WithoutCancel(ctx), busyTimeout)
 		defer cancel()
 		_ = card.Disconnect(resetting, pcsc.ResetCard)
-		_ = c.Release()
 		end()
 	}, nil
 }

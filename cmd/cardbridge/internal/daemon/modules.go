@@ -45,6 +45,8 @@ func (m Modules) Provider() provider.Provider {
 	}
 	if m.Readers.Manager != nil && runtime.GOOS == "linux" {
 		config.Environment = m.serveSocket
+	} else if m.Readers.Manager != nil && len(m.Named) == 0 {
+		return noModules{} // OpenSC would find the real cards, where the user has asked for simulated ones
 	}
 	return pkcs11.New(config)
 }
@@ -78,3 +80,7 @@ func (m Modules) serveSocket(ctx context.Context) (variables []string, done func
 		_ = os.RemoveAll(folder)
 	}, nil
 }
+
+type noModules struct{}
+
+func (noModules) Keys(context.Context) ([]provider.Key, error) { return nil, nil }
