@@ -116,8 +116,8 @@ func (p *page) identityReply() (reply identityReply) {
 	return reply
 }
 
-func (r *identityRig) startSignIn(origin permissions.Origin) *page {
-	p := r.greet(origin)
+func (r *identityRig) startSignIn() *page {
+	p := r.greet(siteA)
 	p.post("signIn", `"challenge":%q,"origin":"https://bank.example",`, challenge)
 	return p
 }
@@ -137,7 +137,7 @@ func (p *page) postSign(certificate, digest []byte, algorithm string) {
 func TestATokenIsForTheBrowsersOriginAndTheCardIsLeftLocked(t *testing.T) {
 	withIdentity(t, func(r *identityRig) {
 		r.unseenProgram() // so that the card keeps its power
-		p := r.startSignIn(siteA)
+		p := r.startSignIn()
 		assert.Equal(r, "choose", r.look().State)
 		assert.Empty(r, p.fromHost, "nothing reaches the site before the user confirms")
 		r.confirm("123456")
@@ -156,7 +156,7 @@ func TestATokenIsForTheBrowsersOriginAndTheCardIsLeftLocked(t *testing.T) {
 
 func TestSigningUsesOnlyTheSigningKey(t *testing.T) {
 	withIdentity(t, func(r *identityRig) {
-		p := r.startSignIn(siteA)
+		p := r.startSignIn()
 		r.confirm("123456")
 		signInCertificate := p.identityReply().Token.UnverifiedCertificate
 		p.post("getSigningCertificate", "")
@@ -193,7 +193,7 @@ func TestSigningUsesOnlyTheSigningKey(t *testing.T) {
 
 func TestEachWrongPINIsTriedOnceAndNeverKept(t *testing.T) {
 	withIdentity(t, func(r *identityRig) {
-		p := r.startSignIn(siteA)
+		p := r.startSignIn()
 		for _, left := range []int{2, 1} {
 			before := r.look()
 			r.confirm("654321")
@@ -225,7 +225,7 @@ func TestWhatKeepsTheUserFromSigningInReachesTheSiteWhenTheyCancel(t *testing.T)
 		},
 	} {
 		withIdentity(t, func(r *identityRig) {
-			p := r.startSignIn(siteA)
+			p := r.startSignIn()
 			r.look()
 			cause(r)
 			assert.Equal(r, strings.TrimPrefix(code, "refused"), r.look().Problem)
@@ -238,7 +238,7 @@ func TestWhatKeepsTheUserFromSigningInReachesTheSiteWhenTheyCancel(t *testing.T)
 func TestAnExpiredCertificateCannotBeConfirmed(t *testing.T) {
 	withIdentity(t, func(r *identityRig) {
 		time.Sleep(100 * 365 * 24 * time.Hour)
-		p := r.startSignIn(siteA)
+		p := r.startSignIn()
 		r.confirm("123456")
 		r.answers <- prompt.Answer{Answer: "refuse"}
 		assert.Contains(r, p.identityReply().Error.Message, "[cardbridge:certificate-expired]")
@@ -249,7 +249,7 @@ func TestThePromptWaitsForACardAndAsksBeforeItTakesTheReaders(t *testing.T) {
 	withIdentity(t, func(r *identityRig) {
 		r.reader.Remove()
 		r.takesReaders = true
-		p := r.startSignIn(siteA)
+		p := r.startSignIn()
 		assert.Equal(r, "consent", r.look().State)
 		r.answers <- prompt.Answer{Answer: "once"}
 		assert.Equal(r, "waiting", r.look().State)
@@ -263,7 +263,7 @@ func TestASiteWithOnlyIdentityGetsNoContext(t *testing.T) {
 	withIdentity(t, func(r *identityRig) {
 		r.answer = ""
 		require.NoError(r, r.authority.Put(permissions.Grant{Origin: siteA, Kind: permissions.Identity, Decision: permissions.Always}))
-		p := r.startSignIn(siteA)
+		p := r.startSignIn()
 		r.confirm("123456")
 		assert.NotEmpty(r, p.identityReply().Token.Signature)
 		assert.Equal(r, "NOT_ALLOWED", p.call("establishContext", "").Error.Code)

@@ -5,6 +5,7 @@ package readerinfo
 import (
 	"context"
 	"errors"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -85,10 +86,10 @@ var errNoReaders = errors.New("there are no readers")
 // cannot be listed.
 func Watch(ctx context.Context, backend pcsc.ResourceManager, show func(readers []Reader, problem error)) {
 	var last []Reader
-	var shown, failed bool
+	var lastProblem string // "<nil>" for none, so that the first report always differs
 	report := func(readers []Reader, problem error) {
-		if ctx.Err() == nil && (!shown || failed != (problem != nil) || !slices.Equal(last, readers)) {
-			last, shown, failed = readers, true, problem != nil
+		if ctx.Err() == nil && (lastProblem != fmt.Sprint(problem) || !slices.Equal(last, readers)) {
+			last, lastProblem = readers, fmt.Sprint(problem)
 			show(readers, problem)
 		}
 	}
@@ -99,7 +100,8 @@ func Watch(ctx context.Context, backend pcsc.ResourceManager, show func(readers 
 			err = pcscutil.WatchReaders(ctx, c, func(states []pcsc.ReaderState) error {
 				readers := []Reader{}
 				for _, state := range states {
-					if reader := Describe(state); !slices.Contains(readers, reader) { // identical readers that are not claimed
+					// Aliases are left out, and identical readers that are not claimed are shown once.
+					if reader := Describe(state); state.Device == "" && !slices.Contains(readers, reader) {
 						readers = append(readers, reader)
 					}
 				}

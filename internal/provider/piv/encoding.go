@@ -4,10 +4,7 @@ import (
 	"bytes"
 	"crypto"
 	"crypto/ecdsa"
-	"crypto/rand"
 	"crypto/rsa"
-	"crypto/subtle"
-	"encoding/binary"
 	"slices"
 
 	"cardbridge/internal/card/tlv"
@@ -16,11 +13,8 @@ import (
 
 // The ASN.1 tags that signatures use.
 const (
-	asnInteger     = 0x02
-	asnOctetString = 0x04
-	asnNull        = 0x05
-	asnOID         = 0x06
-	asnSequence    = 0x30
+	asnInteger  = 0x02
+	asnSequence = 0x30
 )
 
 // mechanismFor returns a key's algorithm identifier (SP 800-78, 6.2, and Yubico's for RSA-4096), or
@@ -37,44 +31,10 @@ func mechanismFor(key crypto.PublicKey) byte {
 
 // encodeInput returns what the card signs. A PIV card does raw RSA, so the padding is added here.
 func encodeInput(key crypto.PublicKey, algorithm provider.Algorithm, digest []byte) []byte {
-	switch rsaKey, isRSA := key.(*rsa.PublicKey); {
-	case !isRSA:
-		return digest
-	case algorithm.IsPSS():
-		return encodePSS(rsaKey.Size(), algorithm.Hash(), digest)
-	default:
-		return encodePKCS1(rsaKey.Size(), algorithm.Hash(), digest)
+	if rsaKey, isRSA := key.(*rsa.PublicKey); isRSA {
+		return provider.Pad(algorithm, rsaKey, digest)
 	}
-}
-
-// encodePKCS1 is EMSA-PKCS1-v1_5 (RFC 8017, 9.2).
-func encodePKCS1(size int, hash crypto.Hash, digest []byte) []byte {
-	const nistHashes = "\x60\x86\x48\x01\x65\x03\x04\x02" // 2.16.840.1.101.3.4.2
-	number := map[crypto.Hash]byte{crypto.SHA256: 1, crypto.SHA384: 2, crypto.SHA512: 3}[hash]
-	identifier := tlv.Encode(asnSequence, tlv.Encode(asnOID, []byte(nistHashes), []byte{number}), tlv.Encode(asnNull))
-	info := tlv.Encode(asnSequence, identifier, tlv.Encode(asnOctetString, digest))
-	return slices.Concat([]byte{0, 1}, bytes.Repeat([]byte{0xFF}, size-len(info)-3), []byte{0}, info)
-}
-
-// encodePSS is EMSA-PSS (RFC 8017, 9.1.1) with MGF1 and a salt as long as the digest, for a modulus
-// of exactly size bytes.
-func encodePSS(size int, hash crypto.Hash, digest []byte) []byte {
-	sum := func(parts ...[]byte) []byte {
-		h := hash.New()
-		h.Write(slices.Concat(parts...))
-		return h.Sum(nil)
-	}
-	salt := make([]byte, len(digest))
-	rand.Read(salt)
-	seed := sum(make([]byte, 8), digest, salt)
-	block := slices.Concat(make([]byte, size-len(seed)-len(salt)-2), []byte{1}, salt)
-	var mask []byte
-	for counter := uint32(0); len(mask) < len(block); counter++ {
-		mask = append(mask, sum(seed, binary.BigEndian.AppendUint32(nil, counter))...)
-	}
-	subtle.XORBytes(block, block, mask)
-	block[0] &= 0x7F // This keeps the number below the modulus.
-	return slices.Concat(block, seed, []byte{0xBC})
+	return digest
 }
 
 // decodeSignature turns an ECDSA signature from DER into r‖s, and gives an RSA signature its full

@@ -94,7 +94,7 @@ func TestPaddingForRawRSAWithAnOddKeySize(t *testing.T) {
 	require.NoError(t, err)
 	for _, algorithm := range []provider.Algorithm{"RS256", "PS512"} {
 		digest := bytes.Repeat([]byte{7}, algorithm.Hash().Size())
-		block := pad(algorithm, &key.PublicKey, digest)
+		block := provider.Pad(algorithm, &key.PublicKey, digest)
 		require.Len(t, block, key.Size())
 		signature := new(big.Int).Exp(new(big.Int).SetBytes(block), key.D, key.N).FillBytes(make([]byte, key.Size()))
 		assert.True(t, algorithm.Verify(&key.PublicKey, digest, signature), algorithm)

@@ -92,11 +92,11 @@ func (s *signer) request(algorithm provider.Algorithm, digest []byte) (*signRequ
 	r := &signRequest{Token: s.token, Certificate: s.certificate.Raw, Mechanism: mechanism, Input: digest}
 	switch mechanism {
 	case ckmRSAPKCS:
-		r.Input = digestInfo(hash, digest)
+		r.Input = provider.DigestInfo(hash, digest)
 	case ckmRSAPKCSPSS:
 		r.Parameters = pssParameters[hash]
 	case ckmRSAX509:
-		r.Input = pad(algorithm, s.certificate.PublicKey.(*rsa.PublicKey), digest)
+		r.Input = provider.Pad(algorithm, s.certificate.PublicKey.(*rsa.PublicKey), digest)
 	}
 	return r, nil
 }

@@ -1,4 +1,4 @@
-package pkcs11
+package provider
 
 import (
 	"bytes"
@@ -7,24 +7,22 @@ import (
 	"crypto/rsa"
 	"encoding/binary"
 	"slices"
-
-	"cardbridge/internal/provider"
 )
 
-// digestInfo wraps a SHA-2 digest as RSASSA-PKCS1-v1_5 does (RFC 8017, 9.2).
-func digestInfo(hash crypto.Hash, digest []byte) []byte {
+// DigestInfo wraps a SHA-2 digest as RSASSA-PKCS1-v1_5 does (RFC 8017, 9.2).
+func DigestInfo(hash crypto.Hash, digest []byte) []byte {
 	lastArc := map[crypto.Hash]byte{crypto.SHA256: 1, crypto.SHA384: 2, crypto.SHA512: 3}[hash]
 	size := byte(len(digest))
 	return append([]byte{0x30, 17 + size, 0x30, 13, 6, 9, 0x60, 0x86, 0x48, 1, 0x65, 3, 4, 2, lastArc, 5, 0, 4, size}, digest...)
 }
 
-// pad returns the block that a token with only raw RSA has to sign.
-func pad(algorithm provider.Algorithm, key *rsa.PublicKey, digest []byte) []byte {
+// Pad returns the block that a token with only raw RSA has to sign.
+func Pad(algorithm Algorithm, key *rsa.PublicKey, digest []byte) []byte {
 	if algorithm.IsPSS() {
 		encoded := encodePSS(algorithm.Hash(), key.N.BitLen()-1, digest)
 		return append(make([]byte, key.Size()-len(encoded)), encoded...)
 	}
-	info := digestInfo(algorithm.Hash(), digest)
+	info := DigestInfo(algorithm.Hash(), digest)
 	return slices.Concat([]byte{0, 1}, bytes.Repeat([]byte{0xFF}, key.Size()-len(info)-3), []byte{0}, info)
 }
 
