@@ -102,7 +102,7 @@ func TestAPromptWaitsForItsTabAndOutlastsReloads(t *testing.T) {
 	assert.Equal(t, `["NotAllowedError"]`, r.page.Eval(pendingOutcome))
 }
 
-func TestThreeShortTapsNeedOnePrompt(t *testing.T) {
+func TestThreeTapsNeedOnePrompt(t *testing.T) {
 	r := newConsentRig(t, "extension")
 	r.page.Eval(`
 		taps = [];
@@ -110,6 +110,7 @@ func TestThreeShortTapsNeedOnePrompt(t *testing.T) {
 			const context = await navigator.smartCard.establishContext();
 			const leave = (state) => context.getStatusChange([{ readerName: given[0], currentState: { [state]: true } }]);
 			for (ready = true; ; await leave("present")) {
+				waitingFor = taps.length;
 				await leave("empty");
 				const { connection } = await context.connect(given[0], "shared", { preferredProtocols: ["t1"] });
 				taps.push(await send(connection, 0, 0x20, 0, 0));
@@ -123,12 +124,11 @@ func TestThreeShortTapsNeedOnePrompt(t *testing.T) {
 	prompt.Eval(`document.querySelector("[type=radio]")?.click()`)
 	prompt.Answer("once")
 	r.page.Eval(`await until(() => window.ready)`)
-	for range 3 {
-		// The pauses are the pace of the people at the reader.
+	for tap := range 3 {
+		r.page.Eval(`await until(() => waitingFor === given[0] || taps.length > given[0])`, tap)
 		r.site.Act(t, "insert")
-		time.Sleep(500 * time.Millisecond)
+		r.page.Eval(`await until(() => taps.length > given[0])`, tap)
 		r.site.Act(t, "pull")
-		time.Sleep(500 * time.Millisecond)
 	}
 	assert.Equal(t, `["9000","9000","9000"]`, r.page.Eval(`return taps`))
 	assert.Empty(t, r.browser.PromptWindows())
