@@ -32,14 +32,16 @@ type flow struct {
 // run returns the user's answer, and the failure if the card could not do what was asked.
 func (f *flow) run(ctx context.Context, granted bool) (answer permissions.Decision, err error) {
 	ctx, stop := context.WithCancel(ctx)
-	defer stop()
 	f.state = stateSearching
 	if takes := f.service.config.TakesReaders; !granted && takes != nil && takes() {
 		f.state = stateConsent
 	}
 	f.dialog = f.service.config.Open(ctx, f.view())
 	outcome := "over"
-	defer func() { f.dialog.Close(outcome) }()
+	defer func() {
+		stop() // first, so that no search shows a view after the outcome
+		f.dialog.Close(outcome)
+	}()
 	startSearch := sync.OnceFunc(func() { go f.service.search(ctx, f.takeFindings) })
 	if f.state == stateSearching {
 		startSearch()
