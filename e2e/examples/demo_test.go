@@ -58,8 +58,8 @@ func TestDemo(t *testing.T) {
 	assert.NotContains(t, trace, "31 32 33 34 35 36")
 
 	page.Eval(`
-		const send = fetch;
-		fetch = (path, options) => { if (path === "/sign-in") token = options.body; return send(path, options); };`)
+		const realFetch = fetch;
+		fetch = (path, options) => { if (path === "/sign-in") token = options.body; return realFetch(path, options); };`)
 	page.Do(chromedp.Click("#sign-in"))
 	prompt := page.Open(opened.Await(`(\S+)\n`))
 	prompt.AwaitText("main", "Test card: authentication")
