@@ -14,11 +14,12 @@ import (
 // [Prox] supplies those with its own key slots. Anywhere else, the embedded link does.
 type contactless struct {
 	*coupler.Link
-	tag *coupler.Tag
+	tag   *coupler.Tag
+	model *cardModel // nil for a card that TypeA or TypeB presents
 }
 
-func newContactless(tag coupler.Tag) Card {
-	return contactless{coupler.NewPlain().Link(&tag), &tag}
+func newContactless(tag coupler.Tag) contactless {
+	return contactless{Link: coupler.NewPlain().Link(&tag), tag: &tag}
 }
 
 // NewMifare1K returns a MIFARE Classic 1K. Each sector has key A A0A1A2A3A4A5, key
@@ -37,24 +38,35 @@ func NewMifareMini() Card {
 	return newClassic(20, coupler.Tag{UID: []byte{0x20, 0x22, 0x6E, 0x05}, ATQA: [2]byte{0x04}, SAK: 0x09, MemoryName: 0x0026})
 }
 
-func newClassic(blocks int, tag coupler.Tag) Card {
-	tag.Memory = mifare.NewClassic(blocks, tag.UID, tag.SAK, tag.ATQA)
-	return newContactless(tag)
+func newClassic(blocks int, standard coupler.Tag) Card {
+	model := cardModel{[]int{4, 7}, func(uid []byte) coupler.Tag {
+		tag := standard
+		tag.UID = uid
+		tag.ATQA[0] |= uidSizeBits(uid)
+		tag.Memory = mifare.NewClassic(blocks, uid, tag.SAK, tag.ATQA)
+		return tag
+	}}
+	return model.newCard(standard.UID...)
 }
 
 // NewUltralight returns a blank MIFARE Ultralight.
 func NewUltralight() Card {
-	uid := []byte{0x04, 0x26, 0x47, 0x09, 0x48, 0xE8, 0x11}
-	return newContactless(coupler.Tag{UID: uid, ATQA: [2]byte{0x44}, MemoryName: 0x0003, Memory: mifare.NewUltralight(uid)})
+	model := cardModel{[]int{7}, func(uid []byte) coupler.Tag { return type2Tag(uid, mifare.NewUltralight(uid)) }}
+	return model.newCard(0x04, 0x26, 0x47, 0x09, 0x48, 0xE8, 0x11)
 }
 
 // NewDESFire returns a blank MIFARE DESFire, with the UID, ATR and version of the
 // one in the Prox-DU guide. Every key is the DES key of zeros.
 func NewDESFire() Card {
-	uid := []byte{0x04, 0x26, 0x47, 0x09, 0x48, 0xE8, 0x10}
 	historical := []byte{0x80, 0x80, 0x65, 0xB0, 0x07, 0x02, 0x02, 0x89, 0x83, 0x00, 0x90, 0x00, 0x00, 0x00, 0x00}
-	return newContactless(typeATag(desfire.New(uid), uid, [2]byte{0x44, 0x03}, historical))
+	model := cardModel{[]int{7}, func(uid []byte) coupler.Tag {
+		return typeATag(desfire.New(uid), uid, [2]byte{0x44, 0x03}, historical)
+	}}
+	return model.newCard(0x04, 0x26, 0x47, 0x09, 0x48, 0xE8, 0x10)
 }
+
+// uidSizeBits returns the bits of the ATQA that say whether the UID has 4, 7 or 10 bytes.
+func uidSizeBits(uid []byte) byte { return byte((len(uid)-4)/3) << 6 }
 
 // typeATag makes an ATS that offers frames of 64 bytes, and every speed (ISO/IEC 14443-4, 5.2).
 func typeATag(card coupler.Processor, uid []byte, atqa [2]byte, historical []byte) coupler.Tag {
@@ -75,14 +87,13 @@ type TypeA struct {
 // Present returns card as a contactless one.
 func (a TypeA) Present(card Card) (Card, error) {
 	const maxHistorical, bitFrameAnticollision = 15, 0x04
-	size := slices.Index([]int{4, 7, 10}, len(a.UID))
-	if size < 0 {
+	if !slices.Contains([]int{4, 7, 10}, len(a.UID)) {
 		return nil, fmt.Errorf("a type A UID has 4, 7 or 10 bytes, not %d", len(a.UID))
 	}
 	if len(a.Historical) > maxHistorical {
 		return nil, fmt.Errorf("an ATR holds at most %d historical bytes, not %d", maxHistorical, len(a.Historical))
 	}
-	tag := typeATag(card, a.UID, [2]byte{byte(size)<<6 | bitFrameAnticollision}, a.Historical)
+	tag := typeATag(card, a.UID, [2]byte{uidSizeBits(a.UID) | bitFrameAnticollision}, a.Historical)
 	if a.Mifare != nil {
 		other, ok := a.Mifare.(contactless)
 		if !ok || other.tag.Memory == nil {

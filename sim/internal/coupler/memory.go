@@ -44,18 +44,23 @@ func (l *Link) authenticate(command iso7816.Command) status {
 	return swOK
 }
 
-// read follows "Read Binary command".
+// read follows "Read Binary command". A Prox returns one block or page. A plain reader returns up
+// to four pages of an NTAG, if Le asks for them.
 func (l *Link) read(command iso7816.Command) []byte {
 	if !onlyAsks(command) {
 		return swWrongLength.alone()
 	}
-	block, _, problem := l.locateBlock(command.P1, command.P2)
+	block, size, problem := l.locateBlock(command.P1, command.P2)
 	if problem != swOK {
 		return problem.alone()
 	}
 	data, allowed := l.tag.Memory.Read(block)
 	if !allowed {
 		return swDenied.alone()
+	}
+	if card, ok := l.tag.Memory.(fourPages); ok && !l.coupler.prox && command.Ne > size && command.Ne < 1<<8 {
+		data, _ = card.ReadFour(block)
+		data = data[:min(len(data), command.Ne)]
 	}
 	return fit(data, command.Ne)
 }

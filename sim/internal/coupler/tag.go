@@ -38,6 +38,11 @@ type keyed interface {
 	Authenticate(block int, isKeyB bool, key []byte) bool
 }
 
+// fourPages is a Memory that can return four pages for one command.
+type fourPages interface {
+	ReadFour(first int) ([]byte, bool)
+}
+
 // Processor is a card that speaks ISO/IEC 14443-4. Its own ATR is not used.
 type Processor interface {
 	Reset() []byte

@@ -1,5 +1,5 @@
-// Package mifare simulates the MIFARE Classic and Ultralight memory cards, without the Crypto-1
-// encryption between reader and card. Callers must keep addresses in range.
+// Package mifare simulates the MIFARE Classic, Ultralight and NTAG memory cards, without the
+// Crypto-1 encryption between reader and card. Callers must keep addresses in range.
 package mifare
 
 import (
@@ -28,11 +28,15 @@ type Classic struct {
 	trailer int  // the trailer block of the authenticated sector
 }
 
-// NewClassic returns a fresh card with a four-byte UID.
+// NewClassic returns a fresh card with a UID of four or seven bytes. Only a four-byte UID is
+// followed by a check byte in block 0.
 func NewClassic(blocks int, uid []byte, sak byte, atqa [2]byte) *Classic {
 	c := &Classic{blocks: make([][blockSize]byte, blocks)}
 	const makersData = "C?\x00\x002195" // as in the guide's walkthrough
-	copy(c.blocks[0][:], slices.Concat(uid, []byte{checkByte(uid...), sak}, atqa[:], []byte(makersData)))
+	if len(uid) == 4 {
+		uid = slices.Concat(uid, []byte{checkByte(uid...)})
+	}
+	copy(c.blocks[0][:], slices.Concat(uid, []byte{sak}, atqa[:], []byte(makersData)))
 	for block := range c.blocks {
 		if trailer, _ := locate(block); block == trailer {
 			c.blocks[block] = freshTrailer

@@ -35,6 +35,10 @@ var cardKinds = []cardKind{
 	{"ultralight", withNoError(sim.NewUltralight)},
 	{"desfire", withNoError(sim.NewDESFire)},
 	{"piv-issued", sim.NewIssuedPIV},
+	{"ntag213", withNoError(sim.NewNTAG213)},
+	{"ntag215", withNoError(sim.NewNTAG215)},
+	{"ntag216", withNoError(sim.NewNTAG216)},
+	{"type4", withNoError(sim.NewType4)},
 }
 
 func withNoError(build func() sim.Card) func() (sim.Card, error) {

@@ -2,6 +2,7 @@ package simreaders
 
 import (
 	"fmt"
+	"os"
 	"strings"
 
 	"cardbridge/sim"
@@ -37,6 +38,9 @@ func (s *Set) Load(pair string) (id int, err error) {
 	if _, err := findModel(model); err != nil {
 		return 0, err
 	}
+	if cardWithOptions.MatchString(path) && !isRecording(path) {
+		return s.Add(pair)
+	}
 	if !strings.ContainsAny(path, `./\`) {
 		if _, err := findCard(path); err != nil && path != "" {
 			return 0, fmt.Errorf("%w, or give the path of a recording, such as ./%s", err, path)
@@ -51,4 +55,10 @@ func (s *Set) Load(pair string) (id int, err error) {
 		return 0, err
 	}
 	return id, s.InsertCard(id, path, card)
+}
+
+// isRecording tells a file with a name such as "login,try=2.txt" from a card with options.
+func isRecording(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil && strings.ContainsAny(path, `./\`)
 }

@@ -41,7 +41,7 @@ type reader struct {
 func New(host driver.Host) *Set { return &Set{host: host} }
 
 // Add plugs in a new reader, given as READER:CARD or as READER alone, and returns its id. Ids
-// count from 0.
+// count from 0. Here and in the other methods, a card's name may be followed by its options.
 func (s *Set) Add(pair string) (id int, err error) {
 	modelName, card, _ := strings.Cut(pair, ":")
 	m, err := findModel(modelName)
@@ -94,12 +94,13 @@ func (s *Set) Unplug(id int) error {
 }
 
 // Insert puts a card on the interface where it belongs, replacing what is
-// there. A card that this reader has held before keeps its memory.
+// there. A card that this reader has held before, with the same options, keeps its memory.
 func (s *Set) Insert(id int, card string) error {
 	return s.with(id, func(r *reader) error { return r.insertByName(card) })
 }
 
-// Pull takes a card out, if it is in. An empty name pulls every card.
+// Pull takes a card out, if it is in. A name without options matches the card with any options,
+// and an empty name pulls every card.
 func (s *Set) Pull(id int, card string) error {
 	return s.with(id, func(r *reader) error {
 		kind, err := r.find(card)
@@ -108,7 +109,7 @@ func (s *Set) Pull(id int, card string) error {
 		}
 		// The contactless card goes first, or it would show for a moment once the contact card has gone.
 		for slot, name := range r.inserted {
-			if name == "" || card != "" && name != kind.name {
+			if name == "" || card != "" && name != kind.name && !strings.HasPrefix(name, kind.name+",") {
 				continue
 			}
 			r.inserted[slot] = ""
@@ -146,7 +147,7 @@ func (r *reader) find(card string) (cardKind, error) {
 	if r.cards[card] != nil {
 		return cardKind{name: card}, nil
 	}
-	return findCard(card)
+	return parseCard(card)
 }
 
 func (r *reader) insertByName(card string) error {

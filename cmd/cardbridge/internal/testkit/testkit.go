@@ -115,7 +115,7 @@ func (c *Controls) handle(host Host, r request, done *event) error {
 	case "unplug":
 		return host.Readers.Unplug(r.Reader)
 	case "pull":
-		return host.Readers.Pull(r.Reader, "")
+		return host.Readers.Pull(r.Reader, r.Name)
 	case "insert":
 		return host.Readers.Insert(r.Reader, r.Name)
 	case "insert-function":
