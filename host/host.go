@@ -9,6 +9,7 @@ import (
 
 	"cardbridge/host/identity"
 	"cardbridge/host/internal/fido"
+	"cardbridge/host/internal/nfc"
 	"cardbridge/internal/activity"
 	"cardbridge/internal/ratelimit"
 	"cardbridge/pcsc"
@@ -42,12 +43,16 @@ type Config struct {
 	Log *slog.Logger
 	// Identity, if set, lets pages sign in and sign without raw access.
 	Identity *identity.Service
+	// OpenPrompt opens the prompt in which the user confirms that a tag is made read-only. Without
+	// it, only sites that the policy or permissions.Config.Allow lets in can do that.
+	OpenPrompt func(ctx context.Context, view any) identity.Dialog
 }
 
 // Host serves any number of pages.
 type Host struct {
 	config Config
 	quotas quotas
+	tags   *nfc.Service
 
 	mu          sync.Mutex
 	cardWatches map[string]*cardWatch   // by reader
@@ -58,7 +63,7 @@ type Host struct {
 func New(config Config) *Host {
 	config.Log = ratelimit.Log(config.Log) // any site can cause log lines
 	config.Backend = activity.Watched(config.Backend)
-	return &Host{config: config, filters: map[string]*fido.Filter{}, quotas: quotas{limits: limitsFor(config), sites: map[permissions.Origin]*usage{}}, cardWatches: map[string]*cardWatch{}}
+	return &Host{config: config, tags: nfc.New(config.Backend), filters: map[string]*fido.Filter{}, quotas: quotas{limits: limitsFor(config), sites: map[permissions.Origin]*usage{}}, cardWatches: map[string]*cardWatch{}}
 }
 
 // Serve serves one page until it leaves or ctx ends. It returns after everything that the page
@@ -85,6 +90,7 @@ func (h *Host) serve(ctx context.Context, origin permissions.Origin, transport T
 	p := &page{
 		host: h, origin: origin, quota: quota, visit: visit(origin), transport: transport, log: h.config.Log.With("site", origin),
 		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{}, ended: map[string]bool{},
+		scans: map[string]*scan{},
 	}
 	if p.visit.Private() {
 		p.log = h.config.Log.With("site", "a private window")

@@ -13,6 +13,8 @@ import (
 const (
 	maxListed  = 256 // readers in a wait, or protocols in a connect
 	maxNesting = 32
+	// maxTagRequests is how many scans and writes one page may have in progress.
+	maxTagRequests = 32
 	// A request below smallRequest bytes does not count against the quota, so that a page can
 	// always disconnect and release.
 	smallRequest = 512
@@ -27,6 +29,7 @@ const (
 	connections
 	waits
 	requestBytes
+	tagRequests
 	resources
 )
 
@@ -44,6 +47,7 @@ func limitsFor(config Config) [resources]limit {
 		connections:  {512, 2048, "connections", "disconnect some"},
 		waits:        {2048, 12288, "waits", "name several readers in one"},
 		requestBytes: {8 << 20, 32 << 20, "bytes of unanswered requests", "wait for the answers"},
+		tagRequests:  {256, 1024, "scans and writes of tags", "abort some"},
 	}
 	if config.SystemBackend {
 		// Each of these takes a thread, and one of the 200 contexts that pcscd allows for the

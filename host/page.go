@@ -34,6 +34,8 @@ type page struct {
 	connections map[string]*connection
 	identifying bool            // a request for a certificate or a signature is in progress
 	ended       map[string]bool // the ids of the connections that the user has ended
+	scans       map[string]*scan
+	tagRequests int // the scans and writes in progress
 }
 
 // call is a request that has been accepted. run does the work and may block. done is called
@@ -58,6 +60,7 @@ func (p *page) serve(ctx context.Context) {
 		}
 	}
 	leave()
+	p.stopScans()
 	p.releaseAll()
 	// End the visit before waiting for the calls, so that a slow card cannot prolong a
 	// one-time grant.

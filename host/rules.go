@@ -80,6 +80,9 @@ func (p *page) accept(r *request) (call, error) {
 	if identity.IsOperation(r.Op) && p.host.config.Identity != nil {
 		return p.acceptIdentity(r)
 	}
+	if accept := nfcOperations[r.Op]; accept != nil {
+		return accept(p, r)
+	}
 	if r.Op == "establishContext" {
 		return p.acceptEstablish()
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"cardbridge/host/identity"
+	"cardbridge/host/internal/nfc"
 	"cardbridge/pcsc"
 )
 
@@ -38,6 +39,9 @@ type request struct {
 	Certificate []byte `json:"certificate"`
 	Algorithm   string `json:"algorithm"`
 	Description string `json:"description"`
+
+	Scan      string `json:"scan"`
+	Overwrite bool   `json:"overwrite"`
 }
 
 type readerState struct {
@@ -64,6 +68,9 @@ type reply struct {
 
 	Token      *identity.Token `json:"token,omitempty"`
 	Algorithms []string        `json:"algorithms,omitempty"`
+
+	Scan     string        `json:"scan,omitempty"`
+	Readings []nfc.Reading `json:"readings,omitempty"`
 }
 
 func encode(answer reply) []byte {
@@ -87,6 +94,7 @@ const (
 	codeBadRequest      = "BAD_REQUEST"
 	codeIdentity        = "IDENTITY"
 	codeInvalidState    = "INVALID_STATE"
+	codeNFC             = "NFC"
 	codeNotAllowed      = "NOT_ALLOWED"
 	codeVersionMismatch = "VERSION_MISMATCH"
 )

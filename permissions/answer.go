@@ -22,9 +22,9 @@ const (
 // chosen with it. If an Always cannot be stored, it is treated as Once, and the error says so.
 func (v *Visit) allow(p *prompt, answer Decision, details *AnswerDetails) (unsaved error) {
 	a, question := v.authority, p.question
-	grants := []Grant{{Origin: question.Origin, Reader: question.Reader, Decision: answer, Since: now()}}
+	grants := []Grant{{Origin: question.Origin, Reader: question.Reader, Kind: question.Kind, Decision: answer, Since: now()}}
 	for _, reader := range details.Readers {
-		if question.Reader == "" && reader != "" && !v.isReaderBlocked(reader) {
+		if question.Reader == "" && question.Kind == Raw && reader != "" && !v.isReaderBlocked(reader) {
 			grants = append(grants, Grant{Origin: question.Origin, Reader: reader, Decision: answer, Since: now()})
 		}
 	}
@@ -36,7 +36,7 @@ func (v *Visit) allow(p *prompt, answer Decision, details *AnswerDetails) (unsav
 	}
 	for _, grant := range grants {
 		if once && !v.Private() {
-			a.audit(grant.Origin, grant.Reader, string(Once))
+			a.audit(grant.Origin, grant.Reader, grant.Kind.qualify(string(Once)))
 		}
 	}
 	a.mu.Lock()
@@ -54,7 +54,7 @@ func (v *Visit) isReaderBlocked(reader string) bool {
 	a := v.authority
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return has(a.stored, Block, Question{v.origin, reader})
+	return has(a.stored, Block, Question{Origin: v.origin, Reader: reader})
 }
 
 // grantOnce adds one-time grants. It drops those for readers if no request is waiting for them

@@ -126,9 +126,9 @@ func (a *Authority) report(before, now error) {
 // wakes the requests that are waiting for a prompt. The caller must hold mu.
 func (a *Authority) recheckPasses(reason error) {
 	for _, s := range a.scopes() {
-		for origin, originState := range s.origins {
+		for _, originState := range s.origins {
 			for pass := range originState.passes {
-				if decision, _ := a.decideIn(s, Question{origin, pass.reader}); decision != Always && decision != Once {
+				if decision, _ := a.decideIn(s, pass.question()); decision != Always && decision != Once {
 					delete(originState.passes, pass)
 					pass.end(reason)
 				}
@@ -183,7 +183,7 @@ func (a *Authority) decide(q Question) (Decision, denial) { return a.decideIn(a.
 // decideIn answers a question without asking the user. It returns Always, Once, or Block with
 // the reason. It returns "" if the user has to be asked. The caller must hold mu.
 func (a *Authority) decideIn(s *scope, q Question) (Decision, denial) {
-	if decision, reason := a.overrule(q.Origin); decision != "" {
+	if decision, reason := a.overruleKind(q.Origin, q.Kind); decision != "" {
 		return decision, reason
 	}
 	stored, siteItself := a.stored, Question{Origin: q.Origin}
@@ -219,7 +219,7 @@ func (a *Authority) mayAsk(s *scope, q Question) (Decision, denial) {
 func has(grants []Grant, decision Decision, q Question) bool {
 	return slices.ContainsFunc(grants, func(g Grant) bool {
 		covers := g.AllReaders && q.Reader != "" || !g.AllReaders && g.Reader == q.Reader
-		return g.Origin == q.Origin && g.Kind == Raw && g.Decision == decision && covers && !g.expired()
+		return g.Origin == q.Origin && g.Kind == q.Kind && g.Decision == decision && covers && !g.expired()
 	})
 }
 

@@ -35,7 +35,7 @@ type Grant struct {
 	Decision   Decision  `json:"decision"`
 	Since      time.Time `json:"since,omitzero"`
 	Until      time.Time `json:"until,omitzero"`
-	// Kind is Raw in every grant but an Always for a narrower kind of access.
+	// Kind is Raw in every grant but an Always or a Once for a narrower kind of access.
 	Kind Kind `json:"kind,omitempty"`
 	// AnyCard makes a one-time grant for a reader go on after a contactless card has left, for
 	// any further contactless card. It is for badges, which are tapped and not inserted.
@@ -141,7 +141,7 @@ func (a *Authority) Put(grants ...Grant) error {
 	}
 	for _, grant := range grants {
 		if err == nil || grant.Decision == Block {
-			a.audit(grant.Origin, grant.Reader, eventFor(string(grant.Decision), err))
+			a.audit(grant.Origin, grant.Reader, eventFor(grant.Kind.qualify(string(grant.Decision)), err))
 		}
 	}
 	return err

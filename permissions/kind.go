@@ -3,7 +3,6 @@ package permissions
 import (
 	"context"
 	"fmt"
-	"slices"
 )
 
 // Kind is a kind of access. A grant of one kind gives nothing of another, but a block of a site
@@ -16,6 +15,8 @@ const (
 	Raw Kind = ""
 	// Identity lets a site ask for a certificate or a signature, each of which the user confirms.
 	Identity Kind = "identity"
+	// NFC lets a site read and write the NDEF records of tags, on any reader.
+	NFC Kind = "nfc"
 )
 
 // ParseKind reads a kind as a person writes it.
@@ -23,20 +24,27 @@ func ParseKind(text string) (Kind, error) {
 	switch text {
 	case "", "raw":
 		return Raw, nil
-	case string(Identity):
-		return Identity, nil
+	case string(Identity), string(NFC):
+		return Kind(text), nil
 	}
-	return "", fmt.Errorf("there is no kind of access %q; choose raw or identity", text)
+	return "", fmt.Errorf("there is no kind of access %q; choose raw, identity or nfc", text)
 }
 
-// decideKind is decideIn for a kind other than Raw, which has no one-time grants and no
-// readers. The caller must hold mu.
+// qualify adds a narrower kind to an event of the audit log, as in "always-nfc".
+func (k Kind) qualify(event string) string {
+	if k == Raw {
+		return event
+	}
+	return event + "-" + string(k)
+}
+
+// decideKind is decideIn for a confirmation. It returns Always if the site has a grant of this
+// kind, even a one-time grant. The caller must hold mu.
 func (a *Authority) decideKind(s *scope, origin Origin, kind Kind) (Decision, denial) {
 	question := Question{Origin: origin}
 	decision, why := a.overruleKind(origin, kind)
-	granted := !s.private && slices.ContainsFunc(a.stored, func(g Grant) bool {
-		return g.Origin == origin && g.Kind == kind && g.Decision == Always && !g.expired()
-	})
+	ofKind := Question{Origin: origin, Kind: kind}
+	granted := !s.private && has(a.stored, Always, ofKind) || has(s.grants, Once, ofKind)
 	if decision == "" && granted && !isBlocked(a.stored, question) {
 		decision = Always
 	}

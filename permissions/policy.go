@@ -21,9 +21,10 @@ type Policy struct {
 	// KeepCardState lists the sites for which a card is never reset before use, so that they
 	// can use whatever another site or program has unlocked. It does not grant them access.
 	KeepCardState []Origin `json:"keepCardState,omitempty"`
-	// Raw and Identity are rules for one kind of access. The settings above cover all kinds.
+	// Raw, Identity and NFC are rules for one kind of access. The settings above cover all kinds.
 	Raw      KindPolicy `json:"raw,omitzero"`
 	Identity KindPolicy `json:"identity,omitzero"`
+	NFC      KindPolicy `json:"nfc,omitzero"`
 	// PKCS11 lists the paths of PKCS#11 modules in which to look for certificates.
 	PKCS11 []string `json:"pkcs11,omitempty"`
 }
@@ -54,8 +55,11 @@ func (p *Pass) KeepsCardState() bool {
 }
 
 func (p Policy) forKind(kind Kind) KindPolicy {
-	if kind == Identity {
+	switch kind {
+	case Identity:
 		return p.Identity
+	case NFC:
+		return p.NFC
 	}
 	return p.Raw
 }

@@ -105,6 +105,8 @@ func (p *policyParser) member(name json.Token) error {
 		return p.kind(name, &p.policy.Raw)
 	case "identity":
 		return p.kind(name, &p.policy.Identity)
+	case "nfc":
+		return p.kind(name, &p.policy.NFC)
 	case "pkcs11":
 		return p.modules()
 	case "blockOthers":
@@ -116,7 +118,7 @@ func (p *policyParser) member(name json.Token) error {
 	case "isolatedAppsOnly":
 		return p.flag(name, &p.policy.IsolatedAppsOnly)
 	}
-	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState, raw, identity, pkcs11 or vendorEscapes", name)
+	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState, raw, identity, nfc, pkcs11 or vendorEscapes", name)
 }
 
 func (p *policyParser) flag(name json.Token, into *bool) error {

@@ -39,8 +39,8 @@ func (a *Authority) isWithdrawnInPrivate(p *Pass) bool {
 	if !p.visit.Private() {
 		return false
 	}
-	question := Question{p.visit.origin, p.reader}
-	if decision, _ := a.overrule(question.Origin); decision != "" {
+	question := p.question()
+	if decision, _ := a.overruleKind(question.Origin, question.Kind); decision != "" {
 		return decision == Block
 	}
 	return !p.once || isBlocked(a.private.grants, question)

@@ -90,6 +90,9 @@ func (v *Visit) ask(life context.Context, p *prompt) {
 	p.answered = err == nil
 	a.mu.Unlock()
 	grant := "cardbridge permissions grant " + string(v.origin) + " --all-readers"
+	if kind := p.question.Kind; kind != Raw {
+		grant = "cardbridge permissions grant " + string(v.origin) + " --kind " + string(kind)
+	}
 	var refusal, unsaved error
 	switch {
 	case life.Err() != nil && answer == "":

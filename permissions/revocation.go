@@ -49,10 +49,10 @@ func (a *Authority) announceRevoked(matches func(*Pass) bool) {
 func (a *Authority) isWithdrawn(p *Pass) bool {
 	origin := p.visit.origin
 	if !p.once {
-		decision, _ := a.decide(Question{origin, p.reader})
+		decision, _ := a.decide(p.question())
 		return decision != Always && decision != Once
 	}
-	if decision, _ := a.overrule(origin); decision != "" {
+	if decision, _ := a.overruleKind(origin, p.kind); decision != "" {
 		return decision == Block
 	}
 	return slices.ContainsFunc(a.stored, func(g Grant) bool {

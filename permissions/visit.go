@@ -6,6 +6,8 @@ import "context"
 type Question struct {
 	Origin Origin
 	Reader string
+	// Kind is Raw, or NFC in a request to read and write tags, which names no reader.
+	Kind Kind
 }
 
 // Visit represents one open page, from when it connects until it closes. The page asks for
@@ -47,7 +49,16 @@ func (v *Visit) End() {
 // Request asks for permission to see the readers or, given a reader, to use that reader. It
 // may wait for the user to answer a prompt. Its errors are safe to show to the site.
 func (v *Visit) Request(ctx context.Context, reader string) (*Pass, error) {
-	a, question := v.authority, Question{v.origin, reader}
+	return v.request(ctx, Question{Origin: v.origin, Reader: reader})
+}
+
+// RequestNFC is like [Visit.Request], for permission to read and write tags.
+func (v *Visit) RequestNFC(ctx context.Context) (*Pass, error) {
+	return v.request(ctx, Question{Origin: v.origin, Kind: NFC})
+}
+
+func (v *Visit) request(ctx context.Context, question Question) (*Pass, error) {
+	a := v.authority
 	var logged string
 	defer func() { v.logRefusal(logged) }() // runs after mu is unlocked
 	a.mu.Lock()
@@ -59,7 +70,7 @@ func (v *Visit) Request(ctx context.Context, reader string) (*Pass, error) {
 	for waited := false; waited || ctx.Err() == nil; waited = true {
 		switch decision, why := a.decideIn(v.scope, question); decision {
 		case Always, Once:
-			return v.issue(reader, decision), nil
+			return v.issue(question, decision), nil
 		case Block:
 			logged = why.detail
 			return nil, why.refusal
@@ -102,17 +113,30 @@ func (v *Visit) logRefusal(reason string) {
 type Pass struct {
 	visit  *Visit
 	reader string
+	kind   Kind
 	once   bool
 	life   context.Context
 	end    context.CancelCauseFunc
 }
 
 // issue creates a pass. The caller must hold mu.
-func (v *Visit) issue(reader string, decision Decision) *Pass {
-	pass := &Pass{visit: v, reader: reader, once: decision == Once}
+func (v *Visit) issue(question Question, decision Decision) *Pass {
+	pass := &Pass{visit: v, reader: question.Reader, kind: question.Kind, once: decision == Once}
 	pass.life, pass.end = context.WithCancelCause(context.Background())
 	v.originState.passes[pass] = struct{}{}
 	return pass
+}
+
+func (p *Pass) question() Question { return Question{p.visit.origin, p.reader, p.kind} }
+
+// Preapproved reports whether the policy or Config.Allow lets the site in, and not merely a
+// grant of the user's.
+func (p *Pass) Preapproved() bool {
+	a := p.visit.authority
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	decision, _ := a.overruleKind(p.visit.origin, p.kind)
+	return decision == Always
 }
 
 // Once reports whether the pass comes from a one-time grant.

@@ -92,7 +92,7 @@ func grantCommand(asJSON *bool) *cobra.Command {
 		return c.authority.Put(grants...)
 	})
 	cmd.Flags().BoolVar(&all, "all-readers", false, "let it use every reader")
-	cmd.Flags().StringVar(&kindName, "kind", "raw", "the `KIND` of access: raw (any command), or identity (signatures that you confirm)")
+	cmd.Flags().StringVar(&kindName, "kind", "raw", "the `KIND` of access: raw (any command), identity (signatures that you confirm), or nfc (the records of tags)")
 	cmd.MarkFlagsMutuallyExclusive("reader", "all-readers")
 	return cmd
 }

@@ -22,7 +22,7 @@ type consent struct {
 // consentView is that question as a window shows it.
 type consentView struct {
 	// Kind is "site" for the first question, which offers all readers, or "reader" for a
-	// question about the one in Readers.
+	// question about the one in Readers. It is "nfc" for the question about tags, which lists none.
 	Kind    string              `json:"kind"`
 	Origin  permissions.Origin  `json:"origin"`
 	Private bool                `json:"private,omitempty"`
@@ -31,7 +31,9 @@ type consentView struct {
 
 func (c *consent) view() consentView {
 	v := consentView{Kind: "site", Origin: c.question.Origin, Private: c.asking.Private, Readers: []readerinfo.Reader{}}
-	if name := c.question.Reader; name != "" {
+	if c.question.Kind == permissions.NFC {
+		v.Kind = "nfc"
+	} else if name := c.question.Reader; name != "" {
 		v.Kind, v.Readers = "reader", []readerinfo.Reader{{Name: escape.Text(name), RealName: name, Card: readerinfo.Unchecked}}
 	}
 	c.mu.Lock()

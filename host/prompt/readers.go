@@ -24,7 +24,7 @@ func (p *Prompter) ShowReaders(status, backend pcsc.ResourceManager) {
 
 // followReaders keeps the prompt's readers current until ctx ends. It returns once they are known.
 func (p *Prompter) followReaders(ctx context.Context, c *consent) {
-	if p.status == nil {
+	if p.status == nil || c.question.Kind != permissions.Raw {
 		return
 	}
 	listed := make(chan struct{})

@@ -44,6 +44,8 @@ const (
 	programKind
 	// revocationKind is the short connection on which a revoked site's card is reset.
 	revocationKind
+	// tagKind is the host's own reading and writing of tags. See [WithTagAccess].
+	tagKind
 )
 
 // owner is whose state a card may hold. All native programs are one owner, and so are all consoles.
@@ -67,6 +69,12 @@ func WithSite(ctx context.Context, site *Site) context.Context {
 
 // WithNativeProgram makes a connection that is opened with the returned context a native program's.
 func WithNativeProgram(ctx context.Context) context.Context { return withKind(ctx, programKind) }
+
+// WithTagAccess is for a connection that reads or writes a tag for pages. Nobody chose the card,
+// so it may be one that another client has unlocked. While the card holds another client's
+// state, every command fails with [pcsc.ErrSharingViolation]. Only a storage card, whose state
+// is no more than a key's authentication, is reset instead, if that client has gone.
+func WithTagAccess(ctx context.Context) context.Context { return withKind(ctx, tagKind) }
 
 func withKind(ctx context.Context, k kind) context.Context {
 	return context.WithValue(ctx, clientKey{}, client{owner: owner{kind: k}})

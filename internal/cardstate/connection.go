@@ -72,7 +72,7 @@ func (c *connection) Transmit(ctx context.Context, protocol pcsc.Protocol, comma
 		return nil, err
 	}
 	err = c.inTurn(ctx, func() error {
-		if err := c.standingFailure(); err != nil {
+		if err := cmp.Or(c.standingFailure(), c.reader.checkTagAccess(c)); err != nil {
 			return err
 		}
 		if err := c.knownNews(ctx); err != nil {

@@ -201,10 +201,35 @@ func (r *reader) needsHandover(c *connection) bool {
 		return false
 	case c.kind == revocationKind:
 		return r.revokedState() != nil
+	case c.kind == tagKind:
+		return c.isOpening() && r.storage && r.holdsForeignState(c) && !r.hasConnectedSite()
 	case c.kind != siteKind:
 		return false
 	}
 	return (r.holdsForeignState(c) || r.mayHoldUnseenState(c)) && !c.site.KeepsState()
+}
+
+// hasConnectedSite needs mu.
+func (r *reader) hasConnectedSite() bool {
+	for _, part := range r.owners {
+		if len(part.connections) > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// checkTagAccess refuses a command for a tag if the card holds another client's state.
+func (r *reader) checkTagAccess(c *connection) error {
+	if c.kind != tagKind {
+		return nil
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.holdsForeignState(c) {
+		return pcsc.ErrSharingViolation
+	}
+	return nil
 }
 
 // holdsForeignState needs mu.

@@ -101,7 +101,7 @@ func (reservedError) Error() string { return "the card is reserved" }
 
 // checkReservation needs the turn.
 func (c *connection) checkReservation() error {
-	if c.site == nil {
+	if c.site == nil && c.kind != tagKind {
 		return nil
 	}
 	t := c.tracker

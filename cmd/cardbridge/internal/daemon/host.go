@@ -43,7 +43,11 @@ func (d *Daemon) openPermissions() error {
 
 // openHost makes the one host that both the WebSocket and the extension lead to.
 func (d *Daemon) openHost() error {
-	d.web = webConfig(host.Config{Backend: d.watched, SystemBackend: d.readers.Manager == nil, Authority: d.authority, Log: d.config.Log, Identity: d.newIdentity()})
+	config := host.Config{Backend: d.watched, SystemBackend: d.readers.Manager == nil, Authority: d.authority, Log: d.config.Log, Identity: d.newIdentity()}
+	if config.OpenPrompt = d.config.Confirm; config.OpenPrompt == nil {
+		config.OpenPrompt = promptOpener(d.prompter)
+	}
+	d.web = webConfig(config)
 	d.web.Pages, d.web.Certificate = d.pages, d.config.Certificate
 	return nil
 }

@@ -1,0 +1,143 @@
+package nfc
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"cardbridge/internal/notify"
+	"cardbridge/internal/provider/ndef"
+)
+
+// These bound a scan's queue. A full one still fits into a native message of 1 MiB.
+const (
+	maxQueued      = 1024
+	maxQueuedBytes = 512 << 10
+)
+
+// Reading is the outcome of one tap.
+type Reading struct {
+	Serial []byte `json:"serial,omitzero"`
+	// Data is a well-formed NDEF message, or empty for a tag that has none.
+	Data  []byte `json:"data,omitzero"`
+	Error string `json:"error,omitempty"`
+}
+
+var overflow = Reading{Error: "taps were dropped because the page did not take them in time"}
+
+// Scan queues the taps for one page.
+type Scan struct {
+	service *Service
+	leave   func()
+	added   notify.Signal
+
+	mu    sync.Mutex // taken after the service's
+	queue []Reading
+	bytes int
+}
+
+// Scan starts a scan, whose first readings are of the tags that are already there. The caller
+// must Stop it.
+func (s *Service) Scan(ctx context.Context) (*Scan, error) {
+	leave, err := s.join(ctx)
+	if err != nil {
+		return nil, err
+	}
+	scan := &Scan{service: s, leave: leave}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.scans[scan] = struct{}{}
+	for _, known := range s.watch.slots {
+		if known.tap != nil {
+			s.queueRead(known.tap, scan, false)
+		}
+	}
+	return scan, nil
+}
+
+// Stop ends the scan. Call it once.
+func (scan *Scan) Stop() {
+	s := scan.service
+	s.mu.Lock()
+	delete(s.scans, scan)
+	for _, known := range s.watch.slots {
+		if known.tap != nil {
+			delete(known.tap.audience, scan)
+		}
+	}
+	s.mu.Unlock()
+	scan.leave()
+}
+
+// Next waits for a tap, and returns all that are queued.
+func (scan *Scan) Next(ctx context.Context) ([]Reading, error) {
+	for ctx.Err() == nil {
+		added := scan.added.Next()
+		scan.mu.Lock()
+		readings := scan.queue
+		scan.queue, scan.bytes = nil, 0
+		scan.mu.Unlock()
+		if len(readings) > 0 {
+			return readings, nil
+		}
+		select {
+		case <-added:
+		case <-ctx.Done():
+		}
+	}
+	return nil, context.Cause(ctx)
+}
+
+func (scan *Scan) add(reading Reading) {
+	scan.mu.Lock()
+	defer scan.mu.Unlock()
+	count := len(scan.queue)
+	if count < maxQueued && scan.bytes+len(reading.Data) <= maxQueuedBytes {
+		scan.queue = append(scan.queue, reading)
+		scan.bytes += len(reading.Data)
+	} else if count == 0 || scan.queue[count-1].Error != overflow.Error {
+		scan.queue = append(scan.queue, overflow)
+	}
+	scan.added.Raise()
+}
+
+// queueRead reads the tag for scan, and for all others that ask before the read begins.
+// sawArrival says that the tag came during the scan. The caller must hold mu.
+func (s *Service) queueRead(t *tap, scan *Scan, sawArrival bool) {
+	if t.audience == nil {
+		t.audience = map[*Scan]bool{}
+		s.queue(t.reader, func() { s.read(t) })
+	}
+	t.audience[scan] = sawArrival
+}
+
+func (s *Service) read(t *tap) {
+	s.mu.Lock()
+	audience := t.audience
+	t.audience = nil
+	s.mu.Unlock()
+	if len(audience) == 0 {
+		return
+	}
+	var reading Reading
+	err := s.withTag(t.life, t, func(ctx context.Context, tag ndef.Tag) error {
+		message, err := tag.Read(ctx)
+		if err == nil && len(message) > 0 {
+			if _, err := ndef.Parse(message); err != nil {
+				return errUnsupported
+			}
+		}
+		// The copies are never nil, so that the page gets both members even if they are empty.
+		reading = Reading{Serial: append([]byte{}, tag.UID()...), Data: append([]byte{}, message...)}
+		return err
+	})
+	if err != nil {
+		reading = Reading{Error: asFailure(err).Error()}
+	}
+	for scan, sawArrival := range audience {
+		// A tag that had just left when a scan began is none of that scan's taps.
+		if sawArrival || !errors.Is(err, errGone) {
+			scan.add(reading)
+		}
+	}
+}
