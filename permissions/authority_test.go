@@ -74,7 +74,7 @@ func (u *user) answer(v *Visit, reader string, answer Decision) error {
 	result := request(u.Context(), v, reader)
 	require.Len(u, u.prompts, 1)
 	p := <-u.prompts
-	require.Equal(u, Question{v.origin, reader}, p.Question)
+	require.Equal(u, Question{Origin: v.origin, Reader: reader}, p.Question)
 	p.answer <- answer
 	return <-result
 }
@@ -84,7 +84,7 @@ func (u *user) standing(origin Origin, reader string) string {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.load(false)
-	decision, _ := u.decide(Question{origin, reader})
+	decision, _ := u.decide(Question{Origin: origin, Reader: reader})
 	return map[Decision]string{Always: "allowed", Once: "allowed", Block: "refused", "": "asked"}[decision]
 }
 

@@ -49,7 +49,14 @@ export interface IdentityView {
   attempts: number;
 }
 
-export type View = AccessView | IdentityView;
+/** "nfc" asks whether a site may use tags, and "nfc-lock" whether it may make one read-only. */
+export interface NfcView {
+  kind: "nfc" | "nfc-lock";
+  origin: string;
+  private?: boolean;
+}
+
+export type View = AccessView | IdentityView | NfcView;
 
 export type Decision = "once" | "always" | "refuse" | "block";
 

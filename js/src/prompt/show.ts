@@ -6,6 +6,7 @@ import { markLanguage, translator } from "../i18n/index.ts";
 import { drawAccess } from "./access.ts";
 import { drawFailure, drawIdentity } from "./identity.ts";
 import { type Answer, type Message, OVER, type View } from "./messages.ts";
+import { drawNfc } from "./nfc.ts";
 
 /** Draws an empty question into `parent`, and returns the function that fills it in from each view of its kind. */
 type Draw<Of> = (parent: HTMLElement, answer: (answer: Answer) => void, first: Of) => (view: Of) => void;
@@ -15,6 +16,8 @@ const KINDS: { [Kind in View["kind"]]: Draw<View & { kind: Kind }> } = {
   site: drawAccess,
   reader: drawAccess,
   identity: drawIdentity,
+  nfc: drawNfc,
+  "nfc-lock": drawNfc,
 };
 
 const t = translator(messages);

@@ -48,6 +48,8 @@ type Config struct {
 	// Confirm, if set, takes the place of the prompt for a certificate or a PIN. PKCS#11 is then
 	// not used, because a module could reach cards that are not among the backend's.
 	Confirm func(ctx context.Context, view any) identity.Dialog
+	// confirmLock, if set, takes the place of the prompt before a tag is made read-only.
+	confirmLock func(ctx context.Context, view any) identity.Dialog
 	// Modules lists PKCS#11 modules, besides OpenSC's and the policy's.
 	Modules []string
 	// PCSCSocket, if set, is the path at which programs that use libpcsclite are served.

@@ -44,7 +44,7 @@ func (d *Daemon) openPermissions() error {
 // openHost makes the one host that both the WebSocket and the extension lead to.
 func (d *Daemon) openHost() error {
 	config := host.Config{Backend: d.watched, SystemBackend: d.readers.Manager == nil, Authority: d.authority, Log: d.config.Log, Identity: d.newIdentity()}
-	if config.OpenPrompt = d.config.Confirm; config.OpenPrompt == nil {
+	if config.OpenPrompt = d.config.confirmLock; config.OpenPrompt == nil {
 		config.OpenPrompt = promptOpener(d.prompter)
 	}
 	d.web = webConfig(config)

@@ -23,7 +23,7 @@ func RunForTestKit(ctx context.Context, config Config, in io.Reader, out io.Writ
 	defer func() { err = errors.Join(err, os.RemoveAll(config.Home)) }()
 	controls := testkit.New(out)
 	config.Backend.NoDefaultSim, config.Ask, config.Log = true, controls.Refuse, NewLog(controls)
-	config.Confirm = controls.OpenPrompt
+	config.Confirm, config.confirmLock = controls.OpenPrompt, controls.ConfirmLock
 	d, err := Open(ctx, config)
 	if err != nil {
 		return err

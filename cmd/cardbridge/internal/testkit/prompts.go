@@ -30,6 +30,14 @@ func (c *Controls) OpenPrompt(_ context.Context, view any) identity.Dialog {
 	return p
 }
 
+// ConfirmLock is used in place of the prompt before a tag is made read-only. It confirms, because
+// only a site that the kit has allowed gets this far, and the tag is a simulated one.
+func (c *Controls) ConfirmLock(context.Context, any) identity.Dialog {
+	p := &kitPrompt{controls: c, answers: make(chan prompt.Answer, 1)}
+	p.answers <- prompt.Answer{Answer: "confirm"}
+	return p
+}
+
 // handlePrompt drops an answer to a prompt that has closed, or that has yet to take the last one.
 func (c *Controls) handlePrompt(r request) {
 	c.mu.Lock()

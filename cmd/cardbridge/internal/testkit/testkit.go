@@ -103,6 +103,7 @@ func (c *Controls) handle(host Host, r request, done *event) error {
 		}
 		return host.Authority.Put(
 			permissions.Grant{Origin: origin, Decision: permissions.Always},
+			permissions.Grant{Origin: origin, Decision: permissions.Always, Kind: permissions.NFC},
 			permissions.Grant{Origin: origin, Decision: permissions.Always, AllReaders: true})
 	case "root-certificate":
 		root, err := sim.RootCertificate()
