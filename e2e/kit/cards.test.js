@@ -161,3 +161,37 @@ test("a recording replays with any PIN, and a difference comes out of stop()", a
   assert.equal(await send("0020008008393939393939FFFF"), "9000");
   await assert.rejects(host.stop(), { message: /piv-v1.txt, line \d+: expected 00 20 00 80, but got 00 20 00 80 \*$/ });
 });
+
+test("a tap lasts its time, takes only its own card, and leaves the card's memory", async (t) => {
+  const tag = "ntag213,uid=04:11:22:33:44:55:66,text=Grüße, a=b";
+  const { reader, page, send } = await open(t, `prox-su:${tag}`);
+  assert.equal(await send("FFCA000000"), "041122334455669000");
+  assert.equal(await send("FFD600200401020304"), "9000");
+  await reader.pull();
+  await reader.insert("piv");
+  const states = () =>
+    page.evaluate(async () => {
+      window.card = undefined;
+      const asked = (await context.listReaders()).map((readerName) => ({
+        readerName,
+        currentState: { unaware: true },
+      }));
+      return (await context.getStatusChange(asked)).map(({ eventState, eventCount }) => [
+        eventState.present,
+        eventCount,
+      ]);
+    });
+  const [[, count], sam] = await states();
+  assert.equal(sam[0], true);
+
+  const start = performance.now();
+  await reader.tap(tag, 100);
+  assert.ok(performance.now() - start >= 99);
+  await reader.tap({ atr: "3B 80 80 01 01", transmit: () => "90 00" }, 0);
+  assert.deepEqual(await states(), [[false, count + 4], sam]);
+
+  await reader.insert(tag);
+  assert.equal(await send("FFB0002004"), "010203049000");
+  await assert.rejects(reader.tap(tag, "long"), /A tap's time must be from 0/);
+  await assert.rejects(reader.tap(`ntag213,text=${"a".repeat(200)}`), /this tag holds 137/);
+});

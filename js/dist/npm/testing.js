@@ -62,9 +62,11 @@ var Problems = class {
 
 // src/testing/reader.ts
 import { resolve } from "node:path";
+import { setTimeout as wait } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 var MAX_ATR = 33;
 var MAX_DELAY_MS = 2 ** 31 - 1;
+var DEFAULT_TAP_MS = 500;
 async function plugReader(session, pair) {
   const { reader, names = [] } = await session.child.ask({ op: "add", name: pair });
   const ask = async (request) => void await session.child.ask(request);
@@ -73,6 +75,13 @@ async function plugReader(session, pair) {
     unplug: () => ask({ op: "unplug", reader }),
     plug: () => ask({ op: "plug", reader }),
     insert: async (card) => ask(insertion(session, reader, card)),
+    async tap(card, milliseconds = DEFAULT_TAP_MS) {
+      checkDuration("A tap's time", milliseconds);
+      const request = insertion(session, reader, card);
+      await ask(request);
+      await wait(milliseconds);
+      await ask({ op: "pull", reader, name: insertedName(request) });
+    },
     pull: () => ask({ op: "pull", reader }),
     setFault: async (fault = {}) => ask({ op: "set-fault", reader, ...checkFault(fault) }),
     queueFault: async (fault) => ask({ op: "queue-fault", reader, ...checkFault(fault) }),
@@ -101,12 +110,19 @@ function insertion(session, reader, card) {
   }
   return { op: "insert-function", reader, card: session.addCard(card), bytes };
 }
+function insertedName(request) {
+  if (request.op === "insert") return request.name;
+  return request.op === "insert-recording" ? "recording" : "function";
+}
+function checkDuration(what, value) {
+  if (typeof value !== "number" || !(value >= 0 && value <= MAX_DELAY_MS)) {
+    throw wrong(what, `from 0 to ${MAX_DELAY_MS} milliseconds`, value);
+  }
+}
 function checkFault(fault) {
   checkOptions("A fault", fault, ["delay", "kind"]);
   const { delay = 0, kind } = fault;
-  if (typeof delay !== "number" || !(delay >= 0 && delay <= MAX_DELAY_MS)) {
-    throw wrong("delay", `from 0 to ${MAX_DELAY_MS} milliseconds`, delay);
-  }
+  checkDuration("delay", delay);
   return { name: kind === void 0 ? "" : toText("kind", kind, "failed"), delay };
 }
 

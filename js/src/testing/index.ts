@@ -12,6 +12,7 @@ export type {
   Bytes,
   Card,
   CardName,
+  CardWithOptions,
   CustomCard,
   Exchange,
   Fault,

@@ -8,7 +8,8 @@ export type Request =
   | { op: "sync" | "root-certificate" | "answer-prompts" }
   | { op: "answer-prompt"; prompt: number; answer: WireAnswer }
   | { op: "allow" | "add"; name: string }
-  | { op: "plug" | "unplug" | "pull"; reader: number }
+  | { op: "plug" | "unplug"; reader: number }
+  | { op: "pull"; reader: number; name?: string }
   | { op: "insert" | "insert-recording"; reader: number; name: string }
   | { op: "insert-function"; reader: number; card: number; bytes: string }
   | { op: "set-fault" | "queue-fault"; reader: number; name: string; delay: number };

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { setTimeout as wait } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { checkOptions, toHex, toText, wrong } from "./check.ts";
 import type { Request } from "./messages.ts";
@@ -7,6 +8,7 @@ import type { Card, Fault, Reader } from "./types.ts";
 
 const MAX_ATR = 33; // ISO/IEC 7816-3, 8.2.1
 const MAX_DELAY_MS = 2 ** 31 - 1; // This is also the limit of setTimeout.
+const DEFAULT_TAP_MS = 500;
 
 export async function plugReader(session: Session, pair: string): Promise<Reader> {
   const { reader, names = [] } = await session.child.ask({ op: "add", name: pair });
@@ -16,6 +18,13 @@ export async function plugReader(session: Session, pair: string): Promise<Reader
     unplug: () => ask({ op: "unplug", reader }),
     plug: () => ask({ op: "plug", reader }),
     insert: async (card) => ask(insertion(session, reader, card)),
+    async tap(card, milliseconds = DEFAULT_TAP_MS) {
+      checkDuration("A tap's time", milliseconds);
+      const request = insertion(session, reader, card);
+      await ask(request);
+      await wait(milliseconds);
+      await ask({ op: "pull", reader, name: insertedName(request) });
+    },
     pull: () => ask({ op: "pull", reader }),
     setFault: async (fault = {}) => ask({ op: "set-fault", reader, ...checkFault(fault) }),
     queueFault: async (fault) => ask({ op: "queue-fault", reader, ...checkFault(fault) }),
@@ -46,11 +55,21 @@ function insertion(session: Session, reader: number, card: Card): Request {
   return { op: "insert-function", reader, card: session.addCard(card), bytes };
 }
 
+/** The name under which the host holds an inserted card. Pulling by name leaves a Prox reader's other card in. */
+function insertedName(request: Request): string {
+  if (request.op === "insert") return request.name;
+  return request.op === "insert-recording" ? "recording" : "function";
+}
+
+function checkDuration(what: string, value: unknown): void {
+  if (typeof value !== "number" || !(value >= 0 && value <= MAX_DELAY_MS)) {
+    throw wrong(what, `from 0 to ${MAX_DELAY_MS} milliseconds`, value);
+  }
+}
+
 function checkFault(fault: Fault): { name: string; delay: number } {
   checkOptions("A fault", fault, ["delay", "kind"]);
   const { delay = 0, kind } = fault;
-  if (typeof delay !== "number" || !(delay >= 0 && delay <= MAX_DELAY_MS)) {
-    throw wrong("delay", `from 0 to ${MAX_DELAY_MS} milliseconds`, delay);
-  }
+  checkDuration("delay", delay);
   return { name: kind === undefined ? "" : toText("kind", kind, "failed"), delay };
 }

@@ -1,5 +1,5 @@
 import type { Host, HostOptions } from "./types.js";
-export type { Bytes, Card, CardName, CustomCard, Exchange, Fault, Host, HostOptions, Prompt, PromptAnswer, PromptCertificate, PromptFunction, Reader, Transmit, } from "./types.js";
+export type { Bytes, Card, CardName, CardWithOptions, CustomCard, Exchange, Fault, Host, HostOptions, Prompt, PromptAnswer, PromptCertificate, PromptFunction, Reader, Transmit, } from "./types.js";
 /** Starts a host on a free port. It opens no prompt, and shares nothing with the user's own cardbridge. */
 export declare function startHost(options?: HostOptions): Promise<Host>;
 /** Runs `use` with a host, and stops the host however `use` ends. */

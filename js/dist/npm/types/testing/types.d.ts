@@ -13,9 +13,11 @@ export interface CustomCard {
     /** Called at each power-up and reset. */
     reset?: () => unknown;
 }
-export type CardName = "piv" | "piv-issued" | "mifare-1k" | "mifare-4k" | "mifare-mini" | "ultralight" | "desfire";
+export type CardName = "piv" | "piv-issued" | "mifare-1k" | "mifare-4k" | "mifare-mini" | "ultralight" | "desfire" | "ntag213" | "ntag215" | "ntag216" | "type4";
+/** A contactless card with any of `uid=`, `url=` and `text=`, such as `"ntag213,url=https://example.org/"`. */
+export type CardWithOptions = `${CardName},${"uid" | "url" | "text"}=${string}`;
 /** A recording is the path of a file from `cardbridge serve --record` or `cardbridge send --record`. */
-export type Card = CardName | Transmit | CustomCard | {
+export type Card = CardName | CardWithOptions | Transmit | CustomCard | {
     recording: string | {
         href: string;
     };
@@ -44,8 +46,16 @@ export interface Reader {
     /** Unplugs the reader, which keeps its cards. */
     unplug(): Promise<void>;
     plug(): Promise<void>;
-    /** Replaces the card, and resolves once pages can see it. A named card that was here before has kept its memory. */
+    /**
+     * Replaces the card, and resolves once pages can see it. A named card that was here before, with the same options,
+     * has kept its memory.
+     */
     insert(card: Card): Promise<void>;
+    /**
+     * Inserts a card as `insert` does, pulls it after `milliseconds` (500 by default), and resolves once it has gone.
+     * Give the same name and options again to tap the same card, with what was written to it.
+     */
+    tap(card: Card, milliseconds?: number): Promise<void>;
     /** Pulls every card, even in the middle of a command. */
     pull(): Promise<void>;
     /** Applies a fault to all commands from now on. With no argument, ends it. */
