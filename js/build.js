@@ -22,7 +22,7 @@ const forBrowsers = {
 async function extensionFiles() {
   const files = await readdir(join(root, "src/extension"));
   const pages = files.filter((file) => file.endsWith(".html")).map((file) => parse(file).name);
-  const entries = ["page", "content", "background", ...pages];
+  const entries = ["page", "nfc", "content", "background", ...pages];
   return files.filter((file) => file.endsWith(".png") || entries.includes(parse(file).name)).sort();
 }
 
@@ -56,6 +56,7 @@ const modules = await build({
     { in: "src/package/index.ts", out: "npm/index" },
     { in: "src/pick-card/index.ts", out: "npm/pick-card" },
     { in: "src/identity/index.ts", out: "npm/identity" },
+    { in: "src/nfc/index.ts", out: "npm/nfc" },
   ],
 });
 
@@ -124,7 +125,7 @@ const outputFiles = [
   await verifier(),
   ...(await declarations("js/src/verify/tsconfig.json", ["verify/index"])),
   ...(await declarations("js/src/testing/tsconfig.json", ["testing/index"])),
-  ...(await declarations("tsconfig.json", ["api", "package/index", "pick-card/index", "identity/index"])),
+  ...(await declarations("tsconfig.json", ["api", "package/index", "pick-card/index", "identity/index", "nfc/index"])),
 ];
 
 async function staleFiles() {

@@ -135,11 +135,12 @@ func checkOurs(folder string) error {
 type object = map[string]any
 
 func (e Extension) manifest(families []family) object {
-	// The isolated script runs only in the top frame, and serves the other frames from there.
-	script := func(file, world string) object {
+	// The isolated script runs only in the top frame, and serves the other frames from there. Web NFC
+	// is for the top frame only, so it has a script of its own, which costs the other frames nothing.
+	script := func(file, world string, allFrames bool) object {
 		return object{
 			"js": []string{file}, "world": world, "matches": []string{"*://*/*"},
-			"run_at": "document_start", "all_frames": world == "MAIN", "match_origin_as_fallback": true,
+			"run_at": "document_start", "all_frames": allFrames, "match_origin_as_fallback": true,
 		}
 	}
 	background := object{}
@@ -154,7 +155,7 @@ func (e Extension) manifest(families []family) object {
 		"action":           object{"default_popup": "popup.html", "default_title": "cardbridge"},
 		"permissions":      []string{"nativeMessaging", "storage"},
 		"background":       background,
-		"content_scripts":  []object{script("content.js", "ISOLATED"), script("page.js", "MAIN")},
+		"content_scripts":  []object{script("content.js", "ISOLATED", false), script("page.js", "MAIN", true), script("nfc.js", "MAIN", false)},
 	}
 	for _, f := range families {
 		if f == chromium {

@@ -123,7 +123,7 @@ func chromiumWithScripts(b *testing.B, change func(folder string)) *rig.Tab {
 // emptyScripts leaves only what the browser spends on injecting content scripts, whatever they hold.
 func emptyScripts(b *testing.B) func(folder string) {
 	return func(folder string) {
-		for _, name := range []string{"page.js", "content.js"} {
+		for _, name := range []string{"page.js", "nfc.js", "content.js"} {
 			require.NoError(b, os.WriteFile(filepath.Join(folder, name), []byte(";"), 0o600))
 		}
 	}

@@ -28,15 +28,11 @@ export function defineAttribute(prototype: object, name: string, read: (receiver
   Object.defineProperties(prototype, Object.getOwnPropertyDescriptors(holder));
 }
 
-export function defineInterface<State, Instance>(
-  name: string,
-  operations: Record<keyof Instance, Operation<State>>,
-): Interface<State, Instance> {
-  const states = new WeakMap<object, State>();
-  function object(): never {
-    throw new TypeError("Illegal constructor");
-  }
-  nameInterface(object, name);
+export function defineOperations<State>(
+  prototype: object,
+  states: WeakMap<object, State>,
+  operations: Record<string, Operation<State>>,
+): void {
   for (const [member, [arity, steps]] of Object.entries<Operation<State>>(operations)) {
     const holder = {
       [member](this: object, ...args: unknown[]): Promise<unknown> {
@@ -51,8 +47,21 @@ export function defineInterface<State, Instance>(
         }
       },
     };
-    object.prototype[member] = Object.defineProperty(holder[member], "length", readOnly(arity));
+    Object.defineProperty(holder[member], "length", readOnly(arity));
+    Object.assign(prototype, holder);
   }
+}
+
+export function defineInterface<State, Instance>(
+  name: string,
+  operations: Record<keyof Instance, Operation<State>>,
+): Interface<State, Instance> {
+  const states = new WeakMap<object, State>();
+  function object(): never {
+    throw new TypeError("Illegal constructor");
+  }
+  nameInterface(object, name);
+  defineOperations(object.prototype, states, operations);
   return {
     object,
     wrap(state) {

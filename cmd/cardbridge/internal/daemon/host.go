@@ -54,6 +54,8 @@ func (d *Daemon) openHost() error {
 
 func webConfig(config host.Config) ws.Config {
 	polyfill, _ := js.Built.ReadFile("dist/cardbridge.js") // embedded
+	nfc, _ := js.Built.ReadFile("dist/extension/nfc.js")
+	polyfill = append(polyfill, nfc...)
 	return ws.Config{Host: host.New(config), Polyfill: polyfill, Log: config.Log}
 }
 
