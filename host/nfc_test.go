@@ -360,3 +360,59 @@ func TestWritesAreCheckedBoundedAndCancellable(t *testing.T) {
 		p.scan()
 	})
 }
+
+func TestATapThatIsOverBeforeItIsReadGivesOneError(t *testing.T) {
+	withTags(t, func(r *tagRig) {
+		tag, p := r.writtenTag(sim.NewNTAG213()), r.greet(allowed)
+		scan := p.scan()
+		r.tap(tag)
+		require.Len(r, p.readings(scan), 1)
+		for range 100 {
+			r.reader.Insert(tag)
+			r.reader.Remove()
+			synctest.Wait()
+			got := p.readings(scan)
+			require.Len(r, got, 1)
+			if got[0].Data != urlMessage {
+				require.Contains(r, got[0].Error, "[cardbridge:tag-lost]")
+			}
+		}
+	})
+}
+
+func TestAScanReadsATagBeforeAPendingWriteChangesIt(t *testing.T) {
+	for _, newTag := range []func() sim.Card{sim.NewNTAG216, sim.NewType4, sim.NewMifare4K} {
+		withTags(t, func(r *tagRig) {
+			tag, scanner, writer := newTag(), r.greet(allowed), r.greet(allowed)
+			scan := scanner.scan()
+			writer.post("nfcWrite", writeMembers)
+			writer.assertWaiting()
+			r.tap(tag)
+			require.Empty(r, writer.receive().Error)
+			r.tap(tag)
+			got := scanner.readings(scan)
+			require.Len(r, got, 2)
+			assert.Equal(r, []reading{{Serial: got[1].Serial}, {Serial: got[0].Serial, Data: urlMessage}}, got)
+		})
+	}
+}
+
+func TestAPrivateWindowHasItsOwnGrantForTagsAndLeavesNoRecord(t *testing.T) {
+	withTags(t, func(r *tagRig) {
+		require.NoError(r, r.authority.Put(permissions.Grant{Origin: tagSite, Kind: permissions.NFC, Decision: permissions.Always}))
+		r.reader.Insert(sim.NewNTAG213())
+		r.private = true
+		p := r.greet(tagSite)
+		assert.Equal(r, "NOT_ALLOWED", p.call("nfcWrite", writeMembers).Error.Code)
+		assert.Empty(r, r.sent())
+		r.answer = permissions.Once
+		p.succeed("nfcWrite", writeMembers)
+		records, err := r.authority.AuditLog()
+		require.NoError(r, err)
+		assert.Len(r, records, 1, "only the stored grant")
+
+		scan := p.scan()
+		require.Equal(r, 1, r.authority.RevokePrivate(tagSite, ""))
+		assert.Equal(r, "NOT_ALLOWED", p.call("nfcNext", `"scan":%q,`, scan).Error.Code)
+	})
+}
