@@ -36,6 +36,12 @@ func TestDemo(t *testing.T) {
 	page.AwaitText("#tag", `UID\s+((?:\w\w ){3}\w\w)\s+Block 0\s+\1( \w\w){12}$`)
 	page.AwaitText("#prox-readers", "^(?![^]*Card present)")
 	page.AwaitText("#result", "Signature verified")
+	page.Do(chromedp.Click("#nfc-read"))
+	page.AwaitText("#records", `Serial number\s+04(:\w\w){6}\s+url\s+https://example.com/$`)
+	page.Do(chromedp.Click("#nfc-write"))
+	page.AwaitText("#records", "Written")
+	page.Do(chromedp.Click("#nfc-read"))
+	page.AwaitText("#records", `text\s+Hello from a tag$`)
 	page.CheckAccessible("demo")
 
 	page.Do(chromedp.EmulateViewport(360, 740), chromedp.Click("#read"))

@@ -19,7 +19,7 @@ var (
 	errReadOnly    = &Failure{"tag-read-only", "the tag is read-only; use another"}
 	errTooSmall    = &Failure{"tag-too-small", "the message does not fit on the tag; shorten it, or use a larger tag"}
 	errHasRecords  = &Failure{"tag-has-records", "the tag already has records, and overwrite is false"}
-	// ErrLost is the only failure after which a tag may have been changed.
+	// ErrLost says that a transfer broke off, which may have left the tag empty.
 	ErrLost = &Failure{"tag-lost", "the tag left or stopped answering; hold it to the reader for longer"}
 
 	// errGone says that the card left before it was sent anything.

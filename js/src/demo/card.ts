@@ -30,7 +30,7 @@ export async function exchange(card: SmartCardConnection, name: string, apdu: By
 }
 
 /** Inserts or removes a simulated card. This is the only call in the demo that is not the standard API. */
-export async function moveCard(card: "piv" | "mifare-1k", onReader: boolean): Promise<void> {
+export async function moveCard(card: "piv" | "mifare-1k" | "ntag213", onReader: boolean): Promise<void> {
   const response = await fetch(`cards/${card}`, { method: onReader ? "PUT" : "DELETE" });
   if (!response.ok) throw new Error(await response.text());
 }

@@ -7,6 +7,7 @@ import { type Certificate, readCertificate } from "./certificate.ts";
 import { offerContactless } from "./contactless.ts";
 import { toHex } from "./der.ts";
 import { authenticationKey, type Key, signatureKey, verify } from "./keys.ts";
+import { offerNfc } from "./nfc.ts";
 import { getCertificate, sign, verifyPin, withPiv } from "./piv.ts";
 import { offerSignIn } from "./sign-in.ts";
 
@@ -142,4 +143,5 @@ moveButton.addEventListener("click", () => moveCard("piv", !readerWithCard).catc
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
 offerSignIn();
 offerContactless();
+offerNfc();
 followReaders().catch(showStopped);

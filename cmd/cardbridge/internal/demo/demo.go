@@ -5,6 +5,7 @@ package demo
 import (
 	"io/fs"
 	"net/http"
+	"strings"
 
 	"cardbridge/cmd/cardbridge/internal/simreaders"
 )
@@ -22,18 +23,29 @@ func Handler(files fs.FS, readers *simreaders.Set, signIn *SignIn) (http.Handler
 		static.ServeHTTP(w, r)
 	})
 	// The contactless reader starts empty, so that the page has a tap to wait for.
-	for _, pair := range []struct{ reader, card string }{{"generic:piv", "piv"}, {"prox-du", "mifare-1k"}} {
-		id, err := readers.Add(pair.reader)
+	for _, model := range []struct {
+		reader string
+		cards  []string
+	}{{"generic:piv", []string{"piv"}}, {"prox-du", []string{"mifare-1k", "ntag213,url=https://example.com/"}}} {
+		id, err := readers.Add(model.reader)
 		if err != nil {
 			return nil, err
 		}
-		for method, move := range map[string]func(int, string) error{"PUT": readers.Insert, "DELETE": readers.Pull} {
-			routes.HandleFunc(method+" /cards/"+pair.card, func(w http.ResponseWriter, _ *http.Request) {
-				if err := move(id, pair.card); err != nil {
-					http.Error(w, err.Error(), http.StatusInternalServerError)
-				}
-			})
+		for _, card := range model.cards {
+			routeCard(routes, readers, id, card)
 		}
 	}
 	return http.NewCrossOriginProtection().Handler(routes), nil
+}
+
+// routeCard lets the page insert and remove a card, which it names without its options.
+func routeCard(routes *http.ServeMux, readers *simreaders.Set, id int, card string) {
+	name, _, _ := strings.Cut(card, ",")
+	for method, move := range map[string]func(int, string) error{"PUT": readers.Insert, "DELETE": readers.Pull} {
+		routes.HandleFunc(method+" /cards/"+name, func(w http.ResponseWriter, _ *http.Request) {
+			if err := move(id, card); err != nil {
+				http.Error(w, err.Error(), http.StatusInternalServerError)
+			}
+		})
+	}
 }
