@@ -6,23 +6,19 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/cmd/cardbridge/internal/backend"
 	"cardbridge/cmd/cardbridge/internal/script"
 	"cardbridge/internal/card/readerstatus"
-	"cardbridge/internal/pcscutil"
 	"cardbridge/internal/text/escape"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )
 
 func sendCommand() *cobra.Command {
-	var reader, sim string
-	var record recordFlags
+	var card cardFlags
 	cmd := &cobra.Command{
 		Use:   "send APDU... | FILE | -",
 		Short: "Send APDUs or a script to a card, in one transaction",
@@ -37,35 +33,12 @@ A script is a file or standard input in the format of scriptor: one APDU a line,
 			if err != nil {
 				return err
 			}
-			var options backend.Options
-			if sim != "" {
-				options.Sims = []string{sim}
-			}
-			return withContext(cmd, options, func(c pcsc.Context) error {
-				states, err := pcscutil.ReaderStates(cmd.Context(), c)
-				if err != nil {
-					return err
-				}
-				known := knownResources(cmd.ErrOrStderr())
-				states = withoutAliases(states, known)
-				if !slices.ContainsFunc(states, func(state pcsc.ReaderState) bool { return state.Reader == reader }) {
-					reader = known.Device(reader)
-				}
-				name, err := chooseReader(states, reader)
-				if err != nil {
-					return err
-				}
-				if record.watch != nil {
-					c = record.watch(c)
-				}
-				return runSteps(cmd.Context(), c, name, steps, cmd.OutOrStdout(), isTerminal(cmd.OutOrStdout()))
+			return card.use(cmd, func(c pcsc.Context, reader string) error {
+				return runSteps(cmd.Context(), c, reader, steps, cmd.OutOrStdout(), isTerminal(cmd.OutOrStdout()))
 			})
 		},
 	}
-	cmd.Flags().StringVar(&reader, "reader", "", "the reader's `NAME`, a part of it, or an alias (default: the one that holds a card)")
-	cmd.Flags().StringVar(&sim, "sim", "", "simulate `READER:CARD`, such as generic:piv; CARD may be a recording's path")
-	record.register(cmd)
-	cmd.MarkFlagsMutuallyExclusive("reader", "sim")
+	card.register(cmd, "generic:piv")
 	return cmd
 }
 

@@ -96,6 +96,8 @@ func (w *window) answer(ctx context.Context, r request) (any, error) {
 		return nil, w.bench.disconnect(ctx, r.Reader)
 	case "memory":
 		return w.bench.readMemory(ctx, r.Reader, r.Text)
+	case "records":
+		return w.bench.readRecords(ctx, r.Reader)
 	case "cancel":
 		w.bench.cancel()
 		return nil, nil

@@ -6,6 +6,7 @@ import { Memory } from "./memory.tsx";
 import { Problem } from "./parts.tsx";
 import { PermissionsPanel } from "./permissions.tsx";
 import { ReaderList } from "./readers.tsx";
+import { Records } from "./records.tsx";
 import { Simulator } from "./simulator.tsx";
 import { Tabs } from "./tabs.tsx";
 import { Trace } from "./trace.tsx";
@@ -40,6 +41,7 @@ function Console() {
               Workbench: <Workbench reader={reader} />,
               ATR: <AnswerToReset card={reader?.card} />,
               Memory: <Memory reader={reader} />,
+              NFC: <Records reader={reader} />,
               Trace: <Trace />,
               Permissions: <PermissionsPanel />,
             }}

@@ -122,4 +122,22 @@ export interface Answers {
   transmit: Exchange;
   reset: string;
   memory: Sector[];
+  records: Tag;
+}
+
+/** One NDEF record. Its strings come from the tag. */
+export interface TagRecord {
+  recordType: string;
+  mediaType?: string;
+  id?: string;
+  lang?: string;
+  text?: string;
+  payload: string;
+  records?: TagRecord[];
+}
+
+export interface Tag {
+  uid: string;
+  records: TagRecord[];
+  problem?: string;
 }
