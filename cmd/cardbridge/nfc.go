@@ -20,7 +20,7 @@ import (
 	"cardbridge/pcsc"
 )
 
-const exampleTag = "generic:ultralight"
+const exampleTag = "generic:ntag213"
 
 func nfcCommand() *cobra.Command {
 	cmd := &cobra.Command{

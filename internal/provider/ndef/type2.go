@@ -152,10 +152,27 @@ func (t *type2) write(message []byte, overwrite bool) error {
 	if err != nil {
 		return err
 	}
-	if err := t.checkWritable(planned.blocks()); err != nil {
+	pages := planned.blocks()
+	if err := t.checkWritable(pages); err != nil {
 		return err
 	}
+	if t.length > 0 && len(pages) > 1 {
+		if err := t.checkPassword(pages[len(pages)-1]); err != nil {
+			return err
+		}
+	}
 	return t.apply(planned)
+}
+
+// checkPassword fails if a password guards the page, before the old message is given up. A password
+// guards all pages from some page on, and chips differ in where they record which. So this writes
+// the page's own bytes back to it, which changes nothing.
+func (t *type2) checkPassword(page int) error {
+	data, err := t.needed(page)
+	if err != nil {
+		return err
+	}
+	return writeFailure(t.writePage(page, data))
 }
 
 // format makes a blank tag an empty one, if the message can then be written to it. It writes no

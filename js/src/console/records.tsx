@@ -15,7 +15,7 @@ function RecordRows({ records, within = "" }: { records: TagRecord[]; within?: s
           <bdi>{recordType}</bdi> <bdi class="quiet">{mediaType ?? lang}</bdi>
           {id && <div class="quiet">ID {id}</div>}
         </td>
-        <td>
+        <td class="content">
           <bdi>{text}</bdi>
         </td>
         <td>
