@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 )
 
@@ -224,7 +225,8 @@ func (t *type2) checkWritable(pages []int) error {
 // checkDynamicLocks fails if any dynamic lock bit is set. Chips differ in which pages a bit covers,
 // and do not all follow their own lock control TLV.
 func (t *type2) checkDynamicLocks() error {
-	for page, mask := range t.dynamicLocks() {
+	masks := t.dynamicLocks()
+	for _, page := range slices.Sorted(maps.Keys(masks)) {
 		if page >= reachablePages {
 			continue
 		}
@@ -232,7 +234,7 @@ func (t *type2) checkDynamicLocks() error {
 		if err != nil {
 			return err
 		}
-		if binary.LittleEndian.Uint32(data)&mask != 0 {
+		if binary.LittleEndian.Uint32(data)&masks[page] != 0 {
 			return fmt.Errorf("%w: some of its pages are locked", ErrReadOnly)
 		}
 	}
@@ -252,7 +254,8 @@ func (t *type2) makeReadOnly() error {
 	masks := t.dynamicLocks()
 	masks[lockPage] |= 0xFFFF << 16
 	planned := update{}
-	for page, mask := range masks {
+	for _, page := range slices.Sorted(maps.Keys(masks)) {
+		mask := masks[page]
 		if page < lockPage || page == ccPage || page >= reachablePages || t.declaredEnd() > reachablePages {
 			return fmt.Errorf("%w: its lock bits are out of reach", ErrUnsupported)
 		}
