@@ -42,7 +42,10 @@ func (f *flow) run(ctx context.Context, granted bool) (answer permissions.Decisi
 		stop() // first, so that no search shows a view after the outcome
 		f.dialog.Close(outcome)
 	}()
-	startSearch := sync.OnceFunc(func() { go f.service.search(ctx, f.takeFindings) })
+	startSearch := sync.OnceFunc(func() {
+		f.update(func() { f.state = stateSearching })
+		go f.service.search(ctx, f.takeFindings)
+	})
 	if f.state == stateSearching {
 		startSearch()
 	}
@@ -62,7 +65,9 @@ func (f *flow) run(ctx context.Context, granted bool) (answer permissions.Decisi
 			startSearch()
 		case "confirm":
 			if done, failure := f.confirm(ctx, given); failure != nil {
-				outcome = failure.code
+				if ctx.Err() == nil { // if the site has withdrawn its request, the card is not at fault
+					outcome = failure.code
+				}
 				return permissions.Once, failure
 			} else if done {
 				outcome = "done"
@@ -228,8 +233,11 @@ func (f *flow) handleFailure(ctx context.Context, key provider.Key, err error) *
 	if wrong, ok := errors.AsType[*provider.WrongPINError](err); ok {
 		f.visit.Audit(key.Reader, "wrong-pin")
 		f.update(func() {
-			if at, known := f.find(idOf(key)); known {
-				f.keys[at].PIN.TriesLeft = wrong.TriesLeft
+			for i, other := range f.keys {
+				// A token's keys share its PIN, so the last try must be announced whichever is chosen next.
+				if other.Reader == key.Reader && other.Token == key.Token {
+					f.keys[i].PIN.TriesLeft = wrong.TriesLeft
+				}
 			}
 			f.signing, f.retry = false, "wrong-pin"
 		})
