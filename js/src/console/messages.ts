@@ -90,8 +90,16 @@ export interface Grant {
   reader?: string;
   readerLabel: string;
   allReaders?: boolean;
+  /** Absent for raw access. */
+  kind?: string;
   decision: "always" | "once" | "block" | "embargo";
   since?: string;
+}
+
+export interface KindPolicy {
+  allow?: string[];
+  block?: string[];
+  off?: boolean;
 }
 
 export interface Policy {
@@ -102,6 +110,9 @@ export interface Policy {
   isolatedAppsOnly?: boolean;
   vendorEscapes?: boolean;
   keepCardState?: string[];
+  raw?: KindPolicy;
+  identity?: KindPolicy;
+  pkcs11?: string[];
 }
 
 export interface Permissions {

@@ -1,5 +1,5 @@
 import { ask, useLatest } from "./connection.ts";
-import type { Grant, Policy } from "./messages.ts";
+import type { Grant, KindPolicy, Policy } from "./messages.ts";
 import { Empty, Problem, Table, useRequests } from "./parts.tsx";
 
 const DECISIONS: Record<Grant["decision"], string> = {
@@ -11,12 +11,28 @@ const DECISIONS: Record<Grant["decision"], string> = {
 
 const when = (time: string | undefined): string => (time ? new Date(time).toLocaleString() : "");
 
-const subjectOf = (grant: Grant): string => (grant.allReaders ? "All readers" : grant.readerLabel || "The reader list");
+function subjectOf({ kind, allReaders, readerLabel }: Grant): string {
+  if (kind) return kind === "identity" ? "Sign-ins and signatures that you confirm" : kind;
+  return allReaders ? "All readers" : readerLabel || "The reader list";
+}
+
+/** A block outranks an allowance, so an allowance that has no effect is left out. */
+function rulesOfKind(policy: Policy, { allow = [], block = [], off }: KindPolicy = {}, action: string): string[] {
+  if (off) return [`No site may ${action}.`];
+  const blocked = [...block, ...(policy.block ?? [])];
+  const allowed = [...new Set([...(policy.allow ?? []), ...allow])].filter((origin) => !blocked.includes(origin));
+  return [
+    ...block.map((origin) => `${origin} may not ${action}.`),
+    ...allowed.map((origin) => `${origin} may ${action}.`),
+  ];
+}
 
 function rulesOf(policy: Policy): string[] {
   return [
     ...(policy.block ?? []).map((origin) => `${origin} is blocked.`),
-    ...(policy.allow ?? []).map((origin) => `${origin} may use every reader.`),
+    ...rulesOfKind(policy, policy.raw, "send commands to the card in any reader"),
+    ...rulesOfKind(policy, policy.identity, "ask you to sign in or sign"),
+    ...(policy.pkcs11 ?? []).map((path) => `Certificates are also looked for with the PKCS#11 module ${path}.`),
     policy.blockOthers && "Every site that is not allowed here is blocked.",
     policy.isolatedAppsOnly && "Only isolated web apps are let in.",
     policy.noPrompts && "Sites may not ask you.",

@@ -14,6 +14,8 @@ interface Grant {
   reader?: string;
   allReaders?: boolean;
   anyCard?: boolean;
+  /** Absent for access to the readers themselves. */
+  kind?: string;
   decision: "once" | "always" | "block" | "embargo";
 }
 
@@ -88,8 +90,10 @@ function drawReaders(): void {
 }
 
 /** `origin` may differ from the grant's own, because an embargo can name another origin of the page's site. */
-function grantRow({ reader, allReaders, anyCard, decision }: Grant, origin: string): HTMLElement {
-  const title = reader ?? t(allReaders ? "allReaders" : "seeReaders");
+function grantRow({ reader, allReaders, anyCard, decision, kind }: Grant, origin: string): HTMLElement {
+  // A kind that only a newer program knows is shown by its name.
+  const kindTitle = kind === "identity" ? t(kind) : kind;
+  const title = kindTitle ?? reader ?? t(allReaders ? "allReaders" : "seeReaders");
   const revoke = async () => {
     const { error, problems = [] } = await ask(opening("revoke", site.isPrivate, origin, reader));
     failures = error ? [error.message] : problems;

@@ -23,10 +23,13 @@ export class PinField {
     this.#input.addEventListener("focus", () => {
       this.#mayBeStray = keys.straying || (this.#mayBeStray && !this.isEmpty);
     });
-    this.element.addEventListener("click", () => {
-      if (this.#mayBeStray) this.clear();
-      this.#mayBeStray = false;
-    });
+    // The page may scroll before the button is released, and assistive technology sends only a click.
+    for (const type of ["pointerdown", "click"]) {
+      this.element.addEventListener(type, () => {
+        if (this.#mayBeStray) this.clear();
+        this.#mayBeStray = false;
+      });
+    }
     this.#input.addEventListener("keydown", (event) => {
       if (event.key === "Enter" && !event.isComposing && !event.repeat) onEnter();
     });
