@@ -89,7 +89,7 @@ func (p *page) acceptScan(*request) (call, error) {
 		if s.pass, err = p.admitToTags(ctx, s.end); err != nil {
 			return reply{}, err
 		}
-		if s.Scan, err = p.host.tags.Scan(ctx); err != nil {
+		if s.Scan, err = p.host.tags.Scan(ctx, s.pass.Covers); err != nil {
 			s.pass.Return()
 			return reply{}, err
 		}
@@ -214,7 +214,7 @@ func (p *page) acceptChange(do func(context.Context, *permissions.Pass) error) (
 func (p *page) changeTag(ctx context.Context, pass *permissions.Pass, event string, change func(context.Context, ndef.Tag) error) error {
 	var lost error
 	reached := false
-	err := p.host.tags.Change(ctx, func(ctx context.Context, tag ndef.Tag) error {
+	err := p.host.tags.Change(ctx, pass.Covers, func(ctx context.Context, tag ndef.Tag) error {
 		// The policy's file may have changed during the wait for a tag.
 		if lost = pass.Check(); lost != nil {
 			return lost

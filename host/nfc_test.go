@@ -416,3 +416,23 @@ func TestAPrivateWindowHasItsOwnGrantForTagsAndLeavesNoRecord(t *testing.T) {
 		assert.Equal(r, "NOT_ALLOWED", p.call("nfcNext", `"scan":%q,`, scan).Error.Code)
 	})
 }
+
+func TestTagsOnAReaderThatIsBlockedForTheSiteAreIgnored(t *testing.T) {
+	withTags(t, func(r *tagRig) {
+		require.NoError(r, r.authority.Put(
+			permissions.Grant{Origin: tagSite, Kind: permissions.NFC, Decision: permissions.Always},
+			permissions.Grant{Origin: tagSite, Reader: "r", Decision: permissions.Block}))
+		p := r.greet(tagSite)
+		p.post("nfcNext", `"scan":%q,`, p.scan())
+		p.post("nfcWrite", writeMembers)
+		r.reader.Insert(sim.NewNTAG213())
+		p.assertWaiting()
+		assert.Empty(r, r.sent())
+
+		other := sim.NewReader("other")
+		other.Insert(sim.NewNTAG213())
+		require.NoError(r, other.Plug(r.manager))
+		assert.Empty(r, p.receive().Error)
+		assert.Empty(r, p.receive().Error)
+	})
+}

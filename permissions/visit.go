@@ -139,6 +139,16 @@ func (p *Pass) Preapproved() bool {
 	return decision == Always
 }
 
+// Covers reports whether a pass for tags holds on a reader, which it does unless the user has
+// blocked that reader for the site. The policy and Config.Allow outrank such a block.
+func (p *Pass) Covers(reader string) bool {
+	a, question := p.visit.authority, Question{Origin: p.visit.origin, Reader: reader}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	decision, _ := a.overruleKind(question.Origin, p.kind)
+	return decision == Always || !isBlocked(a.stored, question) && !isBlocked(p.visit.scope.grants, question)
+}
+
 // Once reports whether the pass comes from a one-time grant.
 func (p *Pass) Once() bool { return p.once }
 

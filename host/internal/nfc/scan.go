@@ -28,6 +28,7 @@ var overflow = Reading{Error: "taps were dropped because the page did not take t
 // Scan queues the taps for one page.
 type Scan struct {
 	service *Service
+	covers  func(reader string) bool
 	leave   func()
 	added   notify.Signal
 
@@ -36,14 +37,14 @@ type Scan struct {
 	bytes int
 }
 
-// Scan starts a scan, whose first readings are of the tags that are already there. The caller
-// must Stop it.
-func (s *Service) Scan(ctx context.Context) (*Scan, error) {
+// Scan starts a scan, whose first readings are of the tags that are already there. It
+// ignores the readers for which covers is false. The caller must Stop it.
+func (s *Service) Scan(ctx context.Context, covers func(reader string) bool) (*Scan, error) {
 	leave, err := s.join(ctx)
 	if err != nil {
 		return nil, err
 	}
-	scan := &Scan{service: s, leave: leave}
+	scan := &Scan{service: s, covers: covers, leave: leave}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.scans[scan] = struct{}{}
@@ -104,6 +105,9 @@ func (scan *Scan) add(reading Reading) {
 // queueRead reads the tag for scan, and for all others that ask before the read begins.
 // sawArrival says that the tag came during the scan. The caller must hold mu.
 func (s *Service) queueRead(t *tap, scan *Scan, sawArrival bool) {
+	if !scan.covers(t.reader) {
+		return
+	}
 	if t.audience == nil {
 		t.audience = map[*Scan]bool{}
 		s.queue(t.reader, func() { s.read(t) })

@@ -143,6 +143,7 @@ func (s *Service) update(life context.Context, w *watch, states []pcsc.ReaderSta
 		if w.slots[name] == nil {
 			w.slots[name] = &slot{count: state.Event.Count(), contactless: readerinfo.Describe(state).Contactless}
 		}
+		state.Reader = name
 		s.updateSlot(life, w.slots[name], state)
 	}
 }
@@ -157,7 +158,9 @@ func (s *Service) updateSlot(life context.Context, known *slot, state pcsc.Reade
 	}
 	if missedCard := events > 2 || events == 2 && !present; missedCard && known.contactless {
 		for scan := range s.scans {
-			scan.add(Reading{Error: ErrLost.Error()})
+			if scan.covers(state.Reader) {
+				scan.add(Reading{Error: ErrLost.Error()})
+			}
 		}
 	}
 	if !present || known.tap != nil || state.Event.Has(pcsc.StateMute) {

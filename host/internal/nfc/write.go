@@ -10,11 +10,11 @@ import (
 )
 
 // Change calls change with the tag that is on a reader, or else with the next one. It passes
-// over a card that another client is using. A card that is no tag fails the call only if no
-// other reader holds one.
+// over a card that another client is using, and the readers for which covers is false. A card
+// that is no tag fails the call only if no other reader holds one.
 //
 // Once change has begun, the end of ctx does not stop it, because that would leave the tag empty.
-func (s *Service) Change(ctx context.Context, change func(context.Context, ndef.Tag) error) error {
+func (s *Service) Change(ctx context.Context, covers func(reader string) bool, change func(context.Context, ndef.Tag) error) error {
 	leave, err := s.join(ctx)
 	if err != nil {
 		return err
@@ -25,7 +25,7 @@ func (s *Service) Change(ctx context.Context, change func(context.Context, ndef.
 		taps := s.taps()
 		var unsupported error
 		for _, t := range taps {
-			if slices.Contains(tried, t) {
+			if slices.Contains(tried, t) || !covers(t.reader) {
 				continue
 			}
 			begun, err := s.changeTag(ctx, t, change)

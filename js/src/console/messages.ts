@@ -112,6 +112,7 @@ export interface Policy {
   keepCardState?: string[];
   raw?: KindPolicy;
   identity?: KindPolicy;
+  nfc?: KindPolicy;
   pkcs11?: string[];
 }
 

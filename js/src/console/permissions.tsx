@@ -12,6 +12,7 @@ const DECISIONS: Record<Grant["decision"], string> = {
 const when = (time: string | undefined): string => (time ? new Date(time).toLocaleString() : "");
 
 function subjectOf({ kind, allReaders, readerLabel }: Grant): string {
+  if (kind === "nfc") return "Reading and writing NFC tags";
   if (kind) return kind === "identity" ? "Sign-ins and signatures that you confirm" : kind;
   return allReaders ? "All readers" : readerLabel || "The reader list";
 }
@@ -32,6 +33,7 @@ function rulesOf(policy: Policy): string[] {
     ...(policy.block ?? []).map((origin) => `${origin} is blocked.`),
     ...rulesOfKind(policy, policy.raw, "send commands to the card in any reader"),
     ...rulesOfKind(policy, policy.identity, "ask you to sign in or sign"),
+    ...rulesOfKind(policy, policy.nfc, "read, write or lock NFC tags"),
     ...(policy.pkcs11 ?? []).map((path) => `Certificates are also looked for with the PKCS#11 module ${path}.`),
     policy.blockOthers && "Every site that is not allowed here is blocked.",
     policy.isolatedAppsOnly && "Only isolated web apps are let in.",

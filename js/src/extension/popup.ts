@@ -92,7 +92,7 @@ function drawReaders(): void {
 /** `origin` may differ from the grant's own, because an embargo can name another origin of the page's site. */
 function grantRow({ reader, allReaders, anyCard, decision, kind }: Grant, origin: string): HTMLElement {
   // A kind that only a newer program knows is shown by its name.
-  const kindTitle = kind === "identity" ? t(kind) : kind;
+  const kindTitle = kind === "identity" || kind === "nfc" ? t(kind) : kind;
   const title = kindTitle ?? reader ?? t(allReaders ? "allReaders" : "seeReaders");
   const revoke = async () => {
     const { error, problems = [] } = await ask(opening("revoke", site.isPrivate, origin, reader));
