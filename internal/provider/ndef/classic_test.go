@@ -18,11 +18,11 @@ func inSector(t testing.TB, card sim.Card, block int, key string, commands ...st
 	return play(t, card, append([]string{"FF82005006" + key, fmt.Sprintf("FF860000050100%02X6050", block)}, commands...)...)
 }
 
-func setBlock(t testing.TB, card sim.Card, block int, key, data string) {
+func setBlock(t testing.TB, card sim.Card, block int, data string) {
 	t.Helper()
 	contents := make([]byte, 16)
 	copy(contents, unhex(data))
-	inSector(t, card, block, key, fmt.Sprintf("FFD600%02X10%X", block, contents))
+	inSector(t, card, block, keyOfMAD, fmt.Sprintf("FFD600%02X10%X", block, contents))
 }
 
 const keyOfMAD, keyOfNDEF = "A0A1A2A3A4A5", "D3F7D3F7D3F7"
@@ -30,7 +30,7 @@ const keyOfMAD, keyOfNDEF = "A0A1A2A3A4A5", "D3F7D3F7D3F7"
 func withFactoryKeys(t testing.TB) sim.Card {
 	card := sim.NewMifare1K()
 	for trailer := 3; trailer < 64; trailer += 4 {
-		setBlock(t, card, trailer, keyOfMAD, "FFFFFFFFFFFF FF078069 FFFFFFFFFFFF")
+		setBlock(t, card, trailer, "FFFFFFFFFFFF FF078069 FFFFFFFFFFFF")
 	}
 	return card
 }
@@ -59,12 +59,12 @@ func TestFormattingWritesTheUsualDirectory(t *testing.T) {
 func sharedCard(t testing.TB, secondKey string) sim.Card {
 	card, entries := sim.NewMifare1K(), make([]byte, 31)
 	copy(entries, unhex("00 0148 03E1 03E1"))
-	setBlock(t, card, 1, keyOfMAD, fmt.Sprintf("%02X%X", checksum(entries), entries[:15]))
-	setBlock(t, card, 3, keyOfMAD, keyOfMAD+"787788C1"+secondKey)
-	setBlock(t, card, 7, keyOfMAD, "111111111111 7F078869 222222222222")
-	setBlock(t, card, 8, keyOfMAD, "0000 0303D00000 FE")
-	setBlock(t, card, 11, keyOfMAD, keyOfNDEF+"7F078840"+secondKey)
-	setBlock(t, card, 15, keyOfMAD, keyOfNDEF+"7F078840"+secondKey)
+	setBlock(t, card, 1, fmt.Sprintf("%02X%X", checksum(entries), entries[:15]))
+	setBlock(t, card, 3, keyOfMAD+"787788C1"+secondKey)
+	setBlock(t, card, 7, "111111111111 7F078869 222222222222")
+	setBlock(t, card, 8, "0000 0303D00000 FE")
+	setBlock(t, card, 11, keyOfNDEF+"7F078840"+secondKey)
+	setBlock(t, card, 15, keyOfNDEF+"7F078840"+secondKey)
 	return card
 }
 
@@ -91,7 +91,7 @@ func TestABadgeIsNeverFormatted(t *testing.T) {
 		1: "1234", 5: "1234", 3: keyOfMAD + "78778869 B0B1B2B3B4B5", 63: "111111111111 FF078069 222222222222",
 	} {
 		card := sim.NewMifare1K()
-		setBlock(t, card, block, keyOfMAD, data)
+		setBlock(t, card, block, data)
 		_, err := present(t, card).Read(t.Context())
 		assert.ErrorIs(t, err, ErrNotNDEF, block)
 		refuses(t, card, shortURL, true, ErrNotNDEF)
@@ -118,10 +118,10 @@ func FuzzClassic(f *testing.F) {
 	f.Fuzz(func(t *testing.T, directory, contents []byte) {
 		card, entries := sim.NewMifare1K(), make([]byte, 31)
 		copy(entries[:15], directory)
-		setBlock(t, card, 1, keyOfMAD, fmt.Sprintf("%02X%X", checksum(entries), entries[:15]))
-		setBlock(t, card, 4, keyOfMAD, fmt.Sprintf("%X", contents))
+		setBlock(t, card, 1, fmt.Sprintf("%02X%X", checksum(entries), entries[:15]))
+		setBlock(t, card, 4, fmt.Sprintf("%X", contents))
 		for trailer := 7; trailer < 24; trailer += 4 {
-			setBlock(t, card, trailer, keyOfMAD, keyOfNDEF+"7F078840")
+			setBlock(t, card, trailer, keyOfNDEF+"7F078840")
 		}
 		p := present(t, card)
 		_, _ = p.Read(t.Context())

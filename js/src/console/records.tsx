@@ -18,7 +18,7 @@ function RecordRows({ records, within = "" }: { records: TagRecord[]; within?: s
         <td class="content">
           <bdi>{text}</bdi>
         </td>
-        <td>
+        <td class="content">
           <Hex of={payload} />
         </td>
       </tr>
@@ -53,7 +53,7 @@ export function Records({ reader }: { reader: Reader | undefined }) {
   const read = () => run(async () => setShown({ of: thisCard, tag: await ask("records", { reader: reader.name }) }));
   return (
     <>
-      <div class="row">
+      <div>
         <button id="read-tag" type="button" class="primary" onClick={read}>
           {busy ? "Reading…" : "Read the tag"}
         </button>

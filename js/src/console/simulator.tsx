@@ -13,10 +13,12 @@ interface ChoiceProps {
 
 function Choice({ label, verb, options, initial, act }: ChoiceProps) {
   const [choice, choose] = useState(initial ?? options[0] ?? "");
+  // A card from the command line may have options, such as a tag's URL, and is then not in the list.
+  const listed = options.includes(choice) ? options : [choice, ...options];
   return (
     <div class="row">
       <select aria-label={label} value={choice} onChange={({ currentTarget }) => choose(currentTarget.value)}>
-        {options.map((option) => (
+        {listed.map((option) => (
           <option key={option}>{option}</option>
         ))}
       </select>
