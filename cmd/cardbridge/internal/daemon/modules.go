@@ -11,6 +11,7 @@ import (
 	"cardbridge/cmd/cardbridge/internal/backend"
 	"cardbridge/host"
 	"cardbridge/internal/activity"
+	"cardbridge/internal/card/secrets"
 	"cardbridge/internal/provider"
 	"cardbridge/internal/provider/pkcs11"
 	"cardbridge/permissions"
@@ -68,7 +69,8 @@ func (m Modules) serveSocket(ctx context.Context) (variables []string, done func
 		_ = os.Remove(folder)
 		return nil, nil, err
 	}
-	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	// The module sends the PIN that the user typed into our prompt, which no recording may hold.
+	life, stop := context.WithCancel(secrets.AlwaysMask(context.WithoutCancel(ctx)))
 	stopped := make(chan struct{})
 	go func() {
 		defer close(stopped)
