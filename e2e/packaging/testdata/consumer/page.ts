@@ -1,6 +1,7 @@
 // A developer's page, which is type-checked and bundled against the installed package.
 import { configure, getRoute, type RouteReport } from "cardbridge";
 import { getSigningCertificate, type IdentityError, sign } from "cardbridge/identity";
+import "cardbridge/nfc";
 import { pickCard } from "cardbridge/pick-card";
 
 async function readUid(host: string): Promise<[RouteReport["route"], number[]]> {
@@ -26,5 +27,11 @@ export async function signDigest(digest: ArrayBuffer): Promise<ArrayBuffer> {
 
 // @ts-expect-error: no such reason
 export const isMisspelt = (error: IdentityError) => error.reason === "pin-locked";
+
+export function readTags(show: (serialNumber: string, records: readonly NDEFRecord[]) => void): Promise<void> {
+  const ndef = new NDEFReader();
+  ndef.addEventListener("reading", ({ serialNumber, message }) => show(serialNumber, message.records));
+  return ndef.scan();
+}
 
 Object.assign(globalThis, { readUid });

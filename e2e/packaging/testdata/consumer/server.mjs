@@ -7,6 +7,7 @@ const { pickCard } = await import("cardbridge/pick-card");
 const { startHost } = await import("cardbridge/testing");
 const { signIn } = await import("cardbridge/identity");
 const { verifySignIn } = await import("cardbridge/verify");
+await import("cardbridge/nfc");
 assert.deepEqual(Reflect.ownKeys(globalThis), before);
 assert.equal(globalThis.navigator?.smartCard, undefined);
 assert.deepEqual([typeof pickCard, typeof startHost], ["function", "function"]);

@@ -1,0 +1,5 @@
+import "./bindings.js";
+import "./records.js";
+import "./tags.js";
+
+export { runAll } from "./harness.js";
