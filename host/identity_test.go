@@ -285,6 +285,25 @@ func TestAModuleThatNamesNoKnownReaderHoldsEverySiteAndResetsNoCard(t *testing.T
 	})
 }
 
+func TestTwoModulesTakeTurnsWithACard(t *testing.T) {
+	withIdentity(t, func(r *identityRig) {
+		r.insert(r.card)
+		reserved := make(chan func(), 2)
+		for range 2 {
+			go func() {
+				release, err := activity.Reserve(r.ctx, r.monitor, r.watched, "r")
+				assert.NoError(r, err)
+				reserved <- release
+			}()
+		}
+		for range 2 {
+			synctest.Wait()
+			require.Len(r, reserved, 1)
+			(<-reserved)()
+		}
+	})
+}
+
 func TestASiteWaitsWhileAModuleHasTheCardUnlocked(t *testing.T) {
 	withIdentity(t, func(r *identityRig) {
 		r.insert(r.card)

@@ -61,12 +61,11 @@ func (t *Tracker) Reserve(ctx context.Context, backend pcsc.ResourceManager, nam
 
 func (t *Tracker) reserveCard(ctx context.Context, c pcsc.Context, reader string) (release func(), err error) {
 	// The reservation starts in a transaction, so that no site is in the middle of one.
-	waiting, cancel := context.WithTimeout(ctx, busyTimeout)
-	defer cancel()
-	card, _, err := c.Connect(waiting, reader, pcsc.ShareShared, pcsc.ProtocolT0|pcsc.ProtocolT1)
-	if err == nil {
-		err = card.BeginTransaction(waiting)
-	}
+	var card pcsc.Card
+	err = afterReservations(ctx, func() (err error) {
+		card, err = t.beginUnreserved(ctx, c, reader)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -79,6 +78,42 @@ func (t *Tracker) reserveCard(ctx context.Context, c pcsc.Context, reader string
 		_ = card.Disconnect(resetting, pcsc.ResetCard)
 		end()
 	}, nil
+}
+
+// beginUnreserved returns the card in a transaction, unless another module has reserved it. Modules
+// take turns, because the reset that ends one signature would spoil the other.
+func (t *Tracker) beginUnreserved(ctx context.Context, c pcsc.Context, reader string) (pcsc.Card, error) {
+	waiting, cancel := context.WithTimeout(ctx, busyTimeout)
+	defer cancel()
+	for {
+		if err := t.checkOtherModules(reader); err != nil {
+			return nil, err
+		}
+		card, _, err := c.Connect(waiting, reader, pcsc.ShareShared, pcsc.ProtocolT0|pcsc.ProtocolT1)
+		if err != nil {
+			return nil, err
+		}
+		if err = card.BeginTransaction(waiting); err == nil {
+			if err = t.checkOtherModules(reader); err == nil {
+				return card, nil
+			}
+			_ = card.EndTransaction(ctx, pcsc.LeaveCard)
+		}
+		_ = card.Disconnect(ctx, pcsc.LeaveCard)
+		// A reset by the card's previous user is harmless, since nothing has been sent yet.
+		if !errors.Is(err, pcsc.ErrResetCard) || waiting.Err() != nil {
+			return nil, err
+		}
+	}
+}
+
+func (t *Tracker) checkOtherModules(reader string) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if at := slices.IndexFunc(t.reservations, func(r *reservation) bool { return r.reader == reader }); at >= 0 {
+		return reservedError{t.reservations[at]}
+	}
+	return nil
 }
 
 func (t *Tracker) reserve(name string) (end func()) {
@@ -94,7 +129,7 @@ func (t *Tracker) reserve(name string) (end func()) {
 	}
 }
 
-// reservedError tells a site's call to give up its turn, and to try again after the reservation.
+// reservedError tells a call to give up its turn, and to try again after the reservation.
 type reservedError struct{ *reservation }
 
 func (reservedError) Error() string { return "the card is reserved" }
