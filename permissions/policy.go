@@ -27,6 +27,9 @@ type Policy struct {
 	NFC      KindPolicy `json:"nfc,omitzero"`
 	// PKCS11 lists the paths of PKCS#11 modules in which to look for certificates.
 	PKCS11 []string `json:"pkcs11,omitempty"`
+	// ExtensionIDs lists further extensions that may use the program. A Chromium id is 32 letters
+	// from a to p. A Firefox id has an @, or is a GUID in braces.
+	ExtensionIDs []string `json:"extensionIds,omitempty"`
 }
 
 // KindPolicy holds the administrator's rules for one kind of access. A block of either sort

@@ -109,6 +109,8 @@ func (p *policyParser) member(name json.Token) error {
 		return p.kind(name, &p.policy.NFC)
 	case "pkcs11":
 		return p.modules()
+	case "extensionIds":
+		return p.extensions()
 	case "blockOthers":
 		return p.flag(name, &p.policy.BlockOthers)
 	case "vendorEscapes":
@@ -118,7 +120,7 @@ func (p *policyParser) member(name json.Token) error {
 	case "isolatedAppsOnly":
 		return p.flag(name, &p.policy.IsolatedAppsOnly)
 	}
-	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState, raw, identity, nfc, pkcs11 or vendorEscapes", name)
+	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState, raw, identity, nfc, pkcs11, extensionIds or vendorEscapes", name)
 }
 
 func (p *policyParser) flag(name json.Token, into *bool) error {
@@ -183,3 +185,19 @@ func (p *policyParser) modules() error {
 
 // wholePath takes any system's form, since one policy may be sent to machines of all three.
 var wholePath = regexp.MustCompile(`^(/|[A-Za-z]:[\\/]|\\\\)`)
+
+func (p *policyParser) extensions() error {
+	if p.next() != json.Delim('[') {
+		return errors.New(`"extensionIds" must be a list of ids, such as ["cards@example.com"]`)
+	}
+	for token := p.next(); token != json.Delim(']'); token = p.next() {
+		id, _ := token.(string)
+		if !extensionID.MatchString(id) {
+			return fmt.Errorf("%q is not an extension's id; Chromium's are 32 letters from a to p, and Firefox's look like cards@example.com or are a GUID in braces", fmt.Sprint(token))
+		}
+		p.policy.ExtensionIDs = append(p.policy.ExtensionIDs, id)
+	}
+	return nil
+}
+
+var extensionID = regexp.MustCompile(`^([a-p]{32}|[\w.-]*@[\w.-]+|\{[[:xdigit:]]{8}(-[[:xdigit:]]{4}){3}-[[:xdigit:]]{12}\})$`)

@@ -49,6 +49,7 @@ func TestAPolicyThatCannotBeReadBlocksAndNamesTheLine(t *testing.T) {
 		"{\"block\":\n\"https://a.example\"}":   `line 2: "block" must be a list`,
 		"{\n\"noPrompts\": \"yes\"}":            `line 2: "noPrompts" must be true or false`,
 		"{\n\"version\": 2}":                    "line 2: this cardbridge reads",
+		"{\"extensionIds\": [\n\"*\"]}":         `line 2: "*" is not an extension's id`,
 		"{}\n{}":                                "line 2",
 	} {
 		withUser(t, func(u *user) {
@@ -87,4 +88,14 @@ func TestThePolicyOutranksGrantsAndTheAllowFlag(t *testing.T) {
 			assert.Equal(u, want, strings.Join(got, " "), policy)
 		})
 	}
+}
+
+func TestAPolicyNamesFurtherExtensions(t *testing.T) {
+	ids := []string{"abcdefghijklmnopabcdefghijklmnop", "Cards@example.com", "{daf44bf7-a45e-4450-979c-91cf07434c3d}"}
+	withUser(t, func(u *user) {
+		u.write("policy.json", []byte(`{"extensionIds": ["`+strings.Join(ids, `", "`)+`"]}`))
+		policy, err := u.Policy()
+		require.NoError(u, err)
+		assert.Equal(u, ids, policy.ExtensionIDs)
+	})
 }
