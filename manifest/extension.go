@@ -36,6 +36,8 @@ type Extension struct {
 	Version string
 	// IsolatedApps are the ids, or origins, of the isolated web apps that may connect.
 	IsolatedApps []string
+	// UpdateURL is the address of the update manifest. Only a CRX has one, and it may be empty.
+	UpdateURL string
 }
 
 // Write puts the extension into folder. It is written for the named browser, or for every
@@ -50,7 +52,17 @@ func (e Extension) Write(folder, browserName string) error {
 		}
 		families = []family{b.family}
 	}
-	if len(e.IsolatedApps) > 0 && families[0] != chromium {
+	if err := e.checkIsolatedApps(families[0]); err != nil {
+		return err
+	}
+	if err := checkOurs(folder); err != nil {
+		return err
+	}
+	return e.write(folder, families...)
+}
+
+func (e Extension) checkIsolatedApps(f family) error {
+	if len(e.IsolatedApps) > 0 && f != chromium {
 		return errors.New("only the Chromium family has isolated web apps; leave out --isolated-app")
 	}
 	for _, app := range e.IsolatedApps {
@@ -58,10 +70,7 @@ func (e Extension) Write(folder, browserName string) error {
 			return fmt.Errorf("%q is not an isolated web app's id, which has 56 or 58 of a-z and 2-7; see chrome://web-app-internals", app)
 		}
 	}
-	if err := checkOurs(folder); err != nil {
-		return err
-	}
-	return e.write(folder, families...)
+	return nil
 }
 
 // isolatedApp matches a Signed Web Bundle ID. It has 58 base32 digits for an ECDSA key, and 56
@@ -78,8 +87,8 @@ func isolatedAppID(text string) string {
 // externallyConnectable returns the manifest's list of who may connect to the extension. It
 // always names the extension's own id, because without the key every other extension could
 // connect.
-func (e Extension) externallyConnectable() object {
-	callers := object{"ids": []string{chromiumID}}
+func (e Extension) externallyConnectable(ownID string) object {
+	callers := object{"ids": []string{ownID}}
 	var matches []string
 	for _, app := range e.IsolatedApps {
 		matches = append(matches, "isolated-app://"+isolatedAppID(app)+"/*")
@@ -89,25 +98,41 @@ func (e Extension) externallyConnectable() object {
 }
 
 func (e Extension) write(folder string, families ...family) error {
+	files, err := e.contents(e.manifest(families))
+	if err != nil {
+		return err
+	}
 	// The manifest is written first, so that checkOurs recognizes a half-written folder.
-	if err := writeJSON(filepath.Join(folder, "manifest.json"), e.manifest(families)); err != nil {
+	if err := writeFile(filepath.Join(folder, "manifest.json"), files["manifest.json"], 0o644); err != nil {
 		return err
 	}
-	if err := writeSettings(folder); err != nil {
-		return err
-	}
-	if err := writeLocales(folder); err != nil {
-		return err
-	}
-	return fs.WalkDir(e.Files, ".", func(name string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
+	delete(files, "manifest.json")
+	for name, data := range files {
+		if err := writeFile(filepath.Join(folder, name), data, 0o644); err != nil {
 			return err
 		}
-		data, err := fs.ReadFile(e.Files, name)
-		if err != nil {
-			return err
+	}
+	return nil
+}
+
+// contents returns every file of the extension, by its slash-separated path.
+func (e Extension) contents(manifest object) (map[string][]byte, error) {
+	documents, err := locales()
+	if err != nil {
+		return nil, err
+	}
+	documents["manifest.json"], documents[managedSchemaFile] = manifest, managedSchema()
+	files := map[string][]byte{"defaults.json": defaultSettings}
+	for name, document := range documents {
+		if files[name], err = indentedJSON(document); err != nil {
+			return nil, err
 		}
-		return writeFile(filepath.Join(folder, name), data, 0o644)
+	}
+	return files, fs.WalkDir(e.Files, ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			files[name], err = fs.ReadFile(e.Files, name)
+		}
+		return err
 	})
 }
 
@@ -160,7 +185,7 @@ func (e Extension) manifest(families []family) object {
 	for _, f := range families {
 		if f == chromium {
 			m["key"], m["minimum_chrome_version"] = chromiumKey, "121"
-			m["externally_connectable"] = e.externallyConnectable()
+			m["externally_connectable"] = e.externallyConnectable(chromiumID)
 			m["storage"] = object{"managed_schema": managedSchemaFile}
 			background["service_worker"] = "background.js"
 			continue
@@ -173,13 +198,18 @@ func (e Extension) manifest(families []family) object {
 	return m
 }
 
-// writeJSON writes UTF-8 with no byte order mark, which is all that browsers read.
-func writeJSON(path string, value any) error {
+// indentedJSON returns UTF-8 with no byte order mark, which is all that browsers read.
+func indentedJSON(value any) ([]byte, error) {
 	text, err := json.MarshalIndent(value, "", "  ")
+	return append(text, '\n'), err
+}
+
+func writeJSON(path string, value any) error {
+	text, err := indentedJSON(value)
 	if err != nil {
 		return err
 	}
-	return writeFile(path, append(text, '\n'), 0o644)
+	return writeFile(path, text, 0o644)
 }
 
 func writeFile(path string, data []byte, mode fs.FileMode) error {
