@@ -43,9 +43,15 @@ type Config struct {
 	Log *slog.Logger
 	// Identity, if set, lets pages sign in and sign without raw access.
 	Identity *identity.Service
-	// OpenPrompt opens the prompt in which the user confirms that a tag is made read-only. Without
+	// LockPrompt opens the prompt in which the user confirms that a tag is made read-only. Without
 	// it, only sites that the policy or permissions.Config.Allow lets in can do that.
-	OpenPrompt func(ctx context.Context, view any) identity.Dialog
+	LockPrompt PromptOpener
+}
+
+// PromptOpener shows the user a prompt. It is an interface because a field of a function type
+// would stop programs from comparing two values of [Config].
+type PromptOpener interface {
+	OpenPrompt(ctx context.Context, view any) identity.Dialog
 }
 
 // Host serves any number of pages.

@@ -16,12 +16,12 @@ type lockView struct {
 
 // confirmLock is the prompt of a [permissions.Visit.Confirm].
 func (p *page) confirmLock(ctx context.Context, _ bool) (permissions.Decision, error) {
-	open := p.host.config.OpenPrompt
-	if open == nil {
+	opener := p.host.config.LockPrompt
+	if opener == nil {
 		permissions.AskingOf(ctx).Details.NotShown = errors.New("this cardbridge shows none")
 		return "", nil
 	}
-	dialog, outcome := open(ctx, lockView{"nfc-lock", p.origin, p.visit.Private()}), ""
+	dialog, outcome := opener.OpenPrompt(ctx, lockView{"nfc-lock", p.origin, p.visit.Private()}), ""
 	defer func() { dialog.Close(outcome) }()
 	answer, err := dialog.Next(ctx)
 	switch {

@@ -63,13 +63,12 @@ func withTags(t *testing.T, test func(*tagRig)) {
 		r.authority = permissions.New(permissions.Config{
 			Folder: memoryFolder(r.T), PolicyFile: r.policy, Allow: []permissions.Origin{allowed}, Ask: r.ask, ReloadGrace: 10 * time.Second,
 		})
-		r.host = host.New(host.Config{
-			Backend: r.manager, Authority: r.authority, Log: log,
-			OpenPrompt: func(context.Context, any) identity.Dialog { return r },
-		})
+		r.host = host.New(host.Config{Backend: r.manager, Authority: r.authority, Log: log, LockPrompt: r})
 		test(r)
 	})
 }
+
+func (r *tagRig) OpenPrompt(context.Context, any) identity.Dialog { return r }
 
 // sent returns the commands since the last call, once everything has come to rest.
 func (r *tagRig) sent() (commands []string) {

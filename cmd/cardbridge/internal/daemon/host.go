@@ -44,8 +44,9 @@ func (d *Daemon) openPermissions() error {
 // openHost makes the one host that both the WebSocket and the extension lead to.
 func (d *Daemon) openHost() error {
 	config := host.Config{Backend: d.watched, SystemBackend: d.readers.Manager == nil, Authority: d.authority, Log: d.config.Log, Identity: d.newIdentity()}
-	if config.OpenPrompt = d.config.confirmLock; config.OpenPrompt == nil {
-		config.OpenPrompt = promptOpener(d.prompter)
+	config.LockPrompt = promptOpener(d.prompter)
+	if d.config.confirmLock != nil {
+		config.LockPrompt = openPromptFunc(d.config.confirmLock)
 	}
 	d.web = webConfig(config)
 	d.web.Pages, d.web.Certificate = d.pages, d.config.Certificate

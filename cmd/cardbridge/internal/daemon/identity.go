@@ -19,7 +19,14 @@ func (d *Daemon) newIdentity() *identity.Service {
 	return identity.New(config)
 }
 
-func promptOpener(prompter *prompt.Prompter) func(context.Context, any) identity.Dialog {
+// openPromptFunc is a function that serves as a host.PromptOpener.
+type openPromptFunc func(context.Context, any) identity.Dialog
+
+func (f openPromptFunc) OpenPrompt(ctx context.Context, view any) identity.Dialog {
+	return f(ctx, view)
+}
+
+func promptOpener(prompter *prompt.Prompter) openPromptFunc {
 	return func(ctx context.Context, view any) identity.Dialog { return prompter.Open(ctx, view) }
 }
 
