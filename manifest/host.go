@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path"
 	"slices"
 )
 
@@ -22,27 +21,17 @@ type hostManifest struct {
 	Extensions  []string `json:"allowed_extensions,omitempty"`
 }
 
-func hostManifestText(f family, program string) []byte {
+func hostManifestText(f family, program string, ids []string) []byte {
 	h := hostManifest{Name: hostName, Description: "Smart cards for web pages", Path: program, Type: "stdio"}
 	if f == firefox {
-		h.Extensions = []string{firefoxID}
+		h.Extensions = ids
 	} else {
-		h.Origins = []string{chromiumOrigin}
+		for _, id := range ids {
+			h.Origins = append(h.Origins, originOfID(id))
+		}
 	}
 	text, _ := json.MarshalIndent(h, "", "  ") // Marshalling strings cannot fail.
 	return append(text, '\n')
-}
-
-// SystemManifests returns the files, by absolute path, that register program with
-// every browser for all the users of a Linux machine.
-func SystemManifests(program string) map[string][]byte {
-	files := map[string][]byte{}
-	for _, b := range browsers {
-		for _, folder := range b.linux.shared {
-			files[path.Join(folder, manifestName)] = hostManifestText(b.family, program)
-		}
-	}
-	return files
 }
 
 // readHostManifest reads a manifest, and fails if a browser of that family would refuse it.

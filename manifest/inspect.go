@@ -118,20 +118,10 @@ func (in Installation) hasExtension(b browser, sandbox string) bool {
 }
 
 func (in Installation) profileFolders(b browser, sandbox string) []string {
-	switch m := in.machine; {
-	case in.UserDataDir != "":
+	if in.UserDataDir != "" {
 		return []string{in.UserDataDir}
-	case m.system == windows:
-		return []string{filepath.Join(os.Getenv("LocalAppData"), b.windows.profile), filepath.Join(os.Getenv("AppData"), b.windows.profile)}
-	case m.system == macOS:
-		return []string{filepath.Join(m.supportFolder(), b.macOS.support)}
-	case sandbox == snap:
-		return []string{filepath.Join(m.home, "snap/firefox/common/.mozilla/firefox")}
-	case b.family == firefox:
-		return []string{filepath.Join(m.home, ".mozilla/firefox"), filepath.Join(m.configFolder(), "mozilla/firefox")}
-	default:
-		return []string{filepath.Join(m.configFolder(), b.linux.config)}
 	}
+	return in.machine.profileFolders(b, sandbox)
 }
 
 // installCommand returns the command line that registers the program with that browser.

@@ -34,9 +34,9 @@ func (in Installation) extensionFolder(f family) string {
 	return filepath.Join(in.Folder, "extension", string(f))
 }
 
-// windowsManifest returns the path of the manifest to which our registry key for b points.
+// windowsManifest returns the path of the manifest to which our registry keys for b point.
 func (in Installation) windowsManifest(b browser) string {
-	return filepath.Join(in.Folder, "hosts", strings.ToLower(strings.ReplaceAll(b.windows.vendors[0], `\`, "-"))+".json")
+	return filepath.Join(in.Folder, "hosts", strings.ToLower(strings.ReplaceAll(b.keys[0], `\`, "-"))+".json")
 }
 
 func (in Installation) namesBrowser() bool { return in.Browser != "" || in.UserDataDir != "" }
@@ -65,6 +65,9 @@ func (in *Installation) prepare() (_ []browser, err error) {
 	b, err := findBrowser(name)
 	if err != nil {
 		return nil, err
+	}
+	if in.UserDataDir == "" && in.machine.userLocations(b, "") == nil {
+		return nil, fmt.Errorf("%s does not exist for this system; if it is built on Chromium, name its folder with --user-data-dir", b.title)
 	}
 	if b.family == firefox && in.UserDataDir != "" {
 		return nil, errors.New("--user-data-dir is for the Chromium family; Firefox has one place for all its profiles, so leave it out")
@@ -155,24 +158,29 @@ func (in Installation) targets(candidates []browser) (targets []browser, steps [
 }
 
 func (in Installation) register(out io.Writer, b browser, program string) error {
-	location := in.machine.locations(b, in.UserDataDir)[0]
-	file, earlier := location, location
-	if in.machine.system == windows {
-		file = in.windowsManifest(b)
-		earlier, _ = in.machine.registry.get(location, "")
-	}
-	before, _ := readHostManifest(earlier, b.family) // A damaged manifest is simply replaced.
-	if err := writeFile(file, hostManifestText(b.family, program), 0o644); err != nil {
+	ids, err := builtInIDs()
+	if err != nil {
 		return err
 	}
-	if in.machine.system == windows {
-		if err := in.machine.setValue(location, "", file); err != nil {
+	for _, location := range in.machine.locationsToWrite(b, in.UserDataDir) {
+		file, earlier := location, location
+		if in.machine.system == windows {
+			file = in.windowsManifest(b)
+			earlier, _ = in.machine.registry.get(location, "")
+		}
+		before, _ := readHostManifest(earlier, b.family) // A damaged manifest is simply replaced.
+		if err := writeFile(file, hostManifestText(b.family, program, idsOf(b.family, ids)), 0o644); err != nil {
 			return err
 		}
-	}
-	fmt.Fprintf(out, "%s: registered the program in %s\n", b.title, location)
-	if before.Path != "" && before.Path != program {
-		fmt.Fprintf(out, "  It pointed to another program, %q.\n", before.Path)
+		if in.machine.system == windows {
+			if err := in.machine.setValue(location, "", file); err != nil {
+				return err
+			}
+		}
+		fmt.Fprintf(out, "%s: registered the program in %s\n", b.title, location)
+		if before.Path != "" && before.Path != program {
+			fmt.Fprintf(out, "  It pointed to another program, %q.\n", before.Path)
+		}
 	}
 	return in.rememberUserDataDir()
 }

@@ -346,7 +346,7 @@ func TestSystemManifestsAreWhereEveryBrowserLooks(t *testing.T) {
 	files, linux := SystemManifests("/usr/bin/cardbridge"), machine{system: "linux"}
 	for _, b := range browsers {
 		assert.True(t, slices.ContainsFunc(linux.locations(b, ""), func(location string) bool {
-			return string(files[location]) == string(hostManifestText(b.family, "/usr/bin/cardbridge"))
+			return string(files[location]) == string(hostManifestText(b.family, "/usr/bin/cardbridge", idsOf(b.family, list{chromiumID, firefoxID})))
 		}), b.name)
 	}
 }

@@ -70,20 +70,21 @@ func (in Installation) Uninstall(out io.Writer) error {
 }
 
 func (in Installation) unregister(r *remover, b browser) {
-	location := in.machine.locations(b, in.UserDataDir)[0]
-	if in.machine.system != windows {
-		r.file(location)
-		return
+	for _, location := range in.machine.userLocations(b, in.UserDataDir) {
+		if in.machine.system == windows {
+			r.value(location, "")
+			r.file(in.windowsManifest(b))
+		} else {
+			r.file(location)
+		}
 	}
-	r.value(location, "")
-	r.file(in.windowsManifest(b))
 }
 
 // sharedRegistrationWarnings returns a warning for each other browser that reads the same
 // registration as b.
 func (in Installation) sharedRegistrationWarnings(b browser) (steps []string) {
 	for _, other := range browsers {
-		if in.UserDataDir == "" && other.name != b.name && in.machine.isPresent(other) && in.machine.locations(other, "")[0] == in.machine.locations(b, "")[0] {
+		if in.UserDataDir == "" && other.name != b.name && in.machine.isPresent(other) && in.machine.shareLocation(b, other) {
 			steps = append(steps, fmt.Sprintf("%s used that registration too. To keep cardbridge there, run: %s", other.title, in.installCommand(other)))
 		}
 	}
