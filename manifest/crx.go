@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"bytes"
 	"crypto"
 	"crypto/rand"
 	"crypto/rsa"
@@ -10,7 +11,6 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"net/url"
 	"slices"
 	"strings"
 )
@@ -46,7 +46,7 @@ func GenerateCRXKey() ([]byte, error) {
 // ParseCRXKey reads an RSA private key from PEM text, in PKCS#8 or PKCS#1.
 func ParseCRXKey(text []byte) (*CRXKey, error) {
 	const remedy = "make one with: openssl genrsa -out KEY.pem 2048"
-	block, rest := pem.Decode(text)
+	block, rest := pem.Decode(bytes.TrimPrefix(text, []byte("\uFEFF")))
 	for block != nil && !strings.HasSuffix(block.Type, "PRIVATE KEY") {
 		block, rest = pem.Decode(rest)
 	}
@@ -87,15 +87,13 @@ func (k *CRXKey) binaryID() []byte {
 
 // CRX packs the extension for the Chromium family as a CRX3 file. The same key gives the same bytes.
 func (e Extension) CRX(key *CRXKey) ([]byte, error) {
-	if err := e.checkIsolatedApps(chromium); err != nil {
+	m, err := e.packedManifest(chromium)
+	if err != nil {
 		return nil, err
 	}
-	m := e.manifest([]family{chromium})
-	delete(m, "key") // The browser takes it from the header.
-	m["externally_connectable"] = e.externallyConnectable(key.ID())
 	if e.UpdateURL != "" {
-		if u, err := url.Parse(e.UpdateURL); err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Host == "" || u.Fragment != "" {
-			return nil, fmt.Errorf("%q cannot be the update manifest's address; give an https or http address with no #", e.UpdateURL)
+		if _, err := e.parseUpdateURL(); err != nil {
+			return nil, err
 		}
 		m["update_url"] = e.UpdateURL
 	}

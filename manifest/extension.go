@@ -36,7 +36,7 @@ type Extension struct {
 	Version string
 	// IsolatedApps are the ids, or origins, of the isolated web apps that may connect.
 	IsolatedApps []string
-	// UpdateURL is the address of the update manifest. Only a CRX has one, and it may be empty.
+	// UpdateURL is the address of the update manifest. Only CRX and UpdateManifest use it.
 	UpdateURL string
 }
 
@@ -52,17 +52,7 @@ func (e Extension) Write(folder, browserName string) error {
 		}
 		families = []family{b.family}
 	}
-	if err := e.checkIsolatedApps(families[0]); err != nil {
-		return err
-	}
-	if err := checkOurs(folder); err != nil {
-		return err
-	}
-	return e.write(folder, families...)
-}
-
-func (e Extension) checkIsolatedApps(f family) error {
-	if len(e.IsolatedApps) > 0 && f != chromium {
+	if len(e.IsolatedApps) > 0 && families[0] != chromium {
 		return errors.New("only the Chromium family has isolated web apps; leave out --isolated-app")
 	}
 	for _, app := range e.IsolatedApps {
@@ -70,7 +60,10 @@ func (e Extension) checkIsolatedApps(f family) error {
 			return fmt.Errorf("%q is not an isolated web app's id, which has 56 or 58 of a-z and 2-7; see chrome://web-app-internals", app)
 		}
 	}
-	return nil
+	if err := checkOurs(folder); err != nil {
+		return err
+	}
+	return e.write(folder, families...)
 }
 
 // isolatedApp matches a Signed Web Bundle ID. It has 58 base32 digits for an ECDSA key, and 56
@@ -87,8 +80,8 @@ func isolatedAppID(text string) string {
 // externallyConnectable returns the manifest's list of who may connect to the extension. It
 // always names the extension's own id, because without the key every other extension could
 // connect.
-func (e Extension) externallyConnectable(ownID string) object {
-	callers := object{"ids": []string{ownID}}
+func (e Extension) externallyConnectable() object {
+	callers := object{"ids": []string{chromiumID}}
 	var matches []string
 	for _, app := range e.IsolatedApps {
 		matches = append(matches, "isolated-app://"+isolatedAppID(app)+"/*")
@@ -121,7 +114,10 @@ func (e Extension) contents(manifest object) (map[string][]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	documents["manifest.json"], documents[managedSchemaFile] = manifest, managedSchema()
+	documents["manifest.json"] = manifest
+	if manifest["storage"] != nil {
+		documents[managedSchemaFile] = managedSchema()
+	}
 	files := map[string][]byte{"defaults.json": defaultSettings}
 	for name, document := range documents {
 		if files[name], err = indentedJSON(document); err != nil {
@@ -185,13 +181,13 @@ func (e Extension) manifest(families []family) object {
 	for _, f := range families {
 		if f == chromium {
 			m["key"], m["minimum_chrome_version"] = chromiumKey, "121"
-			m["externally_connectable"] = e.externallyConnectable(chromiumID)
+			m["externally_connectable"] = e.externallyConnectable()
 			m["storage"] = object{"managed_schema": managedSchemaFile}
 			background["service_worker"] = "background.js"
 			continue
 		}
 		m["browser_specific_settings"] = object{
-			"gecko": object{"id": firefoxID, "strict_min_version": "142.0", "data_collection_permissions": object{"required": []string{"none"}}},
+			"gecko": object{"id": firefoxID, "strict_min_version": "142.0", "data_collection_permissions": object{"required": dataSentToProgram}},
 		}
 		background["scripts"] = []string{"background.js"}
 	}

@@ -14,9 +14,9 @@ import (
 
 func TestOnlyTheNamedIsolatedAppsMayConnect(t *testing.T) {
 	id, longer := strings.Repeat("a2", 28), strings.Repeat("b7", 29)
-	assert.Equal(t, object{"ids": []string{chromiumID}}, Extension{}.externallyConnectable(chromiumID))
+	assert.Equal(t, object{"ids": []string{chromiumID}}, Extension{}.externallyConnectable())
 	assert.Equal(t, []string{"isolated-app://" + id + "/*", "isolated-app://" + longer + "/*"},
-		Extension{IsolatedApps: []string{strings.ToUpper(id), " isolated-app://" + longer + "/"}}.externallyConnectable(chromiumID)["matches"])
+		Extension{IsolatedApps: []string{strings.ToUpper(id), " isolated-app://" + longer + "/"}}.externallyConnectable()["matches"])
 
 	write := func(app, browser string) error {
 		return Extension{Files: fstest.MapFS{}, IsolatedApps: []string{app}}.Write(t.TempDir(), browser)

@@ -89,8 +89,8 @@ func TestDist(t *testing.T) {
 func (r release) checkSums(t *testing.T) {
 	entries, err := os.ReadDir(r.file(""))
 	require.NoError(t, err)
-	assert.Len(t, entries, 14, "6 archives, 4 packages, 2 extensions, the npm tarball and the sums")
-	assert.Equal(t, 13, strings.Count(succeedIn(t, r.file(""), "sha256sum", "--strict", "-c", "SHA256SUMS"), ": OK\n"))
+	assert.Len(t, entries, 17, "6 archives, 4 packages, 2 zips of the extension, the CRX, its update manifest, the stores folder, the npm tarball and the sums")
+	assert.Equal(t, 21, strings.Count(succeedIn(t, r.file(""), "sha256sum", "--strict", "-c", "SHA256SUMS"), ": OK\n"))
 }
 
 func (r release) checkArchives(t *testing.T) {
@@ -260,9 +260,9 @@ func (r release) checkNPM(t *testing.T) {
 // The checksums must be the same.
 func (r release) checkReproducible(t *testing.T) {
 	other := release{filepath.Join(t.TempDir(), "another földer"), r.version}
-	compileIn(t, r.clone, []string{"other=" + other.clone, "TZ=Asia/Tokyo", "TMPDIR=" + t.TempDir()},
+	compileIn(t, r.clone, []string{"other=" + other.clone, "CRX_KEY=" + filepath.Join(r.clone, "build/crx-key.pem"), "TZ=Asia/Tokyo", "TMPDIR=" + t.TempDir()},
 		`umask 077; git clone -q . "$other"; cd "$other"; make dist TARGETS=linux/amd64`)
 	again := strings.Split(rig.ReadText(t, other.file("SHA256SUMS")), "\n")
-	assert.Len(t, again, 7)
+	assert.Len(t, again, 15)
 	assert.Subset(t, strings.Split(rig.ReadText(t, r.file("SHA256SUMS")), "\n"), again)
 }

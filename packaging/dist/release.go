@@ -20,10 +20,12 @@ type release struct {
 	version     string
 	manual      []byte
 	completions map[string][]byte // by shell
+
+	extension signedExtension
 }
 
 func (r *release) build(targets []target) error {
-	for _, step := range []func() error{r.describe, r.packNPM, r.packExtensions} {
+	for _, step := range []func() error{r.chooseExtensionIDs, r.describe, r.packNPM, r.packExtensions, r.packCRX, r.packForStores} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -39,7 +41,7 @@ func (r *release) build(targets []target) error {
 
 func (r *release) compile(t target) (path string, err error) {
 	path = filepath.Join(r.scratch, t.system+"-"+t.arch, t.programName())
-	_, err = output(t.goCommand("build", "-ldflags=-s -w", "-o", path, mainPackage))
+	_, err = output(t.goCommand("build", "-ldflags=-s -w "+r.extension.linkerFlag(), "-o", path, mainPackage))
 	return path, err
 }
 
