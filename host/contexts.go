@@ -6,8 +6,10 @@ import (
 	"math"
 	"time"
 
+	"cardbridge/host/internal/readerfilter"
 	"cardbridge/internal/cardstate"
 	"cardbridge/pcsc"
+	"cardbridge/permissions"
 )
 
 // acceptEstablish accepts an establishContext request. A failed call counts against the quota
@@ -31,7 +33,7 @@ func (p *page) establishContext(ctx context.Context) (reply, error) {
 	if err := p.admitSite(ctx); err != nil {
 		return reply{}, err
 	}
-	established, err := p.host.config.Backend.EstablishContext(ctx)
+	established, err := readerfilter.New(p.host.config.Backend, p.visit, permissions.Raw).EstablishContext(ctx)
 	if err != nil {
 		p.log.Error("cannot reach the readers", "reason", err)
 		return reply{}, err

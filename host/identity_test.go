@@ -49,9 +49,12 @@ type shownPrompt struct {
 	}
 }
 
-type fixedProvider struct{ err error }
+type fixedProvider struct {
+	keys []provider.Key
+	err  error
+}
 
-func (p *fixedProvider) Keys(context.Context) ([]provider.Key, error) { return nil, p.err }
+func (p *fixedProvider) Keys(context.Context) ([]provider.Key, error) { return p.keys, p.err }
 
 func (r *identityRig) Show(view any) {
 	text, err := json.Marshal(view)

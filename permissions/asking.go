@@ -12,6 +12,18 @@ type Asking struct {
 	// Saved gets one value after Ask has returned: nil, or why the answer could not
 	// be stored.
 	Saved <-chan error
+
+	visit *Visit
+}
+
+// Offers reports whether the prompt may offer a reader, which it may not if the policy keeps it
+// from the site.
+func (a Asking) Offers(reader string) bool {
+	if a.visit == nil {
+		return true
+	}
+	permits := a.visit.ReaderFilter(Raw)
+	return permits == nil || permits(reader)
 }
 
 // AnswerDetails is the part of an answer that a [Decision] cannot hold.

@@ -17,6 +17,9 @@ type Config struct {
 	// Folder holds the grants and the audit log. Without it nothing is stored.
 	Folder     string
 	PolicyFile string
+	// PolicyKey is a key under HKLM\Software\Policies on Windows, named without HKLM. PolicyProfile
+	// is a .plist file of managed preferences. One that has any setting replaces PolicyFile.
+	PolicyKey, PolicyProfile string
 	// Allow lets sites use every reader, unless the policy blocks them.
 	Allow []Origin
 	// Ask puts a question to the user, and withdraws it when ctx ends. It returns Once, Always
@@ -51,19 +54,20 @@ type Authority struct {
 
 	// Every APDU takes mu, so a write to disk that an unapproved origin can cause must never
 	// happen while it is held.
-	mu                       sync.Mutex
-	policyStamp, storedStamp store.Stamp
-	policy                   Policy
-	policyErr                error
-	stored                   []Grant // the file's, with the unsaved edits applied
-	storedErr                error
-	unsaved                  []edit
-	normal, private          *scope
-	slept                    time.Duration // the last result of timeAsleep
-	watches                  []*revocationWatch
-	changed                  notify.Signal   // raised by recheckPasses
-	audited                  map[Record]bool // the records written during auditedMinute
-	auditedMinute            time.Time
+	mu              sync.Mutex
+	policySources   policySources
+	storedStamp     store.Stamp
+	policy          loadedPolicy
+	policyErr       error
+	stored          []Grant // the file's, with the unsaved edits applied
+	storedErr       error
+	unsaved         []edit
+	normal, private *scope
+	slept           time.Duration // the last result of timeAsleep
+	watches         []*revocationWatch
+	changed         notify.Signal   // raised by recheckPasses
+	audited         map[Record]bool // the records written during auditedMinute
+	auditedMinute   time.Time
 }
 
 // originState is what the authority tracks for an origin that has pages open.
@@ -85,7 +89,7 @@ func New(config Config) *Authority {
 	return &Authority{
 		config: config, timeAsleep: timeAsleep, refusalLog: ratelimit.Log(config.Log), budget: newPromptBudget(config.Folder),
 		unapprovedSlots: make(chan struct{}, maxOpenPrompts), readerSlots: make(chan struct{}, maxOpenPrompts),
-		normal: newScope(false), private: newScope(true),
+		policySources: newPolicySources(config), normal: newScope(false), private: newScope(true),
 	}
 }
 
@@ -99,9 +103,9 @@ func (a *Authority) Reload() {
 // load reads the policy and the grants if their files have changed or force is set, and ends
 // the passes that are no longer allowed. The caller must hold mu.
 func (a *Authority) load(force bool) {
-	if path := a.config.PolicyFile; path != "" && (a.policyStamp.Changed(path) || force) {
+	if a.policySources.changed() || force {
 		before := a.policyErr
-		a.policy, a.policyErr = readPolicy(path)
+		a.policy, a.policyErr = a.policySources.read()
 		a.report(before, a.policyErr)
 		force = true
 	}
@@ -163,15 +167,20 @@ func (a *Authority) Overrule(origin Origin) string {
 func (a *Authority) overrule(origin Origin) (Decision, denial) { return a.overruleKind(origin, Raw) }
 
 func (a *Authority) overruleKind(origin Origin, kind Kind) (Decision, denial) {
-	policy := "the administrator's policy " + a.config.PolicyFile
-	switch {
+	return a.overruleQuestion(Question{Origin: origin, Kind: kind})
+}
+
+// overruleQuestion also applies the rules for readers, if q names one.
+func (a *Authority) overruleQuestion(q Question) (Decision, denial) {
+	policy := "the administrator's policy " + a.policy.source
+	switch decision, _ := a.policy.decide(q); {
 	case a.policyErr != nil:
 		return Block, denial{errPolicyBroken, policy + " cannot be read, which blocks every site"}
-	case a.policy.blocks(origin, kind):
+	case decision == Block:
 		return Block, denial{errPolicyBlocks, policy + " blocks this site"}
-	case a.policy.allows(origin, kind):
+	case decision == Always:
 		return Always, denial{detail: policy + " allows this site"}
-	case slices.Contains(a.config.Allow, origin):
+	case slices.Contains(a.config.Allow, q.Origin):
 		return Always, denial{detail: "cardbridge was started with --allow for this site"}
 	}
 	return "", denial{}
@@ -183,7 +192,7 @@ func (a *Authority) decide(q Question) (Decision, denial) { return a.decideIn(a.
 // decideIn answers a question without asking the user. It returns Always, Once, or Block with
 // the reason. It returns "" if the user has to be asked. The caller must hold mu.
 func (a *Authority) decideIn(s *scope, q Question) (Decision, denial) {
-	if decision, reason := a.overruleKind(q.Origin, q.Kind); decision != "" {
+	if decision, reason := a.overruleQuestion(q); decision != "" {
 		return decision, reason
 	}
 	stored, siteItself := a.stored, Question{Origin: q.Origin}
@@ -207,7 +216,7 @@ func (a *Authority) decideIn(s *scope, q Question) (Decision, denial) {
 func (a *Authority) mayAsk(s *scope, q Question) (Decision, denial) {
 	switch {
 	case a.policy.NoPrompts:
-		return Block, denial{errPolicyNoPrompts, "the administrator's policy " + a.config.PolicyFile + " switches prompts off"}
+		return Block, denial{errPolicyNoPrompts, "the administrator's policy " + a.policy.source + " switches prompts off"}
 	case !s.private && isEmbargoed(a.stored, q), isEmbargoed(s.grants, q):
 		return Block, denial{errEmbargo, "you refused it three times, so it may not ask for a while" + howToUndo(q.Origin)}
 	case s.isPaused(q):

@@ -55,7 +55,7 @@ func TestAnAuditLogOfFormat1Opens(t *testing.T) {
 }
 
 func TestEverySettingOfPolicyFormat1Opens(t *testing.T) {
-	policy, err := readPolicy("testdata/policy-v1.json")
+	policy, err := New(Config{PolicyFile: "testdata/policy-v1.json"}).Policy()
 	require.NoError(t, err)
 	assert.Equal(t, Policy{
 		Allow: []Origin{"https://portal.example"}, Block: []Origin{"http://localhost:8080"},

@@ -1,12 +1,13 @@
 package permissions
 
 import (
-	"slices"
+	"cmp"
 	"strings"
 )
 
 // Policy holds the administrator's rules, which outrank the user's grants. The zero value
-// leaves everything to the user.
+// leaves everything to the user. An entry in a list of sites may be a wildcard, such as
+// https://*.example.org.
 type Policy struct {
 	// Allow lets sites use every reader without a prompt.
 	Allow []Origin `json:"allow,omitempty"`
@@ -25,6 +26,8 @@ type Policy struct {
 	Raw      KindPolicy `json:"raw,omitzero"`
 	Identity KindPolicy `json:"identity,omitzero"`
 	NFC      KindPolicy `json:"nfc,omitzero"`
+	// ReaderRules keep readers from sites, whatever else allows them.
+	ReaderRules []ReaderRule `json:"readerRules,omitempty"`
 	// PKCS11 lists the paths of PKCS#11 modules in which to look for certificates.
 	PKCS11 []string `json:"pkcs11,omitempty"`
 	// ExtensionIDs lists further extensions that may use the program. A Chromium id is 32 letters
@@ -46,7 +49,16 @@ func (a *Authority) Policy() (Policy, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.load(true)
-	return a.policy, a.policyErr
+	return a.policy.Policy, a.policyErr
+}
+
+// PolicySource names the file or the registry key that the policy in force comes from, even if it
+// has a mistake. It returns "" if there is no policy.
+func (a *Authority) PolicySource() string {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.load(false)
+	return a.policy.source
 }
 
 // KeepsCardState reports whether the pass's origin is in the policy's KeepCardState.
@@ -54,7 +66,7 @@ func (p *Pass) KeepsCardState() bool {
 	a := p.visit.authority
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return slices.Contains(a.policy.KeepCardState, p.visit.origin)
+	return findTrusted(a.policy.KeepCardState, p.visit.origin) >= 0
 }
 
 func (p Policy) forKind(kind Kind) KindPolicy {
@@ -67,12 +79,29 @@ func (p Policy) forKind(kind Kind) KindPolicy {
 	return p.Raw
 }
 
-func (p Policy) allows(origin Origin, kind Kind) bool {
-	return slices.Contains(p.Allow, origin) || slices.Contains(p.forKind(kind).Allow, origin)
-}
+// setting returns the kind's name in a policy.
+func (k Kind) setting() string { return cmp.Or(string(k), "raw") }
 
-func (p Policy) blocks(origin Origin, kind Kind) bool {
-	return slices.Contains(p.Block, origin) || slices.Contains(p.forKind(kind).Block, origin) || p.forKind(kind).Off ||
-		p.BlockOthers && !p.allows(origin, kind) ||
-		p.IsolatedAppsOnly && !strings.HasPrefix(string(origin), isolatedAppScheme+":")
+// decide returns Block or Always, with the name of the setting that says so, or "" if the policy
+// leaves the question to the user. Every block outranks every allowance.
+func (p Policy) decide(q Question) (_ Decision, setting string) {
+	ofKind, prefix := p.forKind(q.Kind), q.Kind.setting()+"."
+	if at := findRestricted(p.Block, q.Origin); at >= 0 {
+		return Block, entryOf("block", at)
+	} else if at := findRestricted(ofKind.Block, q.Origin); at >= 0 {
+		return Block, entryOf(prefix+"block", at)
+	} else if ofKind.Off {
+		return Block, prefix + "off"
+	} else if p.IsolatedAppsOnly && !strings.HasPrefix(string(q.Origin), isolatedAppScheme+":") {
+		return Block, "isolatedAppsOnly"
+	} else if rule := p.hidingRule(q); rule != "" && q.Reader != "" {
+		return Block, rule
+	} else if at := findTrusted(p.Allow, q.Origin); at >= 0 {
+		return Always, entryOf("allow", at)
+	} else if at := findTrusted(ofKind.Allow, q.Origin); at >= 0 {
+		return Always, entryOf(prefix+"allow", at)
+	} else if p.BlockOthers {
+		return Block, "blockOthers"
+	}
+	return "", ""
 }

@@ -6,55 +6,39 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"os"
 	"regexp"
-	"unicode/utf8"
-
-	"cardbridge/internal/sys/store"
-	"cardbridge/internal/text/textfile"
+	"strings"
 )
 
 const policyVersion = 1
 
-func readPolicy(path string) (Policy, error) {
-	data, err := store.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		if _, absent := os.Lstat(path); absent != nil { // a broken symbolic link is an error, and not a missing policy
-			return Policy{}, nil
-		}
+// parsePolicy is strict: a misspelt or repeated name must not quietly undo a block.
+func parsePolicy(text *policyText) (loadedPolicy, error) {
+	plain, err := text.plainJSON()
+	if err != nil {
+		return loadedPolicy{}, err
 	}
-	var policy Policy
-	if err == nil {
-		policy, err = parsePolicy(textfile.Decode(data))
+	p := policyParser{Decoder: json.NewDecoder(bytes.NewReader(plain)), text: text, plain: plain, line: 1, places: map[string]string{}}
+	if p.next() != json.Delim('{') {
+		err = errors.New(`a policy is an object, such as {"version": 1, "block": ["https://example.com"]}`)
+	} else {
+		err = p.members("", p.member)
 	}
 	if err != nil {
-		return Policy{}, fmt.Errorf("every site is blocked until an administrator mends the policy %s: %w", path, err)
+		return loadedPolicy{}, fmt.Errorf("%s: %w", p.place(), err)
 	}
-	return policy, nil
+	return loadedPolicy{Policy: p.policy, places: p.places}, nil
 }
 
-// parsePolicy is strict: a misspelt or repeated name must not quietly undo a block.
-func parsePolicy(text []byte) (policy Policy, err error) {
-	if at := bytes.IndexRune(text, utf8.RuneError); at >= 0 {
-		return policy, fmt.Errorf("line %d: the file is in a legacy code page; save it as UTF-8", textfile.Line(text, int64(at)))
-	}
-	// Check the syntax with Unmarshal first, because only its offsets count from the start of
-	// the file.
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
-		return policy, fmt.Errorf("line %d: %w; a policy is JSON, with straight quotes, no comments and no comma before ] or }", textfile.Line(text, syntax.Offset-1), syntax)
-	}
-	p := policyParser{Decoder: json.NewDecoder(bytes.NewReader(text))}
-	if err := p.object(); err != nil {
-		return policy, fmt.Errorf("line %d: %w", textfile.Line(text, p.InputOffset()), err)
-	}
-	return p.policy, nil
-}
-
-// policyParser walks valid JSON.
+// policyParser walks valid JSON. A setting's name is its whole path, such as nfc.block.
 type policyParser struct {
 	*json.Decoder
+	text   *policyText
+	plain  []byte
+	line   int // of the last token
+	offset int64
 	policy Policy
+	places map[string]string
 }
 
 func (p *policyParser) next() json.Token {
@@ -62,24 +46,28 @@ func (p *policyParser) next() json.Token {
 	if err != nil {
 		return io.EOF
 	}
+	p.line += bytes.Count(p.plain[p.offset:p.InputOffset()], []byte("\n"))
+	p.offset = p.InputOffset()
 	return token
 }
 
-func (p *policyParser) object() error {
-	if p.next() != json.Delim('{') {
-		return errors.New(`a policy is an object, such as {"version": 1, "block": ["https://example.com"]}`)
-	}
-	return p.members(p.member)
-}
+func (p *policyParser) place() string { return p.text.place(p.line) }
+
+func isComment(name string) bool { return strings.HasPrefix(name, "_comment") }
 
 // members reads the rest of an object whose opening brace has been read.
-func (p *policyParser) members(read func(name json.Token) error) error {
-	for seen := map[json.Token]bool{}; p.More(); {
-		name := p.next()
-		if seen[name] {
+func (p *policyParser) members(prefix string, read func(name string) error) error {
+	for seen := map[string]bool{}; p.More(); {
+		name, _ := p.next().(string)
+		if isComment(name) {
+			if err := p.Decode(new(json.RawMessage)); err != nil {
+				return err
+			}
+			continue
+		} else if seen[name] {
 			return fmt.Errorf("%q comes twice; join the two", name)
 		}
-		seen[name] = true
+		seen[name], p.places[prefix+name] = true, p.place()
 		if err := read(name); err != nil {
 			return err
 		}
@@ -88,7 +76,7 @@ func (p *policyParser) members(read func(name json.Token) error) error {
 	return nil
 }
 
-func (p *policyParser) member(name json.Token) error {
+func (p *policyParser) member(name string) error {
 	switch name {
 	case "version":
 		if p.next() != float64(policyVersion) {
@@ -96,21 +84,23 @@ func (p *policyParser) member(name json.Token) error {
 		}
 		return nil
 	case "allow":
-		return p.origins(name, &p.policy.Allow)
+		return p.sites(name, &p.policy.Allow)
 	case "block":
-		return p.origins(name, &p.policy.Block)
+		return p.sites(name, &p.policy.Block)
 	case "keepCardState":
-		return p.origins(name, &p.policy.KeepCardState)
+		return p.sites(name, &p.policy.KeepCardState)
 	case "raw":
 		return p.kind(name, &p.policy.Raw)
 	case "identity":
 		return p.kind(name, &p.policy.Identity)
 	case "nfc":
 		return p.kind(name, &p.policy.NFC)
+	case "readerRules":
+		return p.readerRules(name)
 	case "pkcs11":
-		return p.modules()
+		return readList(p, name, modulesWanted, &p.policy.PKCS11, parseModule)
 	case "extensionIds":
-		return p.extensions()
+		return readList(p, name, `ids, such as ["cards@example.com"]`, &p.policy.ExtensionIDs, parseExtensionID)
 	case "blockOthers":
 		return p.flag(name, &p.policy.BlockOthers)
 	case "vendorEscapes":
@@ -120,10 +110,10 @@ func (p *policyParser) member(name json.Token) error {
 	case "isolatedAppsOnly":
 		return p.flag(name, &p.policy.IsolatedAppsOnly)
 	}
-	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState, raw, identity, nfc, pkcs11, extensionIds or vendorEscapes", name)
+	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState, raw, identity, nfc, readerRules, pkcs11, extensionIds, vendorEscapes or _comment", name)
 }
 
-func (p *policyParser) flag(name json.Token, into *bool) error {
+func (p *policyParser) flag(name string, into *bool) error {
 	var ok bool
 	if *into, ok = p.next().(bool); !ok {
 		return fmt.Errorf("%q must be true or false, without quotes", name)
@@ -131,8 +121,9 @@ func (p *policyParser) flag(name json.Token, into *bool) error {
 	return nil
 }
 
-func (p *policyParser) origins(name json.Token, into *[]Origin) error {
-	notAList := fmt.Errorf(`%q must be a list of origins, such as ["https://example.com"]`, name)
+// readList reads a list of strings. wanted says what they are, for the error.
+func readList[T any](p *policyParser, name, wanted string, into *[]T, parse func(string) (T, error)) error {
+	notAList := fmt.Errorf("%q must be a list of %s", name, wanted)
 	if p.next() != json.Delim('[') {
 		return notAList
 	}
@@ -141,63 +132,120 @@ func (p *policyParser) origins(name json.Token, into *[]Origin) error {
 		if !ok {
 			return notAList
 		}
-		origin, err := ParseOrigin(text)
+		entry, err := parse(text)
 		if err != nil {
 			return err
 		}
-		*into = append(*into, origin)
+		p.places[entryOf(name, len(*into))] = p.place()
+		*into = append(*into, entry)
 	}
 	return nil
 }
 
-func (p *policyParser) kind(name json.Token, into *KindPolicy) error {
+const sitesWanted = `origins, such as ["https://example.com"]`
+
+func (p *policyParser) sites(name string, into *[]Origin) error {
+	return readList(p, name, sitesWanted, into, parseSite)
+}
+
+func (p *policyParser) kind(name string, into *KindPolicy) error {
 	if p.next() != json.Delim('{') {
 		return fmt.Errorf(`%q must be an object, such as {"allow": ["https://example.com"]} or {"off": true}`, name)
 	}
-	return p.members(func(member json.Token) error {
-		switch member {
+	return p.members(name+".", func(member string) error {
+		switch path := name + "." + member; member {
 		case "allow":
-			return p.origins(member, &into.Allow)
+			return p.sites(path, &into.Allow)
 		case "block":
-			return p.origins(member, &into.Block)
+			return p.sites(path, &into.Block)
 		case "off":
-			return p.flag(member, &into.Off)
+			return p.flag(path, &into.Off)
 		}
 		return fmt.Errorf("%q has no setting %q; use allow, block or off", name, member)
 	})
 }
 
-// modules wants whole paths, because a bare name would be looked for in folders that a user can write to.
-func (p *policyParser) modules() error {
-	mistake := errors.New(`"pkcs11" must be a list of whole paths, such as ["/usr/lib/libexample.so"]; in JSON, a backslash is written twice`)
+func (p *policyParser) readerRules(name string) error {
+	notAList := fmt.Errorf(`%q must be a list of rules, such as [{"sites": ["https://example.com"], "only": ["Cherry *"]}]`, name)
 	if p.next() != json.Delim('[') {
-		return mistake
+		return notAList
 	}
 	for token := p.next(); token != json.Delim(']'); token = p.next() {
-		path, ok := token.(string)
-		if !ok || !wholePath.MatchString(path) {
-			return mistake
+		if token != json.Delim('{') {
+			return notAList
 		}
-		p.policy.PKCS11 = append(p.policy.PKCS11, path)
+		rule, err := p.readerRule(entryOf(name, len(p.policy.ReaderRules)))
+		if err != nil {
+			return err
+		}
+		p.policy.ReaderRules = append(p.policy.ReaderRules, rule)
 	}
 	return nil
 }
+
+func (p *policyParser) readerRule(name string) (rule ReaderRule, err error) {
+	const readersWanted = `readers' names, such as ["Cherry *"]`
+	p.places[name] = p.place()
+	err = p.members(name+".", func(member string) error {
+		switch path := name + "." + member; member {
+		case "sites":
+			return readFilledList(p, path, sitesWanted, &rule.Sites, parseSite)
+		case "kinds":
+			return readFilledList(p, path, `kinds of access, such as ["raw", "nfc"]`, &rule.Kinds, parseKindName)
+		case "only":
+			return readFilledList(p, path, readersWanted, &rule.Only, parseReaderName)
+		case "never":
+			return readFilledList(p, path, readersWanted, &rule.Never, parseReaderName)
+		}
+		return fmt.Errorf("a rule for readers has no setting %q; use sites, kinds, only or never", member)
+	})
+	if err == nil && len(rule.Only)+len(rule.Never) == 0 {
+		err = errors.New(`this rule names no readers; give it "only" or "never"`)
+	}
+	return rule, err
+}
+
+// readFilledList refuses an empty list, which in a rule could be meant as all or as none.
+func readFilledList[T any](p *policyParser, name, wanted string, into *[]T, parse func(string) (T, error)) error {
+	if err := readList(p, name, wanted, into, parse); err != nil || len(*into) > 0 {
+		return err
+	}
+	return fmt.Errorf("%q is empty; fill it in, or leave it out", name)
+}
+
+func parseKindName(text string) (string, error) {
+	if text == "" { // ParseKind would take it for raw
+		return "", errors.New("a kind of access is empty; choose raw, identity or nfc")
+	}
+	kind, err := ParseKind(strings.ToLower(strings.TrimSpace(text)))
+	return kind.setting(), err
+}
+
+func parseReaderName(text string) (string, error) {
+	if text = strings.TrimSpace(text); text == "" {
+		return "", errors.New("a reader's name is empty; write it as cardbridge readers prints it, with * for any text")
+	}
+	return text, nil
+}
+
+const modulesWanted = `whole paths, such as ["/usr/lib/libexample.so"]; in JSON, a backslash is written twice`
 
 // wholePath takes any system's form, since one policy may be sent to machines of all three.
 var wholePath = regexp.MustCompile(`^(/|[A-Za-z]:[\\/]|\\\\)`)
 
-func (p *policyParser) extensions() error {
-	if p.next() != json.Delim('[') {
-		return errors.New(`"extensionIds" must be a list of ids, such as ["cards@example.com"]`)
+// parseModule wants a whole path, because a bare name would be looked for in folders that a user can write to.
+func parseModule(path string) (string, error) {
+	if !wholePath.MatchString(path) {
+		return "", errors.New(`"pkcs11" must be a list of ` + modulesWanted)
 	}
-	for token := p.next(); token != json.Delim(']'); token = p.next() {
-		id, _ := token.(string)
-		if !extensionID.MatchString(id) {
-			return fmt.Errorf("%q is not an extension's id; Chromium's are 32 letters from a to p, and Firefox's look like cards@example.com or are a GUID in braces", fmt.Sprint(token))
-		}
-		p.policy.ExtensionIDs = append(p.policy.ExtensionIDs, id)
-	}
-	return nil
+	return path, nil
 }
 
 var extensionID = regexp.MustCompile(`^([a-p]{32}|[\w.-]*@[\w.-]+|\{[[:xdigit:]]{8}(-[[:xdigit:]]{4}){3}-[[:xdigit:]]{12}\})$`)
+
+func parseExtensionID(id string) (string, error) {
+	if id = strings.TrimSpace(id); !extensionID.MatchString(id) {
+		return "", fmt.Errorf("%q is not an extension's id; Chromium's are 32 letters from a to p, and Firefox's look like cards@example.com or are a GUID in braces", id)
+	}
+	return id, nil
+}

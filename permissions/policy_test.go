@@ -17,6 +17,7 @@ func TestAPolicyMeansTheSameHoweverItIsSaved(t *testing.T) {
 	require.NoError(t, err)
 	clean := string(sample)
 	variants := []string{
+		"// Caf\xe9's \"rules\n" + strings.NewReplacer("[", "[ /* \" // */", "{", `{"_comment": "a /* b", "_comment": {"block": ["x"]}, "_comment2": 1,`).Replace(clean) + "// end",
 		clean, "\ufeff" + clean, strings.ReplaceAll(clean, "\n", "\r\n"),
 		strings.NewReplacer("https://", "HTTPS://", "bücher", "BÜCHER", ".example", ".Example:443/").Replace(clean),
 	}
@@ -28,29 +29,41 @@ func TestAPolicyMeansTheSameHoweverItIsSaved(t *testing.T) {
 		}
 	}
 	for i, text := range variants {
-		policy, err := parsePolicy(textfile.Decode([]byte(text)))
+		policy, err := parsePolicy(&policyText{json: textfile.Decode([]byte(text))})
 		require.NoError(t, err, i)
 		assert.Equal(t, Policy{
 			Allow: []Origin{"https://portal.example", "https://both.example"}, NoPrompts: true,
 			Block: []Origin{"https://xn--bcher-kva.example", "https://both.example"},
-		}, policy, i)
+		}, policy.Policy, i)
 	}
 }
 
 func TestAPolicyThatCannotBeReadBlocksAndNamesTheLine(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                      "line 1",
-		"[]":                                    "line 1: a policy is an object",
-		"{\r\n\"noPrompts\": true,\r\n}":        "line 3: invalid character",
-		"{\n\"blok\": []\n}":                    `line 2: there is no setting "blok"`,
-		"{\n\"block\": [],\n\"block\": []}":     `line 3: "block" comes twice`,
-		"{\"block\": [\n\"example.com\"\n]}":    `line 2: "example.com" is not an origin`,
-		"{\"block\": [\n\"https://b\xfc.de\"]}": "line 2: the file is in a legacy code page",
-		"{\"block\":\n\"https://a.example\"}":   `line 2: "block" must be a list`,
-		"{\n\"noPrompts\": \"yes\"}":            `line 2: "noPrompts" must be true or false`,
-		"{\n\"version\": 2}":                    "line 2: this cardbridge reads",
-		"{\"extensionIds\": [\n\"*\"]}":         `line 2: "*" is not an extension's id`,
-		"{}\n{}":                                "line 2",
+		"":                                                "line 1",
+		"[]":                                              "line 1: a policy is an object",
+		"{\r\n\"noPrompts\": true,\r\n}":                  "line 3: invalid character",
+		"{\n\"blok\": []\n}":                              `line 2: there is no setting "blok"`,
+		"{\n\"block\": [],\n\"block\": []}":               `line 3: "block" comes twice`,
+		"{\"block\": [\n\"example.com\"\n]}":              `line 2: "example.com" is not an origin`,
+		"{\"block\": [\n\"https://b\xfc.de\"]}":           "line 2: the file is in a legacy code page",
+		"{\"block\":\n\"https://a.example\"}":             `line 2: "block" must be a list`,
+		"{\n\"noPrompts\": \"yes\"}":                      `line 2: "noPrompts" must be true or false`,
+		"{\n\"version\": 2}":                              "line 2: this cardbridge reads",
+		"{\"extensionIds\": [\n\"*\"]}":                   `line 2: "*" is not an extension's id`,
+		"/* a\nb */ {\n// c\n\"blok\": 1}":                `line 4: there is no setting "blok"`,
+		"{\"_comment\": [\n1],\n\"blok\": 1}":             `line 3: there is no setting "blok"`,
+		"{\n/* never closed\n}":                           "line 2: invalid character '/'",
+		"// nothing else":                                 "line 1",
+		"{\"noPrompts\": tr/**/ue}":                       "line 1: invalid character",
+		"{\"nfc\": {\"block\": [\n\"https://*.co.uk\"]}}": `line 2: "https://*.co.uk" is over a public suffix`,
+		"{\"readerRules\":\n{}}":                          `line 2: "readerRules" must be a list of rules`,
+		"{\"readerRules\": [\n{}]}":                       "line 2: this rule names no readers",
+		"{\"readerRules\": [{\n\"only\": []}]}":           `line 2: "readerRules[1].only" is empty`,
+		"{\"readerRules\": [{\n\"only\": [\" \"]}]}":      "line 2: a reader's name is empty",
+		"{\"readerRules\": [{\n\"kinds\": [\"rfid\"]}]}":  `line 2: there is no kind of access "rfid"`,
+		"{\"readerRules\": [{\n\"site\": []}]}":           `line 2: a rule for readers has no setting "site"`,
+		"{}\n{}":                                          "line 2",
 	} {
 		withUser(t, func(u *user) {
 			u.config.Allow = []Origin{siteA}

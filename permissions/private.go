@@ -40,7 +40,7 @@ func (a *Authority) isWithdrawnInPrivate(p *Pass) bool {
 		return false
 	}
 	question := p.question()
-	if decision, _ := a.overruleKind(question.Origin, question.Kind); decision != "" {
+	if decision, _ := a.overruleQuestion(question); decision != "" {
 		return decision == Block
 	}
 	return !p.once || isBlocked(a.private.grants, question)

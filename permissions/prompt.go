@@ -85,7 +85,7 @@ func (a *Authority) withdrawPrompt(p *prompt, pageLeft bool) {
 
 func (v *Visit) ask(life context.Context, p *prompt) {
 	a, saved, details := v.authority, make(chan error, 1), &AnswerDetails{}
-	answer, opened, err := v.showPrompt(context.WithValue(life, askingKey{}, Asking{v.Private(), details, saved}), p.question)
+	answer, opened, err := v.showPrompt(context.WithValue(life, askingKey{}, Asking{v.Private(), details, saved, v}), p.question)
 	a.mu.Lock()
 	p.answered = err == nil
 	a.mu.Unlock()

@@ -52,7 +52,7 @@ func (a *Authority) isWithdrawn(p *Pass) bool {
 		decision, _ := a.decide(p.question())
 		return decision != Always && decision != Once
 	}
-	if decision, _ := a.overruleKind(origin, p.kind); decision != "" {
+	if decision, _ := a.overruleQuestion(p.question()); decision != "" {
 		return decision == Block
 	}
 	return slices.ContainsFunc(a.stored, func(g Grant) bool {

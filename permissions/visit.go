@@ -139,14 +139,15 @@ func (p *Pass) Preapproved() bool {
 	return decision == Always
 }
 
-// Covers reports whether a pass for tags holds on a reader, which it does unless the user has
-// blocked that reader for the site. The policy and Config.Allow outrank such a block.
+// Covers reports whether a pass for tags holds on a reader, which it does unless the policy or
+// the user keeps that reader from the site. The policy and Config.Allow outrank the user's block.
 func (p *Pass) Covers(reader string) bool {
 	a, question := p.visit.authority, Question{Origin: p.visit.origin, Reader: reader}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	decision, _ := a.overruleKind(question.Origin, p.kind)
-	return decision == Always || !isBlocked(a.stored, question) && !isBlocked(p.visit.scope.grants, question)
+	a.load(false)
+	decision, _ := a.overruleQuestion(Question{question.Origin, reader, p.kind})
+	return decision == Always || decision == "" && !isBlocked(a.stored, question) && !isBlocked(p.visit.scope.grants, question)
 }
 
 // Once reports whether the pass comes from a one-time grant.

@@ -19,6 +19,8 @@ import (
 type grantsReport struct {
 	Grants []permissions.Grant `json:"grants"`
 	Policy permissions.Policy  `json:"policy,omitzero"`
+
+	policySource string
 }
 
 // gatherGrants reads the grants and the policy. It syncs with the running daemons, which also
@@ -30,6 +32,7 @@ func gatherGrants() (r grantsReport, storedErr, policyErr error) {
 	}
 	grants, storedErr := native.SyncGrants(home, authority.Grants)
 	r.Policy, policyErr = authority.Policy()
+	r.policySource = authority.PolicySource()
 	r.Grants = append([]permissions.Grant{}, grants...)
 	slices.SortStableFunc(r.Grants, func(a, b permissions.Grant) int {
 		return cmp.Or(cmp.Compare(a.Origin, b.Origin), cmp.Compare(a.Reader, b.Reader))
@@ -67,7 +70,7 @@ func (r grantsReport) print(out io.Writer, asJSON bool) error {
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", g.Origin, subject, decision, g.Since.Local().Format(time.DateTime))
 	}
 	if policy, _ := json.MarshalIndent(r.Policy, "", "  "); string(policy) != "{}" {
-		fmt.Fprintf(table, "\nThe administrator's policy outranks grants (%s):\n%s\n", storage.PolicyFile(), policy)
+		fmt.Fprintf(table, "\nThe administrator's policy outranks grants (%s):\n%s\n", r.policySource, policy)
 	}
 	return table.Flush()
 }

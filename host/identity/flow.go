@@ -8,6 +8,7 @@ import (
 
 	"cardbridge/host/prompt"
 	"cardbridge/internal/provider"
+	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
 
@@ -15,6 +16,7 @@ import (
 type flow struct {
 	service *Service
 	visit   *permissions.Visit
+	readers pcsc.ResourceManager // those that the policy leaves to the site
 	request Request
 	dialog  Dialog
 	result  Result
@@ -44,7 +46,7 @@ func (f *flow) run(ctx context.Context, granted bool) (answer permissions.Decisi
 	}()
 	startSearch := sync.OnceFunc(func() {
 		f.update(func() { f.state = stateSearching })
-		go f.service.search(ctx, f.takeFindings)
+		go f.search(ctx, f.takeFindings)
 	})
 	if f.state == stateSearching {
 		startSearch()
@@ -179,6 +181,9 @@ func (f *flow) confirm(ctx context.Context, given prompt.Answer) (done bool, fai
 	})
 	if !usable { // the answer is a repeat, or the card has changed since the window was drawn
 		return false, nil
+	}
+	if len(f.permitted(ctx, []provider.Key{key})) == 0 { // the policy has changed since the search
+		return false, errCardRemoved
 	}
 	if f.request.Op == opCertificate {
 		f.result.Data = key.Certificate.Raw

@@ -14,6 +14,7 @@ import (
 	"cardbridge/host/prompt"
 	"cardbridge/internal/provider"
 	"cardbridge/permissions"
+	"cardbridge/rm"
 )
 
 // scriptedDialog gives its answers in order, and then refuses.
@@ -83,13 +84,14 @@ func TestAWithdrawnRequestIsNotShownAsTheCardsFailure(t *testing.T) {
 }
 
 func TestAModulesKeysStayListedUntilItAnswersAgain(t *testing.T) {
-	service := &Service{piv: listedKeys{}}
+	service := &Service{}
+	f := &flow{service: service, visit: permissions.New(permissions.Config{}).Visit("https://a.example"), readers: rm.New()}
 	var fromModules atomic.Pointer[[]provider.Key]
 	fromModules.Store(new([]provider.Key))
 	var listed []int
 	for _, keys := range []listedKeys{{keyOn("one", "a", nil)}, {}} {
 		service.config.Modules = keys
-		service.look(t.Context(), true, &fromModules, func(found findings) { listed = append(listed, len(found.keys)) })
+		f.look(t.Context(), true, &fromModules, func(found findings) { listed = append(listed, len(found.keys)) })
 	}
 	require.Equal(t, []int{0, 1, 1, 0}, listed)
 }

@@ -7,9 +7,9 @@ import (
 	"context"
 	"log/slog"
 
+	"cardbridge/host/internal/readerfilter"
 	"cardbridge/host/prompt"
 	"cardbridge/internal/provider"
-	"cardbridge/internal/provider/piv"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -41,11 +41,10 @@ type Config struct {
 // Service answers pages' requests.
 type Service struct {
 	config Config
-	piv    provider.Provider
 }
 
 // New returns a service.
-func New(config Config) *Service { return &Service{config, piv.New(config.Backend)} }
+func New(config Config) *Service { return &Service{config} }
 
 // Request is one of a page's three operations, with its arguments.
 type Request struct {
@@ -71,7 +70,7 @@ type Result struct {
 // [Request.Check] first.
 func (s *Service) Do(ctx context.Context, visit *permissions.Visit, request Request) (result Result, err error) {
 	err = visit.Confirm(ctx, permissions.Identity, func(ctx context.Context, granted bool) (answer permissions.Decision, err error) {
-		f := &flow{service: s, visit: visit, request: request}
+		f := &flow{service: s, visit: visit, request: request, readers: readerfilter.New(s.config.Backend, visit, permissions.Identity)}
 		answer, err = f.run(ctx, granted)
 		result = f.result
 		return answer, err

@@ -31,6 +31,7 @@ func (p *Prompter) followReaders(ctx context.Context, c *consent) {
 	markListed := sync.OnceFunc(func() { close(listed) })
 	go readerinfo.Watch(ctx, p.status, func(readers []readerinfo.Reader, _ error) {
 		defer markListed()
+		readers = slices.DeleteFunc(slices.Clone(readers), func(r readerinfo.Reader) bool { return !c.asking.Offers(r.RealName) })
 		if name := c.question.Reader; name != "" {
 			at := slices.IndexFunc(readers, func(r readerinfo.Reader) bool { return r.RealName == name })
 			if at < 0 {

@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"io"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"testing"
 	"testing/fstest"
 	"testing/synctest"
@@ -32,6 +34,10 @@ type window struct {
 }
 
 func openWindow(t *testing.T, status, backend pcsc.ResourceManager) *window {
+	return openWindowUnder(t, "", status, backend)
+}
+
+func openWindowUnder(t *testing.T, policyFile string, status, backend pcsc.ResourceManager) *window {
 	w := &window{T: t, answers: make(chan string), messages: make(chan message, 10), result: make(chan error, 1)}
 	prompter := New("http://127.0.0.1:1", fstest.MapFS{})
 	prompter.ShowReaders(status, backend)
@@ -39,7 +45,7 @@ func openWindow(t *testing.T, status, backend pcsc.ResourceManager) *window {
 		t.Error("the default browser was opened")
 		return nil
 	}
-	w.authority = permissions.New(permissions.Config{Folder: t.TempDir(), Ask: prompter.Ask, Log: slog.New(slog.DiscardHandler)})
+	w.authority = permissions.New(permissions.Config{Folder: t.TempDir(), PolicyFile: policyFile, Ask: prompter.Ask, Log: slog.New(slog.DiscardHandler)})
 	ctx := promptwindow.With(t.Context(), func(token string) error {
 		go prompter.ServeWindow(t.Context(), token, w.read, func(m any) { w.messages <- m.(message) })
 		return nil
@@ -109,6 +115,17 @@ func TestTheFirstPromptFollowsTheReadersAndAllowsOne(t *testing.T) {
 			assert.Equal(t, c.want, w.allow(c.answer))
 		})
 	}
+}
+
+func TestThePromptOffersNoReaderThatThePolicyHides(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		policy := filepath.Join(t.TempDir(), "policy.json")
+		require.NoError(t, os.WriteFile(policy, []byte(`{"readerRules": [{"never": ["first"]}]}`), 0o600))
+		manager, _ := managerWith(t, "first", "second")
+		w := openWindowUnder(t, policy, manager, manager)
+		assert.Equal(t, []readerinfo.Reader{{Name: "second", RealName: "second", Card: "none"}}, (<-w.messages).View.(consentView).Readers)
+		assert.Empty(t, w.allow(Answer{Answer: "always", Reader: "first"}))
+	})
 }
 
 // countingBackend stands for USB readers that are claimed by each context.

@@ -33,10 +33,10 @@ func (d *Daemon) openPermissions() error {
 	if ask == nil {
 		ask = d.prompter.Ask
 	}
-	d.authority = permissions.New(permissions.Config{
-		Folder: d.config.Home, PolicyFile: storage.PolicyFile(), Allow: d.config.Allow,
+	d.authority = permissions.New(storage.WithPolicy(permissions.Config{
+		Folder: d.config.Home, Allow: d.config.Allow,
 		Ask: ask, ReloadGrace: reloadGrace, OnChange: d.grantsChanged.Raise, Log: d.config.Log,
-	})
+	}))
 	d.authority.Reload() // Reading the files now reports a damaged one at the start.
 	return nil
 }

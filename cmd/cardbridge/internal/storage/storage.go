@@ -42,7 +42,7 @@ func Home() (string, error) {
 // nothing and logs nothing, so the caller must report its errors.
 func OpenAuthority() (_ *permissions.Authority, home string, err error) {
 	home, err = Home()
-	return permissions.New(permissions.Config{Folder: home, PolicyFile: PolicyFile(), Log: slog.New(slog.DiscardHandler)}), home, err
+	return permissions.New(WithPolicy(permissions.Config{Folder: home, Log: slog.New(slog.DiscardHandler)})), home, err
 }
 
 // DaemonLog returns the log of a daemon that has no terminal.
