@@ -63,7 +63,10 @@ func (k registryKey) text() (*policyText, error) {
 		return nil, nil
 	}
 	text := &policyText{}
-	return text, text.addKey("", k, registrySettings)
+	if err := text.addKey("", k, registrySettings); err != nil {
+		return nil, err
+	}
+	return text, nil
 }
 
 // names leaves out comments, empty subkeys, an empty default value, and Group Policy's own

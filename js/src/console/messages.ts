@@ -102,6 +102,13 @@ export interface KindPolicy {
   off?: boolean;
 }
 
+export interface ReaderRule {
+  sites?: string[];
+  kinds?: string[];
+  only?: string[];
+  never?: string[];
+}
+
 export interface Policy {
   allow?: string[];
   block?: string[];
@@ -113,7 +120,9 @@ export interface Policy {
   raw?: KindPolicy;
   identity?: KindPolicy;
   nfc?: KindPolicy;
+  readerRules?: ReaderRule[];
   pkcs11?: string[];
+  extensionIds?: string[];
 }
 
 export interface Permissions {

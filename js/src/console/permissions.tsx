@@ -1,5 +1,5 @@
 import { ask, useLatest } from "./connection.ts";
-import type { Grant, KindPolicy, Policy } from "./messages.ts";
+import type { Grant, KindPolicy, Policy, ReaderRule } from "./messages.ts";
 import { Empty, Problem, Table, useRequests } from "./parts.tsx";
 
 const DECISIONS: Record<Grant["decision"], string> = {
@@ -28,12 +28,23 @@ function rulesOfKind(policy: Policy, { allow = [], block = [], off }: KindPolicy
   ];
 }
 
+function rulesForReaders({ sites, kinds, only, never }: ReaderRule): string[] {
+  const who = sites?.join(", ") ?? "Sites";
+  const access = kinds ? ` for ${kinds.join(" or ")} access` : "";
+  return [
+    ...(only ? [`${who} may use only these readers${access}: ${only.join(", ")}.`] : []),
+    ...(never ? [`${who} may not use these readers${access}: ${never.join(", ")}.`] : []),
+  ];
+}
+
 function rulesOf(policy: Policy): string[] {
   return [
     ...(policy.block ?? []).map((origin) => `${origin} is blocked.`),
     ...rulesOfKind(policy, policy.raw, "send commands to the card in any reader"),
     ...rulesOfKind(policy, policy.identity, "ask you to sign in or sign"),
     ...rulesOfKind(policy, policy.nfc, "read, write or lock NFC tags"),
+    ...(policy.readerRules ?? []).flatMap(rulesForReaders),
+    ...(policy.extensionIds ?? []).map((id) => `The extension ${id} may use cardbridge.`),
     ...(policy.pkcs11 ?? []).map((path) => `Certificates are also looked for with the PKCS#11 module ${path}.`),
     policy.blockOthers && "Every site that is not allowed here is blocked.",
     policy.isolatedAppsOnly && "Only isolated web apps are let in.",
