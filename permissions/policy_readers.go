@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // ReaderRule keeps readers from sites. It lets no site in. A reader must pass every rule that
@@ -50,11 +52,17 @@ func (p Policy) limitingRules(origin Origin, kind Kind) (settings []string) {
 // entryOf names a list's entry as a person counts, from 1.
 func entryOf(list string, index int) string { return fmt.Sprintf("%s[%d]", list, index+1) }
 
-// matchesReader ignores case. It is not path.Match, because readers' names have brackets and
+// foldName removes the differences that a person cannot see or would not mind: case, the kind and
+// number of spaces, and how an accent is encoded.
+func foldName(name string) string {
+	return strings.Join(strings.Fields(strings.ToLower(norm.NFKC.String(name))), " ")
+}
+
+// matchesReader is not path.Match, because readers' names have brackets and
 // slashes, which must stand for themselves.
 func matchesReader(pattern, name string) bool {
-	parts := strings.Split(strings.ToLower(pattern), "*")
-	rest, ok := strings.CutPrefix(strings.ToLower(name), parts[0])
+	parts := strings.Split(foldName(pattern), "*")
+	rest, ok := strings.CutPrefix(foldName(name), parts[0])
 	if len(parts) == 1 {
 		return ok && rest == ""
 	}

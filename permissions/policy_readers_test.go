@@ -29,6 +29,11 @@ func TestAReadersPatternAgreesWithARegularExpression(t *testing.T) {
 	}
 }
 
+func TestAReadersNameMatchesHoweverItIsTyped(t *testing.T) {
+	assert.True(t, matchesReader("LECTEUR\u00a0e\u0301 *", "Lecteur  é 00 00"))
+	assert.False(t, matchesReader("Lecteur é *", "Lecteur école"))
+}
+
 func TestARuleForReadersOutranksEveryAllowanceAndGivesNone(t *testing.T) {
 	const listed, flagged, granted, other = "https://a.corp.example", "https://b.corp.example", "https://c.corp.example", "https://other.example"
 	withUser(t, func(u *user) {

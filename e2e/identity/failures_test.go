@@ -35,7 +35,7 @@ func awaitNoPrompt(browser *rig.Tab) {
 
 func TestASiteWithOnlyIdentityLearnsWhatFailedAndNothingElse(t *testing.T) {
 	a, site := rig.NewAccount(t), rig.NewSite(t)
-	writePolicy(t, `{"raw":{"off":true},"identity":{"block":["https://banned.example"]},"pkcs11":["`+tokens.SoftHSMModule+`"]}`)
+	writePolicy(t, `{"raw":{"off":true},"identity":{"block":["https://banned.example"]},"readerRules":[{"kinds":["nfc"],"never":["Door *"]}],"pkcs11":["`+tokens.SoftHSMModule+`"]}`)
 	a.Environment = append(a.Environment, tokens.NewSoftHSM(t).Environment...)
 	server := a.Serve("--backend=vpcd")
 	a.Cardbridge("permissions", "grant", site.URL, "--kind", "identity")
@@ -44,7 +44,7 @@ func TestASiteWithOnlyIdentityLearnsWhatFailedAndNothingElse(t *testing.T) {
 	console, _ := a.Console(page)
 	console.ShowPanel("Permissions")
 	console.AwaitText("#grants", `Sign-ins and signatures that you confirm\s+Always allowed`)
-	console.AwaitText("#policy", `No site may send commands[^]*banned.example may not ask you to sign in[^]*libsofthsm2`)
+	console.AwaitText("#policy", `No site may send commands[^]*banned.example may not ask you to sign in[^]*not use these readers for nfc access: Door[^]*libsofthsm2`)
 	console.ShowPanel("Trace")
 	console.Eval(`document.querySelector("#toggle-trace").click()`)
 	console.AwaitText("#Trace", "Tracing")
