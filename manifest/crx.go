@@ -1,7 +1,6 @@
 package manifest
 
 import (
-	"bytes"
 	"crypto"
 	"crypto/rand"
 	"crypto/rsa"
@@ -13,6 +12,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"cardbridge/internal/text/textfile"
 )
 
 // The numbers of the fields in Chromium's components/crx_file/crx3.proto.
@@ -46,7 +47,7 @@ func GenerateCRXKey() ([]byte, error) {
 // ParseCRXKey reads an RSA private key from PEM text, in PKCS#8 or PKCS#1.
 func ParseCRXKey(text []byte) (*CRXKey, error) {
 	const remedy = "make one with: openssl genrsa -out KEY.pem 2048"
-	block, rest := pem.Decode(bytes.TrimPrefix(text, []byte("\uFEFF")))
+	block, rest := pem.Decode(textfile.Decode(text))
 	for block != nil && !strings.HasSuffix(block.Type, "PRIVATE KEY") {
 		block, rest = pem.Decode(rest)
 	}

@@ -108,6 +108,9 @@ func filesUnder(folder string) (names []string, err error) {
 
 func (r *release) packTarget(t target) error {
 	path, err := r.compile(t)
+	if err == nil {
+		err = signProgram(t, path)
+	}
 	if err != nil {
 		return err
 	}
