@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"sync"
 
+	"cardbridge/internal/activity"
 	"cardbridge/permissions"
 )
 
@@ -19,6 +20,7 @@ type page struct {
 	visit     *permissions.Visit
 	transport Transport
 	log       *slog.Logger
+	work      *activity.Work // nil unless a daemon may stop for an update
 
 	// Only the reading goroutine uses these.
 	greeted bool
@@ -48,6 +50,8 @@ type call struct {
 func (p *page) serve(ctx context.Context) {
 	ctx, leave := context.WithCancel(ctx)
 	context.AfterFunc(ctx, func() { _ = p.transport.Close() })
+	p.work = activity.WorkOf(ctx)
+	defer p.work.OnClose(p.sayUpdated)()
 	for {
 		message, err := p.transport.Read()
 		if err != nil {
@@ -137,14 +141,21 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	work := p.workFor(r)
+	if !work.Begin() {
+		p.quota.release(requestBytes, size)
+		return errUpdated
+	}
 	c, err := p.accept(r)
 	if err != nil {
+		work.End()
 		p.quota.release(requestBytes, size)
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	p.running[r.ID] = cancel
 	p.calls.Go(func() {
+		defer work.End()
 		defer cancel()
 		answer, err := c.run(ctx)
 		if err != nil {

@@ -3,9 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"cardbridge/cmd/cardbridge/internal/daemon"
 	"cardbridge/cmd/cardbridge/internal/storage"
@@ -123,6 +125,14 @@ func parseAllowed(texts []string) (allow []permissions.Origin, err error) {
 // --idle-exit, and its daemon has no terminal and no WebSocket.
 func (f serveFlags) startedByRelay() bool { return f.daemon.IdleExit > 0 }
 
+// startedAtLogin reports whether a login entry started this daemon, with no flag of the user's.
+// The systemd unit is known by its variable, and the other entries by --background.
+func (f serveFlags) startedAtLogin(cmd *cobra.Command) bool {
+	ownFlags := false
+	cmd.Flags().Visit(func(flag *pflag.Flag) { ownFlags = ownFlags || flag.Name != "background" && flag.Name != "home" })
+	return !ownFlags && (f.background || os.Getenv("CARDBRIDGE_CONFINED") == "systemd")
+}
+
 func (f serveFlags) open(cmd *cobra.Command) (_ *daemon.Daemon, config daemon.Config, err error) {
 	if config, err = f.config(cmd); err != nil {
 		return nil, config, err
@@ -133,6 +143,8 @@ func (f serveFlags) open(cmd *cobra.Command) (_ *daemon.Daemon, config daemon.Co
 	if f.startedByRelay() {
 		config.Log, config.NoWebSocket = daemon.NewLog(storage.DaemonLog(config.Home)), true
 	}
+	config.AtLogin = f.startedAtLogin(cmd)
+	config.Program, _ = daemon.Program() // If the path is not known, updates go unnoticed.
 	d, err := daemon.Open(cmd.Context(), config)
 	return d, config, err
 }
@@ -145,13 +157,17 @@ func (f serveFlags) serve(cmd *cobra.Command) error {
 		}
 		return err
 	}
-	defer d.Close()
 	if f.startedByRelay() {
 		fmt.Fprintln(cmd.OutOrStdout(), native.Ready)
 	} else {
 		printStartup(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr(), d, config)
 	}
-	return d.Serve(cmd.Context())
+	err = d.Serve(cmd.Context())
+	d.Close()
+	if errors.Is(err, daemon.ErrUpdated) {
+		return daemon.Restart(config.Program)
+	}
+	return err
 }
 
 func (f serveFlags) runForTestKit(cmd *cobra.Command) error {

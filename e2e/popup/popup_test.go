@@ -50,5 +50,5 @@ func TestThePopupFollowsTheSystemsService(t *testing.T) {
 	popup := a.Chromium().Open(rig.ExtensionOrigin + "/popup.html")
 	popup.AwaitText("#status", `program answers.*\s+This computer’s smart card service is not running.\s+See what to do$`)
 	rig.StartPCSCD(t)
-	popup.AwaitText("main", `program answers.*\s+Card readers\s+`+rig.VPCDReader+`\s+No card`)
+	popup.AwaitText("main", `program answers.*\s+Extension: version.*\s+Card readers\s+`+rig.VPCDReader+`\s+No card`)
 }

@@ -37,8 +37,12 @@ func HoldConsole(ctx context.Context, home string, show func(address string)) er
 }
 
 // serveConsole keeps a console open until the client disconnects. The connection also keeps an
-// on-demand daemon from exiting.
+// on-demand daemon from exiting, and holds off an update.
 func (d *Daemon) serveConsole(ctx context.Context, conn net.Conn) {
+	if !d.work.Begin() {
+		return
+	}
+	defer d.work.End()
 	ctx, closeConsole := context.WithCancel(ctx)
 	defer closeConsole()
 	if writeJSON(conn, report{Console: d.config.OpenConsole(ctx)}) == nil {

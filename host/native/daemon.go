@@ -69,6 +69,10 @@ type Daemon struct {
 	listener net.Listener
 	lock     *flock.Flock // the main daemon holds it until it exits
 	stop     context.CancelFunc
+	work     *activity.Work
+
+	outdated     chan struct{} // closed by GiveWay
+	outdatedOnce sync.Once
 
 	mu      sync.Mutex
 	clients int
@@ -87,7 +91,7 @@ func Listen(ctx context.Context, config Config) (*Daemon, error) {
 	if config.Monitor == nil {
 		config.Monitor = host.NewMonitor()
 	}
-	d := &Daemon{config: config, lock: flock.New(filepath.Join(folder, "daemon.lock"))}
+	d := &Daemon{config: config, outdated: make(chan struct{}), lock: flock.New(filepath.Join(folder, "daemon.lock"))}
 	if err := d.claim(ctx); err != nil {
 		return nil, err
 	}
@@ -101,6 +105,9 @@ func Listen(ctx context.Context, config Config) (*Daemon, error) {
 	var err error
 	if d.listener, err = localsocket.Listen(path, 0o600); err != nil {
 		return nil, errors.Join(err, d.lock.Close())
+	}
+	if d.IsMain() {
+		_ = os.Remove(restartMarker(config.Home))
 	}
 	return d, nil
 }
@@ -138,17 +145,22 @@ func (d *Daemon) claim(ctx context.Context) error {
 // IsMain reports whether relays reach this daemon.
 func (d *Daemon) IsMain() bool { return d.lock.Locked() }
 
-// Serve serves until ctx ends or an on-demand daemon is due to exit. It returns after
-// everything that the pages held has been released.
+// Serve serves until ctx ends, an on-demand daemon is due to exit, or the daemon has given way. It
+// returns after everything that the pages held has been released.
 func (d *Daemon) Serve(ctx context.Context) {
 	defer d.lock.Close()
+	if d.work = activity.WorkOf(ctx); d.work == nil {
+		d.work = &activity.Work{}
+		ctx = activity.WithWork(ctx, d.work)
+	}
 	ctx, d.stop = context.WithCancel(ctx)
 	defer d.saveAtExit()
 	d.countClient(0)
-	var logging sync.WaitGroup
-	defer logging.Wait()
+	var background sync.WaitGroup
+	defer background.Wait()
 	defer d.stop()
-	logging.Go(func() { logLongWaits(ctx, d.config.Monitor, d.config.Log) })
+	background.Go(func() { d.stopWhenOutdatedAndIdle(ctx) })
+	background.Go(func() { logLongWaits(ctx, d.config.Monitor, d.config.Log) })
 	localsocket.Serve(ctx, d.listener, d.config.Log, func(conn net.Conn) {
 		if err := localsocket.CheckSameUser(conn); err != nil {
 			d.config.Log.Warn("refused a connection to the daemon", "reason", err)
@@ -158,7 +170,7 @@ func (d *Daemon) Serve(ctx context.Context) {
 		defer d.countClient(-1)
 		// A daemon that is stopping must not send its banner. A relay that gets no banner
 		// tries again, but one that gets it expects to be served.
-		if ctx.Err() == nil {
+		if ctx.Err() == nil && !d.work.Closed() {
 			d.handle(ctx, lowlatency.Conn(conn))
 		}
 	})
@@ -203,7 +215,7 @@ func (d *Daemon) handle(ctx context.Context, conn net.Conn) {
 	in := bufio.NewReader(conn)
 	_ = conn.SetReadDeadline(time.Now().Add(peerTimeout))
 	var o opening
-	if writeJSON(conn, banner{d.config.Release, d.config.IdleExit > 0}) != nil || readJSON(in, &o) != nil {
+	if writeJSON(conn, banner{d.config.Release, d.config.IdleExit > 0, d.isOutdated()}) != nil || readJSON(in, &o) != nil {
 		return
 	}
 	_ = conn.SetReadDeadline(time.Time{})
@@ -217,6 +229,8 @@ func (d *Daemon) handle(ctx context.Context, conn net.Conn) {
 		d.servePromptWindow(ctx, o.Token, conn, in)
 	case o.Kind == kindWatch || o.Kind == kindPrivateWatch:
 		d.serveWatch(ctx, o, conn)
+	case o.Kind == kindAwaitIdle:
+		d.serveAwaitIdle(ctx, conn)
 	case !o.isPage():
 		_ = writeJSON(conn, d.manage(ctx, o, origin))
 	case err != nil:

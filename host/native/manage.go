@@ -37,7 +37,12 @@ func (d *Daemon) manage(ctx context.Context, o opening, origin permissions.Origi
 	case o.Kind == kindEnd:
 		d.config.Monitor.EndPage(o.Page)
 	case o.Kind == kindRetire && onDemand:
-		d.stopIfAtMost(1)
+		d.GiveWay()
+		if !authority.HasOneTimeGrants() {
+			d.stopIfAtMost(1)
+		}
+	case o.Kind == kindReplace && d.isOutdated():
+		d.stopForUpdate()
 	case o.Kind == kindReplace && onDemand:
 		d.stop()
 	default:

@@ -9,6 +9,8 @@ const openingVersion = 1
 type banner struct {
 	Release  string `json:"release"`
 	OnDemand bool   `json:"onDemand"`
+	// Outdated says that the daemon stops for an update as soon as it is idle.
+	Outdated bool `json:"outdated,omitempty"`
 }
 
 // opening is a client's first message. For a page, the extension writes it before it forwards
@@ -59,8 +61,10 @@ const (
 	kindPrivateWatch = "private-watch"
 	// kindEnd closes one page's connections to cards.
 	kindEnd = "end"
-	// These ask an on-demand daemon to exit: kindRetire only if it is idle, and kindReplace in
-	// any case.
+	// kindAwaitIdle is answered only once an update would cost no page its work.
+	kindAwaitIdle = "await-idle"
+	// These ask an on-demand daemon to exit: kindRetire once it is idle, and kindReplace at once.
+	// Any daemon that is waiting to stop for an update obeys kindReplace too.
 	kindRetire  = "retire"
 	kindReplace = "replace"
 )

@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
-	"golang.org/x/mod/semver"
 
 	"cardbridge/internal/sys/lowlatency"
 )
@@ -38,7 +37,7 @@ func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
 	if r.answerProbe(out) {
 		return nil
 	}
-	conn, err := r.connect(ctx)
+	conn, running, err := r.connect(ctx)
 	if err != nil {
 		explain(in, out, err)
 		return err
@@ -54,10 +53,13 @@ func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
 			_ = conn.Close()
 		}
 	}()
-	for replies := bufio.NewReader(conn); ; {
+	for replies, first := bufio.NewReader(conn), true; ; first = false {
 		message, err := readFrame(replies, maxToBrowser+1)
 		if err != nil {
 			return nil
+		}
+		if first {
+			message = r.withInstalled(message, running)
 		}
 		if err := writeFrame(out, message); err != nil {
 			return err
@@ -76,41 +78,42 @@ func explain(in io.Reader, out io.Writer, cause error) {
 	_ = writeJSON(out, failed("SCARD_E_NO_SERVICE", message))
 }
 
-func (r Relay) connect(ctx context.Context) (net.Conn, error) {
+func (r Relay) connect(ctx context.Context) (conn net.Conn, running banner, err error) {
 	path := filepath.Join(runFolder(r.Home), mainSocket)
-	conn, running, err := dial(path)
-	if err == nil {
-		if !running.OnDemand || semver.Compare("v"+running.Release, "v"+r.Release) >= 0 {
-			return conn, nil
+	if conn, running, err = r.dialAfterRestart(ctx, path); err == nil {
+		if !r.supersedes(running) {
+			return conn, running, nil
 		}
-		// Ask an older daemon to exit if it is idle. A busy one stays and is used, because
-		// disconnecting its pages would do more harm than delaying the update.
-		_, _ = ask(conn, opening{Kind: kindRetire})
-	}
-	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return nil, fmt.Errorf("the cardbridge at %s does not answer; end that process", path)
+		_ = conn.Close()
+	} else if errors.Is(err, os.ErrDeadlineExceeded) {
+		return nil, running, fmt.Errorf("the cardbridge at %s does not answer; end that process", path)
 	}
 
 	// Relays that start at the same time take this lock in turn. The first starts the daemon,
 	// and the others find it running.
 	if err := makePrivate(runFolder(r.Home)); err != nil {
-		return nil, err
+		return nil, running, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*peerTimeout)
 	defer cancel()
 	lock := flock.New(filepath.Join(runFolder(r.Home), "start.lock"))
 	if _, err := lock.TryLockContext(ctx, lockInterval); err != nil {
-		return nil, fmt.Errorf("waiting for %s: %w", lock.Path(), err)
+		return nil, running, fmt.Errorf("waiting for %s: %w", lock.Path(), err)
 	}
 	defer lock.Close()
-	if conn, _, err = dial(path); err == nil {
-		return conn, nil
+	if conn, running, err = dial(path); err == nil && r.supersedes(running) {
+		// Ask an older daemon to exit. A busy one stays and is used, because disconnecting its
+		// pages would do more harm than delaying the update.
+		_, _ = ask(conn, opening{Kind: kindRetire})
+		conn, running, err = dial(path)
+	}
+	if err == nil {
+		return conn, running, nil
 	}
 	if err := r.startDaemon(ctx); err != nil {
-		return nil, fmt.Errorf("%s did not start: %w", r.Daemon[0], err)
+		return nil, running, fmt.Errorf("%s did not start: %w", r.Daemon[0], err)
 	}
-	conn, _, err = dial(path)
-	return conn, err
+	return dial(path)
 }
 
 func (r Relay) startDaemon(ctx context.Context) error {

@@ -8,6 +8,7 @@ import { HOST_NAME, opening, TOO_OLD_FOR_PRIVATE, unreachable } from "./native.t
 import { stayWhileOnSite } from "./presence.ts";
 import { handlePromptSignal, isPromptSignal } from "./prompt-window.ts";
 import { refundStart, takeStart } from "./rate-limit.ts";
+import { applyUpdateWhenIdle, holdOffUpdate } from "./self-update.ts";
 
 /** Each relay is a process, and a page can start one before it has any permission. */
 const MAX_RELAYS_FOR_A_TAB = 16;
@@ -51,6 +52,7 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
   const tab = page.sender?.tab;
   const isPrivate = tab?.incognito === true;
   const tracked = trackPage(tab?.id);
+  const allowUpdate = holdOffUpdate();
   let answered = false;
   let admitted = false;
   const life = new AbortController();
@@ -60,6 +62,7 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
     tracked.end();
     onEnd();
     afterwards();
+    allowUpdate();
   };
   program.onMessage.addListener((reply) => {
     if (isPromptSignal(reply)) return handlePromptSignal(reply, tab, program, life.signal);
@@ -81,7 +84,9 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
     });
   });
   page.onMessage.addListener((request) => {
-    if (!life.signal.aborted && !isPromptSignal(request)) program.postMessage(request);
+    if (life.signal.aborted || isPromptSignal(request)) return;
+    program.postMessage(request);
+    if (request?.op === "disconnect") applyUpdateWhenIdle();
   });
   page.onDisconnect.addListener(() => {
     causeOf(page);

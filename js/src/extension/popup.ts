@@ -4,6 +4,7 @@ import { byId, element, messageOf } from "../dom.ts";
 import messages from "../i18n/catalogue/popup.json";
 import { markLanguage, translator } from "../i18n/index.ts";
 import { HOST_NAME, opening } from "./native.ts";
+import { drawUpdates, type Versions } from "./popup-update.ts";
 import { readerItem, redraw, row, rowButton } from "./usage.ts";
 import { type WatchReport, watch } from "./watch.ts";
 
@@ -19,10 +20,9 @@ interface Grant {
   decision: "once" | "always" | "block" | "embargo";
 }
 
-interface Report {
+interface Report extends Versions {
   /** It has no code if the browser could not start the program. */
   error?: { code?: string; message: string };
-  release?: string;
   readers?: { name: string; hasCard: boolean }[];
   grants?: Grant[];
   overrule?: string;
@@ -135,8 +135,10 @@ async function refresh(): Promise<void> {
     site.isPrivate ? undefined : ask({ version: 1, kind: "grants" }),
   ]);
   status = answer;
+  if (watched && answer.release && watched.release !== answer.release) watched = undefined;
   drawReaders();
   drawGrants(answer, all?.grants ?? []);
+  await drawUpdates(answer, refresh);
 }
 
 function followReaders(): void {
@@ -145,6 +147,7 @@ function followReaders(): void {
     drawReaders();
   };
   watch({ isPrivate: site.isPrivate }, show, () => {
+    if (status?.installed) refresh(); // The program has given way to another version.
     if (watched === undefined) return;
     // The program has exited, so nobody is connected. It is started again only when the user comes back.
     show({ ...watched, readers: watched.readers.map((reader) => ({ ...reader, clients: [] })) });

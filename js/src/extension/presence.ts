@@ -4,6 +4,7 @@
 
 import { PROTOCOL_VERSION } from "../polyfill/wire.ts";
 import { HOST_NAME, opening } from "./native.ts";
+import { holdOffUpdate } from "./self-update.ts";
 
 /** How long the program keeps the grants without a connection. A tab that comes back in time still has them. */
 const GRACE_MS = 10_000;
@@ -23,6 +24,7 @@ export function stayWhileOnSite(tabId: number, origin: string, isPrivate: boolea
   let program: chrome.runtime.Port | undefined;
   let giveUp: ReturnType<typeof setTimeout> | undefined;
   let checks = 0;
+  const allowUpdate = holdOffUpdate();
 
   const release = () => {
     program?.disconnect();
@@ -35,6 +37,7 @@ export function stayWhileOnSite(tabId: number, origin: string, isPrivate: boolea
     followed.delete(key);
     chrome.tabs.onUpdated.removeListener(onUpdated);
     chrome.tabs.onRemoved.removeListener(onRemoved);
+    allowUpdate();
   };
   const hold = () => {
     program = chrome.runtime.connectNative(HOST_NAME);

@@ -22,6 +22,7 @@ import (
 	"cardbridge/host/native"
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
+	"cardbridge/internal/activity"
 	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -58,6 +59,10 @@ type Config struct {
 	PCSCAnyUser bool
 	// IdleExit, if set, ends the daemon once no browser has used it for that long.
 	IdleExit time.Duration
+	// Program, if set, is the path that is watched for another version of the program.
+	Program string
+	// AtLogin says that a login entry started the daemon, which may then restart after an update.
+	AtLogin bool
 	// Record, if set, wraps the context on which each connection to a card is made.
 	Record func(pcsc.Context) pcsc.Context
 	Log    *slog.Logger
@@ -103,7 +108,8 @@ func Open(ctx context.Context, config Config) (*Daemon, error) {
 	return d, nil
 }
 
-// Serve runs until ctx ends, or until the listener for pages or for the extension stops.
+// Serve runs until ctx ends, or until the listener for pages or for the extension stops. It may
+// return [ErrUpdated].
 func (d *Daemon) Serve(ctx context.Context) (err error) {
 	if d.readers.Manager != nil {
 		defer lowlatency.OneProcessor()()
@@ -112,8 +118,10 @@ func (d *Daemon) Serve(ctx context.Context) (err error) {
 	if d.config.NoWebSocket {
 		web.Host = nil
 	}
-	ctx, stop := context.WithCancel(ctx)
+	gaveWay := false
+	ctx, stop := context.WithCancel(activity.WithWork(ctx, &activity.Work{}))
 	var others sync.WaitGroup
+	others.Go(func() { gaveWay = d.followUpdates(ctx) })
 	others.Go(func() {
 		defer stop()
 		err = ws.Serve(ctx, d.listener, web)
@@ -122,8 +130,12 @@ func (d *Daemon) Serve(ctx context.Context) (err error) {
 		others.Go(func() { d.pcscSocket.Serve(ctx) })
 	}
 	d.extension.Serve(ctx)
+	interrupted := ctx.Err() != nil
 	stop()
 	others.Wait()
+	if gaveWay && d.config.AtLogin && !interrupted {
+		return ErrUpdated
+	}
 	return err
 }
 

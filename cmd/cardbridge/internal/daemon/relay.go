@@ -16,7 +16,7 @@ func RunRelay(ctx context.Context, release string) error {
 	if err != nil {
 		return err
 	}
-	program, err := os.Executable()
+	program, err := Program()
 	if err != nil {
 		return err
 	}
