@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 )
 
 const chromiumOrigin = "chrome-extension://" + chromiumID + "/"
@@ -19,6 +18,14 @@ type hostManifest struct {
 	Type        string   `json:"type"`
 	Origins     []string `json:"allowed_origins,omitempty"`
 	Extensions  []string `json:"allowed_extensions,omitempty"`
+}
+
+// ids returns the ids that the manifest allows.
+func (h hostManifest) ids() (ids []string) {
+	for _, origin := range h.Origins {
+		ids = append(ids, idOfOrigin(origin))
+	}
+	return append(ids, h.Extensions...)
 }
 
 func hostManifestText(f family, program string, ids []string) []byte {
@@ -49,10 +56,8 @@ func readHostManifest(file string, f family) (h hostManifest, err error) {
 		err = fmt.Errorf(`has the type %q, not "stdio"`, h.Type)
 	case h.Path == "":
 		err = errors.New("names no program")
-	case f == firefox && !slices.Contains(h.Extensions, firefoxID):
-		err = fmt.Errorf("does not allow the extension's id, %s", firefoxID)
-	case f == chromium && !slices.Contains(h.Origins, chromiumOrigin):
-		err = fmt.Errorf("does not allow the extension's id, %s", chromiumID)
+	case idsOf(f, h.ids()) == nil:
+		err = errors.New("does not allow the extension's id")
 	default:
 		return h, nil
 	}

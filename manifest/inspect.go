@@ -1,12 +1,13 @@
 package manifest
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 )
 
 // Finding says whether one browser can start the program and has the extension.
@@ -22,69 +23,123 @@ type Finding struct {
 	// Program is the path in the manifest, and Arguments are what the browser passes to it.
 	Program   string
 	Arguments []string
-	// Problem says why the browser cannot start the program.
+	// Problem says why the browser cannot start the program. If it wraps [fs.ErrPermission], we were
+	// not allowed to look, and the browser may be fine.
 	Problem error
-	// HasExtension is set if one of its profiles mentions the extension.
+	// NeedsSystem is set if the browser's policy accepts only a registration for all users, and
+	// Blocked if it forbids the program.
+	NeedsSystem, Blocked bool
+	// HasExtension is set if one of its profiles has the extension switched on, or has had a
+	// temporary copy.
 	HasExtension bool
+	Extension    ExtensionFinding
 }
 
 // Inspect returns a finding for each browser that is present or named, and one more
 // for each sandbox in which it is installed. It changes nothing, and starts nothing.
 func (in Installation) Inspect() (findings []Finding, err error) {
 	candidates, err := in.prepare()
+	if err != nil {
+		return nil, err
+	}
+	record, _ := in.record().Read() // The manifests have the ids too, and Install reports the damage.
+	ids, err := in.allowedIDs(io.Discard, record)
 	for _, b := range candidates {
 		for _, sandbox := range in.packagings(b) {
-			f := Finding{Browser: b.name, Title: b.title, Confined: sandbox != "" && !b.hasPortal(sandbox)}
-			if sandbox != "" {
-				f.Title += " (" + sandbox + ")"
-			}
-			if f.Confined {
-				f.Problem = errors.New("its sandbox cannot start cardbridge")
-			} else {
-				f.HasExtension = in.hasExtension(b, sandbox)
-				f.Problem = in.inspect(b, &f)
-			}
-			findings = append(findings, f)
+			findings = append(findings, in.inspectTarget(target{b, in.UserDataDir, sandbox}, ids.all()))
 		}
 	}
 	return findings, err
 }
 
-func (in Installation) inspect(b browser, f *Finding) (err error) {
-	if f.Manifest, err = in.findManifest(b); err != nil {
-		return err
+// inspectTarget takes an extension with one of the known ids for ours.
+func (in Installation) inspectTarget(t target, known []string) Finding {
+	m := in.machine
+	f := Finding{Browser: t.name, Title: t.title, Confined: !m.canStartProgram(t.browser, t.sandbox)}
+	if t.sandbox != "" {
+		f.Title += " (" + t.sandbox + ")"
 	}
-	h, err := readHostManifest(f.Manifest, b.family)
-	f.Program, f.Arguments = h.Path, []string{chromiumOrigin}
-	if b.family == firefox {
-		f.Arguments = []string{f.Manifest, firefoxID}
-	} else if in.machine.system == windows {
-		f.Arguments = append(f.Arguments, "--parent-window=0")
+	if f.Confined {
+		f.Problem = errors.New("its sandbox cannot start cardbridge")
+		return f
 	}
-	if err != nil {
-		return err
+	policies := m.browserPolicies(t.browser)
+	locations := m.locations(t.browser, t.userDataDir)
+	userLevelOff := policies.userLevelHostsOff()
+	if f.NeedsSystem = userLevelOff != ""; f.NeedsSystem {
+		locations = slices.Concat(m.systemLocations(t.browser), m.fallbackLocations(t.browser, "HKLM"))
 	}
-	if !filepath.IsAbs(f.Program) {
-		if in.machine.system != windows {
-			return fmt.Errorf("%s names the program %q, which is not an absolute path", f.Manifest, f.Program)
-		}
-		f.Program = filepath.Join(filepath.Dir(f.Manifest), f.Program)
+	allowed, problem := m.inspectHost(t.family, locations, &f)
+	if f.NeedsSystem && errors.Is(problem, errNotRegistered) {
+		problem = fmt.Errorf("%s lets it start only programs that are installed for all users", userLevelOff)
 	}
-	if _, err := os.Stat(f.Program); errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%s names the program %s, which is not there", f.Manifest, f.Program)
+	if blocklist := policies.hostBlockedBy(); blocklist != "" {
+		f.Blocked, problem = true, fmt.Errorf("%s forbids the program; the administrator must add %s to NativeMessagingAllowlist", blocklist, hostName)
 	}
-	return nil
+	f.Problem = problem
+	f.Extension = m.inspectExtension(t, policies, idsOf(t.family, known, allowed), allowed)
+	f.HasExtension = slices.Contains([]ExtensionState{ExtensionOn, ExtensionPartlyOn, ExtensionTemporary}, f.Extension.State)
+	return f
 }
 
-func (in Installation) findManifest(b browser) (string, error) {
-	for _, location := range in.machine.locations(b, in.UserDataDir) {
-		if in.machine.system != windows {
-			if exists(location) {
+// inspectHost fills in the manifest and the program, and returns the ids that may start it.
+func (m *machine) inspectHost(family family, locations []string, f *Finding) (allowed []string, err error) {
+	if family == firefox && m.system != windows {
+		// Firefox passes over a manifest that is damaged or lacks the id. Chromium stops at the first file.
+		var usable []string
+		for _, location := range locations {
+			if h, err := readHostManifest(location, family); err == nil {
+				usable, allowed = append(usable, location), union(allowed, h.ids())
+			}
+		}
+		locations = append(usable, locations...)
+	}
+	if f.Manifest, err = m.findManifest(locations); err != nil {
+		return nil, err
+	}
+	h, err := readHostManifest(f.Manifest, family)
+	f.Program, f.Arguments = m.programOf(f.Manifest, h), []string{chromiumOrigin}
+	if family == firefox {
+		f.Arguments = []string{f.Manifest, firefoxID}
+	} else if m.system == windows {
+		f.Arguments = append(f.Arguments, "--parent-window=0")
+	}
+	if errors.Is(err, fs.ErrPermission) && m.system != macOS {
+		// Only macOS denies us what it lets the browser read, so here the cause is not wrapped.
+		return nil, errors.New(f.Manifest + " may not be read")
+	} else if err != nil {
+		return nil, err
+	}
+	if !filepath.IsAbs(f.Program) {
+		err = fmt.Errorf("%s names the program %q, which is not an absolute path", f.Manifest, f.Program)
+	} else if _, absent := os.Stat(f.Program); errors.Is(absent, fs.ErrNotExist) {
+		err = fmt.Errorf("%s names the program %s, which is not there", f.Manifest, f.Program)
+	}
+	return union(allowed, h.ids()), err
+}
+
+// programOf returns the program that a manifest names. Only Windows takes a relative path.
+func (m *machine) programOf(file string, h hostManifest) string {
+	if m.system == windows && h.Path != "" && !filepath.IsAbs(h.Path) {
+		return filepath.Join(filepath.Dir(file), h.Path)
+	}
+	return h.Path
+}
+
+var errNotRegistered = errors.New("cardbridge is not registered with it")
+
+func (m *machine) findManifest(locations []string) (string, error) {
+	notFound := errNotRegistered
+	for _, location := range locations {
+		if m.system != windows {
+			if _, err := os.Stat(location); err == nil {
 				return location, nil
+			} else if errors.Is(err, fs.ErrPermission) {
+				notFound = fmt.Errorf("cannot tell whether cardbridge is registered with it (%w)", err)
 			}
 			continue
 		}
-		switch file, err := in.machine.registry.get(location, ""); {
+		switch file, err := m.registry.get(location, ""); {
 		case err != nil:
 			return "", fmt.Errorf("the registry key %s cannot be read: %w", location, err)
 		case file == "":
@@ -94,34 +149,7 @@ func (in Installation) findManifest(b browser) (string, error) {
 			return file, nil
 		}
 	}
-	return "", errors.New("cardbridge is not registered with it")
-}
-
-// hasExtension reads the settings in which each profile lists the extensions that it has loaded.
-func (in Installation) hasExtension(b browser, sandbox string) bool {
-	id, patterns := chromiumID, []string{"*/Preferences", "*/Secure Preferences"}
-	if b.family == firefox {
-		id, patterns = firefoxID, []string{"*/prefs.js", "Profiles/*/prefs.js"}
-	}
-	for _, folder := range in.profileFolders(b, sandbox) {
-		profiles := os.DirFS(folder)
-		for _, pattern := range patterns {
-			names, _ := fs.Glob(profiles, pattern)
-			for _, name := range names {
-				if text, _ := fs.ReadFile(profiles, name); bytes.Contains(text, []byte(id)) {
-					return true
-				}
-			}
-		}
-	}
-	return false
-}
-
-func (in Installation) profileFolders(b browser, sandbox string) []string {
-	if in.UserDataDir != "" {
-		return []string{in.UserDataDir}
-	}
-	return in.machine.profileFolders(b, sandbox)
+	return "", notFound
 }
 
 // installCommand returns the command line that registers the program with that browser.

@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 
 	"cardbridge/internal/sys/store"
 )
@@ -17,7 +19,7 @@ type Installation struct {
 	// Program is the path of the running cardbridge.
 	Program string
 	// Folder is cardbridge's state folder. Install puts the extension there, and a copy of the
-	// program if it was started by `go run`.
+	// program if it was started by `go run`. With System, it is the administrator's folder.
 	Folder string
 	// Browser names one browser. If it is empty, every browser that is present is meant.
 	Browser string
@@ -26,6 +28,16 @@ type Installation struct {
 	// AtLogin makes Install also start `cardbridge serve` at each login. It makes Uninstall remove
 	// that entry, and nothing else unless a browser is named.
 	AtLogin bool
+	// System means every user of the machine, and every browser, present or not.
+	System bool
+	// ExtensionIDs are further extensions that may start the program. Install remembers them.
+	// Uninstall removes them, and nothing else.
+	ExtensionIDs []string
+	// PolicyExtensionIDs, if it is set, returns the ids that the administrator's policy names.
+	PolicyExtensionIDs func() ([]string, error)
+	// ChromeStoreID and EdgeStoreID are the extension's ids in the stores. With System, they make
+	// browsers on macOS and Windows fetch it from there.
+	ChromeStoreID, EdgeStoreID string
 
 	machine *machine // nil means the machine that the program runs on
 }
@@ -34,6 +46,9 @@ func (in Installation) extensionFolder(f family) string {
 	return filepath.Join(in.Folder, "extension", string(f))
 }
 
+// extensionZip is for a sandboxed Firefox, which can read only the one file that the user picks.
+func (in Installation) extensionZip() string { return in.extensionFolder(firefox) + ".zip" }
+
 // windowsManifest returns the path of the manifest to which our registry keys for b point.
 func (in Installation) windowsManifest(b browser) string {
 	return filepath.Join(in.Folder, "hosts", strings.ToLower(strings.ReplaceAll(b.keys[0], `\`, "-"))+".json")
@@ -41,10 +56,18 @@ func (in Installation) windowsManifest(b browser) string {
 
 func (in Installation) namesBrowser() bool { return in.Browser != "" || in.UserDataDir != "" }
 
-// prepare sets in.machine if it is nil, and returns the browsers that the options select.
+// prepare checks the options, sets in.machine if it is nil, and returns the browsers that the
+// options select.
 func (in *Installation) prepare() (_ []browser, err error) {
+	switch {
+	case in.System && (in.AtLogin || in.UserDataDir != ""):
+		return nil, errors.New("--at-login and --user-data-dir are for one user; leave them out, or leave out --system")
+	case !in.System && in.ChromeStoreID+in.EdgeStoreID != "":
+		return nil, errors.New("only an installation for all users can bring a store's extension; add --system, or use --extension-id")
+	}
 	if in.machine == nil {
-		if in.machine, err = thisMachine(); err != nil {
+		// A tool that manages machines may run the command with no home folder.
+		if in.machine, err = thisMachine(); err != nil && !in.System {
 			return nil, err
 		}
 	}
@@ -53,26 +76,29 @@ func (in *Installation) prepare() (_ []browser, err error) {
 			return nil, err
 		}
 	}
-	name := in.Browser
-	switch {
-	case !in.namesBrowser():
+	if !in.namesBrowser() {
 		return browsers, nil
-	case name == "" && in.machine.system == windows:
+	}
+	b, err := in.namedBrowser()
+	return []browser{b}, err
+}
+
+func (in Installation) namedBrowser() (browser, error) {
+	name := in.Browser
+	if name == "" && in.machine.system == windows {
 		name = "chrome" // Windows ignores the folder, and every Chromium-family browser reads Chrome's key.
-	case name == "":
+	} else if name == "" {
 		name = "chromium"
 	}
 	b, err := findBrowser(name)
-	if err != nil {
-		return nil, err
+	switch {
+	case err != nil:
+	case in.machine.userLocations(b, in.UserDataDir) == nil:
+		err = fmt.Errorf("%s does not exist for this system; if you have it all the same, name its folder with --user-data-dir", b.title)
+	case b.family == firefox && in.UserDataDir != "":
+		err = errors.New("--user-data-dir is for the Chromium family; Firefox has one place for all its profiles, so leave it out")
 	}
-	if in.UserDataDir == "" && in.machine.userLocations(b, "") == nil {
-		return nil, fmt.Errorf("%s does not exist for this system; if it is built on Chromium, name its folder with --user-data-dir", b.title)
-	}
-	if b.family == firefox && in.UserDataDir != "" {
-		return nil, errors.New("--user-data-dir is for the Chromium family; Firefox has one place for all its profiles, so leave it out")
-	}
-	return []browser{b}, nil
+	return b, err
 }
 
 // packagings lists the forms in which the browser is installed: first "" for an ordinary
@@ -83,10 +109,17 @@ func (in Installation) packagings(b browser) []string {
 		return []string{""}
 	}
 	sandboxes := in.machine.sandboxes(b)
-	if in.machine.isPresent(b) || in.namesBrowser() && sandboxes == nil {
+	if in.machine.isPresent(b) || in.namesBrowser() && !in.machine.hasSandboxPackage(b) {
 		return append([]string{""}, sandboxes...)
 	}
 	return sandboxes
+}
+
+// target is a browser that can start the program.
+type target struct {
+	browser
+	userDataDir string
+	sandbox     string
 }
 
 // Install registers the program, and writes to out what it did and what is left
@@ -95,8 +128,15 @@ func (in Installation) Install(out io.Writer) error {
 	candidates, err := in.prepare()
 	if err != nil {
 		return err
+	} else if in.System {
+		return in.installForAll(out, candidates)
 	}
-	targets, steps := in.targets(candidates)
+	record, damaged := in.record().Read()
+	ids, err := in.allowedIDs(out, record)
+	if err != nil {
+		return err
+	}
+	targets, steps := in.targets(candidates, record)
 	defer func() { printSteps(out, steps) }()
 	// A login entry from an earlier install is written again, in case the program has moved.
 	atLogin := in.AtLogin || !in.namesBrowser() && in.machine.startsAtLogin()
@@ -112,23 +152,12 @@ func (in Installation) Install(out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	var families []family
-	for _, b := range targets {
-		if failure := in.register(out, b, program); failure != nil {
-			err = errors.Join(err, fmt.Errorf("%s: %w", b.title, failure))
-		} else if !slices.Contains(families, b.family) {
-			families = append(families, b.family)
-		}
+	// A damaged record is reported, but does not keep the browsers from working.
+	if err = damaged; err == nil && len(ids.named)+len(ids.inherited) > 0 {
+		err = in.record().Update(func(r *installRecord) error { r.remember(ids); return nil })
 	}
-	var loading []string
-	for _, f := range families {
-		if failure := in.Extension.write(in.extensionFolder(f), f); failure != nil {
-			err = errors.Join(err, fmt.Errorf("the extension: %w", failure))
-		} else {
-			loading = append(loading, loadingStep(f, in.extensionFolder(f)))
-		}
-	}
-	steps = append(loading, steps...)
+	loading, failure := in.setUp(out, targets, program, ids)
+	steps, err = append(loading, steps...), errors.Join(err, failure)
 	if atLogin {
 		step, failure := in.machine.startAtLogin(out, program, in.Folder)
 		if failure != nil {
@@ -140,49 +169,103 @@ func (in Installation) Install(out io.Writer) error {
 }
 
 // targets returns the browsers that can start the program, and advice for the user on each
-// sandboxed browser.
-func (in Installation) targets(candidates []browser) (targets []browser, steps []string) {
+// sandboxed browser and each profile folder that is not set up.
+func (in Installation) targets(candidates []browser, record installRecord) (targets []target, steps []string) {
 	for _, b := range candidates {
-		reachable := false
 		for _, sandbox := range in.packagings(b) {
-			reachable = reachable || sandbox == "" || b.hasPortal(sandbox)
+			if in.machine.canStartProgram(b, sandbox) {
+				targets = append(targets, target{b, in.UserDataDir, sandbox})
+			}
 			if sandbox != "" {
-				steps = append(steps, sandboxStep(b, sandbox))
+				steps = append(steps, in.machine.sandboxStep(b, sandbox))
 			}
 		}
-		if reachable {
-			targets = append(targets, b)
+	}
+	if in.namesBrowser() {
+		return targets, steps
+	}
+	for _, folder := range record.UserDataDirs {
+		if b, _ := findBrowser("chromium"); exists(filepath.Join(folder, hostsFolder, manifestName)) {
+			targets = append(targets, target{b, folder, ""})
 		}
+	}
+	for _, folder := range without(in.machine.unknownProfileFolders(), record.UserDataDirs) {
+		steps = append(steps, in.machine.unknownBrowserStep(folder))
 	}
 	return targets, steps
 }
 
-func (in Installation) register(out io.Writer, b browser, program string) error {
-	ids, err := builtInIDs()
+// setUp registers the program with the targets, writes their extension, and returns what the user
+// must still do in them.
+func (in Installation) setUp(out io.Writer, targets []target, program string, ids allowedIDs) (steps []string, err error) {
+	registered := map[family][]target{}
+	for i, t := range targets {
+		// A browser's packagings share one registration.
+		if i == 0 || targets[i-1].name != t.name || t.sandbox == "" {
+			if failure := in.register(out, t, program, ids); failure != nil {
+				err = errors.Join(err, fmt.Errorf("%s: %w", t.title, failure))
+				continue
+			}
+		}
+		registered[t.family] = append(registered[t.family], t)
+	}
+	for _, f := range []family{chromium, firefox} {
+		if registered[f] == nil {
+			continue
+		}
+		if failure := in.writeExtension(f, registered[f]); failure != nil {
+			err = errors.Join(err, fmt.Errorf("the extension: %w", failure))
+		} else {
+			steps = append(steps, in.browserSteps(out, registered[f], ids)...)
+		}
+	}
+	return steps, err
+}
+
+func (in Installation) writeExtension(f family, targets []target) error {
+	if err := in.Extension.write(in.extensionFolder(f), f); err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(targets, func(t target) bool { return t.sandbox != "" }) {
+		return nil
+	}
+	archive, err := in.Extension.zip(in.Extension.manifest([]family{f}))
 	if err != nil {
 		return err
 	}
-	for _, location := range in.machine.locationsToWrite(b, in.UserDataDir) {
-		file, earlier := location, location
+	return writeFile(in.extensionZip(), archive, 0o644)
+}
+
+func (in Installation) register(out io.Writer, t target, program string, ids allowedIDs) error {
+	for _, location := range in.machine.locationsToWrite(t.browser, t.userDataDir) {
+		file := location
 		if in.machine.system == windows {
-			file = in.windowsManifest(b)
-			earlier, _ = in.machine.registry.get(location, "")
+			file = in.windowsManifest(t.browser)
 		}
-		before, _ := readHostManifest(earlier, b.family) // A damaged manifest is simply replaced.
-		if err := writeFile(file, hostManifestText(b.family, program, idsOf(b.family, ids)), 0o644); err != nil {
-			return err
+		before, _ := readHostManifest(in.machine.manifestAt(location), t.family) // A damaged manifest is simply replaced.
+		if err := writeFile(file, hostManifestText(t.family, program, ids.besides(t.family, before)), 0o644); err != nil {
+			return in.machine.explainDenial(err)
 		}
 		if in.machine.system == windows {
 			if err := in.machine.setValue(location, "", file); err != nil {
 				return err
 			}
 		}
-		fmt.Fprintf(out, "%s: registered the program in %s\n", b.title, location)
+		fmt.Fprintf(out, "%s: registered the program in %s\n", t.title, location)
 		if before.Path != "" && before.Path != program {
 			fmt.Fprintf(out, "  It pointed to another program, %q.\n", before.Path)
 		}
 	}
 	return in.rememberUserDataDir()
+}
+
+// explainDenial gives the right remedy when macOS keeps other programs out of a browser's folder.
+// That gives EPERM, whereas a folder's own mode gives EACCES.
+func (m *machine) explainDenial(err error) error {
+	if cause, isPathError := errors.AsType[*fs.PathError](err); isPathError && m.system == macOS && errors.Is(err, syscall.EPERM) {
+		return fmt.Errorf("%w; macOS keeps other programs out of this browser's folder, so run: %s", cause, m.systemCommand("install"))
+	}
+	return err
 }
 
 func (m *machine) setValue(key, name, value string) error {

@@ -134,6 +134,15 @@ func (m *machine) fallbackLocations(b browser, hive string) []string {
 	return hostKeys(hive, b.fallbackKeys)
 }
 
+// manifestAt returns the file that a location is or names. It is "" for a key that is not there.
+func (m *machine) manifestAt(location string) string {
+	if m.system != windows {
+		return location
+	}
+	file, _ := m.registry.get(location, "")
+	return file
+}
+
 func hostKeys(hive string, vendorKeys []string) (keys []string) {
 	for _, key := range vendorKeys {
 		keys = append(keys, hostKey(hive, key))

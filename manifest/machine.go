@@ -34,6 +34,9 @@ type registry interface {
 	// remove deletes a value. If name is "", which means the default value, it deletes the whole
 	// key.
 	remove(key, name string) error
+	// tree returns a key's values and subkeys by name. A number is a uint64, and the lines of a
+	// multi-string are joined. What cannot be read is left out.
+	tree(key string) object
 }
 
 func thisMachine() (*machine, error) {

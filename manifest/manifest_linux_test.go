@@ -27,7 +27,9 @@ type account struct {
 func newAccount(t *testing.T, folders ...string) *account {
 	home := filepath.Join(t.TempDir(), `Åsa 测试 "home"`) // Paths must survive spaces, quotes and non-ASCII letters.
 	t.Setenv("HOME", home)
-	t.Setenv("XDG_CONFIG_HOME", "")
+	for _, variable := range []string{"XDG_CONFIG_HOME", "CHROME_CONFIG_HOME", "CHROME_USER_DATA_DIR"} {
+		t.Setenv(variable, "")
+	}
 	t.Setenv("PATH", filepath.Join(home, "bin"))
 	for _, folder := range folders {
 		require.NoError(t, os.MkdirAll(filepath.Join(home, folder), 0o700))
@@ -36,6 +38,10 @@ func newAccount(t *testing.T, folders ...string) *account {
 	a.machine = &machine{system: "linux", home: home, root: filepath.Join(home, "root")}
 	require.NoError(t, writeFile(a.Program, []byte("program"), 0o755))
 	return a
+}
+
+func (a *account) write(path, text string) {
+	require.NoError(a.t, writeFile(filepath.Join(a.home, path), []byte(text), 0o755))
 }
 
 func (a *account) do(action func(Installation, io.Writer) error) (string, error) {

@@ -49,10 +49,14 @@ func (in Installation) copyProgram(to string) error {
 	if err != nil {
 		return err
 	}
-	if in.machine.system != windows {
+	return in.machine.writeProgram(to, data)
+}
+
+func (m *machine) writeProgram(to string, data []byte) (err error) {
+	if m.system != windows {
 		return writeFile(to, data, 0o755)
 	}
-	if there, _ := os.ReadFile(to); bytes.Equal(there, data) {
+	if there, absent := os.ReadFile(to); absent == nil && bytes.Equal(there, data) {
 		return nil
 	}
 	// Windows lets a running program be renamed, but not replaced or removed.
@@ -64,6 +68,25 @@ func (in Installation) copyProgram(to string) error {
 		_ = os.Remove(to + oldSuffix)
 	}
 	return err
+}
+
+// isProtected reports whether every user can run the program, and only an administrator can replace it.
+func (m *machine) isProtected(program string) bool {
+	resolved, err := filepath.EvalSymlinks(program)
+	if err != nil || goRunFolder.MatchString(program) {
+		return false
+	}
+	if m.system == windows {
+		return strings.HasPrefix(strings.ToLower(resolved), strings.ToLower(filepath.Dir(m.programFolder()))+string(filepath.Separator))
+	}
+	for _, path := range []string{program, resolved} {
+		for ; path != m.root && path != filepath.Dir(path); path = filepath.Dir(path) {
+			if info, err := os.Stat(path); err != nil || !isOwn(info) || info.Mode()&0o022 != 0 || info.Mode()&0o001 == 0 {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // checkPath fails if the path would be altered on its way from a manifest or a login entry to

@@ -58,3 +58,28 @@ func (windowsRegistry) remove(key, name string) error {
 	defer opened.Close()
 	return opened.DeleteValue(name)
 }
+
+func (r windowsRegistry) tree(key string) object {
+	hive, path := split(key)
+	opened, err := reg.OpenKey(hive, path, reg.READ)
+	if err != nil {
+		return nil
+	}
+	defer opened.Close()
+	tree := object{}
+	subkeys, _ := opened.ReadSubKeyNames(0)
+	for _, name := range subkeys {
+		tree[name] = r.tree(key + `\` + name)
+	}
+	names, _ := opened.ReadValueNames(0)
+	for _, name := range names {
+		if text, _, err := opened.GetStringValue(name); err == nil {
+			tree[name] = text
+		} else if lines, _, err := opened.GetStringsValue(name); err == nil {
+			tree[name] = strings.Join(lines, "\n")
+		} else if number, _, err := opened.GetIntegerValue(name); err == nil {
+			tree[name] = number
+		}
+	}
+	return tree
+}

@@ -3,6 +3,7 @@ package manifest
 import (
 	"errors"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -18,11 +19,14 @@ import (
 type memoryRegistry struct {
 	values map[[2]string]string
 	denied error
+	trees  map[string]object
 }
 
 func (r *memoryRegistry) get(key, name string) (string, error) {
 	return r.values[[2]string{key, name}], nil
 }
+
+func (r *memoryRegistry) tree(key string) object { return r.trees[key] }
 
 func (r *memoryRegistry) set(key, name, value string) error {
 	if r.denied == nil {
@@ -33,7 +37,7 @@ func (r *memoryRegistry) set(key, name, value string) error {
 
 func (r *memoryRegistry) remove(key, name string) error {
 	if r.denied == nil {
-		delete(r.values, [2]string{key, name})
+		maps.DeleteFunc(r.values, func(at [2]string, _ string) bool { return at[0] == key && (name == "" || at[1] == name) })
 	}
 	return r.denied
 }
@@ -85,6 +89,7 @@ func onDesktop(t *testing.T, name string) desktopAccount {
 	a := desktopAccount{newAccount(t, d.folders...), d, &memoryRegistry{values: map[[2]string]string{}}}
 	a.machine.system, a.machine.registry, a.AtLogin = d.system, a.registry, true
 	t.Setenv("LocalAppData", filepath.Join(a.home, "Local"))
+	t.Setenv("ProgramFiles", filepath.Join(a.home, "Program Files"))
 	t.Setenv("AppData", filepath.Join(a.home, "Roaming"))
 	if d.system == windows { // Windows limits a command's length, and allows no quote in a path.
 		short, err := os.MkdirTemp("", "Åsa 测试")
@@ -204,7 +209,7 @@ func withoutPrivileges(t *testing.T, do func()) {
 	var had [2]unix.CapUserData
 	require.NoError(t, unix.Capget(&header, &had[0]))
 	fewer := had
-	fewer[0].Effective &^= 1 << unix.CAP_DAC_OVERRIDE
+	fewer[0].Effective &^= 1<<unix.CAP_DAC_OVERRIDE | 1<<unix.CAP_DAC_READ_SEARCH
 	require.NoError(t, unix.Capset(&header, &fewer[0]))
 	defer func() { require.NoError(t, unix.Capset(&header, &had[0])) }()
 	do()

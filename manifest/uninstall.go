@@ -7,38 +7,18 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
-
-	"cardbridge/internal/sys/store"
 )
 
-// installRecord holds what Install did that Uninstall could not find out by itself.
-type installRecord struct {
-	UserDataDirs []string `json:"userDataDirs"`
-}
-
-func (in Installation) record() store.File[installRecord] {
-	return store.File[installRecord]{Path: filepath.Join(in.Folder, "installed.json"), Version: 1, Check: func(*installRecord) error { return nil }}
-}
-
-func (in Installation) rememberUserDataDir() error {
-	if in.UserDataDir == "" || in.machine.system == windows {
-		return nil
-	}
-	return in.record().Update(func(i *installRecord) error {
-		if !slices.Contains(i.UserDataDirs, in.UserDataDir) {
-			i.UserDataDirs = append(i.UserDataDirs, in.UserDataDir)
-		}
-		return nil
-	})
-}
-
-// Uninstall undoes Install for the browser or the login entry that the options name. If they
+// Uninstall undoes Install for the browser, the ids or the login entry that the options name. If they
 // name nothing, it undoes everything. It keeps the user's grants.
 func (in Installation) Uninstall(out io.Writer) error {
 	candidates, err := in.prepare()
 	if err != nil {
 		return err
+	} else if len(in.ExtensionIDs) > 0 {
+		return in.dropIDs(out)
+	} else if in.System {
+		return in.uninstallForAll(out)
 	}
 	r, everything := remover{machine: in.machine, out: out}, !in.namesBrowser() && !in.AtLogin
 	var steps []string
@@ -61,6 +41,9 @@ func (in Installation) Uninstall(out io.Writer) error {
 	}
 	if r.removed == 0 && r.err == nil {
 		fmt.Fprintln(out, "There was nothing to remove.")
+	}
+	if everything && in.machine.systemIDs() != nil {
+		steps = append(steps, "cardbridge is also installed for all users. Remove its package, or run: "+in.machine.systemCommand("uninstall"))
 	}
 	printSteps(out, steps)
 	if exists(in.Folder) {
@@ -100,9 +83,9 @@ func (in Installation) removeInstalledFiles(r *remover) {
 		r.file(filepath.Join(folder, "NativeMessagingHosts", manifestName))
 	}
 	if r.err == nil {
-		_, _ = os.Remove(in.record().Path), os.Remove(in.record().Path+".lock")
+		in.removeRecord()
 	}
-	for _, path := range []string{in.programCopy(), in.programCopy() + oldSuffix, in.extensionFolder(chromium), in.extensionFolder(firefox)} {
+	for _, path := range []string{in.programCopy(), in.programCopy() + oldSuffix, in.extensionFolder(chromium), in.extensionFolder(firefox), in.extensionZip()} {
 		r.file(path)
 	}
 	for _, folder := range []string{"bin", "extension", "hosts"} {

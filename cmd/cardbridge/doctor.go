@@ -31,7 +31,7 @@ func doctorCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			browsers.Folder = home
+			browsers.Folder, browsers.PolicyExtensionIDs = home, policyExtensionIDs
 			findings, err := browsers.Inspect()
 			if err != nil {
 				return err
@@ -77,7 +77,7 @@ func printDoctorReport(out io.Writer, asJSON bool, report doctor.Report) (err er
 		}
 	}
 	if !report.OK {
-		return errors.New("a check failed; run the command that comes with it, and then cardbridge doctor again")
+		return errors.New("a check failed; do what it says, and then run cardbridge doctor again")
 	}
 	return err
 }

@@ -2,7 +2,6 @@ package native
 
 import (
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"path/filepath"
@@ -60,7 +59,7 @@ func askAll(home string, o opening) (reports []report, err error) {
 			r, failure = ask(conn, o)
 		}
 		if errors.Is(failure, os.ErrDeadlineExceeded) {
-			err = fmt.Errorf("the cardbridge at %s does not answer; end that process", path)
+			err = &HungError{path, listeningProcess(path)}
 		}
 		reports = append(reports, r)
 	}

@@ -11,6 +11,8 @@ import (
 	"os/exec"
 	"strings"
 	"time"
+
+	"cardbridge/internal/sys/localsocket"
 )
 
 // probeVariable is an environment variable that makes a relay report its release and exit,
@@ -81,4 +83,29 @@ func Inspect(home string) (daemons []Running, err error) {
 		daemons = append(daemons, daemon)
 	}
 	return daemons, err
+}
+
+// HungError is the error for a daemon that does not answer.
+type HungError struct {
+	Socket string
+	// ProcessID is 0 if it is not known.
+	ProcessID int
+}
+
+func (e *HungError) Error() string {
+	return fmt.Sprintf("the cardbridge at %s does not answer; end that process", e.Socket)
+}
+
+// listeningProcess asks the system which of this user's processes has the socket, so it needs no
+// answer from that process.
+func listeningProcess(path string) int {
+	conn, err := localsocket.Dial(path)
+	if err != nil {
+		return 0
+	}
+	defer conn.Close()
+	if localsocket.CheckSameUser(conn) != nil {
+		return 0
+	}
+	return localsocket.PeerProcessID(conn)
 }

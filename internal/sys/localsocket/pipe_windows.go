@@ -106,6 +106,15 @@ func checkOwner(pipe windows.Handle) error {
 	return err
 }
 
+// PeerProcessID returns the id of the process at the other end, or 0.
+func PeerProcessID(conn net.Conn) int {
+	_, pid, err := peerProcess(conn)
+	if err != nil {
+		return 0
+	}
+	return int(pid)
+}
+
 // PeerProgram describes the program at the other end, for display.
 func PeerProgram(conn net.Conn) string {
 	if _, pid, err := peerProcess(conn); err == nil {

@@ -85,6 +85,15 @@ func CheckSameUser(conn net.Conn) error {
 	return err
 }
 
+// PeerProcessID returns the id of the process at the other end, or 0.
+func PeerProcessID(conn net.Conn) int {
+	pid, err := askSocket(conn, peerProcess)
+	if err != nil {
+		return 0
+	}
+	return pid
+}
+
 // PeerProgram describes the program at the other end, for display. The peer chooses its own
 // name, so do not trust it.
 func PeerProgram(conn net.Conn) string {

@@ -8,21 +8,30 @@ import (
 	"net"
 	"net/http"
 	"time"
+
+	"cardbridge/host/native"
 )
 
 const portTimeout = 3 * time.Second
 
 func (d *diagnosis) checkDaemons(hung error) {
-	if hung != nil {
-		d.report("daemon", Failure, d.endDaemons(), "%v.", hung)
+	if process, isKnown := errors.AsType[*native.HungError](hung); isKnown && process.ProcessID > 0 {
+		d.report("daemon", Failure, d.endProcess(process.ProcessID), "%v.", hung)
+	} else if hung != nil {
+		d.report("daemon", Failure, "cardbridge doctor", "%v, or log out and in. Then check again.", hung)
 	} else if len(d.daemons) == 0 {
 		d.pass("daemon", "None is running. A browser starts one when a page needs it.")
 	}
+	// Another version still serves its pages, so there is no command to end it.
 	for _, daemon := range d.daemons {
-		if daemon.Release == d.Release {
+		switch {
+		case daemon.Release == d.Release:
 			d.pass("daemon", "Version %s is running.", daemon.Release)
-		} else {
-			d.report("daemon", Warning, d.endDaemons(), "Version %s is running, and this program is %s.", daemon.Release, d.Release)
+		case d.isNewer(daemon.Release):
+			d.report("daemon", Warning, "", "Version %s is running, which is newer than this program, %s.", daemon.Release, d.Release)
+		default:
+			d.report("daemon", Warning, "", "Version %s is running, and this program is %s. If a browser started it, it gives way once no page uses it. "+
+				"If you started cardbridge serve, start it again.", daemon.Release, d.Release)
 		}
 	}
 }

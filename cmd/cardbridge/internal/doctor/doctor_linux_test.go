@@ -87,6 +87,10 @@ type failingService struct{ error }
 
 func (f failingService) EstablishContext(context.Context) (pcsc.Context, error) { return nil, f.error }
 
+func otherUsers(out http.ResponseWriter, _ *http.Request) {
+	http.Error(out, "this cardbridge", http.StatusForbidden)
+}
+
 func TestEachFaultIsNamedWithItsFix(t *testing.T) {
 	noService := func(w *fixture, readers ...usbscan.Plugged) {
 		w.Service, w.USB = failingService{pcsc.ErrNoService}, plugged(readers...)
@@ -96,24 +100,31 @@ func TestEachFaultIsNamedWithItsFix(t *testing.T) {
 		`failure pcsc .*denied access. polkit.*rules.d`:         func(w *fixture) { w.Service = failingService{pcsc.ErrSecurityViolation} },
 		`failure pcsc There is no PC/SC.* sudo .*pcsc`:          func(w *fixture) { noService(w) },
 		`failure pcsc .*Start-Service SCardSvr`:                 func(w *fixture) { noService(w); w.System = "windows" },
-		`failure pcsc .*killall com.apple`:                      func(w *fixture) { w.Service, w.System = failingService{pcsc.ErrServiceStopped}, "darwin" },
+		`failure pcsc .*kickstart .*ifdreader`:                  func(w *fixture) { w.Service, w.System = failingService{pcsc.ErrServiceStopped}, "darwin" },
 		`warning pcsc .*itself.*\nok usb`:                       func(w *fixture) { noService(w, usbscan.Plugged{ID: "1:2", Permitted: true}) },
 		`failure usb You may not .*idProduct}=="2"`:             func(w *fixture) { noService(w, usbscan.Plugged{ID: "1:2"}) },
 		`failure usb Another program`:                           func(w *fixture) { noService(w, usbscan.Plugged{Driver: "usbfs", Permitted: true}) },
 		`failure usb .*modprobe -r pn533_usb`:                   func(w *fixture) { w.USB = plugged(usbscan.Plugged{Driver: "pn533_usb"}) },
 		`warning usb pcscd has not taken`:                       func(w *fixture) { w.USB = plugged(usbscan.Plugged{}) },
 		`failure port Another program`:                          func(w *fixture) { w.port = http.NotFound },
-		`warning port Another user's`: func(w *fixture) {
-			w.port = func(out http.ResponseWriter, _ *http.Request) {
-				http.Error(out, "this cardbridge", http.StatusForbidden)
-			}
-		},
+		`warning port Another user's`:                           func(w *fixture) { w.port = otherUsers },
 		`failure browser .*~/host.*exit status 3.*no libc\\x1b`: func(w *fixture) { w.browserStarts(`printf 'no libc\033' >&2; exit 3`) },
 		`failure browser .*not cardbridge's`:                    func(w *fixture) { w.browserStarts("echo Welcome") },
 		`failure browser .*does not start`:                      func(w *fixture) { w.browserStarts(""); w.Browsers[0].Program += "-moved" },
 		`warning browser .*version 0.9.0 and not 1.0.0`:         func(w *fixture) { w.browserStarts(`printf '\023\0\0\0{"release":"0.9.0"}'`) },
 		`failure browser .*damaged.*install --browser brave`: func(w *fixture) {
 			w.Browsers = []manifest.Finding{{Browser: "brave", Manifest: "m.json", Problem: errors.New("damaged")}}
+		},
+		`warning browser .*newer than this program. \n`: func(w *fixture) { w.browserStarts(`printf '\023\0\0\0{"release":"1.1.0"}'`) },
+		`failure browser .*all users. sudo cardbridge install --system\n`: func(w *fixture) {
+			w.Browsers = []manifest.Finding{{NeedsSystem: true, HasExtension: true, Problem: errors.New("all users")}}
+		},
+		`warning browser .*permission denied.*popup`: func(w *fixture) { w.Browsers, w.port = []manifest.Finding{{Problem: os.ErrPermission}}, otherUsers },
+		`warning extension Edge: Cannot tell. \n`: func(w *fixture) {
+			w.Browsers[0].Extension = manifest.ExtensionFinding{State: manifest.ExtensionUnknown, Advice: "Cannot tell."}
+		},
+		`failure extension .*install --browser edge --extension-id "a@b"`: func(w *fixture) {
+			w.Browsers[0].Extension = manifest.ExtensionFinding{State: manifest.ExtensionNotAllowed, ID: "a@b"}
 		},
 		`failure policy .*line 1: \(a site\).*sudo -e`: func(w *fixture) { w.write(w.PolicyFile, `{"block": ["secret.example"]}`) },
 		`ok policy .*allows 0 and blocks 1`:            func(w *fixture) { w.write(w.PolicyFile, `{"block": ["https://secret.example"]}`) },

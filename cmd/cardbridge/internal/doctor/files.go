@@ -87,6 +87,8 @@ func (d *diagnosis) checkExtensionFolders() {
 		case errors.Is(err, fs.ErrNotExist):
 		case err != nil || json.Unmarshal(text, &written) != nil:
 			d.report("extension", Failure, "cardbridge install", "The extension in %s is damaged.", folder)
+		case d.isNewer(written.Version):
+			d.report("extension", Warning, "", "The extension in %s is version %s, which is newer than this program.", folder, written.Version)
 		case written.Version != d.Release:
 			d.report("extension", Warning, "cardbridge install", "The extension in %s is version %s, and this program %s.", folder, written.Version, d.Release)
 		}

@@ -59,7 +59,7 @@ func (d *diagnosis) startService() string {
 }
 
 func (d *diagnosis) restartService() string {
-	return d.bySystem("sudo systemctl restart pcscd", "sudo killall com.apple.ifdreader com.apple.ctkpcscd", asAdministrator("Restart-Service SCardSvr -Force"))
+	return d.bySystem("sudo systemctl restart pcscd", "sudo launchctl kickstart -k system/com.apple.ifdreader", asAdministrator("Restart-Service SCardSvr -Force"))
 }
 
 func asAdministrator(command string) string {
@@ -75,9 +75,10 @@ func addUdevRule(id string) string {
 	return fmt.Sprintf(`echo 'SUBSYSTEM=="usb", ATTR{idVendor}=="%s", ATTR{idProduct}=="%s", TAG+="uaccess"' | sudo tee /etc/udev/rules.d/70-reader-%[1]s-%[2]s.rules`, vendor, product)
 }
 
-func (d *diagnosis) endDaemons() string {
-	const unix = `pkill -KILL -x -u "$USER" cardbridge`
-	return d.bySystem(unix, unix, "Stop-Process -Name cardbridge")
+// endProcess is for a process that hangs, and so would not obey a gentler signal.
+func (d *diagnosis) endProcess(id int) string {
+	unix := fmt.Sprint("kill -KILL ", id)
+	return d.bySystem(unix, unix, fmt.Sprint("Stop-Process -Id ", id))
 }
 
 func (d *diagnosis) findPortOwner() string {
