@@ -59,7 +59,12 @@ func TestChromiumInstallsAndUpdatesTheForcedCRXWithoutUserLevelHosts(t *testing.
 	assert.Equal(t, "https://it.example/cards", own.Eval(`return until(async () => (await chrome.storage.managed.get("programUrl")).programUrl)`))
 
 	publishVersion(t, "99.0.0", keyFile, folder, address)
-	assert.JSONEq(t, `{"status":"update_available","version":"99.0.0"}`, own.Eval(`return chrome.runtime.requestUpdateCheck()`))
+	// The page does not wait for the answer, because the update may close it.
+	own.Eval(`setTimeout(() => chrome.runtime.requestUpdateCheck())`)
+	require.Eventually(t, func() bool {
+		unpacked, _ := filepath.Glob(filepath.Join(profile, "Default/Extensions", id, "99.0.0*"))
+		return len(unpacked) > 0
+	}, rig.Patience, rig.PollInterval)
 }
 
 func publishVersion(t *testing.T, version, keyFile, folder, address string) {
