@@ -83,6 +83,7 @@ func TestDist(t *testing.T) {
 	t.Run("browsers", r.checkBrowsers)
 	t.Run("rpm", r.checkRPM)
 	t.Run("npm", r.checkNPM)
+	t.Run("source of the extension", r.checkExtensionSource)
 	t.Run("reproducible", r.checkReproducible)
 }
 
