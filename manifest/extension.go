@@ -200,14 +200,6 @@ func indentedJSON(value any) ([]byte, error) {
 	return append(text, '\n'), err
 }
 
-func writeJSON(path string, value any) error {
-	text, err := indentedJSON(value)
-	if err != nil {
-		return err
-	}
-	return writeFile(path, text, 0o644)
-}
-
 func writeFile(path string, data []byte, mode fs.FileMode) error {
 	err := os.MkdirAll(filepath.Dir(path), 0o755)
 	if err == nil {
