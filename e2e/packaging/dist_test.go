@@ -67,21 +67,28 @@ func signInTheDemo(t *testing.T, demo *exec.Cmd) {
 }
 
 func TestGoInstallInAFreshCloneRunsTheDemo(t *testing.T) {
-	clone, bin := freshClone(t), t.TempDir()
+	clone, bin := rig.FreshClone(t), t.TempDir()
 	compileIn(t, clone, []string{"GOBIN=" + bin}, "go install -trimpath ./cmd/cardbridge") // -trimpath lets it use the cached packages
 	require.NoError(t, os.RemoveAll(clone))
 	signInTheDemo(t, rig.Command(nil, filepath.Join(bin, "cardbridge"), "demo"))
 }
 
+// edgeStoreID stands for the id that a store would give the extension.
+const edgeStoreID = "eeeeeeeeeeeeeeeeeeeeeeeeeeeeeeee"
+
 func TestDist(t *testing.T) {
-	r := release{freshClone(t), versionIn(t, "package.json")}
+	t.Setenv("EDGE_STORE_ID", edgeStoreID)
+	r := release{rig.FreshClone(t), versionIn(t, "package.json")}
 	compileIn(t, r.clone, nil, "make dist")
 	t.Run("checksums", r.checkSums)
 	t.Run("archives", r.checkArchives)
 	t.Run("one version", r.checkVersions)
 	t.Run("deb", r.checkDeb)
 	t.Run("browsers", r.checkBrowsers)
+	t.Run("first use", r.checkFirstUse)
 	t.Run("rpm", r.checkRPM)
+	t.Run("pkg", r.checkPKG)
+	t.Run("msi", r.checkMSIs)
 	t.Run("npm", r.checkNPM)
 	t.Run("source of the extension", r.checkExtensionSource)
 	t.Run("reproducible", r.checkReproducible)
@@ -90,8 +97,8 @@ func TestDist(t *testing.T) {
 func (r release) checkSums(t *testing.T) {
 	entries, err := os.ReadDir(r.file(""))
 	require.NoError(t, err)
-	assert.Len(t, entries, 17, "6 archives, 4 packages, 2 zips of the extension, the CRX, its update manifest, the stores folder, the npm tarball and the sums")
-	assert.Equal(t, 21, strings.Count(succeedIn(t, r.file(""), "sha256sum", "--strict", "-c", "SHA256SUMS"), ": OK\n"))
+	assert.Len(t, entries, 20, "6 archives, 7 installers, 2 zips of the extension, the CRX, its update manifest, the stores folder, the npm tarball and the sums")
+	assert.Equal(t, 24, strings.Count(succeedIn(t, r.file(""), "sha256sum", "--strict", "-c", "SHA256SUMS"), ": OK\n"))
 }
 
 func (r release) checkArchives(t *testing.T) {
@@ -154,19 +161,25 @@ func emptyRoot(t *testing.T) string {
 	return root
 }
 
+// rootWithLibc returns a root that holds only libc6.
+func rootWithLibc(t *testing.T) string {
+	root := emptyRoot(t)
+	succeedIn(t, root, "sh", "-ec", `
+		dpkg-query -W -f 'Package: libc6\nStatus: ${Status}\nVersion: ${Version}\nArchitecture: amd64\nMaintainer: -\nDescription: -\n' libc6:amd64 >var/lib/dpkg/status
+		touch var/lib/dpkg/info/libc6.list
+		cp --parents -L $(dpkg-query -L libc6:amd64 | grep '\.so\.[0-9]*$') .
+		[ -e lib64 ] || ln -s usr/lib64 lib64`)
+	return root
+}
+
 func (r release) checkDeb(t *testing.T) {
 	root, deb := emptyRoot(t), r.file("cardbridge_VERSION-1_amd64.deb")
 	_, complaint, status := rig.Run(t, dpkg(root, "--install", deb))
 	assert.NotZero(t, status)
 	assert.Contains(t, complaint, "cardbridge depends on libc6")
 
-	// This root holds only libc6, so running the demo in it shows that the package needs nothing else.
-	root = emptyRoot(t)
-	succeedIn(t, root, "sh", "-ec", `
-		dpkg-query -W -f 'Package: libc6\nStatus: ${Status}\nVersion: ${Version}\nArchitecture: amd64\nMaintainer: -\nDescription: -\n' libc6:amd64 >var/lib/dpkg/status
-		touch var/lib/dpkg/info/libc6.list
-		cp --parents -L $(dpkg-query -L libc6:amd64 | grep '\.so\.[0-9]*$') .
-		[ -e lib64 ] || ln -s usr/lib64 lib64`)
+	// Running the demo in this root shows that the package needs nothing else.
+	root = rootWithLibc(t)
 	rig.Succeed(t, dpkg(root, "--install", deb))
 	assert.Empty(t, rig.Succeed(t, dpkg(root, "--verify", "cardbridge")))
 	checkInstalled(t, root, "usr/share/zsh/vendor-completions/_cardbridge", "usr/share/doc/cardbridge/copyright")
@@ -210,20 +223,10 @@ func checkInstalled(t *testing.T, root string, extra ...string) {
 // checkBrowsers runs no `cardbridge install`. Each browser gets the extension from
 // its zip, and sees the deb's files laid over the machine's.
 func (r release) checkBrowsers(t *testing.T) {
-	root, launchers := t.TempDir(), t.TempDir()
+	root := t.TempDir()
 	succeedIn(t, root, "dpkg-deb", "--extract", r.file("cardbridge_VERSION-1_amd64.deb"), ".")
-	for _, name := range []string{"chromium", "firefox-esr"} {
-		browser, err := exec.LookPath(name)
-		require.NoError(t, err)
-		require.NoError(t, os.WriteFile(filepath.Join(launchers, name), fmt.Appendf(nil, `#!/bin/sh
-exec unshare --map-root-user --mount sh -ec '
-	for folder in /etc/chromium /usr/lib/mozilla /usr/bin; do
-		mount -t overlay -o "lowerdir=$0$folder:$folder" overlay $folder
-	done
-	exec "$@"' %q %q "$@"
-`, root, browser), 0o700))
-	}
-	t.Setenv("PATH", launchers+":"+os.Getenv("PATH"))
+	succeedIn(t, root, "rm", "-r", "usr/lib/chromium", "usr/share/mozilla") // the deb's own copies of the extension
+	browsersSee(t, root)
 
 	for family, launch := range map[string]func(*rig.Account) *rig.Tab{
 		"chromium": func(a *rig.Account) *rig.Tab {
@@ -257,13 +260,13 @@ func (r release) checkNPM(t *testing.T) {
 	succeedIn(t, project, "diff", "-r", filepath.Join(npms, "package"), "node_modules/cardbridge")
 }
 
-// checkReproducible builds one target again, at a later time and with another folder, time zone and umask.
+// checkReproducible builds each kind of file again, at a later time and with another folder, time zone and umask.
 // The checksums must be the same.
 func (r release) checkReproducible(t *testing.T) {
 	other := release{filepath.Join(t.TempDir(), "another földer"), r.version}
 	compileIn(t, r.clone, []string{"other=" + other.clone, "CRX_KEY=" + filepath.Join(r.clone, "build/crx-key.pem"), "TZ=Asia/Tokyo", "TMPDIR=" + t.TempDir()},
-		`umask 077; git clone -q . "$other"; cd "$other"; make dist TARGETS=linux/amd64`)
+		`umask 077; git clone -q . "$other"; cd "$other"; make dist TARGETS="linux/amd64 windows/amd64 darwin/amd64 darwin/arm64"`)
 	again := strings.Split(rig.ReadText(t, other.file("SHA256SUMS")), "\n")
-	assert.Len(t, again, 15)
+	assert.Len(t, again, 20)
 	assert.Subset(t, strings.Split(rig.ReadText(t, r.file("SHA256SUMS")), "\n"), again)
 }

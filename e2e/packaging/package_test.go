@@ -22,21 +22,8 @@ func succeedIn(t testing.TB, folder, program string, arguments ...string) string
 	return rig.Succeed(t, cmd)
 }
 
-// freshClone returns a repository of the files as they are now, committed or not.
-func freshClone(t testing.TB) string {
-	clone := t.TempDir()
-	for name := range strings.SplitSeq(succeedIn(t, ".", "git", "-c", "safe.directory=*", "ls-files", "-zco", "--exclude-standard"), "\x00") {
-		if data, err := os.ReadFile(name); err == nil {
-			require.NoError(t, os.MkdirAll(filepath.Join(clone, filepath.Dir(name)), 0o755))
-			require.NoError(t, os.WriteFile(filepath.Join(clone, name), data, 0o644))
-		}
-	}
-	succeedIn(t, clone, "sh", "-c", "git init -q && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm test")
-	return clone
-}
-
 func TestThePackageWorksOutsideTheCheckout(t *testing.T) {
-	clone, tools := freshClone(t), func(name string) string {
+	clone, tools := rig.FreshClone(t), func(name string) string {
 		path, err := filepath.Abs("node_modules/.bin/" + name)
 		require.NoError(t, err)
 		return path

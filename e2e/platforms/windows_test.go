@@ -138,6 +138,11 @@ func statusOf(t *testing.T, url string) int {
 // that runs under Wine.
 func (a *windowsAccount) chromium() *rig.Tab {
 	a.cardbridge("install", "--browser", "chrome")
+	return a.startChromium()
+}
+
+// startChromium is like chromium, where the program is already registered and the extension written.
+func (a *windowsAccount) startChromium() *rig.Tab {
 	profile, script := filepath.Join(a.folder, "profile"), filepath.Join(a.t.TempDir(), "host")
 	text := fmt.Sprintf("#!/bin/sh\nexec %s %s host 'Google\\Chrome' \"$1\" --parent-window=0\n", wineLoader, windowsDesktop)
 	require.NoError(a.t, os.WriteFile(script, []byte(text), 0o700))

@@ -38,7 +38,7 @@ func (b *Tab) PromptWindows() (windows []string) {
 	targets, err := chromedp.Targets(b.CDP())
 	require.NoError(b.T, err)
 	for _, info := range targets {
-		if strings.HasPrefix(info.URL, ExtensionOrigin+"/prompt.html#") {
+		if strings.HasPrefix(info.URL, "chrome-extension://") && strings.Contains(info.URL, "/prompt.html#") {
 			windows = append(windows, info.URL)
 		}
 	}

@@ -75,3 +75,10 @@ func TestAModuleNeedsALicence(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, "terms\ncredit\n", string(text))
 }
+
+func TestAMissingToolIsNamedBeforeAnythingIsBuilt(t *testing.T) {
+	t.Setenv("PATH", t.TempDir())
+	t.Setenv("SOURCE_DATE_EPOCH", "1700000000")
+	assert.ErrorContains(t, run([]string{"linux/amd64", "windows/arm64"}), "apt install wixl msitools")
+	assert.NoError(t, checkMSITools([]target{{"linux", "amd64"}, {"darwin", "arm64"}}))
+}

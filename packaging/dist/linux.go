@@ -16,6 +16,7 @@ import (
 
 const (
 	installedProgram = "/usr/bin/cardbridge"
+	installedCRX     = "/usr/share/cardbridge/extension.crx"
 	udevRule         = "packaging/70-cardbridge.rules"
 	documentFolder   = "/usr/share/doc/cardbridge"
 	description      = "Smart cards for web pages\n" +
@@ -33,6 +34,10 @@ func (r *release) packLinux(arch string, program, rule []byte, documents fileSet
 	if err != nil {
 		return err
 	}
+	registration, err := manifest.NewSystemRegistration("linux", installedProgram, r.extension.ids)
+	if err != nil {
+		return err
+	}
 	shared := fileSet{
 		installedProgram: program,
 		"/usr/lib/udev/rules.d/70-cardbridge.rules":            rule,
@@ -40,13 +45,13 @@ func (r *release) packLinux(arch string, program, rule []byte, documents fileSet
 		"/usr/share/man/man1/cardbridge.1.gz":                  gzipped(r.manual),
 		"/usr/share/bash-completion/completions/cardbridge":    r.completions["bash"],
 		"/usr/share/fish/vendor_completions.d/cardbridge.fish": r.completions["fish"],
-	}.add("", manifest.SystemManifests(installedProgram)).add(documentFolder+"/", documents)
+	}.add("", registration.Files).add("", r.externalExtension().Files("linux")).add(documentFolder+"/", documents)
 
 	deb := fileSet{
 		"/usr/share/zsh/vendor-completions/_cardbridge": r.completions["zsh"],
 		documentFolder + "/copyright":                   slices.Concat(documents["LICENSE"], []byte("\n"), documents[thirdPartyLicences]),
 	}.add("", shared)
-	// Debian's policy forbids files in lib64, and its Firefox does not look there.
+	// Debian's policy forbids files in lib64, and its browsers do not look there.
 	maps.DeleteFunc(deb, func(path string, _ []byte) bool { return strings.HasPrefix(path, "/usr/lib64/") })
 	// libpcsclite is only recommended: it is loaded at run time, and the USB backend works without
 	// it.
@@ -89,8 +94,13 @@ func neededLibraries(program []byte) ([]string, error) {
 // format.
 func (r *release) nfpm(name, arch string, files fileSet, settings object) error {
 	folder := filepath.Join(r.scratch, name)
-	// rpm removes only the folders that a package lists.
-	contents := []object{{"dst": documentFolder, "type": "dir"}, {"dst": documentFolder + "/docs", "type": "dir"}}
+	// rpm removes only the folders that a package lists, so it lists those that are ours alone.
+	var contents []object
+	for _, path := range files.folders() {
+		if strings.Contains(path, "/cardbridge") {
+			contents = append(contents, object{"dst": path, "type": "dir"})
+		}
+	}
 	for _, path := range files.names() {
 		contents = append(contents, object{
 			"src": filepath.Join(folder, path), "dst": path, "file_info": object{"mode": modeOf(path, installedProgram)},

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -22,6 +23,17 @@ const outputFolder = "build/dist"
 type fileSet map[string][]byte
 
 func (t fileSet) names() []string { return slices.Sorted(maps.Keys(t)) }
+
+// folders returns every folder that holds one of the files, each before those inside it.
+func (t fileSet) folders() []string {
+	folders := map[string]bool{}
+	for name := range t {
+		for folder := path.Dir(name); folder != "." && folder != "/"; folder = path.Dir(folder) {
+			folders[folder] = true
+		}
+	}
+	return slices.Sorted(maps.Keys(folders))
+}
 
 func (t fileSet) add(prefix string, files fileSet) fileSet {
 	for name, data := range files {
@@ -69,12 +81,15 @@ func run(arguments []string) error {
 	if err != nil {
 		return err
 	}
+	if err := checkMSITools(targets); err != nil {
+		return err
+	}
 	scratch, err := os.MkdirTemp("", "cardbridge-dist")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(scratch)
-	r := &release{date: date, scratch: scratch, files: fileSet{}}
+	r := &release{date: date, scratch: scratch, files: fileSet{}, macPrograms: fileSet{}}
 	if err := r.build(targets); err != nil {
 		return err
 	}

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"cardbridge/manifest"
 )
 
 type release struct {
@@ -21,7 +23,8 @@ type release struct {
 	manual      []byte
 	completions map[string][]byte // by shell
 
-	extension signedExtension
+	extension   signedExtension
+	macPrograms fileSet // by GOARCH, for the pkg
 }
 
 func (r *release) build(targets []target) error {
@@ -36,7 +39,16 @@ func (r *release) build(targets []target) error {
 			return err
 		}
 	}
-	return nil
+	return r.packPKG()
+}
+
+// externalExtension is what the installers bring along of the extension.
+func (r *release) externalExtension() manifest.ExternalExtension {
+	return manifest.ExternalExtension{
+		CRX: r.extension.crx, CRXID: r.extension.id, Version: r.version, CRXPath: installedCRX,
+		XPI:           r.files[fmt.Sprintf("cardbridge-extension-%s-firefox.zip", r.version)],
+		ChromeStoreID: r.extension.chromeStoreID, EdgeStoreID: r.extension.edgeStoreID,
+	}
 }
 
 func (r *release) compile(t target) (path string, err error) {
@@ -133,15 +145,21 @@ func (r *release) packTarget(t target) error {
 			"completions/cardbridge.fish": r.completions["fish"],
 		})
 	}
-	if t.system == "linux" {
+	switch t.system {
+	case "windows":
+		err = r.packMSI(t, files)
+	case "darwin":
+		r.macPrograms[t.arch] = program
+	case "linux":
 		// The rule has the same path in the archive as in the checkout, because docs/usb.md gives that
 		// path.
 		if files[udevRule], err = os.ReadFile(udevRule); err != nil {
 			return err
 		}
-		if err := r.packLinux(t.arch, program, files[udevRule], documents); err != nil {
-			return err
-		}
+		err = r.packLinux(t.arch, program, files[udevRule], documents)
+	}
+	if err != nil {
+		return err
 	}
 	name := fmt.Sprintf("cardbridge-%s-%s-%s", r.version, t.system, t.arch)
 	return r.archive(name+suffix, fileSet{}.add(name+"/", files), name+"/"+t.programName())

@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"syscall"
 	"unsafe"
 
@@ -41,7 +42,11 @@ func must[T any](value T, err error) T {
 }
 
 func registryValue(key, name string) string {
-	value, _, err := must(registry.OpenKey(registry.CURRENT_USER, key, registry.QUERY_VALUE)).GetStringValue(name)
+	opened, err := registry.OpenKey(registry.CURRENT_USER, key, registry.QUERY_VALUE)
+	if err != nil {
+		opened = must(registry.OpenKey(registry.LOCAL_MACHINE, key, registry.QUERY_VALUE))
+	}
+	value, _, err := opened.GetStringValue(name)
 	return must(value, err)
 }
 
@@ -63,7 +68,11 @@ func forward(to string) {
 // startHost follows the registry to the program, and runs it in a job that ends with us, as Firefox does.
 func startHost(vendor string, arguments []string) {
 	var manifest struct{ Path string }
-	check(json.Unmarshal(must(os.ReadFile(registryValue(`Software\`+vendor+`\NativeMessagingHosts\cardbridge`, ""))), &manifest))
+	file := registryValue(`Software\`+vendor+`\NativeMessagingHosts\cardbridge`, "")
+	check(json.Unmarshal(must(os.ReadFile(file)), &manifest))
+	if !filepath.IsAbs(manifest.Path) {
+		manifest.Path = filepath.Join(filepath.Dir(file), manifest.Path)
+	}
 	var limits windows.JOBOBJECT_EXTENDED_LIMIT_INFORMATION
 	limits.BasicLimitInformation.LimitFlags = windows.JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE
 	if os.Getenv("NO_BREAKAWAY") == "" {
