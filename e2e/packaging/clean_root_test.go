@@ -68,7 +68,7 @@ func clickOnceInChromium(t *testing.T, site *rig.Site) {
 	// Chromium unpacks the extension in its first moments.
 	require.Eventually(t, func() bool {
 		return browser.Visit(site.PlainPage()).Eval(`return "smartCard" in navigator`) == "true"
-	}, rig.Patience, rig.PollInterval)
+	}, rig.Patience, 20*rig.PollInterval)
 
 	browser.Eval(`challenge = (async () => {` + rig.WaitForCard + `return send(await connect(), 0, 0x84, 0, 0, 8); })();`)
 	a.NextPrompt(browser).Answer("once")
@@ -86,7 +86,7 @@ func findExtensionInFirefox(t *testing.T, site *rig.Site) {
 	a.Cardbridge("permissions", "grant", site.URL, "--all-readers")
 	site.Routes.HandleFunc("GET /readers.js", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, `
-			if (!navigator.smartCard) setTimeout(() => location.reload(), 200);
+			if (!navigator.smartCard) setTimeout(() => location.reload(), 2000);
 			else navigator.smartCard.establishContext().then((context) => context.listReaders()).catch(String)
 				.then((body) => fetch("/readers", { method: "POST", body }));`)
 	})

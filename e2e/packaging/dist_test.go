@@ -97,8 +97,8 @@ func TestDist(t *testing.T) {
 func (r release) checkSums(t *testing.T) {
 	entries, err := os.ReadDir(r.file(""))
 	require.NoError(t, err)
-	assert.Len(t, entries, 20, "6 archives, 7 installers, 2 zips of the extension, the CRX, its update manifest, the stores folder, the npm tarball and the sums")
-	assert.Equal(t, 24, strings.Count(succeedIn(t, r.file(""), "sha256sum", "--strict", "-c", "SHA256SUMS"), ": OK\n"))
+	assert.Len(t, entries, 21, "6 archives, 7 installers, the policy folder, 2 zips of the extension, the CRX, its update manifest, the stores folder, the npm tarball and the sums")
+	assert.Equal(t, 27, strings.Count(succeedIn(t, r.file(""), "sha256sum", "--strict", "-c", "SHA256SUMS"), ": OK\n"))
 }
 
 func (r release) checkArchives(t *testing.T) {
@@ -267,6 +267,6 @@ func (r release) checkReproducible(t *testing.T) {
 	compileIn(t, r.clone, []string{"other=" + other.clone, "CRX_KEY=" + filepath.Join(r.clone, "build/crx-key.pem"), "TZ=Asia/Tokyo", "TMPDIR=" + t.TempDir()},
 		`umask 077; git clone -q . "$other"; cd "$other"; make dist TARGETS="linux/amd64 windows/amd64 darwin/amd64 darwin/arm64"`)
 	again := strings.Split(rig.ReadText(t, other.file("SHA256SUMS")), "\n")
-	assert.Len(t, again, 20)
+	assert.Len(t, again, 23)
 	assert.Subset(t, strings.Split(rig.ReadText(t, r.file("SHA256SUMS")), "\n"), again)
 }

@@ -21,6 +21,8 @@ func (r release) checkMSIs(t *testing.T) {
 			assert.Contains(t, properties, property+"\r\n")
 		}
 		succeedIn(t, folder, "msiextract", msi)
+		succeedIn(t, folder, "diff", "-r", "--exclude=*.mobileconfig", "cardbridge/policy", r.file("policy"))
+		assert.FileExists(t, filepath.Join(folder, "cardbridge/policy/en-US/cardbridge.adml"))
 		built, err := buildinfo.ReadFile(filepath.Join(folder, "cardbridge/cardbridge.exe"))
 		require.NoError(t, err)
 		assert.Contains(t, built.String(), "GOARCH="+is.arch)

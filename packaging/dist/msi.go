@@ -56,6 +56,9 @@ func (r *release) packMSI(t target, contents fileSet) error {
 		return err
 	}
 	files := fileSet{}.add("", contents).add("", registration.Files)
+	for _, name := range groupPolicyTemplates {
+		files[policyFolder+name] = r.files[policyFolder+name]
+	}
 	var values []registryValue
 	for key, file := range registration.Keys {
 		values = append(values, registryValue{strings.TrimPrefix(key, `HKLM\`), "", "[INSTALLDIR]" + file})

@@ -28,7 +28,7 @@ type release struct {
 }
 
 func (r *release) build(targets []target) error {
-	for _, step := range []func() error{r.chooseExtensionIDs, r.describe, r.packNPM, r.packExtensions, r.packCRX, r.packForStores} {
+	for _, step := range []func() error{r.chooseExtensionIDs, r.describe, r.packNPM, r.packExtensions, r.packCRX, r.packForStores, r.packPolicyTemplates} {
 		if err := step(); err != nil {
 			return err
 		}
