@@ -125,7 +125,7 @@ func TestTheMSIInstallsUpgradesAndUninstalls(t *testing.T) {
 	}
 	const fromStore = `HKLM\Software\Wow6432Node\Google\Chrome\Extensions`
 	offered := a.registry(fromStore)
-	assert.Contains(t, offered, newerID+"]\r\n"+`"update_url"="https://clients2.google.com/service/update2/crx"`)
+	assert.Contains(t, offered, newerID+"]\n"+`"update_url"="https://clients2.google.com/service/update2/crx"`)
 	assert.NotContains(t, offered, olderID)
 	assert.Contains(t, rig.ReadText(t, filepath.Join(folder, "cardbridge-chromium.json")), newerID)
 
@@ -133,10 +133,13 @@ func TestTheMSIInstallsUpgradesAndUninstalls(t *testing.T) {
 	installed("extension", "--browser", "chromium", "--out", windowsPath(filepath.Join(a.home, "extension/chromium")))
 	require.Empty(t, a.registry(chromeKey), "only the MSI has registered a program")
 	host = serve()
-	page := a.startChromium().Visit(site.PlainPage())
-	assert.Equal(t, "0d0a9000", page.Eval(`return send(await connect(), 0, 0xEE, 0x0D, 0x0A)`))
+	t.Run("page", func(t *testing.T) { // The browser and its relay end with the subtest.
+		inSubtest := *a
+		inSubtest.t = t
+		page := inSubtest.startChromium().Visit(site.PlainPage())
+		assert.Equal(t, "0d0a9000", page.Eval(`return send(await connect(), 0, 0xEE, 0x0D, 0x0A)`))
+	})
 	// Wine cannot remove a program that is running.
-	require.NoError(t, page.CloseTab())
 	host.Signal(os.Kill)
 	require.Eventually(t, func() bool { return !isRunningFrom(folder) }, rig.Patience, rig.PollInterval)
 
