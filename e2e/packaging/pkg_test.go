@@ -89,7 +89,7 @@ func (r release) checkUniversalBinary(t *testing.T, path string) {
 	require.Len(t, universal.Arches, 2)
 	whole := rig.ReadText(t, path)
 	for _, part := range universal.Arches {
-		name := "cardbridge-" + r.version + "-darwin-" + map[macho.Cpu]string{macho.CpuAmd64: "amd64", macho.CpuArm64: "arm64"}[part.FatArchHeader.Cpu]
+		name := "cardbridge-" + r.version + "-darwin-" + map[macho.Cpu]string{macho.CpuAmd64: "amd64", macho.CpuArm64: "arm64"}[part.Cpu]
 		thin := rig.ReadText(t, filepath.Join(unpackInto(t, t.TempDir(), r.file(name+".tar.gz")), name, "cardbridge"))
 		assert.True(t, thin == whole[part.Offset:][:part.Size], name) //nolint:testifylint // Equal would print megabytes.
 		assert.Zero(t, part.Offset%(16<<10), "it starts on a page")
