@@ -55,10 +55,10 @@ func (m *machine) inspectExtension(t target, policies browserPolicies, ours, all
 	var broken ExtensionFinding
 	var seen []string
 	for _, copies := range profiles {
-		var inProfile ExtensionFinding
 		for _, c := range copies {
-			inProfile, seen = better(inProfile, judge(c, policies, ours, allowed)), append(seen, c.id)
+			seen = append(seen, c.id)
 		}
+		inProfile := judgeProfile(copies, policies, ours, allowed)
 		if best = better(best, inProfile); inProfile.State > ExtensionTemporary && inProfile.State < ExtensionOn {
 			broken = inProfile
 		}
@@ -80,6 +80,19 @@ func (m *machine) inspectExtension(t target, policies browserPolicies, ours, all
 	}
 	if best.State <= ExtensionTemporary && !slices.ContainsFunc(ours, func(id string) bool { return policies.extensionBlockedBy(id, false) == "" }) {
 		return judge(extensionCopy{id: ours[0]}, policies, ours, nil)
+	}
+	return best
+}
+
+// judgeProfile returns the state of the best copy, unless a running copy may not start the program.
+// A page talks to only one of the running copies, and that may be the one.
+func judgeProfile(copies []extensionCopy, policies browserPolicies, ours, allowed []string) (best ExtensionFinding) {
+	for _, c := range copies {
+		f := judge(c, policies, ours, allowed)
+		if f.State == ExtensionNotAllowed {
+			return f
+		}
+		best = better(best, f)
 	}
 	return best
 }
@@ -107,10 +120,8 @@ func judge(c extensionCopy, policies browserPolicies, ours, allowed []string) Ex
 
 // bringsExtension reports whether an installer has put the extension where the browser finds it.
 func (m *machine) bringsExtension(t target, id string) bool {
-	if t.sandbox != "" {
-		return false
-	} else if t.family == firefox {
-		// Only some builds take the unsigned file, so nothing can be promised before a profile has it.
+	// Only some builds of Firefox take the unsigned file, so nothing is promised before a profile has it.
+	if t.sandbox != "" || t.family == firefox {
 		return false
 	}
 	source := &chromeSource

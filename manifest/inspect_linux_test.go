@@ -103,6 +103,7 @@ func TestInspectReadsTheExtensionsState(t *testing.T) {
 		{chromiumPreferences, packed(chromiumID, `,"location":4,"path":"/gone"`), ExtensionMissing, ""},
 		{chromiumPreferences, packed(storeID, ""), ExtensionNotAllowed, "only if you trust"},
 		{chromiumPreferences, packed(storeID, `,"manifest":{"short_name":"other"}`), ExtensionMissing, ""},
+		{chromiumPreferences, packed(storeID, `},"`+chromiumID+`":{"path":"x"`), ExtensionNotAllowed, storeID},
 		{chromiumPreferences, `{"extensions":`, ExtensionUnknown, "Cannot tell"},
 		{firefoxAddons, addon(firefoxID, `,"active":true`), ExtensionOn, ""},
 		{firefoxAddons, addon(firefoxID, `,"active":false`), ExtensionOff, "about:addons"},

@@ -63,6 +63,8 @@ function open(channel: string, frame: Window): void {
 }
 
 function admit(event: Event, channel: string, frame: Window): void {
+  // Another copy of the extension has opened the channel. If both did, each command would reach the card twice.
+  if (event.defaultPrevented) return;
   // The polyfill makes these checks too, but there the page can tamper with them.
   if (!isCurrent() || whyNotAllowed(frame) || frame.top !== window) return;
   open(channel, frame);
