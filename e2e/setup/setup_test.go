@@ -178,8 +178,8 @@ func TestThePageInArabicUnderAutomation(t *testing.T) {
 
 	// The other systems cannot run here, so the browser's answer about the system is replaced.
 	for _, system := range []struct{ platform, step string }{
-		{`{ os: "win", arch: "x86-64" }`, `cardbridge-[\d.]+-windows-amd64\.zip[^]*\.\\cardbridge\.exe install`},
-		{`{ os: "mac", arch: "arm64" }`, `cardbridge-[\d.]+-darwin-arm64\.tar\.gz[^]*\./cardbridge install`},
+		{`{ os: "win", arch: "x86-64" }`, `cardbridge-[\d.]+-x64\.msi`},
+		{`{ os: "mac", arch: "arm64" }`, `cardbridge-[\d.]+-universal\.pkg`},
 		{`{ os: "cros", arch: "x86-64" }`, `Windows.*macOS.*Linux`},
 	} {
 		_, err := chromedp.Call(page.CDP(), cdppage.AddScriptToEvaluateOnNewDocument, cdppage.AddScriptToEvaluateOnNewDocumentParams{

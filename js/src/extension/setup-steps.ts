@@ -38,23 +38,16 @@ function source(programUrl: string | undefined): HTMLElement {
 /** The file names are those that `make dist` gives (see docs/packages.md). */
 function installation({ os, arch, programUrl }: Computer): HTMLElement[] {
   const { version } = chrome.runtime.getManifest();
-  const [goArch, rpmArch] = /^(arm|aarch)/.test(arch) ? ["arm64", "aarch64"] : ["amd64", "x86_64"];
-  const archive = (suffix: string, command: string) => [
-    source(programUrl),
-    say("unpack"),
-    literal(`cardbridge-${version}-${suffix}`),
-    say("runOnce"),
-    literal(command),
-  ];
-  if (os === "win") return archive(`windows-${goArch}.zip`, ".\\cardbridge.exe install");
-  if (os === "mac") return archive(`darwin-${goArch}.tar.gz`, "./cardbridge install");
-  if (os !== "linux") return [say("unsupported")];
-  return [
-    source(programUrl),
-    say("openPackage"),
-    literal(`cardbridge_${version}-1_${goArch}.deb`, "Debian, Ubuntu"),
-    literal(`cardbridge-${version}-1.${rpmArch}.rpm`, "Fedora, openSUSE"),
-  ];
+  const isArm = /^(arm|aarch)/.test(arch);
+  const files = {
+    win: [literal(`cardbridge-${version}-${isArm ? "arm64" : "x64"}.msi`), say("unsigned", "quiet")],
+    mac: [literal(`cardbridge-${version}-universal.pkg`), say("unsigned", "quiet")],
+    linux: [
+      literal(`cardbridge_${version}-1_${isArm ? "arm64" : "amd64"}.deb`, "Debian, Ubuntu"),
+      literal(`cardbridge-${version}-1.${isArm ? "aarch64" : "x86_64"}.rpm`, "Fedora, openSUSE"),
+    ],
+  }[os];
+  return files ? [source(programUrl), say("openPackage"), ...files] : [say("unsupported")];
 }
 
 function programStep({ program }: NoReport, computer: Computer): Step {
