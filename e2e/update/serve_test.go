@@ -36,7 +36,10 @@ func TestADaemonStartedAtLoginBecomesTheNewVersion(t *testing.T) {
 			}
 			link(rig.Binary)
 			daemon := start(in)
+			page := rig.DialWire(t, "http://127.0.0.1:27816", "https://a.example")
 			link(in.next)
+			assert.Contains(t, page.Receive().Error.Message, "was updated")
+			_ = page.Conn.CloseNow()
 			require.Eventually(t, func() bool { return slices.Equal(in.running(), []string{nextVersion}) }, rig.Patience, rig.PollInterval)
 			select {
 			case <-daemon.Exited:

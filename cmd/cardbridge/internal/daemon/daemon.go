@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"sync"
 	"time"
 
@@ -72,6 +73,8 @@ type Config struct {
 type Daemon struct {
 	config Config
 
+	// program describes Config.Program as it was before any client could connect. It may be nil.
+	program  os.FileInfo
 	listener net.Listener
 	readers  *backend.Backend
 	// monitor sees the connections of every client, and watched is readers as seen through it.
@@ -90,6 +93,7 @@ type Daemon struct {
 // Open opens the readers and every listener. The caller calls Serve, and then Close.
 func Open(ctx context.Context, config Config) (*Daemon, error) {
 	d := &Daemon{config: config, pages: http.NewServeMux()}
+	d.program, _ = os.Stat(config.Program)
 	// Each step may use what the steps before it have opened.
 	for _, step := range []func() error{
 		d.listenForPages,

@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	"errors"
-	"os"
 
 	"cardbridge/host/native"
 )
@@ -18,19 +17,16 @@ var probeArguments = []string{"chrome-extension://probe/"}
 // followUpdates waits until another version has replaced the program, and reports whether it
 // has told the daemon to give way. A daemon that a user started only logs the news.
 func (d *Daemon) followUpdates(ctx context.Context) (givesWay bool) {
-	if d.config.Program == "" {
+	if d.program == nil {
 		return false
 	}
 	var installed string
-	started, err := os.Stat(d.config.Program)
-	if err == nil {
-		err = awaitReplacement(ctx, d.config.Program, started, func() bool {
-			// A file that does not run, such as half of a download, is no reason to stop.
-			release, err := native.Probe(ctx, d.config.Program, probeArguments)
-			installed = release
-			return err == nil && release != d.config.Release
-		})
-	}
+	err := awaitReplacement(ctx, d.config.Program, d.program, func() bool {
+		// A file that does not run, such as half of a download, is no reason to stop.
+		release, err := native.Probe(ctx, d.config.Program, probeArguments)
+		installed = release
+		return err == nil && release != d.config.Release
+	})
 	switch {
 	case ctx.Err() != nil:
 	case err != nil:
