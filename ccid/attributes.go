@@ -3,6 +3,7 @@ package ccid
 import (
 	"context"
 	"encoding/binary"
+	"slices"
 
 	"cardbridge/pcsc"
 )
@@ -15,7 +16,26 @@ func (s *slot) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
 		0x00010101: s.strings.product,      // VENDOR_IFD_TYPE
 		0x00010103: s.strings.serial,       // VENDOR_IFD_SERIAL_NO
 	}[tag]; ok {
+		if text == "" {
+			return []byte{}, nil
+		}
 		return append([]byte(text), 0), nil
+	}
+	// libccid also answers the tags that pcscd itself asks a driver for.
+	if number, ok := map[uint32]byte{
+		0x0FAC: bitIf(s.slots == 1, 1), // SLOT_THREAD_SAFE
+		0x0FAD: 1,                      // THREAD_SAFE
+		0x0FAE: byte(s.slots),          // SLOTS_NUMBER
+	}[tag]; ok {
+		return []byte{number}, nil
+	}
+	const channelID, usbChannel, driverATR = 0x00020110, 0x0020, 0x0303
+	if device, ok := s.device.(Addresser); ok && tag == channelID {
+		bus, address := device.Address()
+		return binary.LittleEndian.AppendUint16([]byte{address, bus}, usbChannel), nil
+	}
+	if tag == driverATR && s.isPowered() {
+		return slices.Clone(s.coldATR), nil
 	}
 	if number, ok := map[uint32]uint32{
 		0x00010102: uint32(s.release) << 16, // VENDOR_IFD_VERSION

@@ -32,6 +32,8 @@ type bulkLink struct {
 	device Device
 	*descriptor
 	sequence byte
+	// answered is set while no reply to an earlier message is outstanding.
+	answered bool
 }
 
 func (l *bulkLink) exchange(ctx context.Context, m message) (reply, error) {
@@ -68,6 +70,10 @@ func (l *bulkLink) roundTrip(parent context.Context, m message) (reply, error) {
 	// reply to deliver may not accept a new message.
 	raw := binary.LittleEndian.AppendUint32([]byte{m.kind}, uint32(len(m.data)))
 	raw = append(append(append(raw, m.slot, l.sequence), m.specific[:]...), m.data...)
+	// The previous sequence number is accepted only if the message that had it was answered, so
+	// that a late reply is never taken for this one.
+	mayBeStale := l.staleSequenceOver != 0 && len(raw) > l.staleSequenceOver && l.answered
+	l.answered = false
 	written := make(chan struct{})
 	go func() {
 		defer close(written)
@@ -86,11 +92,13 @@ func (l *bulkLink) roundTrip(parent context.Context, m message) (reply, error) {
 		if err != nil {
 			return reply{}, err
 		}
-		if len(raw) < headerSize || raw[5] != m.slot || raw[6] != l.sequence {
+		if len(raw) < headerSize || raw[5] != m.slot || raw[6] != l.sequence && (!mayBeStale || raw[6] != l.sequence-1) {
 			continue // Skip a zero-length packet, or the reply to an abandoned command.
 		}
 		answer := reply{card: min(raw[7]&3, cardAbsent), specific: raw[9], data: raw[headerSize:]}
-		switch outcome := raw[7] >> 6; {
+		outcome := raw[7] >> 6
+		l.answered = outcome != statusNeedsTime
+		switch {
 		case !isReply(raw) || claimedSize(raw) != len(raw) || outcome > statusNeedsTime:
 			return reply{}, exchangeFailed("the reader's reply is malformed")
 		case outcome == statusFailed:

@@ -63,7 +63,7 @@ func (s *slot) Control(ctx context.Context, code uint32, data []byte) ([]byte, e
 	case !s.offers(feature):
 		return nil, pcsc.ErrUnsupportedFeature
 	case feature == featureProperties:
-		return s.properties(), nil
+		return s.properties(ctx)
 	case feature == featurePINProperties:
 		// The fields are the display's layout, the key that confirms a PIN, and a zero for no
 		// second timeout.
@@ -84,7 +84,11 @@ func (s *slot) featureList() []byte {
 }
 
 // properties returns the answer to GET_TLV_PROPERTIES (PC/SC Part 10).
-func (s *slot) properties() (list []byte) {
+func (s *slot) properties(ctx context.Context) (list []byte, err error) {
+	pad, err := s.padRules(ctx)
+	if err != nil {
+		return nil, err
+	}
 	add := func(tag, size byte, value uint32) {
 		list = append(append(list, tag, size), binary.LittleEndian.AppendUint32(nil, value)[:size]...)
 	}
@@ -99,11 +103,15 @@ func (s *slot) properties() (list []byte) {
 	add(0x03, 1, 0) // no second timeout
 	add(0x04, 2, uint32(s.lcd&0xFF))
 	add(0x05, 2, uint32(s.lcd>>8))
+	if pad.longest != 0 {
+		add(0x06, 1, uint32(pad.shortest))
+		add(0x07, 1, uint32(pad.longest))
+	}
 	add(0x09, 1, uint32(bitIf(s.offers(featureEscape), 1)))
 	add(0x0A, 4, extendedData)
 	add(0x0B, 2, uint32(s.vendor))
 	add(0x0C, 2, uint32(s.product))
-	return list
+	return list, nil
 }
 
 func (s *slot) escape(ctx context.Context, data []byte) ([]byte, error) {
@@ -113,6 +121,11 @@ func (s *slot) escape(ctx context.Context, data []byte) ([]byte, error) {
 	if err := s.checkFits(data); err != nil {
 		return nil, err
 	}
-	answer, err := s.exchange(ctx, message{kind: msgEscape, slot: s.number, data: data, timeout: replyTimeout})
+	return s.vendorCommand(ctx, data...)
+}
+
+// vendorCommand sends an escape without asking the policy, which is right for the driver's own.
+func (s *slot) vendorCommand(ctx context.Context, data ...byte) ([]byte, error) {
+	answer, err := s.exchange(ctx, message{kind: msgEscape, slot: s.number, data: data, timeout: escapeTimeout})
 	return answer.data, err
 }

@@ -83,6 +83,8 @@ type descriptor struct {
 	rateCount, maxIFSD, maxPayload int
 	features                       uint32
 	level                          exchangeLevel
+
+	quirks
 }
 
 func (d *descriptor) has(features uint32) bool { return d.features&features != 0 }
@@ -92,7 +94,7 @@ func (d *descriptor) has(features uint32) bool { return d.features&features != 0
 func (d *descriptor) usesControlPipe() bool { return d.in.address == 0 || d.out.address == 0 }
 
 // parseDescriptors returns the usable CCID interfaces. The error names each CCID interface whose
-// descriptor is unusable.
+// descriptor is unusable, or that must not be driven.
 func parseDescriptors(raw []byte) (found []*descriptor, err error) {
 	if len(raw) < deviceDescriptorSize {
 		return nil, nil
@@ -108,6 +110,8 @@ func parseDescriptors(raw []byte) (found []*descriptor, err error) {
 		}
 		if failure := d.decode(); failure != nil {
 			err = errors.Join(err, fmt.Errorf("interface %d of %04x:%04x %w; pcscd with its maker's driver may know it", d.number, d.vendor, d.product, failure))
+		} else if d.applyWorkarounds(); d.refusal != "" {
+			err = errors.Join(err, fmt.Errorf("reader %04x:%04x %s", d.vendor, d.product, d.refusal))
 		} else {
 			found = append(found, d)
 		}
@@ -167,17 +171,13 @@ func (d *descriptor) decode() error {
 		d.protocols = pcsc.ProtocolT0 | pcsc.ProtocolT1
 	}
 	switch {
-	case d.has(0x40000):
+	case d.has(0x40000), d.usesControlPipe() && d.transport == protocolICCDB:
+		// ICCD version B always exchanges APDUs, and chains them whatever level it declares.
 		d.level = extendedAPDULevel
-	case d.has(0x20000), d.usesControlPipe() && d.transport == protocolICCDB:
-		// ICCD version B always exchanges APDUs.
+	case d.has(0x20000):
 		d.level = shortAPDULevel
 	case d.has(0x10000):
 		d.level = tpduLevel
-	}
-	if d.isProx() && d.level > tpduLevel {
-		// A Prox's contactless interface advertises T=0, but its guide says that only T=1 works.
-		d.protocols = pcsc.ProtocolT1
 	}
 	switch {
 	case word(44) < smallestMessage:

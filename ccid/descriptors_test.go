@@ -34,7 +34,7 @@ func (real realReader) model(t *testing.T) usbsim.Model {
 		return value
 	}
 	return usbsim.Model{
-		Vendor: uint16(number(real.Vendor)), Product: uint16(number(real.Product)), ManufacturerName: real.ManufacturerName, ProductName: real.ProductName,
+		Vendor: uint16(number(real.Vendor)), Product: uint16(number(real.Product)), Firmware: 0x9999, ManufacturerName: real.ManufacturerName, ProductName: real.ProductName,
 		Interfaces: append(make([]usbsim.Interface, real.Interface), usbsim.Interface{
 			Class: real.InterfaceClass, Protocol: real.InterfaceProtocol, Endpoints: real.Endpoints, MaxSlotIndex: real.MaxSlotIndex,
 			VoltageSupport: real.VoltageSupport, PINSupport: real.PinSupport, Protocols: real.Protocols, ClockKHz: real.DefaultClockKHz,
@@ -43,6 +43,12 @@ func (real realReader) model(t *testing.T) usbsim.Model {
 	}
 }
 
+var leftToTheirMakers = []string{
+	"03eb:6120", "0483:2010", "04e6:5292", "076b:532a", "076b:5340", "08c3:0406", "0980:902f",
+	"0b8c:000e", "0c4b:0300", "0c4b:0500", "1a6f:0104", "1a74:6356", "1db2:0600", "1db2:0604",
+}
+
+// The data has no firmware versions, so each reader is given one that is newer than any faulty one.
 func TestEveryRealDescriptorExchangesAPDUs(t *testing.T) {
 	text, err := os.ReadFile("../../shared/data/ccid-readers.jsonl")
 	if os.IsNotExist(err) {
@@ -53,6 +59,7 @@ func TestEveryRealDescriptorExchangesAPDUs(t *testing.T) {
 	require.NoError(t, err)
 	lines := slices.Collect(bytes.Lines(text))
 	require.Len(t, lines, 759)
+	refused := 0
 	for _, line := range lines {
 		var real realReader
 		require.NoError(t, json.Unmarshal(line, &real))
@@ -63,6 +70,13 @@ func TestEveryRealDescriptorExchangesAPDUs(t *testing.T) {
 			// A Prox's contactless interface speaks only T=1, whatever it advertises.
 			real.Protocols = uint32(t1)
 		}
+		if slices.Contains(leftToTheirMakers, real.Vendor+":"+real.Product) {
+			refused++
+			inBubble(t, func(r *rig) {
+				assert.ErrorContains(r, r.attach(usbsim.New(real.model(t))), "install pcscd and its maker's driver")
+			})
+			continue
+		}
 		for protocol, atr := range map[pcsc.Protocol][]byte{t0: testcard.OnlyT0, t1: testcard.FastT1} {
 			if real.Protocols&3 == 0 || pcsc.Protocol(real.Protocols)&protocol != 0 {
 				t.Run(fmt.Sprint(real.Vendor, ":", real.Product, " T=", protocol-1), func(t *testing.T) {
@@ -71,6 +85,7 @@ func TestEveryRealDescriptorExchangesAPDUs(t *testing.T) {
 			}
 		}
 	}
+	assert.Equal(t, len(leftToTheirMakers), refused)
 }
 
 func exchangeInLastSlot(r *rig, m usbsim.Model, atr []byte, protocol pcsc.Protocol) {
@@ -87,6 +102,9 @@ func exchangeInLastSlot(r *rig, m usbsim.Model, atr []byte, protocol pcsc.Protoc
 	size := min(255, int(i.MaxMessage)-15)
 	if i.Features&0x40000 != 0 || !takesAPDUs && protocol == t1 {
 		size = 1000
+	}
+	if isTriBank := m.Vendor == 0x0D46 && m.Product == 0x3010; isTriBank {
+		size = 255 // It declares extended APDUs, and does not have them.
 	}
 	require.NoError(r, testcard.Play(testcard.Script(size, protocol == t0 && !takesAPDUs), r.connectTo(names[i.MaxSlotIndex], protocol).send))
 }

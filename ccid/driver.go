@@ -29,18 +29,20 @@ type Device interface {
 	ClearHalt(endpoint uint8) error
 }
 
+// Addresser is a [Device] that knows its place on USB. Programs use that to tell identical readers
+// apart.
+type Addresser interface {
+	Address() (bus, device uint8)
+}
+
 // Driver attaches readers to a resource manager.
 type Driver struct {
 	Host driver.Host
 	// AllowEscapes is called before each vendor command, to decide whether it may be sent. If it is
 	// nil, all are refused, because they can rewrite a reader's firmware or switch its PIN pad off.
 	AllowEscapes func() bool
-}
 
-// isProx reports whether this is a Gemalto Prox-DU or Prox-SU. These can freeze when both of their
-// interfaces are used at once. Their guide names the two interfaces as slots of one reader.
-func (d *descriptor) isProx() bool {
-	return d.vendor == 0x08E6 && (d.product == 0x5503 || d.product == 0x5504)
+	limits rateLimits
 }
 
 // IsReader reports whether a device with these descriptors has a CCID interface.
@@ -59,7 +61,7 @@ func (d *Driver) Attach(ctx context.Context, device Device) (wait func(), err er
 	var previous *reader
 	for _, descriptor := range found {
 		r := newReader(ctx, d, device, descriptor)
-		if previous != nil && descriptor.isProx() {
+		if previous != nil && descriptor.interfacesTakeTurns {
 			r.exchangeLock, r.commandLock, r.firstSlot = previous.exchangeLock, previous.commandLock, previous.firstSlot+previous.slots
 		}
 		previous = r

@@ -2,6 +2,7 @@ package ccid
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -15,6 +16,10 @@ const (
 	// the reader asks for more time, and never beyond maxCommandTime.
 	replyTimeout   = 10 * time.Second
 	maxCommandTime = 10 * time.Minute
+	// atrTimeout covers the slowest ATR that 7816-3 allows, which takes 29 s at 4 MHz.
+	atrTimeout = 30 * time.Second
+	// escapeTimeout limits a vendor command.
+	escapeTimeout = 30 * time.Second
 )
 
 // Message types (CCID, 6.1 and 6.2).
@@ -46,12 +51,16 @@ const (
 type slotError byte
 
 const (
-	slotBusy     slotError = 0xE0
-	pinCancelled slotError = 0xEF
-	pinTimeout   slotError = 0xF0
-	overrun      slotError = 0xFC
-	parityError  slotError = 0xFD
-	cardMute     slotError = 0xFE
+	// lastOffset is the highest bError that gives the offset of a field that the reader rejects.
+	lastOffset       slotError = 0x7F
+	notForEMV        slotError = 0xBB // Gemalto's own code
+	slotBusy         slotError = 0xE0
+	pinCancelled     slotError = 0xEF
+	pinTimeout       slotError = 0xF0
+	badProcedureByte slotError = 0xF4
+	overrun          slotError = 0xFC
+	parityError      slotError = 0xFD
+	cardMute         slotError = 0xFE
 )
 
 func (e slotError) Error() string { return fmt.Sprintf("the reader reported error %02X", byte(e)) }
@@ -64,6 +73,19 @@ func (e slotError) Unwrap() error {
 		return pcsc.ErrUnresponsiveCard
 	}
 	return pcsc.ErrNotTransacted
+}
+
+// isRefusal reports whether the reader answered, and said that the command failed.
+func isRefusal(err error) bool {
+	_, refused := errors.AsType[slotError](err)
+	return refused
+}
+
+// isRejection reports whether the reader would not accept the message itself. Nothing has then
+// reached the card.
+func isRejection(err error) bool {
+	why, refused := errors.AsType[slotError](err)
+	return refused && why <= lastOffset
 }
 
 func exchangeFailed(format string, arguments ...any) error {

@@ -3,7 +3,6 @@ package ccid
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"errors"
 	"math/bits"
 	"time"
@@ -12,43 +11,63 @@ import (
 	"cardbridge/pcsc"
 )
 
-// These tables give F and D for each index (7816-3, tables 7 and 8). A zero marks a reserved index.
-var (
-	clockDivisors = [16]int64{372, 372, 558, 744, 1116, 1488, 1860, 0, 0, 512, 768, 1024, 1536, 2048}
-	rateFactors   = [16]int64{0, 1, 2, 4, 8, 16, 32, 64, 12, 20}
-)
-
-// SetProtocol selects the protocol and the speed. It performs those steps that the reader does not
-// perform by itself.
+// SetProtocol selects the protocol and the speed. If the best speed fails it uses the default one,
+// and if the card cannot leave its default protocol it reports a mismatch.
 func (s *slot) SetProtocol(ctx context.Context, protocol pcsc.Protocol) error {
-	if s.protocols&protocol == 0 {
+	t := byte(bits.TrailingZeros32(uint32(protocol)))
+	isDefault := int(t) == s.atr.Default
+	if s.protocols&protocol == 0 || s.noPPS && !isDefault {
 		return pcsc.ErrProtoMismatch
 	}
-	t := byte(bits.TrailingZeros32(uint32(protocol)))
-	var err error
-	if s.has(autoNegotiation) {
-		err = s.confirm(ctx, t)
-	} else if speed := s.bestSpeed(ctx); s.negotiate(ctx, t, speed) != nil {
-		// Some cards fail at the speed that their ATR offers. A card accepts only one PPS request
-		// after each reset, so reset it before trying the default speed.
+	s.negotiating = true
+	defer func() { s.negotiating = false }()
+	worthRetrying := func(err error) bool {
+		return ctx.Err() == nil && !s.has(autoNegotiation) && (isRefusal(err) || errors.Is(err, pcsc.ErrNotTransacted))
+	}
+	// A card accepts only one PPS request after each reset, so each further attempt needs a reset.
+	err := s.startProtocol(ctx, t)
+	if worthRetrying(err) {
+		s.keepToDefaultSpeed()
 		if _, err = s.Reset(ctx); err == nil {
-			err = s.negotiate(ctx, t, iso7816.DefaultSpeed)
+			err = s.startProtocol(ctx, t)
 		}
 	}
-	if errors.Is(err, pcsc.ErrProtoMismatch) {
-		return err
-	}
-	s.protocol, s.cardWait = protocol, s.waitingTime(t)
-	if err == nil && t == 1 && s.level <= tpduLevel && !s.usesControlPipe() {
-		s.t1 = newT1(s.atr.Parameters, s.maxPayload, s.exchangeBlock)
-		if !s.has(autoIFSD) {
-			err = s.t1.announceSize(ctx, s.maxIFSD)
+	if worthRetrying(err) && !isDefault {
+		if _, err = s.Reset(ctx); err == nil {
+			err = pcsc.ErrProtoMismatch
 		}
 	}
-	if err != nil {
+	switch {
+	case err == nil:
+		s.protocol = protocol
+	case errors.Is(err, pcsc.ErrProtoMismatch):
+	case !s.isPowered() && ctx.Err() == nil:
+		s.lostPower()
+	default:
 		return s.deactivate(ctx, err)
 	}
-	return nil
+	return err
+}
+
+// startProtocol performs those steps that the reader does not perform by itself.
+func (s *slot) startProtocol(ctx context.Context, t byte) (err error) {
+	if s.speed = 0; s.has(autoNegotiation) {
+		err = s.confirm(ctx, t)
+	} else {
+		err = s.negotiate(ctx, t)
+	}
+	if err != nil {
+		return err
+	}
+	s.cardWait = s.waitingTime(t)
+	if t != 1 || s.level > tpduLevel || s.usesControlPipe() {
+		return nil
+	}
+	s.t1 = newT1(s.atr.Parameters, s.maxPayload, s.exchangeBlock)
+	if s.has(autoIFSD) {
+		return nil
+	}
+	return s.t1.announceSize(ctx, s.maxIFSD)
 }
 
 // confirm checks that a reader which negotiates by itself has chosen protocol t. That matters only
@@ -58,7 +77,7 @@ func (s *slot) confirm(ctx context.Context, t byte) error {
 		return nil
 	}
 	chosen, err := s.toCard(ctx, message{kind: msgGetParameters})
-	if _, refused := errors.AsType[slotError](err); refused {
+	if isRefusal(err) && s.isPowered() {
 		chosen.specific, err = byte(s.atr.Default), nil
 	}
 	if err == nil && chosen.specific != t {
@@ -67,14 +86,19 @@ func (s *slot) confirm(ctx context.Context, t byte) error {
 	return err
 }
 
-func (s *slot) negotiate(ctx context.Context, t, speed byte) (err error) {
-	p := s.atr.Parameters
-	switch {
-	case s.atr.Specific && p.ImplicitSpeed:
-		speed = iso7816.DefaultSpeed
-	case s.atr.Specific:
-		speed = p.Speed
-	case !s.has(autoPPS) && s.level <= tpduLevel && (int(t) != s.atr.Default || speed != iso7816.DefaultSpeed):
+func (s *slot) negotiate(ctx context.Context, t byte) (err error) {
+	if s.atr.Specific && s.fixedSpeed() != iso7816.DefaultSpeed && !s.supportsRate(s.rateAt(s.fixedSpeed()), s.listedRates(ctx)) {
+		// The card insists on a speed that the reader cannot hold. After a warm reset, such a card
+		// often offers another (7816-3, 6.3.1).
+		if _, err := s.activate(ctx, s.voltage); err != nil {
+			return err
+		}
+	}
+	p, speed := s.atr.Parameters, s.fixedSpeed()
+	if !s.atr.Specific {
+		speed = s.bestSpeed(ctx)
+	}
+	if !s.atr.Specific && !s.has(autoPPS) && (int(t) != s.atr.Default || speed != iso7816.DefaultSpeed) {
 		if speed, err = s.exchangePPS(ctx, t, speed); err != nil {
 			return err
 		}
@@ -91,20 +115,28 @@ func (s *slot) negotiate(ctx context.Context, t, speed byte) (err error) {
 		parameters[1] |= 2
 	}
 	_, err = s.toCard(ctx, message{kind: msgSetParameters, specific: [3]byte{t}, data: parameters})
-	if why, refused := errors.AsType[slotError](err); refused && s.keepsOwnParameters(why, speed) {
+	if err == nil {
+		s.speed = speed
+	} else if why, refused := errors.AsType[slotError](err); refused && s.isPowered() && s.keepsOwnParameters(why, speed) {
 		return nil
 	}
 	return err
 }
 
-// keepsOwnParameters reports whether a reader that refused SetParameters can still be used. A
-// bError of up to 127 is the offset of a field that the reader will not change.
+// fixedSpeed returns the speed of a card in specific mode, which takes no PPS request.
+func (s *slot) fixedSpeed() byte {
+	if s.atr.Parameters.ImplicitSpeed {
+		return iso7816.DefaultSpeed
+	}
+	return s.atr.Parameters.Speed
+}
+
+// keepsOwnParameters reports whether a reader that refused SetParameters can still be used.
 func (s *slot) keepsOwnParameters(why slotError, speed byte) bool {
-	const lastOffset = 127
 	switch {
 	case why > lastOffset:
 		return false
-	case s.level > tpduLevel:
+	case s.level > tpduLevel && (s.has(autoPPS) || speed == iso7816.DefaultSpeed):
 		// An APDU-level reader runs the protocol itself, and may not have the command at all.
 		return true
 	}
@@ -130,49 +162,6 @@ func (s *slot) exchangePPS(ctx context.Context, t, speed byte) (byte, error) {
 		return iso7816.DefaultSpeed, nil
 	}
 	return 0, exchangeFailed("the card refused the protocol")
-}
-
-// bestSpeed returns the card's F, with the highest D that both the card and the reader support.
-func (s *slot) bestSpeed(ctx context.Context) byte {
-	offered, best := s.atr.Parameters.Speed, byte(iso7816.DefaultSpeed)
-	if !s.has(autoBaudRate) || offered == best {
-		return best
-	}
-	listed := s.listedRates(ctx)
-	for d := range byte(len(rateFactors)) {
-		speed := offered&0xF0 | d
-		if rate := s.rateAt(speed); rateFactors[d] <= rateFactors[offered&0x0F] && rate > s.rateAt(best) && s.supportsRate(rate, listed) {
-			best = speed
-		}
-	}
-	return best
-}
-
-func (s *slot) rateAt(speed byte) int64 {
-	if clockDivisors[speed>>4] == 0 {
-		return 0
-	}
-	return int64(s.clockKHz) * 1000 * rateFactors[speed&0x0F] / clockDivisors[speed>>4]
-}
-
-// supportsRate reports whether the reader can work at a data rate. It allows a little slack,
-// because readers round their rates.
-func (s *slot) supportsRate(rate int64, listed []byte) bool {
-	const slack = 2
-	for at := 0; at+4 <= len(listed); at += 4 {
-		if difference := rate - int64(binary.LittleEndian.Uint32(listed[at:])); max(difference, -difference) <= slack {
-			return true
-		}
-	}
-	return len(listed) == 0 && rate <= int64(s.maxRate)+slack
-}
-
-func (s *slot) listedRates(ctx context.Context) []byte {
-	if s.rateCount == 0 {
-		return nil
-	}
-	listed, _ := controlPipe{s.device, s.descriptor}.fetch(ctx, requestDataRates, 4*s.rateCount)
-	return listed
 }
 
 // waitingTime returns how long the card may stay silent: WT for T=0, or BWT for T=1 (7816-3, 10.2

@@ -26,32 +26,46 @@ const (
 
 // securePrefix converts a PIN_VERIFY or PIN_MODIFY structure of PC/SC Part 10 to CCID's format
 // (6.1.11). It returns the part that comes before the T=1 prologue and, separately, the APDU.
-func securePrefix(feature uint32, request []byte) (prefix, apdu []byte, err error) {
-	const lengthSize, apduHeader, messageCountAt = 4, 4, 11
-	conditionAt, prologueAt := 7, 12
+func (pad padRules) securePrefix(feature uint32, request []byte) (prefix, apdu []byte, err error) {
+	const lengthSize, pinLengthsAt, indicesAt = 4, 5, 14
+	conditionAt, prologueAt, acceptedMessages := 7, 12, pad.verifyMessages
 	if feature == featureModifyPIN {
-		conditionAt, prologueAt = 10, 17
+		conditionAt, prologueAt, acceptedMessages = 10, 17, pad.modifyMessages
 	}
 	apduAt := prologueAt + prologueSize + lengthSize
-	if len(request) < apduAt+apduHeader || binary.LittleEndian.Uint32(request[apduAt-lengthSize:]) != uint32(len(request)-apduAt) {
+	if len(request) < apduAt+apduHeaderSize || binary.LittleEndian.Uint32(request[apduAt-lengthSize:]) != uint32(len(request)-apduAt) {
 		return nil, nil, fmt.Errorf("the PIN structure is cut short, or its ulDataLength is wrong: %w", pcsc.ErrInvalidParameter)
 	}
-	end := prologueAt
-	if feature == featureModifyPIN { // CCID omits the indices of messages that are not shown.
-		switch request[messageCountAt] {
-		case 0:
-			end -= 2
-		case 1, 2:
-			end--
-		case 3, defaultMessages:
-		default:
-			return nil, nil, fmt.Errorf("the PIN structure's bNumberMessage must be 0 to 3, or FF: %w", pcsc.ErrInvalidParameter)
-		}
+	request = slices.Clone(request)
+	condition, messages := &request[conditionAt], &request[conditionAt+1]
+	if feature == featureModifyPIN && *messages > 3 && *messages != defaultMessages {
+		return nil, nil, fmt.Errorf("the PIN structure's bNumberMessage must be 0 to 3, or FF: %w", pcsc.ErrInvalidParameter)
+	}
+	if acceptedMessages != nil {
+		*messages = acceptedMessages(*messages)
+	}
+	if pad.conditions != 0 {
+		*condition &= pad.conditions
 	}
 	// Some programs send a validation condition that CCID does not define, and some PIN pads crash
 	// on it.
-	if request = slices.Clone(request); request[conditionAt] == 0 || request[conditionAt] > allConditions {
-		request[conditionAt] = validationKey
+	if *condition == 0 || *condition > allConditions {
+		*condition = validationKey
+	}
+	end := prologueAt
+	switch {
+	case feature == featureVerifyPIN:
+		if pad.swapsLengths {
+			slices.Reverse(request[pinLengthsAt : pinLengthsAt+2])
+		}
+	case pad.allIndices:
+		if *messages == 0 {
+			clear(request[indicesAt:prologueAt])
+		}
+	case *messages == 0: // CCID omits the indices of messages that are not shown.
+		end -= 2
+	case *messages < 3:
+		end--
 	}
 	// CCID's structure has no second timeout, so request[1] is dropped.
 	return slices.Concat([]byte{byte(feature - featureVerifyPIN), request[0]}, request[2:end]), request[apduAt:], nil
@@ -59,7 +73,11 @@ func securePrefix(feature uint32, request []byte) (prefix, apdu []byte, err erro
 
 // enterPIN asks the reader to read the PIN from its own pad and insert it into the command.
 func (s *slot) enterPIN(ctx context.Context, feature uint32, request []byte) (response []byte, err error) {
-	prefix, apdu, err := securePrefix(feature, request)
+	pad, err := s.padRules(ctx)
+	if err != nil {
+		return nil, err
+	}
+	prefix, apdu, err := pad.securePrefix(feature, request)
 	switch {
 	case err != nil:
 		return nil, err
@@ -71,6 +89,9 @@ func (s *slot) enterPIN(ctx context.Context, feature uint32, request []byte) (re
 		return nil, fmt.Errorf("a PIN command must fit in one block: %w", pcsc.ErrInsufficientBuffer)
 	}
 	if err := s.checkFits(slices.Concat(prefix, make([]byte, prologueSize), apdu)); err != nil {
+		return nil, err
+	}
+	if err := s.preparePad(ctx, feature, request, apdu); err != nil {
 		return nil, err
 	}
 	secure := func(ctx context.Context, block []byte, _ byte) ([]byte, error) {

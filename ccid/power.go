@@ -1,6 +1,7 @@
 package ccid
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"time"
@@ -9,8 +10,7 @@ import (
 	"cardbridge/pcsc"
 )
 
-// These are the values of bPowerSelect. Voltage v is bit v-1 in bVoltageSupport and in an ATR's
-// class indicator.
+// These are the values of bPowerSelect. Voltage v is bit v-1 in bVoltageSupport.
 const (
 	anyVoltage = iota
 	volts5
@@ -21,32 +21,25 @@ const (
 // offTime is the minimum time that a card must stay off between two activations (7816-3).
 const offTime = 10 * time.Millisecond
 
-// PowerOn tries the lowest voltage first, because a higher one can harm a card. It keeps a voltage
-// only if the card's ATR lists it. A card that lists none is treated as a 5 V card.
+// firstOpenPGPCard is the ATR of a card that promises to answer within 1.4 s, and then takes up to
+// 11 s to make a key without asking for time.
+var firstOpenPGPCard = []byte{0x3B, 0xFA, 0x13, 0x00, 0xFF, 0x81, 0x31, 0x80, 0x45, 0x00, 0x31, 0xC1, 0x73, 0xC0, 0x01, 0x00, 0x00, 0x90, 0x00, 0xB1}
+
+// PowerOn uses the first voltage at which the card answers.
 func (s *slot) PowerOn(ctx context.Context) (atr []byte, err error) {
-	var answeredAt byte
 	for _, voltage := range s.candidateVoltages() {
-		atr, err = s.powerAt(ctx, voltage)
-		_, refused := errors.AsType[slotError](err)
-		switch {
-		case err != nil && !refused:
-			return nil, err
-		case err != nil:
-		case voltage <= volts5 || s.atr.Parameters.Classes&(1<<(voltage-1)) != 0:
-			return atr, nil
-		default:
-			answeredAt = voltage
+		if atr, err = s.powerAt(ctx, voltage); !isRefusal(err) {
+			break
 		}
-	}
-	if err != nil && answeredAt != 0 {
-		return s.powerAt(ctx, answeredAt)
 	}
 	return atr, err
 }
 
+// candidateVoltages has libccid's order, because that is what cards are used to. Nearly all take
+// 5 V, so starting there also saves two failed attempts.
 func (s *slot) candidateVoltages() (voltages []byte) {
-	for voltage := byte(volts1point8); voltage >= volts5 && !s.has(autoVoltage|autoActivation); voltage-- {
-		if s.voltages&(1<<(voltage-1)) != 0 {
+	for _, voltage := range []byte{volts5, volts1point8, volts3} {
+		if !s.has(autoVoltage|autoActivation) && s.voltages&(1<<(voltage-1)) != 0 {
 			voltages = append(voltages, voltage)
 		}
 	}
@@ -62,14 +55,26 @@ func (s *slot) Reset(ctx context.Context) ([]byte, error) { return s.powerAt(ctx
 
 func (s *slot) powerAt(ctx context.Context, voltage byte) ([]byte, error) {
 	// Always power off first. An earlier program may have left the card on, with its PIN verified.
-	err := s.PowerOff(ctx)
-	if _, refused := errors.AsType[slotError](err); err != nil && !refused {
+	if err := s.PowerOff(ctx); err != nil && !isRefusal(err) {
 		return nil, err
 	}
 	if err := pause(ctx, offTime); err != nil {
 		return nil, err
 	}
-	answer, err := s.toCard(ctx, message{kind: msgPowerOn, specific: [3]byte{voltage}})
+	atr, err := s.activate(ctx, voltage)
+	if errors.Is(err, notForEMV) && s.startsInEMVMode {
+		// The reader accepts only payment cards until it is switched to ISO mode.
+		if _, err = s.vendorCommand(ctx, 0x1F, 0x01); err == nil {
+			atr, err = s.activate(ctx, voltage)
+		}
+	}
+	s.coldATR = atr
+	return atr, err
+}
+
+// activate starts the card and reads its ATR. For a card that has power, this is a warm reset.
+func (s *slot) activate(ctx context.Context, voltage byte) ([]byte, error) {
+	answer, err := s.toCard(ctx, message{kind: msgPowerOn, specific: [3]byte{voltage}, timeout: atrTimeout})
 	if err != nil {
 		return nil, err
 	}
@@ -77,6 +82,9 @@ func (s *slot) powerAt(ctx context.Context, voltage byte) ([]byte, error) {
 		return nil, cardMute
 	}
 	s.atr, _ = iso7816.ParseATR(answer.data) // A card with a malformed ATR may still work.
+	if bytes.Equal(answer.data, firstOpenPGPCard) {
+		s.atr.Parameters.BWI = 7
+	}
 	s.voltage = voltage
 	s.setPowered(true)
 	return answer.data, nil

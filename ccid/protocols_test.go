@@ -66,11 +66,15 @@ func TestT0SendsOneTPDUForEachAPDU(t *testing.T) {
 			}, c.send))
 			assert.Equal(r, [][]byte{{0xC0, 0xA4, 0, 0, 2, 0x3F, 0}, {0xC0, 0xB0, 0, 0, 0}, {0, testcard.InsPattern, 1, 0, 0}}, card.Seen())
 
-			for want, command := range map[pcsc.Code][]byte{pcsc.ErrInsufficientBuffer: testcard.Script(256, false)[2].Command, pcsc.ErrInvalidParameter: {0, 0x20, 0, 0, 5, 1}} {
+			// A command that is cut short is refused by whoever has to frame it.
+			cutShort := map[uint32]pcsc.Code{character: pcsc.ErrInvalidParameter, tpdu: pcsc.ErrNotTransacted}[features]
+			for want, command := range map[pcsc.Code][]byte{pcsc.ErrInsufficientBuffer: testcard.Script(256, false)[2].Command, cutShort: {0, 0x20, 0, 0, 5, 1}} {
 				_, err := c.send(command)
 				require.ErrorIs(r, err, want)
 			}
 			assert.Empty(r, card.Seen())
+			_, err := c.send([]byte{0, testcard.InsAsk, 0, 0})
+			assert.NoError(r, err, "the card was not reset")
 		})
 	}
 }
@@ -92,9 +96,9 @@ func TestPowerUpAndSpeed(t *testing.T) {
 		needs           byte
 		voltages, speed []byte
 	}{
-		{testcard.FastT1, 0, []byte{3, 2}, []byte{0x99}}, // D=20 is the reader's limit
-		{testcard.OnlyT0, 1, []byte{3, 2, 1}, []byte{0x11}},
-		{[]byte{0x3B, 0x80, 0x80, 0x1F, 0x04, 0x1B}, 3, []byte{3}, []byte{0x11}},
+		{testcard.FastT1, 0, []byte{1}, []byte{0x99}}, // D=20 is the reader's limit
+		{testcard.OnlyT0, 2, []byte{1, 3, 2}, []byte{0x11}},
+		{[]byte{0x3B, 0x80, 0x80, 0x1F, 0x04, 0x1B}, 3, []byte{1, 3}, []byte{0x11}},
 	} {
 		inBubble(t, func(r *rig) {
 			var voltages, speed []byte

@@ -33,14 +33,14 @@ type reader struct {
 
 	link         link
 	exchangeLock chan struct{} // held during each exchange, with any of the slots
-	// commandLock is set only for a Prox. It is held for a whole command, which may take many
-	// exchanges.
+	// commandLock is set only if the device's interfaces take turns. It is held for a whole command,
+	// which may take many exchanges.
 	commandLock chan struct{}
 }
 
 func newReader(ctx context.Context, d *Driver, device Device, descriptor *descriptor) *reader {
 	r := &reader{descriptor: descriptor, driver: d, device: device, strings: readStrings(ctx, device, descriptor), exchangeLock: make(chan struct{}, 1)}
-	if r.isProx() {
+	if r.interfacesTakeTurns {
 		r.commandLock = make(chan struct{}, 1)
 	}
 	r.life, r.end = context.WithCancel(ctx)
@@ -77,7 +77,7 @@ func (r *reader) start(running *sync.WaitGroup) error {
 func (r *reader) list() (err error) {
 	for readerIndex := range maxIdenticalReaders {
 		for r.all, err = nil, nil; len(r.all) < r.slots && err == nil; {
-			s := &slot{reader: r, number: byte(len(r.all)), refreshRequests: make(chan struct{}, 1)}
+			s := &slot{reader: r, number: byte(len(r.all)), pad: r.pad, refreshRequests: make(chan struct{}, 1)}
 			// A client may call the slot before Attach has returned its port, so hold the lock
 			// until then.
 			s.attaching.Lock()

@@ -2,7 +2,6 @@ package ccid
 
 import (
 	"context"
-	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,17 +20,26 @@ type slot struct {
 	refreshRequests chan struct{}
 
 	present, changed atomic.Bool
+	// notified is set by the first event from the interrupt endpoint, and announced says whether the
+	// latest event showed a card.
+	notified, announced atomic.Bool
 	// power is odd while the card is believed to be powered, and increases at every change. That
 	// lets refresh ignore a status that was requested before the latest change.
 	power atomic.Uint32
 
 	// Only calls from the resource manager use these fields. It makes one call at a time, so they
 	// need no lock.
-	atr      iso7816.ATR
-	voltage  byte
-	protocol pcsc.Protocol
-	cardWait time.Duration // the longest that the card may be silent
-	t1       *t1
+	atr         iso7816.ATR
+	coldATR     []byte // differs from atr after a warm reset
+	voltage     byte
+	protocol    pcsc.Protocol
+	speed       byte // F and D as the driver has set them, or zero if the reader chose
+	negotiating bool
+	cardWait    time.Duration // the longest that the card may be silent
+	t1          *t1
+	pad         padRules
+	// ignoresChainParameter is set once a short APDU reader has shown that it leaves junk there.
+	ignoresChainParameter bool
 }
 
 func (s *slot) report(event driver.Event) {
@@ -86,7 +94,9 @@ func (s *slot) requestRefresh() {
 // notify handles a slot change event. A removal is reported at once, because that cancels an
 // exchange which may never be answered. Any other change is first confirmed with a status request.
 func (s *slot) notify(present, changed bool) {
-	if !present {
+	s.announced.Store(present)
+	s.notified.Store(true)
+	if !present || changed && s.presence == byEvents {
 		s.removed()
 	}
 	if changed || present != s.present.Load() {
@@ -97,8 +107,8 @@ func (s *slot) notify(present, changed bool) {
 
 func (s *slot) refresh() (failed bool) {
 	changed, power := s.changed.Swap(false), s.power.Load()
-	answer, err := s.exchange(s.life, message{kind: msgSlotStatus, slot: s.number, timeout: controlTimeout})
-	if _, refused := errors.AsType[slotError](err); err != nil && !refused {
+	answer, err := s.askState()
+	if err != nil && !isRefusal(err) {
 		return true
 	}
 	unpowered := answer.card == cardInactive && power == s.power.Load()
@@ -129,16 +139,20 @@ func (s *slot) lostPower() {
 // toCard sends a message that needs the card. If the reply shows that the card was removed or lost
 // power, it reports that to the resource manager.
 func (s *slot) toCard(ctx context.Context, m message) (reply, error) {
-	m.slot, m.timeout = s.number, min(max(m.timeout, replyTimeout+2*s.cardWait*time.Duration(max(m.specific[0], 1))), maxCommandTime)
+	m.slot, m.timeout = s.number, min(max(m.timeout, replyTimeout+s.extraWait+2*s.cardWait*time.Duration(max(m.specific[0], 1))), maxCommandTime)
 	answer, err := s.exchange(ctx, m)
 	switch {
 	case ctx.Err() != nil && err != nil:
 		return reply{}, err
-	case answer.card == cardAbsent && (err != nil || len(answer.data) == 0):
+	case answer.card == cardAbsent && s.believesStatus() && (err != nil || len(answer.data) == 0):
 		// QEMU's reader says that the card is absent without marking the command as failed.
 		s.removed()
 		s.requestRefresh()
 		return reply{}, pcsc.ErrRemovedCard
+	case answer.card == cardInactive && err != nil && s.negotiating:
+		// Some readers switch the card off when a speed fails. It has no state to lose yet, and
+		// SetProtocol starts it again.
+		s.setPowered(false)
 	case answer.card == cardInactive && err != nil && s.isPowered():
 		s.lostPower()
 		return reply{}, pcsc.ErrResetCard

@@ -40,12 +40,18 @@ func isStatusByte(b byte) bool { return b&0xF0 == 0x60 || b&0xF0 == 0x90 }
 func expectedByT0(tpdu []byte) int { return int(tpdu[4]-1) + 1 }
 
 func (s *slot) transmitT0(ctx context.Context, apdu []byte) (response []byte, err error) {
-	tpdu, err := toTPDU(apdu)
-	if err != nil {
-		return nil, err
+	framedByReader := s.level == tpduLevel && !s.usesControlPipe()
+	if len(apdu) == t0HeaderSize+1 && apdu[4] == 0 && !framedByReader {
+		apdu = apdu[:t0HeaderSize] // Some programs send an Lc of zero before Le.
 	}
-	switch hasLength := len(apdu) > 4; {
-	case s.level == tpduLevel && !hasLength && !s.usesControlPipe():
+	tpdu, err := toTPDU(apdu)
+	switch hasLength := len(apdu) > apduHeaderSize; {
+	case framedByReader && errors.Is(err, pcsc.ErrInvalidParameter):
+		// As on pcscd, a malformed command is for the reader and the card to judge.
+		response, err = s.transmitWhole(ctx, apdu)
+	case err != nil:
+		return nil, err
+	case framedByReader && !hasLength:
 		// The reader adds P3 to a case 1 command itself. It would read a P3 of zero from us as an
 		// Le of 256.
 		response, err = s.transmitWhole(ctx, apdu)
@@ -57,7 +63,7 @@ func (s *slot) transmitT0(ctx context.Context, apdu []byte) (response []byte, er
 	if err == nil && len(response) < 2 {
 		err = exchangeFailed("the card's answer has no status word")
 	}
-	if err != nil && !errors.Is(err, pcsc.ErrInsufficientBuffer) {
+	if err != nil && !errors.Is(err, pcsc.ErrInsufficientBuffer) && (!framedByReader || !isRejection(err)) {
 		return nil, s.deactivate(ctx, err)
 	}
 	return response, err
@@ -87,7 +93,7 @@ func (s *slot) followProcedure(ctx context.Context, tpdu []byte, hasLength bool)
 		case procedure == ^instruction:
 			allowed = 1
 		default:
-			return nil, exchangeFailed("the card sent %02X, which is no procedure byte", procedure)
+			return nil, fmt.Errorf("the card sent %02X, which is no procedure byte: %w", procedure, errNoisyLine)
 		}
 		send = unsent[:min(allowed, len(unsent))]
 		unsent, incoming = unsent[len(send):], min(allowed, expected-len(response))

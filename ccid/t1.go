@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"cardbridge/iso7816"
@@ -13,7 +14,13 @@ import (
 // maxAttempts is how often one block is tried before resynchronising (7816-3, rule 7.4.2).
 const maxAttempts = 3
 
-var errResynchronised = exchangeFailed("the line was too noisy or the card broke off, and it may or may not have run the command")
+var (
+	// errNoisyLine marks a fault on the line between the reader and the card.
+	errNoisyLine = exchangeFailed("the line to the card is noisy")
+	// errResynchronised marks a failed command after which the next one can be sent.
+	errResynchronised = exchangeFailed("the card broke off, and may or may not have run the command")
+	errTooManyFaults  = fmt.Errorf("%w; %w", errNoisyLine, errResynchronised)
+)
 
 // blockExchange sends a block and returns the card's answering block. extension multiplies the
 // waiting time.
@@ -59,7 +66,7 @@ func (t *t1) request(ctx context.Context, out block) error {
 			return err
 		}
 	}
-	return exchangeFailed("the card does not keep to T=1")
+	return fmt.Errorf("the card does not keep to T=1: %w", errNoisyLine)
 }
 
 func (t *t1) announceSize(ctx context.Context, readerIFSD int) error {
@@ -123,7 +130,12 @@ func (t *t1) transmit(ctx context.Context, command []byte, sendFirst blockExchan
 			return d.response, nil
 		case in.pcb == sAbort:
 			return nil, t.acceptAbort(ctx)
-		case d.faults > maxAttempts, sendFirst != nil && out.isI():
+		case d.faults > maxAttempts:
+			if err = t.resynchronise(ctx); errors.Is(err, errResynchronised) {
+				err = errTooManyFaults
+			}
+			return nil, err
+		case sendFirst != nil && out.isI():
 			return nil, t.resynchronise(ctx)
 		}
 	}

@@ -1,6 +1,7 @@
 package ccid
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,11 @@ const (
 	chainContinue = 0x10
 )
 
+const (
+	apduHeaderSize   = 4
+	longestShortAPDU = apduHeaderSize + 1 + 255 + 1
+)
+
 func (s *slot) Transmit(ctx context.Context, command []byte) (response []byte, err error) {
 	if s.commandLock != nil {
 		select {
@@ -30,7 +36,7 @@ func (s *slot) Transmit(ctx context.Context, command []byte) (response []byte, e
 	case s.level == extendedAPDULevel:
 		response, err = s.transmitChained(ctx, command)
 	case s.level == shortAPDULevel:
-		response, err = s.transmitWhole(ctx, command)
+		response, err = s.transmitShort(ctx, command)
 	case s.t1 != nil:
 		response, err = s.transmitT1(ctx, command, nil)
 	case s.protocol == pcsc.ProtocolT0:
@@ -41,34 +47,79 @@ func (s *slot) Transmit(ctx context.Context, command []byte) (response []byte, e
 	if err == nil && len(response) == 0 {
 		err = exchangeFailed("the reader's reply is empty")
 	}
+	if err == nil && s.longestAnswer != 0 && len(response) > s.longestAnswer {
+		err = fmt.Errorf("this reader cuts answers of over %d bytes; ask the card for less at a time: %w", s.longestAnswer, pcsc.ErrInsufficientBuffer)
+	}
+	if err == nil {
+		return response, nil
+	}
 	// A token supports neither an abort nor sequence numbers, so only powering it off keeps a late
 	// answer from being mistaken for the next one.
-	if err != nil && s.usesControlPipe() && errors.Is(err, pcsc.ErrNotTransacted) {
-		err = s.deactivate(ctx, err)
+	if s.usesControlPipe() && errors.Is(err, pcsc.ErrNotTransacted) {
+		return nil, s.deactivate(ctx, err)
 	}
-	return response, err
+	return nil, s.afterFault(ctx, err)
 }
 
 func (s *slot) checkFits(data []byte) error {
-	if len(data) > s.maxPayload {
-		return fmt.Errorf("this reader takes %d bytes at a time, not %d: %w", s.maxPayload, len(data), pcsc.ErrInsufficientBuffer)
+	if most := max(s.maxPayload, s.longestCommand); len(data) > most {
+		return fmt.Errorf("this reader takes %d bytes at a time, not %d: %w", most, len(data), pcsc.ErrInsufficientBuffer)
 	}
 	return nil
 }
 
-// transmitWhole sends a command in one message. It ignores the reply's chain parameter, because
-// some readers leave junk there.
+// commandMessage makes the message for a command that fits in one.
+func commandMessage(command []byte) message {
+	m := transfer(command, chainWhole)
+	if isPseudoAPDU := bytes.HasPrefix(command, []byte{0xFF, 0xC2, 0x01}); isPseudoAPDU {
+		// The reader itself runs this command of PC/SC Part 10, and may wait for a PIN.
+		m.timeout = pinEntryTimeout
+	}
+	return m
+}
+
+// transmitWhole sends a T=0 command in one message. It ignores the reply's chain parameter, which
+// means nothing at this level and in which some readers leave junk.
 func (s *slot) transmitWhole(ctx context.Context, command []byte) ([]byte, error) {
 	if err := s.checkFits(command); err != nil {
 		return nil, err
 	}
-	answer, err := s.toCard(ctx, transfer(command, 0))
+	answer, err := s.toCard(ctx, commandMessage(command))
 	return answer.data, err
 }
 
+// transmitShort sends a command to a reader at the short APDU level. CCID has no chaining at that
+// level, but some readers chain their answers all the same, and others leave junk in the chain
+// parameter. Asking for the rest shows which kind this is.
+func (s *slot) transmitShort(ctx context.Context, command []byte) ([]byte, error) {
+	const statusWordSize = 2
+	if err := s.checkFits(command); err != nil {
+		return nil, err
+	}
+	first, err := s.toCard(ctx, commandMessage(command))
+	if err != nil || first.specific != chainFirst || len(first.data) <= statusWordSize || s.ignoresChainParameter {
+		return first.data, err
+	}
+	next, err := s.toCard(ctx, transfer(nil, chainContinue))
+	switch {
+	case isRejection(err), err == nil && next.specific == chainFirst:
+		s.ignoresChainParameter = true
+		return first.data, nil
+	case err != nil:
+		return nil, err
+	case next.specific != chainMiddle && next.specific != chainLast:
+		return nil, exchangeFailed("the reader did not send the rest of the answer")
+	}
+	rest, err := s.collectChained(ctx, next)
+	if err != nil {
+		return nil, err
+	}
+	return append(first.data, rest...), nil
+}
+
 func (s *slot) transmitChained(ctx context.Context, command []byte) (response []byte, err error) {
-	last := chainWhole
-	for level := chainFirst; len(command) > s.maxPayload; level, last = chainMiddle, chainLast {
+	last := commandMessage(command)
+	for level := chainFirst; len(command) > s.maxPayload; level = chainMiddle {
 		answer, err := s.toCard(ctx, transfer(command[:s.maxPayload], level))
 		if err != nil {
 			return nil, err
@@ -77,8 +128,9 @@ func (s *slot) transmitChained(ctx context.Context, command []byte) (response []
 			return s.collectChained(ctx, answer)
 		}
 		command = command[s.maxPayload:]
+		last = transfer(command, chainLast)
 	}
-	answer, err := s.toCard(ctx, transfer(command, last))
+	answer, err := s.toCard(ctx, last)
 	if err != nil {
 		return nil, err
 	}
@@ -121,7 +173,7 @@ func (s *slot) exchangeCharacters(ctx context.Context, send []byte, count int, e
 // exchangeFrame sends a PPS request or a T=1 block, and returns the card's answer. At the character
 // level it first reads headSize bytes, from which restAfter computes how many more follow.
 func (s *slot) exchangeFrame(ctx context.Context, frame []byte, extension byte, headSize int, restAfter func(head []byte) int) ([]byte, error) {
-	if s.level == tpduLevel {
+	if s.level != characterLevel {
 		answer, err := s.toCard(ctx, message{kind: msgTransfer, specific: [3]byte{extension}, data: frame})
 		return answer.data, err
 	}

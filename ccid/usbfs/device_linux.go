@@ -163,6 +163,12 @@ func outcome(errno unix.Errno) error {
 	return errno
 }
 
+// Address reads the bus and the device's number from the node's path, such as /dev/bus/usb/001/004.
+func (d *device) Address() (bus, address uint8) {
+	_, _ = fmt.Sscanf(d.file.Name(), "/dev/bus/usb/%d/%d", &bus, &address)
+	return bus, address
+}
+
 func (d *device) Descriptors() []byte { return d.descriptors }
 
 func (d *device) Transfer(ctx context.Context, endpoint uint8, data []byte) (int, error) {

@@ -44,8 +44,8 @@ func TestUSBUnderARealKernel(t *testing.T) {
 			assert.Equal(t, "0", action, qemu.Text())
 		}
 	}
-	passed := regexp.MustCompile(`--- PASS: .*\)`).FindAllString(qemu.Text(), -1)
-	assert.Len(t, passed, 12)
+	passed := regexp.MustCompile(`(?m)^--- PASS: .*\)`).FindAllString(qemu.Text(), -1)
+	assert.Len(t, passed, 14)
 	for _, line := range passed {
 		t.Log(line)
 	}

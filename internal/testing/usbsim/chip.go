@@ -3,6 +3,7 @@ package usbsim
 import (
 	"bytes"
 	"slices"
+	"time"
 
 	"cardbridge/iso7816"
 )
@@ -37,11 +38,11 @@ func (c *chip) run(apdu []byte) []byte {
 	if c.negotiable = false; c.mute {
 		return nil
 	}
-	card, inserted := s.card, s.inserted
+	card, inserted, started := s.card, s.inserted, time.Now()
 	s.device.mu.Unlock()
 	response, err := card.Transmit(inserted, apdu)
 	s.device.mu.Lock()
-	if err != nil || s.chip != c {
+	if err != nil || s.chip != c || s.defects().EnforcesBWT && time.Since(started) > s.blockWaitingTime() {
 		return nil
 	}
 	return response

@@ -70,6 +70,9 @@ func (c *chip) answerBlock(block []byte) []byte {
 	}
 	pcb, data := block[1], block[3:3+size]
 	switch {
+	case pcb == 0xC1 && c.slot.defects().MuteAfterIFSD:
+		c.mute = true
+		return nil
 	case pcb == 0xC1:
 		c.ifsd = int(data[0])
 		return c.block(0xE1, data...)

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+	"time"
 
 	"cardbridge/internal/notify"
 	"cardbridge/pcsc"
@@ -30,6 +31,8 @@ type Faults struct {
 	SlowCard bool
 	// Voltage, if set, is the only one at which the card answers: 1 for 5 V, 2 for 3 V, 3 for 1.8 V.
 	Voltage byte
+	// WarmATR, if set, is the card's answer to a warm reset.
+	WarmATR []byte
 	// NoFasterSpeed makes the card go mute when it is asked for the speed that it offers.
 	NoFasterSpeed bool
 	// PINs are typed at the PIN pad, one after another. When there are too few, the user cancels.
@@ -49,6 +52,10 @@ type Device struct {
 	halted     map[uint8]bool
 	resets     int
 	violations []string
+	// escapes holds the vendor commands that have changed the reader's mode.
+	escapes [][]byte
+	// lastMessage is when the host last sent a message that was no status request.
+	lastMessage time.Time
 }
 
 // New returns a device with empty slots.
@@ -57,7 +64,7 @@ func New(model Model) *Device {
 	for number, i := range model.Interfaces {
 		f := &function{Interface: i, device: d, number: number}
 		for range int(i.MaxSlotIndex) + 1 {
-			f.slots = append(f.slots, &slot{function: f})
+			f.slots = append(f.slots, &slot{function: f, index: len(f.slots)})
 		}
 		d.functions = append(d.functions, f)
 	}

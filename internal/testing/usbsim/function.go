@@ -2,6 +2,7 @@ package usbsim
 
 import (
 	"encoding/binary"
+	"time"
 
 	"cardbridge/sim"
 )
@@ -12,6 +13,8 @@ const (
 	errBadLength    = 0x01
 	errBadSlot      = 0x05
 	errBadParameter = 0x07
+	errBadLevel     = 0x08
+	errNotForEMV    = 0xBB
 	errPINCancelled = 0xEF
 	errMute         = 0xFE
 )
@@ -45,7 +48,9 @@ func (f *function) insert(number int, card sim.Card) {
 		}
 	}
 	event[1+number/4] |= 2 << (2 * (number % 4))
-	f.device.queue(interruptEndpoint(f.number), event)
+	if f.device.model.Defects.CallsEmpty == nil || number == 0 {
+		f.device.queue(interruptEndpoint(f.number), event)
+	}
 }
 
 // receive answers a message in the background, as a real reader does, because the card may be slow.
@@ -57,6 +62,9 @@ func (f *function) receive(message []byte) {
 	}
 	go d.update(func() {
 		reply := f.answer(message)
+		if over := d.model.Defects.StaleSequenceOver; over != 0 && len(message) > over {
+			reply[6]--
+		}
 		transfers := [][]byte{reply}
 		if d.faults.Reply != nil {
 			transfers = d.faults.Reply(message, reply)
@@ -71,7 +79,7 @@ func (f *function) answer(message []byte) []byte {
 	d, r, status := f.device, failure(errBadSlot), byte(2)
 	if int(message[5]) < len(f.slots) {
 		s := f.slots[message[5]]
-		if len(message) > int(f.MaxMessage) {
+		if len(message) > max(int(f.MaxMessage), d.model.Defects.RealMaxMessage) {
 			d.violated("a message of %d bytes is over the limit of %d", len(message), f.MaxMessage)
 			r = failure(errBadLength)
 		} else if r = (result{}); d.faults.Refuse != nil {
@@ -82,6 +90,12 @@ func (f *function) answer(message []byte) []byte {
 			r = s.run(message[0], message[7:10], message[10:])
 		}
 		status = s.status()
+		if wrong := d.model.Defects.CallsEmpty; wrong != nil && wrong(int(message[5]), message[0]) {
+			status = 2
+		}
+		if message[0] != 0x65 {
+			d.lastMessage = time.Now()
+		}
 	}
 	if r.failed {
 		status |= 0x40

@@ -6,6 +6,7 @@
 package usbsim
 
 import (
+	"cmp"
 	"encoding/binary"
 	"unicode/utf16"
 )
@@ -14,6 +15,9 @@ import (
 type Model struct {
 	Vendor, Product                       uint16
 	ManufacturerName, ProductName, Serial string
+	// Firmware is bcdDevice. Zero stands for 1.00.
+	Firmware uint16
+	Defects  Defects
 	// Interfaces are numbered from zero. One with no Class stands for a function that is not a
 	// reader.
 	Interfaces []Interface
@@ -46,20 +50,22 @@ const (
 func (i Interface) has(features uint32) bool { return i.Features&features != 0 }
 func (i Interface) hasBulk() bool            { return i.Endpoints >= 2 }
 
-// exchangesAPDUs reports whether the interface works at an APDU level. ICCD version B tokens always
-// do.
-func (i Interface) exchangesAPDUs() bool {
-	return i.has(featureShortAPDU|featureExtendedAPDU) || !i.hasBulk() && i.Protocol == 2
+// chains reports whether the interface chains long APDUs. ICCD version B tokens always do.
+func (i Interface) chains() bool {
+	return i.has(featureExtendedAPDU) || !i.hasBulk() && i.Protocol == 2
 }
+
+func (i Interface) exchangesAPDUs() bool { return i.has(featureShortAPDU) || i.chains() }
 
 // Each interface has two endpoint numbers: one for bulk both ways, then the interrupt.
 func bulkEndpoint(number int) uint8      { return uint8(2*number + 1) }
 func interruptEndpoint(number int) uint8 { return 0x80 | uint8(2*number+2) }
 
 func (m Model) deviceDescriptor() []byte {
-	d := []byte{18, 1, 0x00, 0x02, 0, 0, 0, 64, 0, 0, 0, 0, 0x00, 0x01, 0, 0, 0, 1}
+	d := []byte{18, 1, 0x00, 0x02, 0, 0, 0, 64, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1}
 	binary.LittleEndian.PutUint16(d[8:], m.Vendor)
 	binary.LittleEndian.PutUint16(d[10:], m.Product)
+	binary.LittleEndian.PutUint16(d[12:], cmp.Or(m.Firmware, 0x0100))
 	for i, text := range m.strings() {
 		if text != "" {
 			d[14+i] = byte(i + 1)

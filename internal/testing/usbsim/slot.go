@@ -1,24 +1,26 @@
 package usbsim
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
-	"slices"
 
-	"cardbridge/iso7816"
 	"cardbridge/sim"
 )
 
 // slot is the reader's side of one card.
 type slot struct {
 	*function
+	index    int
 	card     sim.Card
 	inserted context.Context
 	pull     context.CancelFunc
 
 	chip            *chip  // nil without power
 	protocol, speed byte   // the reader's settings, which must match the card's
+	bwi             byte   // T=1 only
 	command, unsent []byte // the chained parts of an extended APDU and of its response
+	broken          bool   // until the card is taken out
 	characters      []byte // sent by the card, but not yet read by the host
 }
 
@@ -26,7 +28,7 @@ func (s *slot) insert(card sim.Card) {
 	if s.powerOff(); s.pull != nil {
 		s.pull()
 	}
-	s.card = card
+	s.card, s.broken = card, false
 	s.inserted, s.pull = context.WithCancel(context.Background())
 }
 
@@ -49,10 +51,8 @@ func (s *slot) run(kind byte, specific, data []byte) result {
 		return result{}
 	case 0x65, 0x72: // status and abort
 		return result{}
-	case 0x6B: // An escape is answered with its own data, reversed.
-		data = slices.Clone(data)
-		slices.Reverse(data)
-		return result{data: data}
+	case 0x6B:
+		return s.escape(data)
 	}
 	switch {
 	case s.chip == nil:
@@ -77,14 +77,17 @@ func (s *slot) powerOn(voltage byte) result {
 		s.device.violated("the reader has no voltage %d", voltage)
 		return failure(errBadParameter)
 	}
-	needs := s.device.faults.Voltage
-	if needs != 0 && voltage != 0 && voltage < needs {
-		s.device.violated("voltage %d is too high for the card", voltage)
+	if s.defects().EMVMode && !s.device.got(escapeISOMode) {
+		return failure(errNotForEMV)
 	}
+	needs, isWarm := s.device.faults.Voltage, s.chip != nil
 	if s.powerOff(); s.card == nil || needs != 0 && voltage != 0 && voltage != needs {
 		return failure(errMute)
 	}
 	raw := s.card.Reset()
+	if isWarm && s.device.faults.WarmATR != nil {
+		raw = s.device.faults.WarmATR
+	}
 	if len(raw) == 0 {
 		return failure(errMute)
 	}
@@ -105,10 +108,13 @@ func (s *slot) setParameters(protocol byte, data []byte) result {
 	if protocol == 1 && (data[1]&1 != 0) != p.CRC || (data[1]&2 != 0) != p.Inverse || data[2] != p.GuardTime {
 		s.device.violated("the parameters % X are not the card's", data)
 	}
-	if s.protocol, s.speed = protocol, data[0]; s.has(featureAutoPPS) || s.exchangesAPDUs() {
-		if !s.chip.agree(protocol, data[0]) {
-			return failure(errMute)
-		}
+	if s.protocol, s.speed = protocol, data[0]; protocol == 1 {
+		s.bwi = data[3] >> 4
+	}
+	if s.has(featureAutoPPS) && (!s.chip.agree(protocol, s.speed) || s.defects().RefusesSpeeds && s.isTooFast()) {
+		// Real readers switch the card off here, so the reply has the status 41.
+		s.powerOff()
+		return failure(errMute)
 	}
 	return result{specific: protocol, data: data}
 }
@@ -116,17 +122,32 @@ func (s *slot) setParameters(protocol byte, data []byte) result {
 func (s *slot) transfer(level int, data []byte) result {
 	c := s.chip
 	var answer []byte
+	defects, passesPPS := s.defects(), c.isPPS(data) && !s.has(featureAutoPPS|featureAutoNegotiation)
 	switch {
-	case s.has(featureExtendedAPDU):
-		return s.transferChained(level, data)
-	case s.exchangesAPDUs():
-		answer = c.run(data)
 	case len(data) > 0 && (s.protocol != c.protocol || s.speed != c.speed):
 		// The reader and the card use different settings, so the card does not answer.
+	case passesPPS && defects.BreaksOnPPS:
+		c.mute, s.broken = true, true
+	case s.broken, s.isTooFast() && len(data) > defects.ShortFramesPass:
+	case passesPPS && s.exchangesAPDUs():
+		answer = c.receive(data)
+	case s.chains(), defects.ChainsAnswersAt != 0:
+		return s.transferChained(level, data)
+	case s.exchangesAPDUs() && level != 0:
+		return failure(errBadLevel)
+	case s.exchangesAPDUs():
+		if answer = c.run(data); answer != nil && defects.JunkChainParameter {
+			return result{specific: 1, data: answer}
+		}
 	case !s.has(featureTPDU):
 		s.characters = append(s.characters, c.receive(data)...)
 		return s.takeCharacters(level)
 	case c.protocol == 0 && !c.isPPS(data):
+		if len(data) == 6 && data[4] == 0 {
+			data = data[:5] // With a P3 of zero, the card never asks for the sixth byte.
+		} else if len(data) < 4 || len(data) > 5 && len(data) < 5+int(data[4]) {
+			return failure(errBadLength)
+		}
 		answer = c.answerTPDU(data)
 	default:
 		answer = c.receive(data)
@@ -165,42 +186,15 @@ func (s *slot) transferChained(level int, data []byte) result {
 		if s.unsent, s.command = s.chip.run(s.command), nil; s.unsent == nil {
 			return failure(errMute)
 		}
+		if cut := s.defects().CutsAnswersAt; cut != 0 && len(s.unsent) > cut {
+			s.unsent = append(s.unsent[:cut:cut], 0x61, 0x00)
+		}
 	}
-	r.data = s.unsent[:min(len(s.unsent), int(s.MaxMessage)-10)]
+	r.data = s.unsent[:min(len(s.unsent), cmp.Or(s.defects().ChainsAnswersAt, int(s.MaxMessage)-10))]
 	if s.unsent = s.unsent[len(r.data):]; len(s.unsent) > 0 {
 		r.specific |= begins
 	} else {
 		s.unsent = nil
 	}
 	return r
-}
-
-// secure writes the typed PINs, in ASCII, over the command's data.
-func (s *slot) secure(data []byte) result {
-	const verifyHeader, modifyHeader, apduHeader = 12, 15, 5
-	offsets, prologueAt := []int{0}, verifyHeader
-	if data[0] == 1 {
-		offsets, prologueAt = []int{int(data[5]), int(data[6])}, modifyHeader
-		if messages := data[11]; messages >= 3 {
-			prologueAt += 2
-		} else if messages > 0 {
-			prologueAt++
-		}
-	}
-	prologue, apdu, faults := data[prologueAt:prologueAt+3], data[prologueAt+3:], &s.device.faults
-	if command, err := iso7816.ParseCommand(apdu); err != nil || len(command.Data) == 0 {
-		s.device.violated("% X holds no PIN command", data)
-		return failure(errBadLength)
-	}
-	if len(faults.PINs) < len(offsets) {
-		return failure(errPINCancelled)
-	}
-	for _, offset := range offsets {
-		copy(apdu[apduHeader+offset:], faults.PINs[0])
-		faults.PINs = faults.PINs[1:]
-	}
-	if !s.exchangesAPDUs() && s.protocol == 1 {
-		apdu = s.chip.appendChecksum(slices.Concat(prologue, apdu))
-	}
-	return s.transfer(0, apdu)
 }

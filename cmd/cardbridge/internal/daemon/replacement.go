@@ -94,7 +94,7 @@ func awaitChange(ctx context.Context, watcher *fsnotify.Watcher, entries []strin
 			if slices.ContainsFunc(entries, func(entry string) bool { return name == entry || name == filepath.Dir(entry) }) {
 				written = time.After(writeDelay)
 			}
-		case <-watcher.Errors: // events were lost
+		case <-watcher.Errors: //nolint:errcheck // Any error means that events were lost.
 			written = time.After(writeDelay)
 		case <-written:
 			return nil
