@@ -277,6 +277,28 @@ func TestAProgramOnOurSocketSharesUntilItAuthenticates(t *testing.T) {
 	}
 }
 
+func TestAProgramThatNamesNoProtocolFollowsTheSameRules(t *testing.T) {
+	for command, resets := range map[string]int{selectApp: 0, verifyPIN: 1} {
+		withIsolation(t, false, func(r *isolationRig) {
+			ctx := cardstate.WithNativeProgram(r.ctx)
+			c, err := r.watched.EstablishContext(ctx)
+			require.NoError(r, err)
+			r.Cleanup(func() { _ = c.Release() })
+			native, _, err := c.Connect(ctx, "r", pcsc.ShareDirect, 0)
+			require.NoError(r, err)
+			response, err := native.Transmit(ctx, 0, fromHex(command))
+			require.NoError(r, err)
+			require.Equal(r, fromHex("9000"), response)
+
+			// A page cannot send a command that way, even if it skips the polyfill.
+			a := r.openOn(siteA, "r", "direct")
+			assert.Equal(r, "BAD_REQUEST", a.call("transmit", `"connection":%q,"data":"ACIAAA==",`, a.id).Error.Code)
+			assert.Equal(r, locked, outcome(a.call("transmit", `"connection":%q,"protocol":"raw","data":"ACIAAA==",`, a.id)), command)
+			assert.Equal(r, resets, r.resets(), command)
+		})
+	}
+}
+
 func TestAProgramThatOnlyAsksAboutThePINEndsNoLogin(t *testing.T) {
 	withIsolation(t, false, func(r *isolationRig) {
 		r.insert(r.newPIV())

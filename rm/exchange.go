@@ -43,10 +43,13 @@ func (h *handle) cardSpeaking(protocol pcsc.Protocol) (c *card, err error) {
 	case err != nil:
 	case c == nil:
 		err = pcsc.ErrNoSmartcard
-	case protocol == pcsc.ProtocolRaw:
-		_, err = s.negotiate(c, protocol)
-	case protocol == 0 || protocol != active:
+	case protocol != active && protocol != pcsc.ProtocolRaw:
 		err = pcsc.ErrProtoMismatch
+	case active == 0:
+		// As in pcscd, protocol zero matches a card for which no connection has chosen one.
+		if active, err = s.selectProtocol(c, eitherProtocol); err == nil && active == 0 {
+			err = pcsc.ErrProtoMismatch
+		}
 	}
 	return c, err
 }
@@ -123,6 +126,9 @@ func (h *handle) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
 	})
 }
 
+// tagDriverATR is pcsc-lite's TAG_IFD_ATR, which every driver of pcscd answers.
+const tagDriverATR = 0x0303
+
 // ownAttribute answers the attributes that the manager knows without asking the driver.
 func (h *handle) ownAttribute(tag uint32) ([]byte, error) {
 	var status pcsc.Status
@@ -134,7 +140,7 @@ func (h *handle) ownAttribute(tag uint32) ([]byte, error) {
 		return []byte{value}, nil
 	}
 	switch tag {
-	case pcscutil.AttrATR:
+	case pcscutil.AttrATR, tagDriverATR:
 		return status.ATR, nil
 	case pcscutil.AttrProtocol:
 		return binary.LittleEndian.AppendUint32(nil, uint32(status.Protocol)), nil

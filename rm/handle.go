@@ -155,6 +155,8 @@ func (h *handle) open(mode pcsc.ShareMode, preferred pcsc.Protocol, initializati
 		return 0, err
 	}
 	switch {
+	case mode == pcsc.ShareDirect && preferred&pcsc.ProtocolRaw != 0:
+		protocol = pcsc.ProtocolRaw
 	case mode == pcsc.ShareDirect && s.present() != nil:
 		protocol = s.card.protocol
 	case mode != pcsc.ShareDirect && s.card != c:

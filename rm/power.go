@@ -14,6 +14,8 @@ import (
 // its last connection closes. pcscd waits about as long.
 const idleGrace = 5 * time.Second
 
+const eitherProtocol = pcsc.ProtocolT0 | pcsc.ProtocolT1
+
 // To call a method in this file that calls the driver, hold the slot's io and do not hold its mu.
 
 // start powers c up, or resets it if it has power.
@@ -42,7 +44,7 @@ func (s *slot) start(c *card) error {
 // recordStart stores the result of a power-up or a reset, and wakes the watchers. The caller must
 // hold mu.
 func (s *slot) recordStart(c *card, atr []byte, err error) {
-	c.power, c.atr, c.protocol = powered, slices.Clone(atr), 0
+	c.power, c.atr, c.selected, c.protocol = powered, slices.Clone(atr), 0, 0
 	if err != nil || len(atr) == 0 || len(atr) > pcscutil.MaxATR {
 		c.power, c.atr = mute, nil
 	}
@@ -55,7 +57,7 @@ func (s *slot) markReset(c *card, now power) {
 	if c.life.Err() != nil {
 		return
 	}
-	c.power, c.protocol = now, 0
+	c.power, c.selected, c.protocol = now, 0, 0
 	for h := range s.handles {
 		if h.pendingErr == nil {
 			h.pendingErr = pcsc.ErrResetCard
@@ -88,37 +90,50 @@ func (s *slot) restart(c *card, disposition pcsc.Disposition) error {
 	}
 }
 
-// negotiate powers c up if necessary, and returns the protocol for a connection that accepts the
-// preferred ones. The raw protocol applies only to that connection; the card itself always speaks
-// T=0 or T=1.
+// negotiate returns the protocol for a connection that accepts the preferred ones. The raw protocol
+// applies only to that connection; the card itself always speaks T=0 or T=1.
 func (s *slot) negotiate(c *card, preferred pcsc.Protocol) (pcsc.Protocol, error) {
-	if s.snapshot(c).power != powered {
+	raw := preferred&pcsc.ProtocolRaw != 0
+	if raw {
+		preferred = eitherProtocol
+	}
+	protocol, err := s.selectProtocol(c, preferred)
+	if err != nil {
+		return 0, err
+	}
+	if !raw && protocol&preferred == 0 {
+		return 0, pcsc.ErrProtoMismatch
+	}
+	s.locked(func() { c.protocol = c.selected })
+	if raw {
+		return pcsc.ProtocolRaw, nil
+	}
+	return protocol, nil
+}
+
+// selectProtocol powers c up if necessary, and has the driver select one of the preferred protocols
+// unless it has selected one already. It returns the driver's protocol, or zero if none fits.
+func (s *slot) selectProtocol(c *card, preferred pcsc.Protocol) (pcsc.Protocol, error) {
+	now := s.snapshot(c)
+	if now.power != powered {
 		if err := s.start(c); err != nil {
 			return 0, err
 		}
+		now = s.snapshot(c)
 	}
-	now := s.snapshot(c)
-	raw := preferred&pcsc.ProtocolRaw != 0
-	if raw {
-		preferred = pcsc.ProtocolT0 | pcsc.ProtocolT1
+	if now.selected != 0 {
+		return now.selected, nil
 	}
-	protocol := now.protocol
 	// Try the protocols best first, because the reader may not support the card's best one.
-	for left := offered(now.atr) & preferred; protocol == 0 && left != 0; left &^= best(left) {
+	for left := offered(now.atr) & preferred; left != 0; left &^= best(left) {
 		if err := s.hardware.SetProtocol(c.life, best(left)); err == nil {
-			protocol = best(left)
-			s.locked(func() { c.protocol = protocol })
+			s.locked(func() { c.selected = best(left) })
+			return best(left), nil
 		} else if !errors.Is(err, pcsc.ErrProtoMismatch) {
 			return 0, s.explain(c, err)
 		}
 	}
-	switch {
-	case raw:
-		return pcsc.ProtocolRaw, nil
-	case protocol&preferred == 0:
-		return 0, pcsc.ErrProtoMismatch
-	}
-	return protocol, nil
+	return 0, nil
 }
 
 func (s *slot) snapshot(c *card) card {

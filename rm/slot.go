@@ -45,11 +45,14 @@ func (l ioLock) Unlock() { <-l }
 //	starting ──► powered ◄──► unpowered
 //	    └──────► mute ◄─┴─────────┘
 type card struct {
-	life     context.Context // ends when the card goes
-	end      context.CancelFunc
-	power    power
-	atr      []byte
-	protocol pcsc.Protocol
+	life  context.Context // ends when the card goes
+	end   context.CancelFunc
+	power power
+	atr   []byte
+	// selected is the protocol that the driver uses, and protocol the one that clients are told of.
+	// They differ while only direct connections have sent commands: the driver needs a protocol for
+	// those, but pcscd goes on reporting none, and programs such as libnfc rely on that.
+	selected, protocol pcsc.Protocol
 }
 
 type power int

@@ -114,7 +114,7 @@ func (c *caller) step() {
 	others, shutOut := c.others(client)
 	locked := c.depth > 0 && c.holder != client
 	mode := choose(c, pcsc.ShareShared, pcsc.ShareShared, pcsc.ShareShared, pcsc.ShareExclusive, pcsc.ShareDirect)
-	protocols := choose(c, rig.AnyProtocol, rig.AnyProtocol, rig.AnyProtocol, pcsc.ProtocolT0, pcsc.ProtocolT1, 0)
+	protocols := choose(c, rig.AnyProtocol, rig.AnyProtocol, rig.AnyProtocol, pcsc.ProtocolT0, pcsc.ProtocolT1, 0, protocolT15, rig.AnyProtocol|undefinedProtocol)
 	disposition := choose(c, pcsc.LeaveCard, pcsc.LeaveCard, pcsc.LeaveCard, pcsc.ResetCard, pcsc.UnpowerCard)
 	if mode == pcsc.ShareExclusive && others > 0 {
 		mode = pcsc.ShareShared
@@ -130,7 +130,9 @@ func (c *caller) step() {
 	case "use":
 		if c.held < 2 || !locked {
 			instruction := choose(c, testcard.InsLogIn, testcard.InsAsk, testcard.InsAsk, testcard.InsEcho)
-			if c.same(client, "Transmit", choose(c, pcsc.ProtocolT1, pcsc.ProtocolT1, pcsc.ProtocolT0), []int{0, instruction, 0, client}) == pcsc.ErrSharingViolation {
+			command := append([]int{0, instruction, 0, client}, choose(c, nil, nil, []int{5, 1}, []int{1, 1, 0, 0})...)
+			protocol := choose(c, pcsc.ProtocolT1, pcsc.ProtocolT1, pcsc.ProtocolT1, pcsc.ProtocolT0, choose(c, rig.AnyProtocol, protocolT15, undefinedProtocol))
+			if c.same(client, "Transmit", protocol, command) == pcsc.ErrSharingViolation {
 				c.held++
 			}
 		}
@@ -191,7 +193,8 @@ func (c *caller) leave(client int, disposition pcsc.Disposition, locked bool, ot
 		// pcscd powers an unused card off after a while. Resetting it here gives both cards
 		// the same state, whether or not that happens.
 		c.same(client, "Disconnect", pcsc.ResetCard)
-	case disposition == pcsc.UnpowerCard:
+	case disposition == pcsc.UnpowerCard && c.pulls != nil:
+		// In an empty reader, pcscd would report the release's reset in place of the removal.
 		c.same(client, "ReleaseContext")
 	case locked || c.pulls == nil:
 		c.same(client, "Disconnect", pcsc.LeaveCard)

@@ -4,23 +4,27 @@ package pcscutil
 
 import "cardbridge/pcsc"
 
-// CheckConnect validates the arguments of Connect.
+// CheckConnect validates the arguments of Connect, in pcscd's order.
 func CheckConnect(mode pcsc.ShareMode, preferred pcsc.Protocol) error {
 	switch {
-	case mode < pcsc.ShareExclusive || mode > pcsc.ShareDirect:
-		return pcsc.ErrInvalidValue
 	case mode != pcsc.ShareDirect && preferred&(pcsc.ProtocolT0|pcsc.ProtocolT1|pcsc.ProtocolRaw) == 0:
 		return pcsc.ErrProtoMismatch
+	case !isShareMode(mode):
+		return pcsc.ErrInvalidValue
 	}
 	return nil
 }
 
-// CheckReconnect validates the arguments of Reconnect.
+// CheckReconnect validates the arguments of Reconnect, which pcscd checks in another order.
 func CheckReconnect(mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) error {
-	if initialization > pcsc.UnpowerCard {
+	if initialization > pcsc.UnpowerCard || !isShareMode(mode) {
 		return pcsc.ErrInvalidValue
 	}
 	return CheckConnect(mode, preferred)
+}
+
+func isShareMode(mode pcsc.ShareMode) bool {
+	return mode >= pcsc.ShareExclusive && mode <= pcsc.ShareDirect
 }
 
 // CheckDisposition validates the argument of Disconnect and EndTransaction.

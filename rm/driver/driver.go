@@ -25,6 +25,8 @@ type Slot interface {
 	// SetProtocol selects T=0 or T=1, once after each power-up or reset. If it fails with
 	// [pcsc.ErrProtoMismatch], it may be called again with the other protocol.
 	SetProtocol(ctx context.Context, protocol pcsc.Protocol) error
+	// Transmit is called only after SetProtocol has succeeded. The command has at least one byte,
+	// but need not be a well-formed APDU.
 	Transmit(ctx context.Context, command []byte) ([]byte, error)
 
 	Control(ctx context.Context, code uint32, data []byte) ([]byte, error)

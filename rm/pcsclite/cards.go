@@ -2,6 +2,7 @@ package pcsclite
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"slices"
 
@@ -45,7 +46,7 @@ func onCard(call func(*session, *card, *request) error) func(*session, *request)
 
 func preferences(bits uint32) pcsc.Protocol {
 	if bits&anyOldProtocol != 0 {
-		return pcsc.ProtocolT0 | pcsc.ProtocolT1
+		return pcsc.Protocol(bits&^anyOldProtocol) | pcsc.ProtocolT0 | pcsc.ProtocolT1
 	}
 	return pcsc.Protocol(bits)
 }
@@ -141,10 +142,12 @@ func (s *session) status(c *card, _ *request) error {
 
 func (s *session) transmit(c *card, r *request) error {
 	protocol := pcsc.Protocol(r.get(4))
+	reported := protocol
 	if protocol == anyOldProtocol {
-		protocol = c.protocol
+		// A direct connection may have opened before another chose the protocol. Raw fits any.
+		protocol, reported = cmp.Or(c.protocol, pcsc.ProtocolRaw), c.protocol
 	}
-	r.set(16, uint32(protocol))
+	r.set(16, uint32(reported))
 	var response []byte
 	err := s.inTurn(c, func() (err error) {
 		response, err = c.Transmit(s.life, protocol, r.payload)
