@@ -23,9 +23,13 @@ type blockingCard struct {
 	*card
 	// handleLock lets one call at a time use the native handle. An abandoned BeginTransaction holds
 	// it until the platform returns.
-	handleLock          chan struct{}
-	inNativeTransaction bool        // guarded by mu
-	keepAlive           *time.Timer // guarded by mu
+	handleLock chan struct{}
+
+	// mu guards the rest.
+	inNativeTransaction bool
+	nativeBegan         time.Time
+	keepAlive           *time.Timer
+	burstTimer          *time.Timer // set between the calls of a burst
 }
 
 func newBlockingCard(c *card) *blockingCard {
@@ -47,7 +51,17 @@ func (b *blockingCard) runInTransaction(ctx context.Context, always bool, do fun
 		<-b.handleLock
 		ticket.Leave()
 	}
+	unlock, err := b.lockDevice(ctx)
+	if err != nil {
+		leave()
+		return err
+	}
+	defer func() { unlock() }()
 	b.mu.Lock()
+	// A client's transaction does not continue a burst, so that the platform reports a removal.
+	if b.stopBurstTimer() && always {
+		_ = b.endNativeTransaction(pcsc.LeaveCard)
+	}
 	// An exclusive connection needs no native transaction, and a direct one may have no card to
 	// begin it on.
 	needed := !b.inNativeTransaction && !b.isClosed() && (always || b.mode == pcsc.ShareShared)
@@ -55,12 +69,21 @@ func (b *blockingCard) runInTransaction(ctx context.Context, always bool, do fun
 	var refusal error
 	if needed {
 		var abandoned bool
+		blocked := unlockIfBlocked(unlock)
 		abandoned, refusal = b.abandonable(ctx, func() error { return b.lib.begin(b.handle) }, func(result error) {
 			_ = b.runLocked(result == nil, func() error { return result })
 			leave()
 		})
+		stillLocked := blocked.Stop()
 		if abandoned {
 			return refusal
+		}
+		if !stillLocked {
+			if relocked, err := b.lockDevice(ctx); err == nil {
+				unlock = relocked
+			} else {
+				do = func(error) error { return err }
+			}
 		}
 	}
 	defer leave()
@@ -79,17 +102,19 @@ func (b *blockingCard) lockHandle(ctx context.Context) error {
 }
 
 // runLocked runs do while holding mu, unless the connection is closed. Afterwards it ends the
-// native transaction, unless the client has a transaction open. begun says that a native
-// transaction has just begun.
+// native transaction, unless the client has a transaction or a burst open. begun says that a
+// native transaction has just begun.
 func (b *blockingCard) runLocked(begun bool, do func() error) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.inNativeTransaction = b.inNativeTransaction || begun
+	if begun {
+		b.inNativeTransaction, b.nativeBegan = true, time.Now()
+	}
 	var err error = pcsc.ErrInvalidHandle
 	if !b.isClosed() {
 		err = b.translateResult(do())
 	}
-	if len(b.transaction) == 0 {
+	if len(b.transaction) == 0 && b.burstTimer == nil {
 		_ = b.endNativeTransaction(pcsc.LeaveCard)
 	}
 	return err
@@ -116,7 +141,13 @@ func (b *blockingCard) translateResult(result error) error {
 
 // withCard runs a call that needs the card.
 func (b *blockingCard) withCard(ctx context.Context, do func() error) error {
-	return b.runInTransaction(ctx, false, func(error) error { return do() })
+	return b.runInTransaction(ctx, false, func(error) error {
+		err := do()
+		if err == nil {
+			b.extendBurst()
+		}
+		return err
+	})
 }
 
 // withReader runs a call that is meant for the reader. It fails at once if another client of this
@@ -132,6 +163,8 @@ func (b *blockingCard) withReader(ctx context.Context, do func() error) error {
 // close closes the connection, and applies ifHolding to the card if the connection holds a
 // transaction. The platform's Disconnect may block, so it waits in the queue like other calls.
 func (b *blockingCard) close(ifHolding pcsc.Disposition) error {
+	unlock := b.lockDeviceToDispose(ifHolding)
+	defer unlock()
 	b.mu.Lock()
 	if b.isClosed() {
 		b.mu.Unlock()
@@ -148,6 +181,7 @@ func (b *blockingCard) close(ifHolding pcsc.Disposition) error {
 	_ = b.endNativeTransaction(ifHolding)
 	b.dropTransaction()
 	b.mu.Unlock()
+	unlock()
 
 	b.reader.exclusive.CompareAndSwap(b.card, nil)
 	b.client.forget(b.card)
@@ -155,6 +189,7 @@ func (b *blockingCard) close(ifHolding pcsc.Disposition) error {
 	go func() {
 		defer close(done)
 		<-ticket.Ready()
+		b.endOthersBurst()
 		b.handleLock <- struct{}{}
 		result := b.lib.disconnect(b.handle, pcsc.LeaveCard)
 		ticket.Leave()

@@ -19,6 +19,7 @@ func (b *blockingCard) endNativeTransaction(disposition pcsc.Disposition) error 
 	if !b.inNativeTransaction {
 		return nil
 	}
+	b.stopBurstTimer()
 	if b.inNativeTransaction = false; b.keepAlive != nil {
 		b.keepAlive.Stop()
 		b.keepAlive = nil
@@ -79,6 +80,7 @@ func (b *blockingCard) EndTransaction(_ context.Context, disposition pcsc.Dispos
 	if err := pcscutil.CheckDisposition(disposition); err != nil {
 		return err
 	}
+	defer b.lockDeviceToDispose(disposition)()
 	return b.runLocked(false, func() error {
 		switch {
 		case len(b.transaction) > 0:

@@ -30,11 +30,18 @@ func (c *client) isReleased() bool {
 	}
 }
 
-func (c *client) borrow() (contextHandle, error) {
+func (c *client) borrowFor(call func(contextHandle) error) (contextHandle, error) {
 	if c.isReleased() {
 		return 0, pcsc.ErrInvalidHandle
 	}
-	return c.manager.pool.borrow(c.lib)
+	return c.manager.pool.borrowFor(c.lib, call)
+}
+
+// query makes a call that does not block and is safe to repeat.
+func (c *client) query(call func(contextHandle) error) error {
+	native, err := c.borrowFor(call)
+	c.giveBack(native, err)
+	return err
 }
 
 func (c *client) giveBack(native contextHandle, result error) {
@@ -53,13 +60,17 @@ func isAny(err error, codes ...pcsc.Code) bool {
 func (c *client) list() (names []string, pnpCount uint16, err error) {
 	c.manager.listMu.Lock()
 	defer c.manager.listMu.Unlock()
-	native, err := c.borrow()
-	if err != nil && !c.lib.traits().stoppedWithoutReaders(err) {
-		return nil, 0, err
+	err = c.query(func(native contextHandle) (err error) {
+		names, err = c.lib.listReaders(native)
+		return err
+	})
+	if err != nil {
+		if !errors.Is(err, pcsc.ErrNoReadersAvailable) && !c.lib.traits().stoppedWithoutReaders(err) {
+			return nil, 0, err
+		}
+		names = nil
 	}
-	names, pnpCount, err = c.manager.list(c.lib, native)
-	c.giveBack(native, err)
-	return names, pnpCount, err
+	return names, c.manager.recordListing(names), nil
 }
 
 func (c *client) ListReaders(context.Context) ([]string, error) {

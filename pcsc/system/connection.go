@@ -80,9 +80,12 @@ func (c *card) connect(ctx context.Context) (pcsc.Protocol, error) {
 		return 0, err
 	}
 	defer ticket.Leave()
-	if c.context, err = c.client.borrow(); err != nil {
+	unlock, err := c.lockDevice(ctx)
+	if err != nil {
 		return 0, err
 	}
+	defer unlock()
+	defer unlockIfBlocked(unlock).Stop()
 	undo := func(result error) {
 		if result == nil {
 			_ = c.lib.disconnect(c.handle, pcsc.LeaveCard)
@@ -91,10 +94,13 @@ func (c *card) connect(ctx context.Context) (pcsc.Protocol, error) {
 	}
 	var protocol pcsc.Protocol
 	abandoned, err := c.abandonable(ctx, func() (err error) {
-		c.handle, protocol, err = c.lib.connect(c.context, c.name, c.mode, c.preferred)
-		if errors.Is(err, pcsc.ErrSecurityViolation) {
-			return c.lib.traits().explain(err)
-		}
+		c.context, err = c.client.borrowFor(func(native contextHandle) (err error) {
+			c.handle, protocol, err = c.lib.connect(native, c.name, c.mode, c.preferred)
+			if errors.Is(err, pcsc.ErrSecurityViolation) {
+				return c.lib.traits().explain(err)
+			}
+			return err
+		})
 		return err
 	}, undo)
 	if err != nil {

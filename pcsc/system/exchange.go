@@ -25,7 +25,7 @@ func (c *card) Transmit(ctx context.Context, protocol pcsc.Protocol, command []b
 		response, err = c.lib.transmit(c.handle, protocol, command)
 		return err
 	}))
-	return response, err
+	return response, c.lib.traits().driverAdvice.explainTransmit(command, err)
 }
 
 func (c *card) Status(ctx context.Context) (status pcsc.Status, err error) {
@@ -48,7 +48,7 @@ func (c *card) Control(ctx context.Context, code uint32, data []byte) (answer []
 		answer, err = c.lib.control(c.handle, code, data)
 		return err
 	})
-	return answer, err
+	return answer, c.lib.traits().driverAdvice.explainControl(code, err)
 }
 
 func (c *card) GetAttribute(ctx context.Context, tag uint32) (value []byte, err error) {

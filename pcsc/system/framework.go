@@ -11,7 +11,7 @@ func newFramework() *binding[uint32, uint32] {
 	const restart = "plug the reader in again, and if that does not help restart the Mac; macOS starts the service by itself"
 	return &binding[uint32, uint32]{dialect: &dialect{
 		behaviour: traits{
-			blocks: true, ownWaits: true, noEvents: true,
+			blocks: true, ownWaits: true, noEvents: true, driverAdvice: macOSAdvice,
 			remedies: map[pcsc.Code]string{
 				pcsc.ErrNoService:      restart + ", but not for a program in a sandbox without com.apple.security.smartcard",
 				pcsc.ErrServiceStopped: restart,

@@ -49,10 +49,14 @@ type traits struct {
 	ownWaits bool
 	// noEvents means that there is no pseudo-reader, and no count of insertions and removals.
 	noEvents bool
+	// costlyCalls means that each call may cross a network, as it does over Remote Desktop.
+	costlyCalls bool
 	// onDemand, if set, reports whether the service runs only while there is a reader.
 	onDemand func() bool
 	// remedies holds advice for the errors that the user can fix.
 	remedies map[pcsc.Code]string
+	// driverAdvice names the settings of the system's CCID driver that make calls fail.
+	driverAdvice driverAdvice
 }
 
 func (t *traits) explain(err error) error {

@@ -8,7 +8,6 @@ package system
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"sync"
 
@@ -16,8 +15,9 @@ import (
 	"cardbridge/pcsc"
 )
 
-// Manager is a [pcsc.ResourceManager]. It holds nothing open by itself, so the
-// system's service may stop and start at any time.
+// Manager is a [pcsc.ResourceManager]. The system's service may stop and start at any time. That
+// ends the connections and the native waits that are under way, but a context works again as soon as the
+// service is back.
 type Manager struct {
 	load   func() (library, error)
 	pool   pool
@@ -71,18 +71,17 @@ func (m *Manager) EstablishContext(context.Context) (pcsc.Context, error) {
 	return &client{manager: m, lib: lib, released: make(chan struct{}), cards: map[*card]struct{}{}}, nil
 }
 
-// list returns the readers' native names and the pseudo-reader's event count. We keep that count
-// ourselves, because some platforms have none and the others disagree on what it counts. If native
-// is zero, the list is empty. The caller must hold listMu.
-func (m *Manager) list(lib library, native contextHandle) (names []string, pnpCount uint16, err error) {
-	if native != 0 {
-		names, err = lib.listReaders(native)
-	}
-	if err != nil && !errors.Is(err, pcsc.ErrNoReadersAvailable) && !lib.traits().stoppedWithoutReaders(err) {
-		return nil, 0, err
-	}
+// recordListing returns the pseudo-reader's event count. We keep that count ourselves, because some
+// platforms have none and the others disagree on what it counts. The caller must hold listMu.
+func (m *Manager) recordListing(names []string) (pnpCount uint16) {
 	if m.pnpCount == 0 || !slices.Equal(names, m.listed) {
 		m.listed, m.pnpCount = names, pcscutil.NextPnPCount(m.pnpCount)
 	}
-	return names, m.pnpCount, nil
+	return m.pnpCount
+}
+
+func (m *Manager) lastListing() []string {
+	m.listMu.Lock()
+	defer m.listMu.Unlock()
+	return m.listed
 }

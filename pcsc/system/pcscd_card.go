@@ -43,7 +43,7 @@ func (c *pcscdCard) withCard(ctx context.Context, do func() error) error {
 	}
 	defer ticket.Leave()
 	for {
-		if err := c.call(do); !errors.Is(err, pcsc.ErrSharingViolation) {
+		if err := c.withReader(ctx, do); !errors.Is(err, pcsc.ErrSharingViolation) {
 			return err
 		}
 		select {
@@ -56,7 +56,14 @@ func (c *pcscdCard) withCard(ctx context.Context, do func() error) error {
 	}
 }
 
-func (c *pcscdCard) withReader(_ context.Context, do func() error) error { return c.call(do) }
+func (c *pcscdCard) withReader(ctx context.Context, do func() error) error {
+	unlock, err := c.lockDevice(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	return c.call(do)
+}
 
 func (c *pcscdCard) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (protocol pcsc.Protocol, err error) {
 	if err := pcscutil.CheckReconnect(mode, preferred, initialization); err != nil {
@@ -146,6 +153,7 @@ func (c *pcscdCard) EndTransaction(_ context.Context, disposition pcsc.Dispositi
 	if err := pcscutil.CheckDisposition(disposition); err != nil {
 		return err
 	}
+	defer c.lockDeviceToDispose(disposition)()
 	return c.call(func() error {
 		if len(c.transaction) == 0 {
 			return c.whyNotHolding()
@@ -206,6 +214,7 @@ func (c *pcscdCard) checkTransaction() {
 
 // close applies ifHolding to the card if the connection holds a transaction.
 func (c *pcscdCard) close(ifHolding pcsc.Disposition) error {
+	defer c.lockDeviceToDispose(ifHolding)()
 	c.mu.Lock()
 	if c.isClosed() {
 		c.mu.Unlock()

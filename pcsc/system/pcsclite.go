@@ -8,7 +8,7 @@ import (
 // newPCSCLite is Linux's libpcsclite, where a DWORD and a handle are C's long.
 func newPCSCLite() *binding[uint, uintptr] {
 	return &binding[uint, uintptr]{dialect: &dialect{
-		behaviour: traits{remedies: map[pcsc.Code]string{
+		behaviour: traits{driverAdvice: linuxAdvice, remedies: map[pcsc.Code]string{
 			pcsc.ErrNoService:         "start pcscd (sudo systemctl start pcscd.socket), after installing it if need be (on Debian: sudo apt install pcscd)",
 			pcsc.ErrServiceStopped:    "pcscd and libpcsclite are of different versions; restart pcscd (sudo systemctl restart pcscd)",
 			pcsc.ErrSecurityViolation: "polkit lets only users at the machine's own screen use pcscd; ask an administrator to allow you org.debian.pcsc-lite.access_pcsc and access_card",

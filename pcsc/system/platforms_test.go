@@ -135,6 +135,39 @@ func TestTheServiceStopsWithTheLastReader(t *testing.T) {
 	})
 }
 
+func TestAContextWorksAtOnceAfterTheServiceRestarts(t *testing.T) {
+	onBothSystems(t, func(t *testing.T, system standin.System) {
+		inBubble(t, system, func(m *machine) {
+			m.insert()
+			c := m.context(m.manager)
+			restart := func() {
+				_, err := c.ListReaders(m.Context())
+				require.NoError(m, err)
+				m.Stop()
+				m.Start()
+			}
+			restart()
+			names, err := c.ListReaders(m.Context())
+			require.NoError(m, err)
+			assert.Equal(m, []string{readerName}, names)
+			restart()
+			card, _, err := c.Connect(m.Context(), readerName, pcsc.ShareShared, pcsc.ProtocolT1)
+			require.NoError(m, err)
+			assert.Equal(m, ok, m.send(card, logIn))
+
+			// What was under way does not survive, even though the service is back.
+			restart()
+			pending := m.wait(c, []pcsc.ReaderState{{Reader: readerName, Current: pcsc.StatePresent}})
+			time.Sleep(pollInterval / 2) // Between two polls, macOS has no native wait to end.
+			m.Stop()
+			m.Start()
+			assert.ErrorIs(m, <-pending, pcsc.ErrServiceStopped)
+			_, err = card.Transmit(m.Context(), pcsc.ProtocolT1, logIn)
+			assert.True(m, isAny(err, pcsc.ErrServiceStopped, pcsc.ErrReaderUnavailable), err)
+		})
+	})
+}
+
 func TestAServiceThatCannotStartNamesItsSystemsRemedy(t *testing.T) {
 	for system, remedy := range map[standin.System]string{standin.Windows: "Set-Service SCardSvr", standin.MacOS: "restart the Mac"} {
 		m := newMachine(t, system)

@@ -17,18 +17,20 @@ const holderCheckInterval = 200 * time.Millisecond
 // reader queues this manager's clients for one reader. The platform's queue is neither fair nor
 // cancellable, so only the client at the head of our queue waits in it.
 type reader struct {
-	name      string
-	queue     fairqueue.Queue
-	holder    atomic.Pointer[card] // the connection that holds the transaction
-	exclusive atomic.Pointer[card]
-	users     int // guarded by Manager.mu
+	name       string
+	queue      fairqueue.Queue
+	holder     atomic.Pointer[card] // the connection that holds the transaction
+	exclusive  atomic.Pointer[card]
+	burst      atomic.Pointer[blockingCard] // the connection whose burst may still be open
+	deviceLock chan struct{}                // nil unless the reader is one of a Prox's two
+	users      int                          // guarded by Manager.mu
 }
 
 func (m *Manager) useReader(name string) *reader {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.readers[name] == nil {
-		m.readers[name] = &reader{name: name}
+		m.readers[name] = &reader{name: name, deviceLock: m.deviceLockFor(name)}
 	}
 	m.readers[name].users++
 	return m.readers[name]
@@ -61,6 +63,7 @@ func (c *card) AwaitTurn(ctx context.Context) (*fairqueue.Ticket, error) {
 		ticket.Leave()
 		return nil, err
 	}
+	c.endOthersBurst()
 	return ticket, nil
 }
 

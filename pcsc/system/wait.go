@@ -31,6 +31,12 @@ func (c *client) GetStatusChange(ctx context.Context, states []pcsc.ReaderState,
 	if err := w.prepare(states); err != nil || len(w.native) == 0 {
 		return err
 	}
+	// Even without the pseudo-reader, a listing must precede a wait that blocks. See run.
+	if len(w.pnp) > 0 || timeout != 0 {
+		if _, w.atStart, err = c.list(); err != nil {
+			return err
+		}
+	}
 	if w.pnpChanged(w.atStart) {
 		timeout = 0
 	}
@@ -91,10 +97,7 @@ func (w *statusWait) prepare(states []pcsc.ReaderState) (err error) {
 		}
 		w.native, w.targets = append(w.native, native), append(w.targets, state)
 	}
-	if len(w.pnp) > 0 {
-		_, w.atStart, err = w.client.list()
-	}
-	return err
+	return nil
 }
 
 func (w *statusWait) pnpChanged(now uint16) bool {
@@ -105,23 +108,33 @@ func (w *statusWait) pnpChanged(now uint16) bool {
 
 // run makes the native call. Even when it is cancelled, it returns only after the library has, so
 // that no thread is left waiting.
+//
+// A wait that blocks is never repeated on a new context, because the caller must hear that the
+// service stopped meanwhile. The caller therefore makes a query first, which replaces stale spares.
 func (w *statusWait) run(ctx context.Context, timeout time.Duration) (err error) {
 	c := w.client
-	native, err := c.borrow()
+	if timeout == 0 {
+		return c.query(func(native contextHandle) error { return c.lib.getStatusChange(native, w.native, 0) })
+	}
+	native, err := c.manager.pool.borrow(c.lib)
 	if err != nil {
 		return err
 	}
-	defer func() { c.giveBack(native, err) }()
+	var reason error
+	defer func() {
+		if reason != nil && c.lib.traits().costlyCalls {
+			// Windows does not document whether a cancel that finds no wait ends the next one.
+			c.lib.release(native)
+		} else {
+			c.giveBack(native, err)
+		}
+	}()
 	done := make(chan error, 1)
 	go func() { done <- c.lib.getStatusChange(native, w.native, timeout) }()
-	if timeout == 0 {
-		return <-done
-	}
 	var relist <-chan time.Time
 	if len(w.pnp) > 0 {
 		relist = time.After(relistDelay)
 	}
-	var reason error
 	for reason == nil {
 		select {
 		case err := <-done:

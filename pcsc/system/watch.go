@@ -20,15 +20,17 @@ const (
 
 // watch is one GetStatusChange call on Windows or macOS. It queries the readers, and applies
 // pcscd's rules to decide what has changed. The platform's own wait is used only to learn when to
-// query again, and is passed exactly the states that the platform last reported.
+// query again, and is passed exactly the states that the platform last reported. Where calls are
+// costly, it skips each listing and query whose result it already has.
 type watch struct {
 	*client
 	wanted []*pcsc.ReaderState // the caller's entries, without the ignored ones
 
-	names   []string           // the names of all readers
-	seen    []pcsc.ReaderState // the platform's states of the wanted readers that exist
-	counted []pcsc.ReaderState // the same, with event counts on any platform
-	atStart []uint16           // the event count of each wanted entry when the call began
+	names    []string           // the names of all readers
+	pnpCount uint16             // the pseudo-reader's event count at that listing
+	seen     []pcsc.ReaderState // the platform's states of the wanted readers that exist
+	counted  []pcsc.ReaderState // the same, with event counts on any platform
+	atStart  []uint16           // the event count of each wanted entry when the call began
 
 	pnp      pcsc.State // the state of the platform's pseudo-reader
 	pnpNames []string   // the readers that were listed when pnp was set
@@ -65,8 +67,15 @@ func (w *watch) run(ctx context.Context, timeout time.Duration) error {
 				return pcsc.ErrTimeout
 			}
 		}
-		if err := w.await(ctx, left); err != nil {
+		switch known, err := w.await(ctx, left); {
+		case err != nil:
 			return err
+		case known:
+			if changed, err := w.compare(); changed || err != nil {
+				return err
+			} else if timeout >= 0 && time.Since(start) >= timeout {
+				return pcsc.ErrTimeout
+			}
 		}
 		if round > 0 {
 			if err := w.pause(ctx, minimumRound-time.Since(began)); err != nil {
@@ -78,10 +87,12 @@ func (w *watch) run(ctx context.Context, timeout time.Duration) error {
 
 // refresh fills in the caller's states and reports whether any has changed.
 func (w *watch) refresh() (changed bool, err error) {
-	var pnpCount uint16
+	if w.atStart == nil && w.queryWithoutListing() {
+		return w.compare()
+	}
 	// Retry if a reader is unplugged between the listing and the query.
 	for range 3 {
-		if w.names, pnpCount, err = w.list(); err != nil {
+		if w.names, w.pnpCount, err = w.list(); err != nil {
 			return false, err
 		}
 		if err = w.queryStates(); !errors.Is(err, pcsc.ErrUnknownReader) && !w.lib.traits().stoppedWithoutReaders(err) {
@@ -91,6 +102,30 @@ func (w *watch) refresh() (changed bool, err error) {
 	if err != nil {
 		return false, err
 	}
+	return w.compare()
+}
+
+// queryWithoutListing queries the wanted readers under their names in the last listing. It reports
+// whether all of them were there, and still are. The pseudo-reader never is.
+func (w *watch) queryWithoutListing() bool {
+	if !w.lib.traits().costlyCalls {
+		return false
+	}
+	w.names = w.manager.lastListing()
+	for _, state := range w.wanted {
+		if !slices.ContainsFunc(w.names, func(name string) bool { return escape.UTF8(name) == state.Reader }) {
+			return false
+		}
+	}
+	return w.queryStates() == nil && !slices.ContainsFunc(w.seen, mayBeUnplugged)
+}
+
+func mayBeUnplugged(state pcsc.ReaderState) bool {
+	return state.Event.Has(pcsc.StateUnknown | pcsc.StateUnavailable | pcsc.StateIgnore)
+}
+
+// compare fills in the caller's states from the platform's, and reports whether any has changed.
+func (w *watch) compare() (changed bool, err error) {
 	first := w.atStart == nil
 	for i, state := range w.wanted {
 		actual := pcsc.ReaderState{Event: pcsc.StateUnknown | pcsc.StateUnavailable}
@@ -98,7 +133,7 @@ func (w *watch) refresh() (changed bool, err error) {
 		isPnP := pcscutil.IsPnP(state.Reader)
 		switch {
 		case isPnP:
-			actual.Event = pcsc.StateUnaware.WithCount(pnpCount)
+			actual.Event = pcsc.StateUnaware.WithCount(w.pnpCount)
 		case at >= 0 && !w.counted[at].Event.Has(pcsc.StateUnknown):
 			actual = w.counted[at]
 		case first:
@@ -112,7 +147,7 @@ func (w *watch) refresh() (changed bool, err error) {
 			event &^= pcsc.StateInUse // Windows sets both
 		}
 		if isPnP {
-			event = pcscutil.PnPEvent(state.Current, w.atStart[i], pnpCount)
+			event = pcscutil.PnPEvent(state.Current, w.atStart[i], w.pnpCount)
 		} else if pcscutil.Differs(state.Current, event) || event.Count() != w.atStart[i] {
 			event |= pcsc.StateChanged
 		}
@@ -141,7 +176,7 @@ func (w *watch) queryStates() error {
 		events.queryMu.Lock()
 		defer events.queryMu.Unlock()
 	}
-	if err := w.nativeWait(context.Background(), w.seen, 0); err != nil {
+	if err := w.nativeWait(context.Background(), w.seen, 0); err != nil && !errors.Is(err, pcsc.ErrTimeout) {
 		return err
 	}
 	for _, state := range w.seen {
@@ -154,8 +189,9 @@ func (w *watch) queryStates() error {
 	return nil
 }
 
-// await returns when something may have changed since the last query.
-func (w *watch) await(ctx context.Context, limit time.Duration) error {
+// await returns when something may have changed since the last query. known says that the wait
+// has itself brought the readers' present states, and that no reader has come or gone.
+func (w *watch) await(ctx context.Context, limit time.Duration) (known bool, err error) {
 	traits, poll := w.lib.traits(), pollInterval
 	if limit >= 0 {
 		poll = min(poll, limit)
@@ -166,7 +202,7 @@ func (w *watch) await(ctx context.Context, limit time.Duration) error {
 	}
 	if traits.noEvents {
 		if len(native) == 0 {
-			return w.pause(ctx, poll)
+			return false, w.pause(ctx, poll)
 		}
 		limit = poll
 	} else {
@@ -178,32 +214,49 @@ func (w *watch) await(ctx context.Context, limit time.Duration) error {
 		native = append(native, pcsc.ReaderState{Reader: pcsc.PnPNotification, Current: w.pnp})
 	}
 	switch err := w.nativeWait(ctx, native, limit); {
+	case errors.Is(err, pcsc.ErrTimeout):
+		if !traits.noEvents {
+			return true, nil
+		}
 	case traits.stoppedWithoutReaders(err) && len(w.names) == 0:
-		return w.pause(ctx, poll)
+		return false, w.pause(ctx, poll)
 	case traits.stoppedWithoutReaders(err):
-		return pcsc.ErrServiceStopped // Windows has several codes for this, so report just one.
+		return false, pcsc.ErrServiceStopped // Windows has several codes for this, so report just one.
 	case errors.Is(err, pcsc.ErrUnknownReader):
-		return nil // The next listing will show that the reader is gone.
+		return false, nil // The next listing will show that the reader is gone.
 	case err != nil:
-		return err
+		return false, err
 	}
 	if traits.noEvents {
 		for i, state := range native {
 			w.manager.events.observeLate(state, w.counted[i].Event.Count())
 		}
-	} else if event := native[len(native)-1].Event; event.Has(pcsc.StateChanged) {
-		w.pnp = pcsc.StateUnaware.WithCount(event.Count())
+		return false, nil
 	}
-	return nil
+	return w.adoptStates(native[:len(native)-1], native[len(native)-1].Event), nil
 }
 
-// nativeWait calls the platform's GetStatusChange, and does not treat a timeout as an error.
+// adoptStates takes over the states that ended a wait on Windows. It reports false if the readers must be
+// listed again instead.
+func (w *watch) adoptStates(readers []pcsc.ReaderState, pnp pcsc.State) bool {
+	if pnp.Has(pcsc.StateChanged) {
+		w.pnp = pcsc.StateUnaware.WithCount(pnp.Count())
+		return false
+	}
+	if slices.ContainsFunc(readers, mayBeUnplugged) {
+		return false
+	}
+	for i, state := range readers {
+		if state.Event.Has(pcsc.StateChanged) {
+			w.counted[i].Event, w.counted[i].ATR = state.Event, state.ATR
+		}
+	}
+	return true
+}
+
 func (w *watch) nativeWait(ctx context.Context, native []pcsc.ReaderState, timeout time.Duration) error {
 	wait := statusWait{client: w.client, native: native}
-	if err := wait.run(ctx, timeout); !errors.Is(err, pcsc.ErrTimeout) {
-		return err
-	}
-	return nil
+	return wait.run(ctx, timeout)
 }
 
 func (w *watch) pause(ctx context.Context, duration time.Duration) error {

@@ -12,7 +12,7 @@ func newWinSCard(enabled func() bool) *binding[uint32, uintptr] {
 	const enable = "enable the Smart Card service (in PowerShell, as administrator: Set-Service SCardSvr -StartupType Manual; Start-Service SCardSvr)"
 	return &binding[uint32, uintptr]{dialect: &dialect{
 		behaviour: traits{
-			blocks: true, resetsIdle: true, ownWaits: true, onDemand: enabled,
+			blocks: true, resetsIdle: true, ownWaits: true, costlyCalls: true, onDemand: enabled, driverAdvice: windowsAdvice,
 			remedies: map[pcsc.Code]string{
 				pcsc.ErrNoService: enable, pcsc.ErrServiceStopped: enable,
 				pcsc.ErrSecurityViolation: "run cardbridge in your own desktop session, and over Remote Desktop share smart cards with it",
