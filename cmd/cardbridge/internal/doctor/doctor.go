@@ -21,6 +21,8 @@ type Config struct {
 	Release string
 	// System is a value of runtime.GOOS.
 	System string
+	// Root is the folder in which the system's own files are found. It is "/" if empty.
+	Root string
 	// Home is the state folder.
 	Home       string
 	PolicyFile string

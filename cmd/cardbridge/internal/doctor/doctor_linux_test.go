@@ -15,6 +15,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"howett.net/plist"
 
 	"cardbridge/cmd/cardbridge/internal/simreaders"
 	"cardbridge/internal/sys/usbscan"
@@ -138,6 +139,41 @@ func TestEachFaultIsNamedWithItsFix(t *testing.T) {
 			assert.Regexp(t, want, text)
 			assert.Len(t, failures, strings.Count(want, "failure"), text)
 		})
+	}
+}
+
+func TestTheCCIDDriverOfMacOSIsNamed(t *testing.T) {
+	const apples = `warning driver .*Apple's own.*PIN pad.* sudo defaults write /Library/Preferences/com.apple.security.smartcard useIFDCCID -bool yes\n`
+	const libccid = `ok driver macOS uses libccid`
+	encode := func(key string, value any, format int) string {
+		data, err := plist.Marshal(map[string]any{key: value}, format)
+		require.NoError(t, err)
+		return string(data)
+	}
+	setting := func(value any) string { return encode("useIFDCCID", value, plist.BinaryFormat) }
+	for _, row := range []struct{ version, settings, want string }{
+		{"13.6.9", "", ""},
+		{"14.0", "", apples},
+		{"15.1", encode("UserPairing", false, plist.BinaryFormat), apples},
+		{"26.0", setting(false), apples},
+		{"14.3", setting(true), libccid},
+		{"14.3", setting(1), libccid},
+		{"14.3", setting("YES"), libccid},
+		{"14.3", setting(true)[:20], `warning driver Cannot tell`},
+	} {
+		w := newFixture(t)
+		w.System, w.Root = "darwin", t.TempDir()
+		w.write(w.Root+"/System/Library/CoreServices/SystemVersion.plist", encode("ProductVersion", row.version, plist.XMLFormat))
+		if row.settings != "" {
+			w.write(w.Root+"/Library/Preferences/com.apple.security.smartcard.plist", row.settings)
+		}
+		failures, text := w.run()
+		assert.Empty(t, failures)
+		if row.want == "" {
+			assert.NotContains(t, text, "driver")
+		} else {
+			assert.Regexp(t, row.want, text)
+		}
 	}
 }
 

@@ -45,6 +45,9 @@ func (d *diagnosis) checkReaders(ctx context.Context) {
 		d.checkUSB(plugged, absent)
 	}
 	d.listReaders(states, err != nil)
+	if d.System == "darwin" && len(states) > 0 {
+		d.checkMacOSDriver()
+	}
 }
 
 // wasDenied reports whether err means that pcscd refused this user. pcscd refuses a client by
