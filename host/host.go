@@ -6,6 +6,7 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"cardbridge/host/identity"
 	"cardbridge/host/internal/fido"
@@ -59,6 +60,8 @@ type Host struct {
 	config Config
 	quotas quotas
 	tags   *nfc.Service
+	// systemBackend takes the place of config.SystemBackend, which can change.
+	systemBackend atomic.Bool
 
 	mu          sync.Mutex
 	cardWatches map[string]*cardWatch   // by reader
@@ -69,7 +72,18 @@ type Host struct {
 func New(config Config) *Host {
 	config.Log = ratelimit.Log(config.Log) // any site can cause log lines
 	config.Backend = activity.Watched(config.Backend)
-	return &Host{config: config, tags: nfc.New(config.Backend), filters: map[string]*fido.Filter{}, quotas: quotas{limits: limitsFor(config), sites: map[permissions.Origin]*usage{}}, cardWatches: map[string]*cardWatch{}}
+	h := &Host{config: config, tags: nfc.New(config.Backend), filters: map[string]*fido.Filter{}, quotas: quotas{sites: map[permissions.Origin]*usage{}}, cardWatches: map[string]*cardWatch{}}
+	h.SetSystemBackend(config.SystemBackend)
+	return h
+}
+
+// SetSystemBackend changes [Config.SystemBackend] for new connections and waits. Call it before a
+// backend starts to lead to the system's PC/SC, or once it has stopped doing so.
+func (h *Host) SetSystemBackend(system bool) {
+	h.systemBackend.Store(system)
+	h.quotas.mu.Lock()
+	defer h.quotas.mu.Unlock()
+	h.quotas.limits = limitsFor(system)
 }
 
 // Serve serves one page until it leaves or ctx ends. It returns after everything that the page

@@ -13,7 +13,7 @@ import (
 func (p *page) asSite(reader string, pass *permissions.Pass) *cardstate.Site {
 	return &cardstate.Site{
 		Origin: string(p.origin), Private: p.visit.Private(),
-		OthersUnseen: p.host.config.SystemBackend, KeepsState: pass.KeepsCardState,
+		OthersUnseen: p.host.systemBackend.Load(), KeepsState: pass.KeepsCardState,
 		Filter:   fidoRefusal{p.host.fidoFilter(reader), pass},
 		OnRevoke: pass.OnRevoke, Backend: p.host.config.Backend,
 	}

@@ -40,7 +40,7 @@ type limit struct {
 	what, remedy string
 }
 
-func limitsFor(config Config) [resources]limit {
+func limitsFor(systemBackend bool) [resources]limit {
 	limits := [resources]limit{
 		pages:        {64, 256, "pages that use smart cards", "close some"},
 		contexts:     {4096, 16384, "contexts", "use one again"},
@@ -49,7 +49,7 @@ func limitsFor(config Config) [resources]limit {
 		requestBytes: {8 << 20, 32 << 20, "bytes of unanswered requests", "wait for the answers"},
 		tagRequests:  {256, 1024, "scans and writes of tags", "abort some"},
 	}
-	if config.SystemBackend {
+	if systemBackend {
 		// Each of these takes a thread, and one of the 200 contexts that pcscd allows for the
 		// whole machine.
 		limits[connections].site, limits[connections].all = 24, 64
@@ -65,9 +65,8 @@ type usage [resources]int
 // the same reason, all unapproved subdomains and ports of one site (see
 // [permissions.Origin.Site]) share one quota.
 type quotas struct {
-	limits [resources]limit
-
-	mu                   sync.Mutex                    // no other lock is taken while this is held
+	mu                   sync.Mutex // no other lock is taken while this is held
+	limits               [resources]limit
 	sites                map[permissions.Origin]*usage // by origin, or by unapprovedKey
 	admitted, unapproved usage
 }

@@ -6,10 +6,13 @@ import (
 	"fmt"
 	"io/fs"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"cardbridge/internal/sys/usbscan"
 )
+
+var errHeld = errors.New("another program holds it, such as pcscd, GnuPG or another cardbridge; use --backend system with pcscd, or stop that program (for GnuPG: gpgconf --kill scdaemon)")
 
 // attachment is one plugged-in device. Its device node identifies it, because the kernel does not
 // reuse a node soon.
@@ -19,6 +22,10 @@ type attachment struct {
 	node    string
 	stop    context.CancelFunc
 	retry   chan struct{}
+	// held says that the last attempt got no interface, because another program had claimed it.
+	held atomic.Bool
+	// problem points to the error of the last attempt that was worth reporting, or to nil.
+	problem atomic.Pointer[error]
 
 	mu      sync.Mutex
 	claimed bool            // at least one of its interfaces is ours
@@ -71,6 +78,7 @@ func (a *attachment) beginAttempt() (finished func(claimed bool)) {
 func (a *attachment) repeat(life context.Context, grace time.Duration) {
 	var reported string
 	reportOnce := func(err error) {
+		a.problem.Store(&err)
 		if err != nil && err.Error() != reported && life.Err() == nil {
 			reported = err.Error()
 			a.watcher.report(err)
@@ -85,9 +93,14 @@ func (a *attachment) repeat(life context.Context, grace time.Duration) {
 			return
 		}
 		finished := a.beginAttempt()
+		a.held.Store(false)
 		if d, err := open(a.node, a.Descriptors); err == nil {
 			wait, err := a.watcher.driver.Attach(life, d)
 			reportOnce(err)
+			if errors.Is(err, errHeld) && !d.claimed.Load() {
+				a.held.Store(true)
+				a.watcher.foundHeld.Raise()
+			}
 			finished(d.claimed.Load())
 			wait()
 			d.close()

@@ -206,5 +206,5 @@ func (d *device) Claim(number uint8) error {
 	if name := unix.ByteSliceToString(holder.name[:]); name != "" && name != "usbfs" {
 		return fmt.Errorf("the kernel's %s driver holds it; free it with: sudo modprobe -r %[1]s, and for good with the line \"blacklist %[1]s\" in a file under /etc/modprobe.d", name)
 	}
-	return errors.New("another program holds it, such as pcscd, GnuPG or another cardbridge; use --backend system with pcscd, or stop that program and plug the reader in again")
+	return errHeld
 }

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"cardbridge/ccid"
+	"cardbridge/internal/notify"
 	"cardbridge/internal/sys/usbscan"
 )
 
@@ -27,6 +28,8 @@ const (
 	// udevGracePeriod is how long udev gets to set a new device's permissions before a failure to
 	// open it is reported.
 	udevGracePeriod = time.Second
+	// heldInterval is the time between two looks at a reader that another program holds.
+	heldInterval = 500 * time.Millisecond
 )
 
 // watcher keeps one attachment for each reader that is plugged in.
@@ -37,6 +40,8 @@ type watcher struct {
 	life    context.Context
 	stop    context.CancelFunc
 	running sync.WaitGroup
+	// foundHeld is raised when an attempt finds that another program holds a reader.
+	foundHeld notify.Signal
 
 	mu       sync.Mutex
 	attached map[string]*attachment // by node
@@ -71,6 +76,47 @@ func (w *watcher) Retry() {
 	}
 	w.mu.Unlock()
 	await(tried...)
+}
+
+// retryHeld looks only at sysfs until a reader is free, so that it does not disturb the holder.
+func (w *watcher) retryHeld(ctx context.Context) {
+	for {
+		found := w.foundHeld.Next()
+		var due <-chan time.Time
+		if len(w.held()) > 0 {
+			due = time.After(heldInterval)
+		}
+		select {
+		case <-found:
+		case <-due:
+			for _, a := range w.held() {
+				if a.Driver() != "usbfs" {
+					a.wake()
+				}
+			}
+		case <-ctx.Done():
+			return
+		case <-w.life.Done():
+			return
+		}
+	}
+}
+
+func (w *watcher) held() []*attachment {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return slices.DeleteFunc(slices.Collect(maps.Values(w.attached)), func(a *attachment) bool { return !a.held.Load() })
+}
+
+func (w *watcher) problems() (all []error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, node := range slices.Sorted(maps.Keys(w.attached)) {
+		if problem := w.attached[node].problem.Load(); problem != nil && *problem != nil {
+			all = append(all, *problem)
+		}
+	}
+	return all
 }
 
 // await waits for the attempts to finish, for at most attachTimeout in total.

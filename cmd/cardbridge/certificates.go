@@ -36,7 +36,7 @@ func certificatesCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			readers, err := options.Open(func(problem error) { fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", problem) })
+			readers, err := options.OpenForCommand(func(problem error) { fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", problem) })
 			if err != nil {
 				return err
 			}

@@ -1,12 +1,10 @@
 package main
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"runtime"
 
 	"github.com/spf13/cobra"
@@ -43,7 +41,7 @@ func doctorCommand() *cobra.Command {
 			}
 			result := doctor.Run(cmd.Context(), doctor.Config{
 				Release: version, System: runtime.GOOS, Home: home, PolicyFile: storage.PolicyFile(), Address: defaultListen,
-				Service: system.New(), ServiceSocket: cmp.Or(os.Getenv("PCSCLITE_CSOCK_NAME"), "/run/pcscd/pcscd.comm"),
+				Service: system.New(), ServiceSocket: backend.ServiceSocket(),
 				USB: backend.ScanUSB, Browsers: findings, UserDataDir: browsers.UserDataDir,
 				Authority: authority, Database: database, SystemDatabase: shared,
 			})

@@ -56,6 +56,8 @@ type Config struct {
 	OnSync func()
 	// OpenConsole, if set, returns the address of a console that lasts until ctx ends.
 	OpenConsole func(ctx context.Context) string
+	// ServeCommand, if set, serves a connection that [DialForCommand] has made, until it ends.
+	ServeCommand func(ctx context.Context, conn net.Conn)
 	// Prompter, if set, is the authority's prompter. An extension can then show its pages' prompts itself.
 	Prompter *prompt.Prompter
 	// Monitor, if set, is the monitor that watches the host's backend. The daemon can then say
@@ -225,6 +227,10 @@ func (d *Daemon) handle(ctx context.Context, conn net.Conn) {
 		_ = writeJSON(conn, failed("VERSION_MISMATCH", "the extension is newer than the cardbridge program that is running; update and restart the program"))
 	case o.Kind == kindConsole && d.config.OpenConsole != nil:
 		d.serveConsole(ctx, conn)
+	case o.Kind == kindCommand && d.config.ServeCommand != nil:
+		if writeJSON(conn, report{}) == nil {
+			d.config.ServeCommand(ctx, conn)
+		}
 	case o.Kind == kindPrompt && d.config.Prompter != nil:
 		d.servePromptWindow(ctx, o.Token, conn, in)
 	case o.Kind == kindWatch || o.Kind == kindPrivateWatch:

@@ -53,6 +53,8 @@ const (
 	// kindConsole reports the address of a console, which stays open until the connection
 	// closes.
 	kindConsole = "console"
+	// kindCommand is answered with an empty report, and then belongs to Config.ServeCommand.
+	kindCommand = "command"
 	// kindPrompt is followed by the messages of package prompt.
 	kindPrompt = "prompt"
 	// kindWatch is answered with a watchReport now and at each change, until either side closes

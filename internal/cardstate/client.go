@@ -6,7 +6,7 @@ import (
 	"cardbridge/pcsc"
 )
 
-// Site is a web site that opens a connection. Only sites are kept from other clients' state.
+// Site is a web site that opens a connection. Only sites are kept from all other clients' state.
 type Site struct {
 	Origin string
 	// Private pages count as another site than the ordinary pages of their origin.
@@ -58,17 +58,25 @@ type owner struct {
 type client struct {
 	owner
 	site *Site // nil for every other kind
+	// command marks a native program that must not use a site's state either. See [WithCommand].
+	command bool
 }
 
 type clientKey struct{}
 
 // WithSite makes a connection that is opened with the returned context the site's.
 func WithSite(ctx context.Context, site *Site) context.Context {
-	return context.WithValue(ctx, clientKey{}, client{owner{siteKind, site.Origin, site.Private}, site})
+	return context.WithValue(ctx, clientKey{}, client{owner: owner{siteKind, site.Origin, site.Private}, site: site})
 }
 
 // WithNativeProgram makes a connection that is opened with the returned context a native program's.
 func WithNativeProgram(ctx context.Context) context.Context { return withKind(ctx, programKind) }
+
+// WithCommand is for cardbridge's own commands. They are native programs, except that a card which
+// holds a site's state is reset for them, so that they find it as they would with no daemon.
+func WithCommand(ctx context.Context) context.Context {
+	return context.WithValue(ctx, clientKey{}, client{owner: owner{kind: programKind}, command: true})
+}
 
 // WithTagAccess is for a connection that reads or writes a tag for pages. Nobody chose the card,
 // so it may be one that another client has unlocked. While the card holds another client's

@@ -203,10 +203,22 @@ func (r *reader) needsHandover(c *connection) bool {
 		return r.revokedState() != nil
 	case c.kind == tagKind:
 		return c.isOpening() && r.storage && r.holdsForeignState(c) && !r.hasConnectedSite()
+	case c.command:
+		return r.holdsSitesState()
 	case c.kind != siteKind:
 		return false
 	}
 	return (r.holdsForeignState(c) || r.mayHoldUnseenState(c)) && !c.site.KeepsState()
+}
+
+// holdsSitesState needs mu.
+func (r *reader) holdsSitesState() bool {
+	for o, part := range r.owners {
+		if o.kind == siteKind && part.lastCommand != 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // hasConnectedSite needs mu.

@@ -136,7 +136,7 @@ func (reservedError) Error() string { return "the card is reserved" }
 
 // checkReservation needs the turn.
 func (c *connection) checkReservation() error {
-	if c.site == nil && c.kind != tagKind {
+	if c.site == nil && c.kind != tagKind && !c.command {
 		return nil
 	}
 	t := c.tracker

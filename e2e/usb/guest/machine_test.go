@@ -39,7 +39,8 @@ func eventually(t *testing.T, what string, holds func() bool) {
 type daemon struct {
 	*testing.T
 	pcsc.Context
-	log string
+	log     string
+	process *os.Process
 }
 
 // startProgram returns a daemon that has no client yet.
@@ -50,6 +51,7 @@ func startProgram(t *testing.T, program ...string) *daemon {
 	cmd := exec.Command(program[0], program[1:]...)
 	cmd.Stdout, cmd.Stderr = log, log
 	require.NoError(t, cmd.Start())
+	d.process = cmd.Process
 	t.Cleanup(func() {
 		_ = cmd.Process.Signal(syscall.SIGKILL)
 		_ = cmd.Wait()

@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -60,7 +59,7 @@ func TestIdenticalReadersGetTheSameNamesAtEachClaim(t *testing.T) {
 }
 
 func TestAutoClaimsAReaderOnlyWhileAnAllowedUserNeedsIt(t *testing.T) {
-	const allowed, name, powerOff = "https://allowed.example", "Maker Reader (extended) 00 00", 0x63
+	const name, powerOff = "Maker Reader (extended) 00 00", 0x63
 	device := kinds[4].device()
 	var lastMessage atomic.Int32
 	device.SetFaults(usbsim.Faults{Refuse: func(message []byte) byte {
@@ -79,15 +78,10 @@ func TestAutoClaimsAReaderOnlyWhileAnAllowedUserNeedsIt(t *testing.T) {
 	require.NoError(t, os.WriteFile(prompted+".sh", []byte("#!/bin/sh\n: >"+prompted+"\n"), 0o700))
 	t.Setenv("BROWSER", prompted+".sh")
 	t.Setenv("CARDBRIDGE_HOME", "/tmp/on-demand")
-	d := startProgram(t, "/cardbridge", "serve", "--listen", "127.0.0.1:0", "--allow", allowed, "--pcsc-socket", socketPath)
-	var listening []string
-	eventually(t, "the greeting", func() bool {
-		listening = regexp.MustCompile(`Listening on (\S+)\n`).FindStringSubmatch(d.output())
-		return listening != nil
-	})
+	d, address := serveSite(t, "--pcsc-socket", socketPath)
 
 	// A site without consent stays open throughout. Neither it nor a status report reaches the reader.
-	openPage(t, listening[1], "https://stranger.example").post("establishContext", nil)
+	openPage(t, address, "https://stranger.example").post("establishContext", nil)
 	eventually(t, "the prompt", func() bool { _, err := os.Stat(prompted); return err == nil })
 	other := claimAsAnotherProgram(t, node)
 	diagnosis, _ := withoutService("doctor").Output()
@@ -97,7 +91,7 @@ func TestAutoClaimsAReaderOnlyWhileAnAllowedUserNeedsIt(t *testing.T) {
 	assert.Zero(t, lastMessage.Load())
 
 	// An allowed page does not take the reader from the other program. It gets the reader once that program releases it.
-	p := openPage(t, listening[1], allowed)
+	p := openPage(t, address, allowedSite)
 	assert.Empty(t, p.call("listReaders", members{"context": p.call("establishContext", nil).Context}).Readers)
 	assert.Contains(t, d.output(), "another program holds it")
 	require.NoError(t, other.Close())
@@ -119,7 +113,8 @@ func TestAutoClaimsAReaderOnlyWhileAnAllowedUserNeedsIt(t *testing.T) {
 	assert.EqualValues(t, powerOff, lastMessage.Load())
 	require.NoError(t, claimAsAnotherProgram(t, node).Close())
 
-	// A one-shot command can claim the reader too, and leaves the card without power.
+	// A one-shot command that finds no daemon claims the reader itself, and leaves the card without power.
+	t.Setenv("CARDBRIDGE_HOME", "/tmp/no-daemon")
 	out, err := withoutService("send", "00EE0102").Output()
 	require.NoError(t, err)
 	assert.Equal(t, "01029000\n", string(out))

@@ -12,6 +12,8 @@ import (
 	"github.com/coder/websocket"
 	"github.com/coder/websocket/wsjson"
 	"github.com/stretchr/testify/require"
+
+	"cardbridge/pcsc"
 )
 
 // page speaks the wire protocol, since the guest has no browser.
@@ -27,6 +29,7 @@ type reply struct {
 	Error               struct{ Code, Message string }
 	Context, Connection string
 	Readers             []string
+	States              []struct{ State pcsc.State }
 	Data                []byte
 }
 

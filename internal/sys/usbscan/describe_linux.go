@@ -20,7 +20,7 @@ func Survey(isReader func(descriptors []byte) bool) ([]Plugged, error) {
 	readers := Find(isReader)
 	for _, node := range slices.Sorted(maps.Keys(readers)) {
 		plugged = append(plugged, Plugged{
-			ID: readers[node].ID(), Name: readers[node].name(), Driver: driverOf(readers[node].folder),
+			ID: readers[node].ID(), Name: readers[node].name(), Driver: readers[node].Driver(),
 			Permitted: unix.Access(node, unix.R_OK|unix.W_OK) == nil,
 		})
 	}
@@ -40,10 +40,10 @@ func (f Found) name() string {
 	return maker + " " + product
 }
 
-// driverOf returns the driver that is bound to a device's smart card interface or, if it has
+// Driver returns the driver that is bound to a device's smart card interface or, if it has
 // no such interface, to its vendor-specific one.
-func driverOf(folder string) string {
-	interfaces, _ := filepath.Glob(folder + ":*")
+func (f Found) Driver() string {
+	interfaces, _ := filepath.Glob(f.folder + ":*")
 	byClass := map[string]string{}
 	for _, path := range interfaces {
 		text, _ := os.ReadFile(filepath.Join(path, "bInterfaceClass"))

@@ -10,7 +10,9 @@ import (
 	"slices"
 	"strings"
 
+	"cardbridge/cmd/cardbridge/internal/auto"
 	"cardbridge/cmd/cardbridge/internal/ondemand"
+	"cardbridge/cmd/cardbridge/internal/remote"
 	"cardbridge/cmd/cardbridge/internal/simreaders"
 	"cardbridge/internal/sys/loopback"
 	"cardbridge/pcsc"
@@ -36,11 +38,29 @@ type Options struct {
 // Backend is an open source of readers.
 type Backend struct {
 	pcsc.ResourceManager
-	Manager     *rm.Manager       // nil for the system's PC/SC
+	Manager     *rm.Manager       // nil if the readers can only be another program's
 	Simulated   *simreaders.Set   // nil unless the readers are simulated
-	OnDemand    *ondemand.Readers // nil unless the readers are claimed only while they are used
+	OnDemand    *ondemand.Readers // nil unless the readers can be USB readers that we drive
+	Daemon      *remote.Client    // nil unless the readers are those of a running daemon
 	Description string
+	auto        *auto.Readers // nil unless the backend can change between the system's PC/SC and USB
 	closers     []io.Closer
+}
+
+// UsesSystem reports whether the readers are those of the system's PC/SC at this moment.
+func (b *Backend) UsesSystem() bool {
+	return b.Manager == nil && b.Daemon == nil || b.auto != nil && b.auto.UsesSystem()
+}
+
+// Follow lets the automatic backend change as pcscd comes and goes, until it is closed. On every
+// backend it passes the value of UsesSystem to changed, now and at each change. ownSocket is the
+// path of this program's pcsc-lite socket, if it has one.
+func (b *Backend) Follow(ownSocket string, changed func(system bool)) {
+	if b.auto == nil {
+		changed(b.UsesSystem())
+		return
+	}
+	b.auto.Follow(ownSocket, changed)
 }
 
 // Close releases the readers.
@@ -56,7 +76,11 @@ func (b *Backend) ForStatus() pcsc.ResourceManager {
 	if b.OnDemand == nil {
 		return b.ResourceManager
 	}
-	return b.OnDemand.Status(unclaimedReaderNames)
+	usb := b.OnDemand.Status(unclaimedReaderNames)
+	if b.auto == nil {
+		return usb
+	}
+	return b.auto.WithUSB(usb)
 }
 
 // UseDatabase gives our own resource manager the aliases in database, and returns a

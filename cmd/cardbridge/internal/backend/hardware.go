@@ -1,70 +1,83 @@
 package backend
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"os"
 	"runtime"
 
 	"cardbridge/ccid"
 	"cardbridge/ccid/usbfs"
+	"cardbridge/cmd/cardbridge/internal/auto"
 	"cardbridge/cmd/cardbridge/internal/ondemand"
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/internal/sys/usbscan"
-	"cardbridge/pcsc"
 	"cardbridge/pcsc/system"
 	"cardbridge/rm"
 )
 
-const usbDescription = "USB, with cardbridge's own driver"
+const (
+	systemDescription = "the system's PC/SC"
+	usbDescription    = "USB, with cardbridge's own driver"
+)
 
 func systemBackend() *Backend {
-	return &Backend{ResourceManager: system.New(), Description: "the system's PC/SC"}
+	b := &Backend{ResourceManager: system.New(), Description: systemDescription}
+	if runtime.GOOS == "linux" {
+		b.ResourceManager = pcscd()
+	}
+	return b
 }
 
-// openAutomatically prefers the system's PC/SC, and drives USB readers itself only on a Linux
-// machine that has no PC/SC service. A service that refuses us still owns the readers. So does
+func pcscd() auto.Service { return auto.Service{Library: system.New(), Socket: ServiceSocket()} }
+
+// socketVariable leads libpcsclite to another socket than pcscd's.
+const socketVariable = "PCSCLITE_CSOCK_NAME"
+
+// ServiceSocket returns the path at which libpcsclite looks for pcscd.
+func ServiceSocket() string { return cmp.Or(os.Getenv(socketVariable), "/run/pcscd/pcscd.comm") }
+
+// openAutomatically prefers the system's PC/SC, and drives USB readers itself only while a Linux
+// machine has no PC/SC service. A service that refuses us still owns the readers. So does
 // the service of Windows or macOS, even while it is stopped.
 func openAutomatically(warn func(error)) (*Backend, error) {
-	b := systemBackend()
-	if runtime.GOOS != "linux" {
-		return b, nil
-	}
-	c, missing := b.EstablishContext(context.Background())
-	if missing == nil {
-		_ = c.Release()
-	}
-	if !errors.Is(missing, pcsc.ErrNoService) {
-		return b, nil
-	}
 	if _, err := ScanUSB(); errors.Is(err, usbscan.ErrNoUSB) {
-		return b, nil // The system backend's errors tell the user what to install.
+		return systemBackend(), nil // Its errors tell the user what to install.
 	}
-	warn(fmt.Errorf("driving USB readers directly, which leaves other programs without them while they are in use; to share them: %w", missing))
-	return openUSBOnDemand(warn)
+	return withOwnManager(func(manager *rm.Manager, b *Backend) error {
+		b.OnDemand = usbReaders(manager, warn)
+		b.auto = auto.New(auto.Config{Service: pcscd(), USB: b.OnDemand, Warn: warn})
+		b.ResourceManager, b.closers = b.auto, append(b.closers, b.OnDemand, b.auto)
+		if b.Description = systemDescription; !b.UsesSystem() {
+			b.Description = usbDescription + ", claimed only while in use"
+		}
+		return nil
+	})
 }
 
 // openUSB claims the readers for the whole run.
 func openUSB(warn func(error)) (*Backend, error) {
 	return withOwnManager(func(manager *rm.Manager, b *Backend) error {
-		watcher, err := usbfs.Start(usbDriver(manager), warn)
-		if err == nil {
-			b.Description, b.closers = usbDescription, append(b.closers, watcher)
-		}
-		return err
+		b.OnDemand = usbReaders(manager, warn)
+		b.ResourceManager, b.Description, b.closers = b.OnDemand, usbDescription, append(b.closers, b.OnDemand)
+		return b.OnDemand.Keep()
 	})
 }
 
-// openUSBOnDemand claims the readers only while somebody has a context.
-func openUSBOnDemand(warn func(error)) (*Backend, error) {
-	return withOwnManager(func(manager *rm.Manager, b *Backend) error {
-		driver := usbDriver(manager)
-		b.OnDemand = ondemand.New(manager, func() (ondemand.Claim, error) { return usbfs.Watch(driver, warn) })
-		b.ResourceManager, b.closers = b.OnDemand, append(b.closers, b.OnDemand)
-		b.Description = usbDescription + ", claimed only while in use"
-		return nil
+func usbReaders(manager *rm.Manager, warn func(error)) *ondemand.Readers {
+	driver := usbDriver(manager)
+	return ondemand.New(manager, func() (ondemand.Claim, error) {
+		watcher, err := usbfs.Watch(driver, warn)
+		return usbClaim{watcher}, err
 	})
 }
+
+type usbClaim struct{ usbfs.Watcher }
+
+func (c usbClaim) Problems() []error { return usbfs.Problems(c.Watcher) }
+
+func (c usbClaim) RetryHeld(ctx context.Context) { usbfs.RetryHeld(ctx, c.Watcher) }
 
 func usbDriver(manager *rm.Manager) *ccid.Driver {
 	authority, _, _ := storage.OpenAuthority() // The policy can be read even if there is no home folder.

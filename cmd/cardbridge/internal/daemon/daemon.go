@@ -24,7 +24,6 @@ import (
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
 	"cardbridge/internal/activity"
-	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 	"cardbridge/rm/pcsclite"
@@ -115,9 +114,7 @@ func Open(ctx context.Context, config Config) (*Daemon, error) {
 // Serve runs until ctx ends, or until the listener for pages or for the extension stops. It may
 // return [ErrUpdated].
 func (d *Daemon) Serve(ctx context.Context) (err error) {
-	if d.readers.Manager != nil {
-		defer lowlatency.OneProcessor()()
-	}
+	defer d.followBackend()()
 	web := d.web
 	if d.config.NoWebSocket {
 		web.Host = nil

@@ -2,12 +2,14 @@ package daemon
 
 import (
 	"io/fs"
+	"sync"
 	"time"
 
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host"
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
+	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/js"
 	"cardbridge/permissions"
 )
@@ -43,7 +45,7 @@ func (d *Daemon) openPermissions() error {
 
 // openHost makes the one host that both the WebSocket and the extension lead to.
 func (d *Daemon) openHost() error {
-	config := host.Config{Backend: d.watched, SystemBackend: d.readers.Manager == nil, Authority: d.authority, Log: d.config.Log, Identity: d.newIdentity()}
+	config := host.Config{Backend: d.watched, SystemBackend: d.readers.UsesSystem(), Authority: d.authority, Log: d.config.Log, Identity: d.newIdentity()}
 	config.LockPrompt = promptOpener(d.prompter)
 	if d.config.confirmLock != nil {
 		config.LockPrompt = openPromptFunc(d.config.confirmLock)
@@ -51,6 +53,27 @@ func (d *Daemon) openHost() error {
 	d.web = webConfig(config)
 	d.web.Pages, d.web.Certificate = d.pages, d.config.Certificate
 	return nil
+}
+
+// followBackend keeps the settings that depend on the kind of backend right while that changes.
+func (d *Daemon) followBackend() (restore func()) {
+	var mu sync.Mutex
+	undo, restored := func() {}, false
+	d.readers.Follow(d.config.PCSCSocket, func(system bool) {
+		d.web.Host.SetSystemBackend(system)
+		mu.Lock()
+		defer mu.Unlock()
+		undo()
+		if undo = func() {}; !system && !restored {
+			undo = lowlatency.OneProcessor()
+		}
+	})
+	return func() {
+		mu.Lock()
+		defer mu.Unlock()
+		undo()
+		undo, restored = func() {}, true
+	}
 }
 
 func webConfig(config host.Config) ws.Config {

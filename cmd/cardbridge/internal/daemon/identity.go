@@ -14,7 +14,7 @@ func (d *Daemon) newIdentity() *identity.Service {
 		config.Modules = Modules{Readers: d.readers, Monitor: d.monitor, Named: d.config.Modules, Authority: d.authority, Log: d.config.Log}.Provider()
 	}
 	if onDemand := d.readers.OnDemand; onDemand != nil {
-		config.TakesReaders = func() bool { return !onDemand.Claimed() }
+		config.TakesReaders = func() bool { return !d.readers.UsesSystem() && !onDemand.Claimed() }
 	}
 	return identity.New(config)
 }

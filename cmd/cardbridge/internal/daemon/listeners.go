@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"runtime"
 
+	"cardbridge/cmd/cardbridge/internal/remote"
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host/native"
 	"cardbridge/internal/sys/loopback"
@@ -31,7 +33,7 @@ func (d *Daemon) listenForPrograms() (err error) {
 		return errors.New("--pcsc-any-user needs --pcsc-socket PATH")
 	case config.Path == "":
 		return nil
-	case config.Manager == nil && runtime.GOOS == "linux": // On other systems, Listen explains that no backend would help.
+	case d.readers.UsesSystem() && runtime.GOOS == "linux": // On other systems, Listen explains that no backend would help.
 		return errors.New("--pcsc-socket serves cardbridge's own readers, and programs reach the system's through pcscd; use --backend usb, sim or vpcd")
 	}
 	if d.readers.OnDemand != nil {
@@ -43,13 +45,30 @@ func (d *Daemon) listenForPrograms() (err error) {
 	return nil
 }
 
+// commandServer lets the user's commands use the daemon's USB readers. It is nil on other backends,
+// because a command reaches the system's readers by itself, and must never get simulated ones unasked.
+func (d *Daemon) commandServer() func(context.Context, net.Conn) {
+	if d.readers.OnDemand == nil {
+		return nil
+	}
+	return remote.Server{
+		Backend:           d.watched,
+		ModuleEnvironment: Modules{Readers: d.readers, Monitor: d.monitor, Log: d.config.Log}.serveSocket,
+		Problems:          d.readers.OnDemand.Problems,
+		Offer: func() remote.Offer {
+			attached, _ := d.readers.Manager.Readers()
+			return remote.Offer{DrivesUSB: !d.readers.UsesSystem(), HoldsReaders: len(attached) > 0}
+		},
+	}.Serve
+}
+
 // listenForExtension opens the socket that the browsers' relays and the other commands use.
 func (d *Daemon) listenForExtension(ctx context.Context) (err error) {
 	reloadDatabase := d.readers.UseDatabase(storage.OpenDatabase(d.config.Home), d.config.Log)
 	d.extension, err = native.Listen(ctx, native.Config{
 		Home: d.config.Home, Release: d.config.Release, IdleExit: d.config.IdleExit,
 		Host: d.web.Host, Backend: d.readers.ForStatus(), Authority: d.authority, Log: d.config.Log, OpenConsole: d.console.Open, Prompter: d.prompter,
-		Monitor: d.monitor,
+		Monitor: d.monitor, ServeCommand: d.commandServer(),
 		OnSync: func() {
 			reloadDatabase()
 			d.grantsChanged.Raise()

@@ -44,7 +44,9 @@ func (m Modules) Provider() provider.Provider {
 			return activity.Reserve(ctx, m.Monitor, m.Monitor.Watch(m.Readers), reader)
 		},
 	}
-	if m.Readers.Manager != nil && runtime.GOOS == "linux" {
+	if m.Readers.Daemon != nil {
+		config.Environment = m.Readers.Daemon.ModuleEnvironment
+	} else if m.Readers.Manager != nil && runtime.GOOS == "linux" {
 		config.Environment = m.serveSocket
 	} else if m.Readers.Manager != nil && len(m.Named) == 0 {
 		return noModules{} // OpenSC would find the real cards, where the user has asked for simulated ones
@@ -55,6 +57,9 @@ func (m Modules) Provider() provider.Provider {
 // serveSocket lets one module's libpcsclite reach our own resource manager, on a socket that
 // lasts as long as the module's process.
 func (m Modules) serveSocket(ctx context.Context) (variables []string, done func(), err error) {
+	if m.Readers.UsesSystem() {
+		return nil, func() {}, nil
+	}
 	// Not under TMPDIR, which may be too long a path for libpcsclite.
 	folder, err := os.MkdirTemp("/tmp", "cardbridge-pkcs11-")
 	if err != nil {

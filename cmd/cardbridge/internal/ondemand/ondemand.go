@@ -20,7 +20,8 @@ const (
 	// spans several pages keeps its card's state. A longer time would not help, because the
 	// resource manager switches an unused card off by then.
 	grace = 5 * time.Second
-	// closeTimeout keeps a stuck reader from delaying the end of the program.
+	// closeTimeout keeps a stuck reader or a long transaction from delaying the end of the program,
+	// or a pcscd that is waiting for the readers.
 	closeTimeout = 3 * time.Second
 )
 
@@ -29,15 +30,21 @@ type Claim interface {
 	io.Closer
 	// Retry attaches the readers that another program held earlier and that are now free.
 	Retry()
+	// RetryHeld attaches such readers as they become free, until ctx ends. It may poll.
+	RetryHeld(ctx context.Context)
+	// Problems says why some readers are not attached.
+	Problems() []error
 }
+
+var errSuspended = fmt.Errorf("%w: pcscd has the readers now; reach them through its socket", pcsc.ErrNoService)
 
 // Readers is a [pcsc.ResourceManager] whose readers are claimed while it has a user.
 type Readers struct {
 	manager *rm.Manager
 	start   func() (Claim, error)
 	// claimed says whether claim is set. It can be read without waiting for the lock.
-	claimed  atomic.Bool
-	expiring sync.WaitGroup
+	claimed    atomic.Bool
+	background sync.WaitGroup
 
 	// lock guards the rest. It is held while readers are claimed or released, which
 	// can take seconds, and it is a channel so that a caller can give up waiting.
@@ -45,6 +52,9 @@ type Readers struct {
 	claim        Claim // nil while the readers are released
 	users        int
 	cancelExpiry context.CancelFunc
+	stopRetrying context.CancelFunc // nil unless the claim's RetryHeld is running
+	kept         bool
+	suspended    bool
 	closed       bool
 }
 
@@ -52,6 +62,35 @@ type Readers struct {
 // only after it has attached every available reader to manager.
 func New(manager *rm.Manager, start func() (Claim, error)) *Readers {
 	return &Readers{manager: manager, start: start, lock: make(chan struct{}, 1), cancelExpiry: func() {}}
+}
+
+// Keep claims the readers now, and keeps them claimed while they have no user.
+func (r *Readers) Keep() error {
+	r.lock <- struct{}{}
+	defer r.unlock()
+	r.kept = true
+	return r.acquire()
+}
+
+// Suspend switches the cards off, releases the readers, and refuses new users until Resume is
+// called. Present users see their readers unplugged. It reports whether there was any reader.
+func (r *Readers) Suspend() (hadReaders bool) {
+	r.lock <- struct{}{}
+	defer r.unlock()
+	r.suspended = true
+	attached, _ := r.manager.Readers()
+	_ = r.releaseSoon() // The readers are released even if this fails.
+	return len(attached) > 0
+}
+
+// Resume ends a suspension, and claims the readers again if they still have users.
+func (r *Readers) Resume() error {
+	r.lock <- struct{}{}
+	defer r.unlock()
+	if r.suspended = false; r.users == 0 || r.claim != nil || r.closed {
+		return nil
+	}
+	return r.acquire()
 }
 
 // EstablishContext claims the readers if need be, so that the context's first call already
@@ -105,28 +144,51 @@ func (r *Readers) addUser(ctx context.Context) (earlier Claim, err error) {
 	if r.closed {
 		return nil, pcsc.ErrNoService
 	}
+	if r.suspended {
+		return nil, errSuspended
+	}
 	r.cancelExpiry()
 	if earlier = r.claim; earlier == nil {
-		claim, err := r.start()
-		if err != nil {
+		if err := r.acquire(); err != nil {
 			return nil, fmt.Errorf("%w: %w", err, pcsc.ErrNoService)
 		}
-		r.claim = claim
-		r.claimed.Store(true)
 	}
 	r.users++
 	return earlier, nil
 }
 
-func (r *Readers) unlock() { <-r.lock }
+// acquire makes the claim. The caller must hold the lock.
+func (r *Readers) acquire() error {
+	claim, err := r.start()
+	if err == nil {
+		r.claim = claim
+		r.claimed.Store(true)
+	}
+	return err
+}
+
+// unlock first makes sure that RetryHeld runs exactly while the claim has a user, so that an idle
+// program never polls.
+func (r *Readers) unlock() {
+	switch claim, wanted := r.claim, r.claim != nil && r.users > 0; {
+	case wanted && r.stopRetrying == nil:
+		var ctx context.Context
+		ctx, r.stopRetrying = context.WithCancel(context.Background())
+		r.background.Go(func() { claim.RetryHeld(ctx) })
+	case !wanted && r.stopRetrying != nil:
+		r.stopRetrying()
+		r.stopRetrying = nil
+	}
+	<-r.lock
+}
 
 func (r *Readers) removeUser() {
 	r.lock <- struct{}{}
 	defer r.unlock()
-	if r.users--; r.users == 0 && !r.closed {
+	if r.users--; r.users == 0 && r.claim != nil && !r.kept {
 		var unused context.Context
 		unused, r.cancelExpiry = context.WithCancel(context.Background())
-		r.expiring.Go(func() { r.expire(unused) })
+		r.background.Go(func() { r.expire(unused) })
 	}
 }
 
@@ -163,16 +225,22 @@ func (r *Readers) release() error {
 // the resource manager is closed.
 func (r *Readers) Close() error {
 	r.lock <- struct{}{}
+	defer r.background.Wait()
 	defer r.unlock()
-	defer r.expiring.Wait()
 	r.closed = true
+	return r.releaseSoon()
+}
+
+// releaseSoon gives the cards closeTimeout to be switched off, and then closes the claim, if there
+// is one. The caller must hold the lock.
+func (r *Readers) releaseSoon() error {
 	r.cancelExpiry()
 	if r.claim == nil {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
 	defer cancel()
-	r.expiring.Go(func() {
+	r.background.Go(func() {
 		defer cancel()
 		powerOffCards(ctx, r.manager)
 	})

@@ -34,7 +34,7 @@ type token struct {
 	mu   sync.Mutex
 	port driver.Port // nil unless attached
 
-	claims                          atomic.Int32
+	claims, retrying                atomic.Int32
 	heldByOthers, powered, verified atomic.Bool
 }
 
@@ -56,6 +56,14 @@ func (k *token) Retry() {
 		k.port.Report(driver.CardInserted)
 	}
 }
+
+func (k *token) RetryHeld(ctx context.Context) {
+	k.retrying.Add(1)
+	defer k.retrying.Add(-1)
+	<-ctx.Done()
+}
+
+func (k *token) Problems() []error { return nil }
 
 func (k *token) Close() error {
 	time.Sleep(claimTime)
@@ -304,5 +312,50 @@ func TestCloseDoesNotWaitLongForAStuckCard(t *testing.T) {
 		began := time.Now()
 		require.NoError(r, r.readers.Close())
 		assert.Equal(r, closeTimeout+claimTime, time.Since(began))
+	})
+}
+
+func TestHeldReadersAreRetriedOnlyWhileThereIsAUser(t *testing.T) {
+	for _, kept := range []bool{false, true} {
+		inBubble(t, func(r rig) {
+			if kept {
+				require.NoError(r, r.readers.Keep())
+			}
+			for range 2 {
+				advance(time.Hour)
+				require.Equal(r, kept, r.token.isClaimed())
+				first, second := r.establish(), r.establish()
+				require.NoError(r, first.Release())
+				synctest.Wait()
+				assert.EqualValues(r, 1, r.token.retrying.Load())
+				require.NoError(r, second.Release())
+				synctest.Wait()
+				assert.Zero(r, r.token.retrying.Load())
+			}
+		})
+	}
+}
+
+func TestASuspensionTakesTheReadersFromTheirUsersUntilItEnds(t *testing.T) {
+	inBubble(t, func(r rig) {
+		assert.False(r, r.readers.Suspend())
+		require.NoError(r, r.readers.Resume())
+		require.False(r, r.token.isClaimed(), "it has no user")
+
+		c := r.establish()
+		r.verify(c, 1)
+		assert.True(r, r.readers.Suspend())
+		synctest.Wait()
+		assert.False(r, r.token.verified.Load())
+		assert.Zero(r, r.token.retrying.Load())
+		assert.Empty(r, r.list(c))
+		_, err := r.readers.Use(r.Context())
+		assert.ErrorIs(r, err, pcsc.ErrNoService)
+
+		require.NoError(r, r.readers.Resume())
+		assert.Equal(r, []string{tokenName}, r.list(c))
+		r.readers.Suspend()
+		require.NoError(r, c.Release())
+		advance(time.Hour)
 	})
 }

@@ -51,3 +51,13 @@ func (unclaimedContext) Release() error { return nil }
 
 // Claimed reports whether the readers are ours at this moment.
 func (r *Readers) Claimed() bool { return r.claimed.Load() }
+
+// Problems says why some readers could not be claimed. It is empty while the readers are released.
+func (r *Readers) Problems() []error {
+	r.lock <- struct{}{}
+	defer r.unlock()
+	if r.claim == nil {
+		return nil
+	}
+	return r.claim.Problems()
+}
