@@ -51,6 +51,15 @@ func IsReader(descriptors []byte) bool {
 	return len(found) > 0 || err != nil
 }
 
+// Check returns the reason why [Driver.Attach] would drive no interface of a reader with these
+// descriptors, or nil.
+func Check(descriptors []byte) error {
+	if found, err := parseDescriptors(descriptors); len(found) == 0 {
+		return err
+	}
+	return nil
+}
+
 // Attach adds every slot of the device's CCID interfaces to the resource manager, and reports the
 // cards that are in them. It does not touch the device's other interfaces. The slots remain until
 // ctx ends or the device is unplugged, and wait blocks until then. An error names the interfaces

@@ -82,6 +82,7 @@ func TestADeviceThatMustNotBeDrivenIsLeftUnclaimedWithAReason(t *testing.T) {
 			device.SetFaults(usbsim.Faults{Claim: fmt.Errorf("it was claimed")})
 			assert.ErrorContains(r, r.attach(device), row.want)
 			assert.True(r, ccid.IsReader(device.Descriptors()))
+			assert.Equal(r, row.want == "it was claimed", ccid.Check(device.Descriptors()) == nil, "Check foretells a refusal")
 		})
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -49,9 +50,7 @@ func FuzzWire(f *testing.F) {
 		testfuzz.Run(t, (2+2*len(lines))<<20+2000*len(text), func(t *testing.T) {
 			c := conversation{rig: newDisklessRig(t), unsent: map[string]int{}}
 			c.answer = permissions.Once
-			for i, origin := range []permissions.Origin{allowed, asking} {
-				c.talkers[i] = &talker{page: c.dial(origin), waiting: map[uint64]bool{}}
-			}
+			c.dialBoth()
 			for _, line := range lines {
 				c.play(line)
 				c.settle()
@@ -65,8 +64,15 @@ const asking = "https://asking.example"
 
 type conversation struct {
 	*rig
-	talkers [2]*talker     // messages come from the first
-	unsent  map[string]int // how many more times each command may reach the card
+	talkers [2]*talker        // messages come from the first
+	unsent  map[string]int    // how many more times each command may reach the card
+	events  map[string]func() // further events, or other meanings of those that play knows
+}
+
+func (c *conversation) dialBoth() {
+	for i, origin := range []permissions.Origin{allowed, asking} {
+		c.talkers[i] = &talker{page: c.dial(origin), waiting: map[uint64]bool{}, signing: map[uint64]bool{}}
+	}
 }
 
 type talker struct {
@@ -74,9 +80,15 @@ type talker struct {
 	greeted, toldWhy bool
 	handles          []string
 	waiting          map[uint64]bool
+	signing          map[uint64]bool // the requests that need the user to confirm
+	results          int             // how many of those have succeeded
 }
 
 func (c *conversation) play(line []byte) {
+	if event := c.events[string(line)]; event != nil {
+		event()
+		return
+	}
 	switch string(line) {
 	case "":
 	case "switch":
@@ -114,7 +126,7 @@ func (c *conversation) say(p *talker, message []byte) {
 		return
 	}
 	if p.greeted && r.Op != "cancel" {
-		p.waiting[r.ID] = true
+		p.waiting[r.ID], p.signing[r.ID] = true, slices.Contains([]string{"signIn", "getSigningCertificate", "sign"}, r.Op)
 	}
 	if r.Op == "transmit" {
 		c.unsent[string(r.Data)]++
@@ -146,6 +158,8 @@ func (p *talker) check(message []byte) {
 		ID, Version         uint64
 		Error               *struct{ Code, Message string }
 		Context, Connection string
+		Scan, Data          string
+		Algorithms          []string
 	}
 	require.NoError(p, json.Unmarshal(message, &r))
 	require.Less(p, len(message), 1<<20, "too long for native messaging")
@@ -153,6 +167,9 @@ func (p *talker) check(message []byte) {
 	case r.ID != 0:
 		require.True(p, p.waiting[r.ID], "nobody waits for %s", message)
 		delete(p.waiting, r.ID)
+		if p.signing[r.ID] && r.Error == nil {
+			p.results++
+		}
 	case r.Error != nil:
 		p.toldWhy = true
 	default:
@@ -162,8 +179,10 @@ func (p *talker) check(message []byte) {
 	if r.Error != nil {
 		require.True(p, r.Error.Code != "" && r.Error.Code != "SCARD_F_INTERNAL_ERROR" && r.Error.Message != "", "%s", message)
 	}
-	if handle := r.Context + r.Connection; handle != "" {
+	if handle := r.Context + r.Connection + r.Scan; handle != "" {
 		p.handles = append(p.handles, handle)
+	} else if r.Algorithms != nil { // a certificate is given back as a handle is
+		p.handles = append(p.handles, r.Data)
 	}
 }
 
@@ -184,5 +203,7 @@ func (c *conversation) end() {
 	synctest.Wait()
 	host.CheckNothingHeld(c.T, c.host)
 	readers, _ := c.manager.Readers()
-	require.False(c, readers[0].Flags.Has(pcsc.StateInUse|pcsc.StateExclusive), "the card is still held")
+	for _, reader := range readers {
+		require.False(c, reader.Flags.Has(pcsc.StateInUse|pcsc.StateExclusive), "a card is still held")
+	}
 }

@@ -46,7 +46,6 @@ type nativeClient struct {
 // no reason to reset a card between callers. On pcscd it resets the card when the site connects anew.
 // Callers then get reset-card, which they treat like any other fault.
 func (s *scenario) startBrowsers() {
-	s.site = rig.NewSite(s.t)
 	s.site.Routes.Handle("GET /testdata/", http.FileServer(http.Dir("e2e/faults")))
 	s.account.Cardbridge("permissions", "grant", s.site.URL, "--all-readers")
 	untilCleanup := context.WithoutCancel(s.t.Context())
@@ -93,6 +92,9 @@ func (s *scenario) openPage(browser int) *workerPage {
 		name := s.newName(route)
 		page.workers = append(page.workers, name)
 		page.Eval(`work = await import("/testdata/page.js"); work.start(...given);`, name, s.random.Uint32(), s.readers)
+	}
+	if s.narrowWork != nil {
+		page.Eval(`await work.startNarrow(given[0])`, route)
 	}
 	return page
 }

@@ -59,6 +59,11 @@ func (l *checker) reset(reader int) {
 func (l *checker) record(reader int, command []byte) []byte {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if len(command) > 0 && command[0] == 0 {
+		// This is a search for certificates. It has no tag, and must not break into a transaction either.
+		delete(l.previous, reader)
+		return []byte{0x6A, 0x82}
+	}
 	data := command[min(5, len(command)):]
 	violation := func(format string, more ...any) {
 		l.violations = append(l.violations, fmt.Sprintf("%q in reader %d ", data, reader)+fmt.Sprintf(format, more...))
@@ -88,6 +93,13 @@ func (l *checker) record(reader int, command []byte) []byte {
 		l.served[now.worker], l.served[fmt.Sprint("reader ", reader)] = true, true
 	}
 	return append(slices.Clone(data), 0x90, 0x00)
+}
+
+// serve notes that work which sends no tagged commands has been done.
+func (l *checker) serve(name string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.served[name] = true
 }
 
 // resetProgress forgets which workers and readers have completed a transaction.

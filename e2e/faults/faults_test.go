@@ -49,6 +49,7 @@ type scenario struct {
 	readers           []string
 	clientEnvironment []string
 	restoreReaders    func()
+	narrowWork        []string // what the workers of narrow.js must finish, if they run
 }
 
 func TestFaults(t *testing.T) {
@@ -56,6 +57,7 @@ func TestFaults(t *testing.T) {
 	for name, prepare := range map[string]setUp{"sim": onSimulatedReaders, "vpcd": onOurVPCD, "pcscd": onPCSCD} {
 		t.Run(name, func(t *testing.T) {
 			s := &scenario{t: t, random: rand.New(rand.NewPCG(*faultSeed, 0)), account: rig.NewAccount(t), program: program}
+			s.site = rig.NewSite(t)
 			defer s.report()
 			s.faults = map[string]func(){"close a tab": s.CloseTab, "kill a relay": s.killRelay, "kill a native client": s.killNative}
 			prepare(s)
@@ -115,7 +117,7 @@ func (s *scenario) restore() {
 	s.restoreReaders()
 	s.restoreCallers()
 	s.checker.resetProgress()
-	names := s.workers()
+	names := append(s.workers(), s.narrowWork...)
 	for reader := range s.readers {
 		names = append(names, fmt.Sprint("reader ", reader))
 	}

@@ -36,24 +36,24 @@ func onSimulatedReaders(s *scenario) {
 	for reader := range s.readers {
 		k.do(insertion(reader))
 	}
-	var undo []rig.Members
 	s.faults["pull a card"] = func() {
 		reader := s.random.IntN(len(s.readers))
 		k.do(rig.Members{"op": "pull", "reader": reader})
-		undo = append(undo, insertion(reader))
+		k.undo = append(k.undo, insertion(reader))
 	}
 	s.faults["swap a card"] = func() { k.do(insertion(s.random.IntN(len(s.readers)))) }
 	s.faults["unplug a reader"] = func() {
 		reader := s.random.IntN(len(s.readers))
 		k.do(rig.Members{"op": "unplug", "reader": reader})
-		undo = append(undo, rig.Members{"op": "plug", "reader": reader})
+		k.undo = append(k.undo, rig.Members{"op": "plug", "reader": reader})
 	}
 	s.restoreReaders = func() {
-		for _, request := range undo {
+		for _, request := range k.undo {
 			k.do(request)
 		}
-		undo = nil
+		k.undo = nil
 	}
+	s.addNarrowAccess(k)
 }
 
 // onOurVPCD is our resource manager in a daemon that can be killed.
@@ -149,14 +149,19 @@ func (c vpcdCards) insertAll() {
 type kitControls struct {
 	scenario *scenario
 	replies  chan kitEvent
+	undo     []rig.Members // the requests that bring back what faults have taken away
 
 	mu       sync.Mutex
 	requests *json.Encoder
 }
 
+// unawaited is the id of a request whose reply nobody waits for.
+const unawaited = -1
+
 type kitEvent struct {
 	Event, Command, Error string
-	ID, Card              int
+	ID, Card, Reader      int
+	View                  signInView
 	Names                 []string
 }
 
@@ -186,7 +191,11 @@ func (k *kitControls) listen(events *json.Decoder) {
 		}
 		switch e.Event {
 		case "ready", "done":
-			k.replies <- e
+			if e.ID != unawaited {
+				k.replies <- e
+			}
+		case "prompt":
+			go k.answerPrompt(e.ID, e.View)
 		case "reset":
 			k.scenario.checker.reset(e.Card - 1)
 		case "transmit":

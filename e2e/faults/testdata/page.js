@@ -87,6 +87,11 @@ class Worker {
 
 export const start = (name, seed, readers) => workers.push(new Worker(name, seed, readers));
 
+export async function startNarrow(route) {
+  const { run } = await import("./narrow.js");
+  workers.push({ done: run(route, { complaints, isStopping: () => stopping }) });
+}
+
 export const report = () => ({
   complaints,
   busy: workers.filter(({ lastCall }) => lastCall).map(({ name, lastCall }) => `${name} in ${lastCall}`),

@@ -21,7 +21,7 @@ func Survey(isReader func(descriptors []byte) bool) ([]Plugged, error) {
 	for _, node := range slices.Sorted(maps.Keys(readers)) {
 		plugged = append(plugged, Plugged{
 			ID: readers[node].ID(), Name: readers[node].name(), Driver: readers[node].Driver(),
-			Permitted: unix.Access(node, unix.R_OK|unix.W_OK) == nil,
+			Permitted: unix.Access(node, unix.R_OK|unix.W_OK) == nil, Descriptors: readers[node].Descriptors,
 		})
 	}
 	return plugged, nil

@@ -21,4 +21,8 @@ type Plugged struct {
 	Driver string
 	// Permitted says whether this user may open it.
 	Permitted bool
+	// Descriptors are as a [Found] has them.
+	Descriptors []byte
+	// Refusal, if the caller sets it, says why cardbridge's own driver would not drive the reader.
+	Refusal error
 }

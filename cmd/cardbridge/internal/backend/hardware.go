@@ -96,4 +96,10 @@ func unclaimedReaderNames() (names []string) {
 }
 
 // ScanUSB lists the USB readers that are plugged in, without opening them.
-func ScanUSB() ([]usbscan.Plugged, error) { return usbscan.Survey(ccid.IsReader) }
+func ScanUSB() ([]usbscan.Plugged, error) {
+	plugged, err := usbscan.Survey(ccid.IsReader)
+	for i, reader := range plugged {
+		plugged[i].Refusal = ccid.Check(reader.Descriptors)
+	}
+	return plugged, err
+}

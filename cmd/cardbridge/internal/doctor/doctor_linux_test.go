@@ -104,6 +104,7 @@ func TestEachFaultIsNamedWithItsFix(t *testing.T) {
 		`failure pcsc .*kickstart .*ifdreader`:                  func(w *fixture) { w.Service, w.System = failingService{pcsc.ErrServiceStopped}, "darwin" },
 		`warning pcsc .*itself.*\nok usb`:                       func(w *fixture) { noService(w, usbscan.Plugged{ID: "1:2", Permitted: true}) },
 		`failure usb You may not .*idProduct}=="2"`:             func(w *fixture) { noService(w, usbscan.Plugged{ID: "1:2"}) },
+		`failure usb .*itself: too old.* sudo .*pcsc`:           func(w *fixture) { noService(w, usbscan.Plugged{Refusal: errors.New("too old")}) },
 		`failure usb Another program`:                           func(w *fixture) { noService(w, usbscan.Plugged{Driver: "usbfs", Permitted: true}) },
 		`failure usb .*modprobe -r pn533_usb`:                   func(w *fixture) { w.USB = plugged(usbscan.Plugged{Driver: "pn533_usb"}) },
 		`warning usb pcscd has not taken`:                       func(w *fixture) { w.USB = plugged(usbscan.Plugged{}) },

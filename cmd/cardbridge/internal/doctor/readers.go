@@ -111,6 +111,8 @@ func (d *diagnosis) checkUSB(plugged []usbscan.Plugged, ownDriver bool) {
 		switch {
 		case reader.Driver != "" && reader.Driver != "usbfs":
 			d.report("usb", Failure, unloadModule(reader.Driver), "The kernel's %s driver holds reader %s. Unload it, and plug the reader in again.", reader.Driver, reader.ID)
+		case ownDriver && reader.Refusal != nil:
+			d.report("usb", Failure, d.startService(), "cardbridge cannot drive this reader itself: %v.", reader.Refusal)
 		case ownDriver && !reader.Permitted:
 			d.report("usb", Failure, addUdevRule(reader.ID), "You may not open reader %s. Add a udev rule, and plug the reader in again.", reader.ID)
 		case ownDriver && reader.Driver != "" && !d.aDaemonHasReaders():
