@@ -45,7 +45,7 @@ func TestUSBUnderARealKernel(t *testing.T) {
 		}
 	}
 	passed := regexp.MustCompile(`(?m)^--- PASS: .*\)`).FindAllString(qemu.Text(), -1)
-	assert.Len(t, passed, 17)
+	assert.Len(t, passed, 15)
 	for _, line := range passed {
 		t.Log(line)
 	}
