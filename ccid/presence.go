@@ -1,13 +1,12 @@
 package ccid
 
-// presenceSource is how the driver learns whether a slot holds a card.
+// presenceSource is how the driver learns whether a slot holds a card. With the zero value it
+// believes the status in the reader's replies, as CCID intends.
 type presenceSource int
 
 const (
-	// bySlotStatus believes the status in the reader's replies, as CCID intends.
-	bySlotStatus presenceSource = iota
 	// byEvents believes only the interrupt endpoint, once that has sent an event.
-	byEvents
+	byEvents presenceSource = iota + 1
 	// laterSlotsByPowerUp is for a reader whose slots after the first have no card switch. Such a
 	// slot holds a card if a power-up is answered.
 	laterSlotsByPowerUp

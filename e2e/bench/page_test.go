@@ -5,16 +5,21 @@ package bench
 import (
 	"bytes"
 	"context"
+	"crypto/sha1"
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
+	"net"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/coder/websocket"
 	"github.com/gofrs/flock"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/e2e/rig"
@@ -54,13 +59,19 @@ func (fixedAnswerCard) Reset() []byte { return testcard.BothProtocols }
 func (t fixedAnswerCard) Transmit(context.Context, []byte) ([]byte, error) { return t, nil }
 
 // compareWithEcho compares transmit() with a bare echo over the same transport. open must return a page
-// that has echo(text), on a host with the given flag. The short APDU goes to a simulated card. The long
-// one goes over vpcd, to a card whose answer is just as long.
+// that has echo(text) and shortEcho(text), on a host with the given flag. The short APDU goes to a simulated
+// card, and then to one on vpcd. The long one goes over vpcd, to a card whose answer is just as long.
 func compareWithEcho(b *testing.B, route string, open func(b *testing.B, backend string) *rig.Tab) {
 	b.Run("short", func(b *testing.B) {
 		page := open(b, "--sim=generic:piv")
 		page.Eval(`connection = await connect(); apdu = Uint8Array.of(0, 0x20, 0, 0x80);`)
-		compare("transmit() by "+route, "echo", 60, timed(page, 100, "connection.transmit(apdu)"), timed(page, 100, `echo("00200080")`))
+		compare("transmit() by "+route, "echo", 60, timed(page, 100, "connection.transmit(apdu)"), timed(page, 100, `shortEcho("00200080")`))
+	})
+	b.Run("short over vpcd", func(b *testing.B) {
+		page := open(b, "--backend=vpcd")
+		b.Cleanup(rig.InsertOverVPCD(b, fixedAnswerCard{0x90, 0x00}))
+		page.Eval(`connection = await until(() => connect().catch(() => false)); apdu = Uint8Array.of(0, 0x20, 0, 0x80);`)
+		compare("transmit() by "+route+", card on vpcd", "echo", 60, timed(page, 100, "connection.transmit(apdu)"), timed(page, 100, `shortEcho("00200080")`))
 	})
 	b.Run("long", func(b *testing.B) {
 		page := open(b, "--backend=vpcd")
@@ -98,13 +109,40 @@ func openWithWebSocketEcho(b *testing.B, backend string) *rig.Tab {
 			}
 		}
 	})
+	site.Routes.HandleFunc("/fixed", serveFixedFrame(b))
 	host := rig.Serve(b, backend, "--allow", site.URL)
 	page := rig.StartChromium(b).Visit(precisePage(site, `<script src="`+host.URL+`/cardbridge.js"></script>`))
 	page.Eval(`
-		const socket = new WebSocket("/echo");
-		await new Promise((open) => { socket.onopen = open; });
-		echo = (text) => new Promise((echoed) => { socket.onmessage = ({ data }) => echoed(data); socket.send(text); });`)
+		[echo, shortEcho] = await Promise.all(["/echo", "/fixed"].map(async (path) => {
+			const socket = new WebSocket(path);
+			await new Promise((open) => { socket.onopen = open; });
+			return (text) => new Promise((echoed) => { socket.onmessage = ({ data }) => echoed(data); socket.send(text); });
+		}));`)
 	return page
+}
+
+// serveFixedFrame answers the WebSocket handshake, and then gives the socket to a C program that
+// parses nothing. No server can be faster than that.
+func serveFixedFrame(b *testing.B) http.HandlerFunc {
+	program := compileForBench(b, "fixed_frame")
+	return func(w http.ResponseWriter, r *http.Request) {
+		conn, _, err := http.NewResponseController(w).Hijack()
+		if !assert.NoError(b, err) {
+			return
+		}
+		defer conn.Close()
+		accept := sha1.Sum([]byte(r.Header.Get("Sec-WebSocket-Key") + "258EAFA5-E914-47DA-95CA-C5AB0DC85B11")) // RFC 6455, 4.2.2
+		fmt.Fprintf(conn, "HTTP/1.1 101 Switching Protocols\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Accept: %s\r\n\r\n",
+			base64.StdEncoding.EncodeToString(accept[:]))
+		socket, err := conn.(*net.TCPConn).File()
+		if !assert.NoError(b, err) {
+			return
+		}
+		defer socket.Close()
+		server := exec.Command(program) // It ends when the browser closes the socket.
+		server.Stdin = socket
+		_ = server.Run()
+	}
 }
 
 // openEcho is a script that defines echo(). Its messages pass through the same extension as ours do, but
@@ -114,7 +152,7 @@ const openEcho = `
 	let take;
 	addEventListener("cardbridge:" + channel + ":reply", ({ detail }) => take(JSON.parse(detail)));
 	start = () => new Promise((echoed) => { take = echoed; event("open", channel); });
-	echo = (text) => new Promise((echoed) => { take = echoed; event(channel + ":request", JSON.stringify(text)); });`
+	echo = shortEcho = (text) => new Promise((echoed) => { take = echoed; event(channel + ":request", JSON.stringify(text)); });`
 
 // switchHosts returns a function that points the browser at the bare native host, or back at ours.
 func switchHosts(a *rig.Account, b *testing.B) func(bare bool) {

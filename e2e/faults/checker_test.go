@@ -59,14 +59,14 @@ func (l *checker) reset(reader int) {
 func (l *checker) record(reader int, command []byte) []byte {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if len(command) > 0 && command[0] == 0 {
-		// This is a search for certificates. It has no tag, and must not break into a transaction either.
+	if len(command) > 0 && (command[0] == 0x00 || command[0] == 0xFF) {
+		// This is the host looking for a certificate or a UID. It has no tag, and must not break into a transaction either.
 		delete(l.previous, reader)
 		return []byte{0x6A, 0x82}
 	}
 	data := command[min(5, len(command)):]
 	violation := func(format string, more ...any) {
-		l.violations = append(l.violations, fmt.Sprintf("%q in reader %d ", data, reader)+fmt.Sprintf(format, more...))
+		l.violations = append(l.violations, fmt.Sprintf("%q in reader %d ", command, reader)+fmt.Sprintf(format, more...))
 	}
 	var now tag
 	if _, err := fmt.Sscan(string(data), &now.worker, &now.job, &now.reader, &now.step, &now.steps); err != nil || now.reader != reader {

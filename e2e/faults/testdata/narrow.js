@@ -7,8 +7,10 @@ const pause = (ms) => new Promise((resume) => setTimeout(resume, ms));
 
 /** A fault explains these. Any other error, such as a refusal or a blocked PIN, is a complaint. */
 const isExcusable = (error) =>
-  ["AbortError", "TimeoutError", "NetworkError", "NotReadableError"].includes(error.name) ||
-  error.reason === "card-failed";
+  ["AbortError", "NetworkError", "NotReadableError"].includes(error.name) ||
+  error.reason === "card-failed" ||
+  // This is Web NFC's error for a host that has gone, and for a write that meets another caller's card.
+  (error.name === "NotSupportedError" && !error.reason);
 
 async function signInOnce(route, signal) {
   const challenge = crypto.getRandomValues(new Uint8Array(32)).toHex();
@@ -34,17 +36,18 @@ async function useTagOnce(route, signal) {
   await fetch(`/tag?route=${route}`, { method: "POST" });
 }
 
+/** A call has no time limit, so one that hangs fails the test. It is withdrawn when its tab goes out of view. */
 async function repeat(work, route, { complaints, isStopping }) {
-  while (!isStopping()) {
-    const finished = new AbortController();
+  for (; !isStopping(); await pause(200)) {
+    if (document.hidden) continue;
+    const call = new AbortController();
+    document.addEventListener("visibilitychange", () => call.abort(), { signal: call.signal });
     try {
-      // The time limit ends a call that is only waiting for its tab to come into view.
-      await work(route, AbortSignal.any([finished.signal, AbortSignal.timeout(5000)]));
+      await work(route, call.signal);
     } catch (error) {
       if (!isExcusable(error)) complaints.push(`${work.name} by ${route}: ${error}`);
     }
-    finished.abort();
-    await pause(200);
+    call.abort();
   }
 }
 

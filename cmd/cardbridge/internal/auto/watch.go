@@ -43,7 +43,7 @@ func watchPath(ctx context.Context, path string, look func()) error {
 			select {
 			case event := <-watcher.Events:
 				concerned = slices.Contains(entries, filepath.Clean(event.Name))
-			case <-watcher.Errors: // events were lost
+			case <-watcher.Errors: //nolint:errcheck // Any error means that events were lost.
 				concerned = true
 			case <-ctx.Done():
 				return ctx.Err()
