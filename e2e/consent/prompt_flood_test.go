@@ -48,7 +48,7 @@ func TestAFloodOfUnknownSitesOpensFewPromptsAndLeavesAGrantedSiteAlone(t *testin
 		// The ranges leave room for a machine so slow that a minute or two pass.
 		assert.InDelta(t, 9, prompts(), 1)
 		assert.InDelta(t, 31, strings.Count(host.Text(), `msg="refused`), 1)
-		assert.Equal(t, 1, strings.Count(a.Cardbridge("permissions"), "embargo"))
+		assert.NotContains(t, a.Cardbridge("permissions"), "embargo", "a prompt that nobody answered is no refusal")
 		assert.Equal(t, auditLog, stored(a)["audit.jsonl"])
 	})
 }

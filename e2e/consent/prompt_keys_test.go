@@ -44,7 +44,7 @@ func TestNoKeysThatWereMeantForTheSiteAnswerItsPrompt(t *testing.T) {
 	} {
 		reload()
 		typeKeys(keys)
-		assert.Contains(t, []string{"[]", `["refuse"]`}, prompt.Eval(`return answers`), "%q", keys)
+		assert.Equal(t, "[]", prompt.Eval(`return answers.filter((answer) => answer !== "refuse")`), "%q", keys)
 	}
 	for _, button := range []string{"once", "always", "block"} {
 		// The codes run from 100 to 999, so none of these is one.
