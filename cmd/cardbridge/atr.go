@@ -2,17 +2,18 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
+	"iter"
+	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/internal/card/atrtext"
 	"cardbridge/internal/card/cardlist"
 	"cardbridge/internal/text/escape"
-	"cardbridge/internal/text/hextext"
 	"cardbridge/internal/text/textfile"
 	"cardbridge/iso7816"
 )
@@ -21,9 +22,10 @@ func atrCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "atr HEX|-",
-		Short: "Explain a card's answer to reset, or one from each line of standard input",
+		Short: "Explain a card's answer to reset, or those in a list or a tool's output",
 		Example: `  cardbridge atr 3B 95 13 81 01 80 73 FF 01 00 0B
-  cardbridge atr --json - < atrs.txt`,
+  cardbridge atr --json - < atrs.txt
+  certutil -scinfo | cardbridge atr`,
 		RunE: func(cmd *cobra.Command, arguments []string) error {
 			show := func(r atrReport) error { return printATR(cmd.OutOrStdout(), r, asJSON) }
 			text := strings.Join(arguments, " ")
@@ -33,7 +35,11 @@ func atrCommand() *cobra.Command {
 			case text == "":
 				return errNoATR
 			}
-			r := explainATR(text)
+			all := atrtext.All(text)
+			if len(all) != 1 {
+				return explainAll(cmd, slices.Values(all), asJSON, show)
+			}
+			r := explainATR(all[0])
 			return errors.Join(show(r), r.err)
 		},
 	}
@@ -43,42 +49,40 @@ func atrCommand() *cobra.Command {
 
 var errNoATR = errors.New("atr needs an ATR in hex, such as 3B80800101; cardbridge readers shows your card's")
 
-// atrLabel is what pcsc_scan, ATR_analysis and cardbridge readers print before an ATR.
-var atrLabel = regexp.MustCompile(`(?i)^[\s\x{feff}]*ATR\b\s*[:=]?`)
-
-func explainATR(text string) (r atrReport) {
-	// The label is replaced with spaces, so that an error names the column of the original text.
-	data, err := hextext.Parse(atrLabel.ReplaceAllStringFunc(text, func(label string) string {
-		return strings.Repeat(" ", utf8.RuneCountInString(label))
-	}))
-	if err != nil {
-		r.ATR, r.err = escape.UTF8(strings.TrimSpace(text)), err
+func explainATR(found atrtext.Found) (r atrReport) {
+	if found.Err != nil {
+		r.ATR, r.err = escape.UTF8(found.Text), found.Err
 		return r
 	}
-	r.Explanation, r.err = iso7816.ExplainATR(data)
-	r.Names = cardlist.Names(data)
+	r.Explanation, r.err = iso7816.ExplainATR(found.ATR)
+	r.Names = cardlist.Names(found.ATR)
 	return r
 }
 
-// explainLines explains one ATR from each line of standard input. It goes on after a bad line,
-// and returns an error at the end if there was one.
+// explainLines explains the ATRs in standard input, as they come.
 func explainLines(cmd *cobra.Command, asJSON bool, show func(atrReport) error) error {
-	lines := textfile.Lines(standardInput(cmd))
-	number, all, bad := 0, 0, 0
-	for lines.Scan() {
-		number++
-		text, _, _ := strings.Cut(lines.Text(), "#")
-		if strings.TrimSpace(strings.Trim(text, "\ufeff\u200b\x1a")) == "" {
-			continue
+	lines, number := textfile.Lines(standardInput(cmd)), 0
+	err := explainAll(cmd, atrtext.Scan(func(yield func(string) bool) {
+		for lines.Scan() && yield(lines.Text()) {
+			number++
 		}
-		r := explainATR(text)
+	}), asJSON, show)
+	if errors.Is(lines.Err(), bufio.ErrTooLong) {
+		return fmt.Errorf("line %d is over a megabyte long; give one ATR a line, in hex", number+1)
+	}
+	return cmp.Or(lines.Err(), err)
+}
+
+// explainAll goes on after a bad ATR, and returns an error at the end if there was one.
+func explainAll(cmd *cobra.Command, atrs iter.Seq[atrtext.Found], asJSON bool, show func(atrReport) error) error {
+	all, bad := 0, 0
+	for found := range atrs {
+		r := explainATR(found)
 		if all++; all > 1 && !asJSON {
 			fmt.Fprintln(cmd.OutOrStdout())
 		}
-		if _, hasColumn := errors.AsType[*hextext.Mistake](r.err); hasColumn {
-			r.err = fmt.Errorf("line %d, %w", number, r.err)
-		} else if r.err != nil {
-			r.err = fmt.Errorf("line %d: %w", number, r.err)
+		if r.err != nil {
+			r.err = found.ErrWithLine(r.err)
 		}
 		if err := show(r); err != nil {
 			return err
@@ -89,11 +93,7 @@ func explainLines(cmd *cobra.Command, asJSON bool, show func(atrReport) error) e
 			}
 		}
 	}
-	switch err := lines.Err(); {
-	case errors.Is(err, bufio.ErrTooLong):
-		return fmt.Errorf("line %d is over a megabyte long; give one ATR a line, in hex", number+1)
-	case err != nil:
-		return err
+	switch {
 	case all == 0:
 		return errNoATR
 	case bad > 0:

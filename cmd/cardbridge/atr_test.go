@@ -63,6 +63,23 @@ Known to pcsc-tools as:
 	}
 }
 
+func TestATRReadsAToolsOutputFromAnArgumentOrStandardInput(t *testing.T) {
+	useCardList(t, "#")
+	for _, text := range []string{
+		"Readers: 1\n  0: A Reader 0\n--- Reader: A Reader 0\n---    ATR:\n        3b 02 14 50        ;..P\n\nCertUtil: done\n",
+		"hex:3b,02,14,50\n", "00000037 Card ATR: 3B 02 14 50 \n",
+	} {
+		want, err := execute(t, "atr", "--json", text)
+		require.NoError(t, err, text)
+		require.Contains(t, want, `"atr":"3B021450"`)
+		for name, input := range savedForms(t, text) {
+			out, err := executeWithInput(t, input, "atr", "--json")
+			require.NoError(t, err, name)
+			assert.Equal(t, want, out, name)
+		}
+	}
+}
+
 func TestATruncatedATRShowsWhatThereIs(t *testing.T) {
 	useCardList(t, "#")
 	out, err := execute(t, "atr", "3B9513")

@@ -76,7 +76,7 @@ func TestMistakesNameTheirRemedy(t *testing.T) {
 		"db --scope mine":                                                  "use user or system",
 		"db introduce alias a":                                             "reader, group, member or card",
 		"db introduce reader My Reader":                                    "with quotes",
-		"db introduce card a":                                              "--atr: there are no bytes",
+		"db introduce card a":                                              "--atr: there is no ATR",
 		"db introduce card a --atr 3B00 --mask FF":                         "make them as long",
 		"db introduce card a --atr 3B00 --interface 1":                     "not a GUID",
 		"db forget card a":                                                 "has not been introduced",

@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/cmd/cardbridge/internal/script"
 	"cardbridge/internal/card/readerstatus"
+	"cardbridge/internal/card/script"
 	"cardbridge/internal/text/escape"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
@@ -19,26 +19,30 @@ import (
 
 func sendCommand() *cobra.Command {
 	var card cardFlags
+	var follow bool
 	cmd := &cobra.Command{
 		Use:   "send APDU... | FILE | -",
 		Short: "Send APDUs or a script to a card, in one transaction",
 		Long: `Send APDUs or a script to a card, in one transaction.
 
 A script is a file or standard input in the format of scriptor: one APDU a line,
-"reset", "exit", comments after #, and \ to continue on the next line.`,
+"reset", "exit", comments after # or //, and \ to continue on the next line.
+It may also be a log of opensc-tool, OpenSC, GlobalPlatformPro, pcsc-spy, pcscd,
+scriptor or gscriptor. Then only the log's commands are sent.`,
 		Example: `  cardbridge send --sim generic:piv "00 A4 04 00 05 A0 00 00 03 08 00"
-  cardbridge send select.apdu`,
+  cardbridge send --follow select.apdu`,
 		RunE: func(cmd *cobra.Command, arguments []string) error {
 			steps, err := readSteps(cmd, arguments)
 			if err != nil {
 				return err
 			}
 			return card.use(cmd, func(c pcsc.Context, reader string) error {
-				return runSteps(cmd.Context(), c, reader, steps, cmd.OutOrStdout(), isTerminal(cmd.OutOrStdout()))
+				return runSteps(cmd.Context(), c, reader, steps, follow, cmd.OutOrStdout(), isTerminal(cmd.OutOrStdout()))
 			})
 		},
 	}
 	card.register(cmd, "generic:piv")
+	cmd.Flags().BoolVar(&follow, "follow", false, "fetch the rest of a response after 61xx, and correct Le after 6Cxx")
 	return cmd
 }
 
@@ -78,8 +82,8 @@ func indented(names []string) string {
 
 // runSteps runs the steps and prints each answer as it comes. For a person it adds the command
 // and the status in words; for a program it prints one line of hex for each APDU.
-func runSteps(ctx context.Context, c pcsc.Context, reader string, steps []script.Step, out io.Writer, forPerson bool) error {
-	return script.Run(ctx, c, reader, steps, func(step script.Step, answer []byte) (err error) {
+func runSteps(ctx context.Context, c pcsc.Context, reader string, steps []script.Step, follow bool, out io.Writer, forPerson bool) error {
+	return script.Run(ctx, c, reader, steps, follow, func(step script.Step, answer []byte) (err error) {
 		switch {
 		case forPerson && step.IsReset():
 			_, err = fmt.Fprintf(out, "> reset\n< % X  (the ATR)\n", answer)

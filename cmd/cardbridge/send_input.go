@@ -5,10 +5,11 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
-	"cardbridge/cmd/cardbridge/internal/script"
+	"cardbridge/internal/card/script"
 	"cardbridge/internal/text/escape"
 	"cardbridge/internal/text/hextext"
 )
@@ -27,29 +28,27 @@ func readSteps(cmd *cobra.Command, arguments []string) ([]script.Step, error) {
 		arguments = []string{"-"}
 	}
 	var steps []script.Step
-	singleBytes := 0
+	// typed has a step for each argument: its APDU, or an empty step if it is a script.
+	typed := make([]script.Step, len(arguments))
 	for i, argument := range arguments {
 		more, err := readArgument(cmd, argument, i+1)
 		if err != nil {
 			return nil, err
 		}
-		if singleBytes == i && isSingleByte(argument) {
-			singleBytes++
-		}
 		steps = append(steps, more...)
+		if !isPaste(argument) {
+			typed[i].APDU, _ = hextext.Parse(argument)
+		}
 	}
-	switch {
-	case len(steps) == 0:
+	if len(steps) == 0 {
 		return nil, errNothingToSend
-	case singleBytes >= apduHeader:
-		return nil, errors.New(`each argument is one APDU, and these are single bytes; put an APDU with spaces in quotes: "00 A4 04 00"`)
+	}
+	if first, last, found := script.FindUnquoted(typed); found {
+		return nil, fmt.Errorf("each argument is one APDU, and arguments %d to %d look like the parts of one; put an APDU with spaces in quotes: %.200q. "+
+			"If they are separate commands, write each in quotes with a ; at its end.\nNothing was sent",
+			first+1, last+1, strings.Join(arguments[first:last+1], " "))
 	}
 	return steps, nil
-}
-
-func isSingleByte(argument string) bool {
-	data, _ := hextext.Parse(argument)
-	return len(data) == 1
 }
 
 func readArgument(cmd *cobra.Command, argument string, number int) ([]script.Step, error) {
@@ -65,6 +64,8 @@ func readArgument(cmd *cobra.Command, argument string, number int) ([]script.Ste
 	switch isFile := noFile == nil && !info.IsDir(); {
 	case notHex == nil && isFile:
 		return nil, fmt.Errorf("%s is both hex and a file; write ./%[1]s for the file, or add a space in quotes for the APDU", name)
+	case !isFile && isPaste(argument):
+		return readScript(fmt.Sprintf("argument %d", number), strings.NewReader(argument))
 	case notHex == nil:
 		return []script.Step{{Place: fmt.Sprintf("APDU %d", number), APDU: apdu}}, nil
 	case noFile == nil && !isFile:
@@ -78,6 +79,12 @@ func readArgument(cmd *cobra.Command, argument string, number int) ([]script.Ste
 	}
 	defer file.Close()
 	return readScript(name, file)
+}
+
+// isPaste reports whether an argument is the text of a script or a log, and not one APDU or a path.
+func isPaste(argument string) bool {
+	argument = strings.TrimSpace(argument)
+	return strings.ContainsAny(argument, "\r\n;") || strings.Contains(argument, " //") || strings.Contains(argument, " #") || script.IsLog(argument)
 }
 
 func readScript(name string, from io.Reader) ([]script.Step, error) {

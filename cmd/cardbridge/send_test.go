@@ -2,14 +2,15 @@ package main
 
 import (
 	"os"
+	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/cmd/cardbridge/internal/script"
 	"cardbridge/cmd/cardbridge/internal/simreaders"
+	"cardbridge/internal/card/script"
 	"cardbridge/rm"
 )
 
@@ -69,6 +70,61 @@ func TestSendSendsNothingFromAFaultyScript(t *testing.T) {
 	}
 }
 
+func TestSendRefusesAnAPDUThatTheShellHasSplit(t *testing.T) {
+	isolate(t)
+	for line, want := range map[string]string{
+		"00A40400 05 A000000308 00":       `arguments 1 to 4 look like the parts of one; put an APDU with spaces in quotes: "00A40400 05 A000000308 00"`,
+		"00200080 00A40400 05A000000308":  "arguments 2 to 3",
+		"00A4040005 A000000308":           "arguments 1 to 2",
+		"00A40400 06 A000000308 00":       "in quotes",
+		"00 20 00 80 08 313233343536FFFF": "arguments 1 to 6",
+		"0x00, 0xA4, 0x04, 0x00":          "arguments 1 to 4",
+		"FFCA0000 00":                     "arguments 1 to 2",
+		"00A4 0400":                       "arguments 1 to 2",
+		"40 A4 04 00":                     "arguments 1 to 4",
+	} {
+		out, err := execute(t, strings.Fields("send --sim generic:piv "+line)...)
+		require.ErrorContains(t, err, want, line)
+		assert.ErrorContains(t, err, "Nothing was sent")
+		assert.Empty(t, out, line)
+	}
+}
+
+func TestSendTakesShortCommandsThatAreMeantSeparately(t *testing.T) {
+	isolate(t)
+	for _, line := range []string{"60 AF AF 5A000000 6F", "00B0000004 00200080", "FFCA0000; 00;"} {
+		out, err := execute(t, strings.Fields("send --sim generic:desfire "+line)...)
+		require.NoError(t, err, line)
+		assert.Len(t, strings.Fields(out), len(strings.Fields(line)), line)
+	}
+}
+
+func TestSendTakesAPasteAsAnArgument(t *testing.T) {
+	isolate(t)
+	for argument, want := range map[string]string{
+		"00A4040005A00000030800\n00200080\n":         selected + "63C3\n",
+		"A>> T=1 (4+0005) 00A40400 05 A000000308 00": selected,
+		"00200080; // tries left":                    "63C3\n",
+	} {
+		out, err := execute(t, "send", "--sim", "generic:piv", argument)
+		require.NoError(t, err, argument)
+		assert.Equal(t, want, out, argument)
+	}
+}
+
+func TestSendFollowsALongResponseOnlyWhenAsked(t *testing.T) {
+	isolate(t)
+	const certificate = "00CB3FFF055C035FC10500"
+	part, err := execute(t, "send", "--sim", "generic:piv", certificate)
+	require.NoError(t, err)
+	require.Regexp(t, "^5382.{508}61..\n$", part)
+	whole, err := execute(t, "send", "--follow", "--sim", "generic:piv", certificate)
+	require.NoError(t, err)
+	size, err := strconv.ParseInt(whole[4:8], 16, 0)
+	require.NoError(t, err)
+	assert.Equal(t, "9000\n", whole[8+2*size:])
+}
+
 func TestSendTellsAPersonTheStatusInWords(t *testing.T) {
 	manager := rm.New()
 	defer manager.Close()
@@ -80,7 +136,7 @@ func TestSendTellsAPersonTheStatusInWords(t *testing.T) {
 	steps, err := script.Parse("", []byte("00A4040005A00000030900\nreset"))
 	require.NoError(t, err)
 	var out strings.Builder
-	require.NoError(t, runSteps(t.Context(), c, readers.List()[0].Readers[0], steps, &out, true))
+	require.NoError(t, runSteps(t.Context(), c, readers.List()[0].Readers[0], steps, false, &out, true))
 	assert.Regexp(t, `^> 00 A4 .* 00\n< 6A 82  \(File or application not found\)\n> reset\n< 3B .*\(the ATR\)\n$`, out.String())
 }
 

@@ -26,8 +26,8 @@ const (
 	AnyProtocol = pcsc.ProtocolT0 | pcsc.ProtocolT1
 )
 
-// StartPCSCD runs the real pcscd with the vpcd reader and no other.
-func StartPCSCD(t testing.TB) *Process {
+// StartPCSCD runs the real pcscd with the vpcd reader and no other, and with any further flags.
+func StartPCSCD(t testing.TB, flags ...string) *Process {
 	const program = "/usr/sbin/pcscd"
 	folder := t.TempDir()
 	readers, err := os.ReadFile("/etc/reader.conf.d/vpcd")
@@ -35,7 +35,7 @@ func StartPCSCD(t testing.TB) *Process {
 	require.NoError(t, os.WriteFile(filepath.Join(folder, "vpcd"), readers, 0o600))
 	require.NoError(t, os.RemoveAll(filepath.Dir(PCSCDSocket)))
 	require.NoError(t, os.Mkdir(filepath.Dir(PCSCDSocket), 0o755))
-	arguments := []string{"--foreground", "--info", "--config", folder}
+	arguments := append([]string{"--foreground", "--info", "--config", folder}, flags...)
 	if help, _, _ := Run(t, Command(nil, program, "--help")); strings.Contains(help, "--disable-polkit") {
 		arguments = append(arguments, "--disable-polkit")
 	}

@@ -54,14 +54,14 @@ func (c *card) readCertificate(ctx context.Context, s slot) ([]byte, error) {
 	if info, _ := tlv.Find(object, tagCertInfo); len(certificate) == 0 || len(info) == 0 || info[0]&infoCompressed == 0 {
 		return certificate, nil
 	}
-	if certificate, err = decompress(certificate); err != nil {
+	if certificate, err = Decompress(certificate); err != nil {
 		return nil, fmt.Errorf("the certificate cannot be decompressed: %w", err)
 	}
 	return certificate, nil
 }
 
-// decompress reads gzip, which the standard asks for, and zlib, which some issuers write.
-func decompress(packed []byte) (data []byte, err error) {
+// Decompress reads gzip, which the standard asks for, and zlib, which some issuers write.
+func Decompress(packed []byte) (data []byte, err error) {
 	var stream io.Reader
 	if bytes.HasPrefix(packed, []byte{0x1F, 0x8B}) {
 		var member *gzip.Reader

@@ -1,4 +1,5 @@
-// Package script reads and runs APDU scripts, in the format of pcsc-tools' scriptor.
+// Package script reads the commands that people paste or save, and runs them. They come as a
+// script in the format of pcsc-tools' scriptor, or in another tool's log.
 package script
 
 import (
@@ -19,27 +20,56 @@ const (
 	maxMistakes = 10
 )
 
+var tooLong = fmt.Sprintf("the APDU is longer than %d bytes, which no card takes", maxAPDU)
+
 // Step is one APDU to send or, if APDU is nil, a reset of the card.
 type Step struct {
 	// Place says where the step was written, such as "line 3".
 	Place string
 	APDU  []byte
+	// whole is set if a semicolon or a log says that the APDU ends here.
+	whole bool
 }
 
 // IsReset reports whether the step resets the card.
 func (s Step) IsReset() bool { return s.APDU == nil }
 
-// Parse reads a whole script, in any encoding that editors use. The error has one line for
+// Parse reads a whole script or log, in any encoding that editors use. The error has one line for
 // each mistake. Those lines and each step's Place start with name, unless name is empty.
 //
 // Unlike scriptor, it obeys "reset" and "exit" only where they stand alone: scriptor
 // stops at any line that holds "exit", even a comment.
 func Parse(name string, data []byte) ([]Step, error) {
+	text := string(textfile.Decode(data))
+	// A log is never a valid script, so trying this first keeps a script's comments and whatever
+	// follows its "exit" from being taken for a log.
+	steps, err := parseScript(name, text)
+	if err != nil {
+		if logged, isLog, err := parseLog(name, text); isLog {
+			return logged, err
+		}
+		return nil, err
+	}
+	if first, last, found := findWrapped(steps); found {
+		return nil, fmt.Errorf(`%s: this line and the next %s look like one APDU that was wrapped; `+
+			`end a line with \ to continue it, or with ; to send it as it is`, steps[first].Place, count(last-first, "line"))
+	}
+	return steps, nil
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+func parseScript(name, text string) ([]Step, error) {
 	p := parser{name: name}
-	for line := range strings.Lines(string(textfile.Decode(data))) {
+	for line := range strings.Lines(text) {
 		p.line++
 		if len(p.mistakes) == maxMistakes {
-			p.mistakes = append(p.mistakes, fmt.Errorf("%s and on: not checked", p.place(p.line)))
+			p.mistakes = append(p.mistakes, fmt.Errorf("%s and on: not checked", place(name, p.line)))
 			return nil, errors.Join(p.mistakes...)
 		}
 		if exit := p.parseLine(line); exit {
@@ -51,6 +81,12 @@ func Parse(name string, data []byte) ([]Step, error) {
 		return nil, errors.Join(p.mistakes...)
 	}
 	return p.steps, nil
+}
+
+func withoutComment(line string) string {
+	line, _, _ = strings.Cut(line, "#")
+	line, _, _ = strings.Cut(line, "//")
+	return strings.TrimRightFunc(line, textfile.IsBlank)
 }
 
 type parser struct {
@@ -67,22 +103,22 @@ type parser struct {
 }
 
 func (p *parser) parseLine(line string) (exit bool) {
-	line, _, _ = strings.Cut(line, "#")
-	line = strings.TrimRightFunc(line, isBlank)
-	switch word := strings.TrimLeftFunc(line, isBlank); {
+	line, whole := strings.CutSuffix(withoutComment(line), ";")
+	line = strings.TrimRightFunc(line, textfile.IsBlank)
+	switch word := strings.TrimLeftFunc(line, textfile.IsBlank); {
 	case word == "":
 	case strings.EqualFold(word, "exit"):
 		return true
 	case strings.EqualFold(word, "reset"):
 		p.rejectUnfinishedAPDU()
-		p.steps = append(p.steps, Step{Place: p.place(p.line)})
+		p.steps = append(p.steps, Step{Place: place(p.name, p.line)})
 	default:
-		p.parseHex(line, word)
+		p.parseHex(line, word, whole)
 	}
 	return false
 }
 
-func (p *parser) parseHex(line, word string) {
+func (p *parser) parseHex(line, word string, whole bool) {
 	if p.openLine == 0 {
 		p.apdu, p.firstLine = nil, p.line
 	}
@@ -90,21 +126,23 @@ func (p *parser) parseHex(line, word string) {
 	text, continues := strings.CutSuffix(line, `\`)
 	data, err := hextext.Parse(text)
 	mistake, isMistake := errors.AsType[*hextext.Mistake](err)
-	switch first := strings.FieldsFunc(word, isBlank)[0]; {
+	switch first := strings.FieldsFunc(word, textfile.IsBlank)[0]; {
 	case isMistake && isWord(first):
-		p.fail(p.line, column, fmt.Sprintf(`%.40q is not understood here; a line holds an APDU in hex, or "reset" or "exit" alone, and a comment starts with #`, word))
+		p.fail(p.line, column, fmt.Sprintf(`%.40q is not understood here; a line holds an APDU in hex, or "reset" or "exit" alone, and a comment starts with # or //`, word))
+	case isMistake && []rune(text)[mistake.Column-1] == ';':
+		p.fail(p.line, mistake.Column, "what follows the ; could be a command or a comment; give a command its own line, and start a comment with # or //")
 	case isMistake:
 		p.fail(p.line, mistake.Column, mistake.Problem)
 	case err != nil && word != `\`:
 		p.fail(p.line, column, err.Error())
 	case len(p.apdu) <= maxAPDU && len(p.apdu)+len(data) > maxAPDU:
-		p.fail(p.firstLine, 1, fmt.Sprintf("the APDU is longer than %d bytes, which no card takes", maxAPDU))
+		p.fail(p.firstLine, 1, tooLong)
 	}
 	p.apdu, p.openLine = append(p.apdu, data...), 0
 	if continues {
 		p.openLine, p.openColumn = p.line, utf8.RuneCountInString(line)
 	} else {
-		p.steps = append(p.steps, Step{Place: p.place(p.firstLine), APDU: p.apdu})
+		p.steps = append(p.steps, Step{Place: place(p.name, p.firstLine), APDU: p.apdu, whole: whole})
 	}
 }
 
@@ -116,25 +154,19 @@ func (p *parser) rejectUnfinishedAPDU() {
 }
 
 func (p *parser) fail(line, column int, problem string) {
-	p.mistakes = append(p.mistakes, fmt.Errorf("%s, column %d: %s", p.place(line), column, problem))
+	p.mistakes = append(p.mistakes, fmt.Errorf("%s, column %d: %s", place(p.name, line), column, problem))
 }
 
-func (p *parser) place(line int) string {
-	if p.name == "" {
+func place(name string, line int) string {
+	if name == "" {
 		return fmt.Sprintf("line %d", line)
 	}
-	return fmt.Sprintf("%s, line %d", p.name, line)
-}
-
-// isBlank reports whether r is white space. That includes the byte order marks and zero-width
-// spaces of pasted or joined files, and the DOS end-of-file mark.
-func isBlank(r rune) bool {
-	return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' || r == '\x1a'
+	return fmt.Sprintf("%s, line %d", name, line)
 }
 
 // isWord reports whether text looks like a misspelt command or another tool's comment, and not
 // like hex with a typing mistake.
 func isWord(text string) bool {
-	return strings.HasPrefix(text, "//") || strings.HasPrefix(text, ";") ||
+	return strings.HasPrefix(text, ";") ||
 		len(text) > 2 && !strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsLetter(r) }) && strings.Trim(text, "ABCDEFabcdef") != ""
 }

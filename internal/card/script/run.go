@@ -12,8 +12,9 @@ import (
 const anyProtocol = pcsc.ProtocolT0 | pcsc.ProtocolT1
 
 // Run performs the steps in one transaction, and calls report with each one's answer. That is
-// the whole response to an APDU, whatever its status, or the ATR after a reset.
-func Run(ctx context.Context, c pcsc.Context, reader string, steps []Step, report func(Step, []byte) error) error {
+// the whole response to an APDU, whatever its status, or the ATR after a reset. If follow is set,
+// it completes each response as [Exchange] does.
+func Run(ctx context.Context, c pcsc.Context, reader string, steps []Step, follow bool, report func(Step, []byte) error) error {
 	card, protocol, err := c.Connect(ctx, reader, pcsc.ShareShared, anyProtocol)
 	if err != nil {
 		return fmt.Errorf("%s: %w", escape.Text(reader), err)
@@ -29,12 +30,13 @@ func Run(ctx context.Context, c pcsc.Context, reader string, steps []Step, repor
 	if err != nil {
 		return fmt.Errorf("%s: %w", escape.Text(reader), err)
 	}
-	for _, step := range steps {
+	send := func(command []byte) ([]byte, error) { return card.Transmit(ctx, protocol, command) }
+	for i, step := range steps {
 		var answer []byte
 		if step.IsReset() {
 			protocol, answer, err = reset(ctx, card)
 		} else {
-			answer, err = card.Transmit(ctx, protocol, step.APDU)
+			answer, _, err = Exchange(send, steps[i:], follow)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", step.Place, err)
