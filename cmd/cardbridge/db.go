@@ -7,12 +7,11 @@ import (
 	"io/fs"
 	"strings"
 
-	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/resources"
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host/native"
-	"cardbridge/internal/text/hextext"
 	"cardbridge/rm/db"
 )
 
@@ -92,29 +91,18 @@ func (f *dbFlags) introduceReader() *cobra.Command {
 }
 
 func (f *dbFlags) introduceCard() *cobra.Command {
-	var card db.CardType
-	var atr, mask string
-	var interfaces []string
-	cmd := f.change("card NAME", "Name a type of card", func(d *db.DB, a []string) (err error) {
-		card.Name = a[0]
-		if card.ATR, err = hextext.Parse(atr); err != nil {
-			return fmt.Errorf("--atr: %w", err)
-		}
-		if card.Mask, err = hextext.Parse(mask); err != nil && mask != "" {
-			return fmt.Errorf("--mask: %w", err)
-		}
-		for _, text := range interfaces {
-			id, err := uuid.Parse(strings.TrimSpace(text))
-			if err != nil {
-				return fmt.Errorf("--interface: %q is not a GUID; write it like %s", text, uuid.Nil)
-			}
-			card.Interfaces = append(card.Interfaces, id)
+	var typed resources.TypedCard
+	cmd := f.change("card NAME", "Name a type of card", func(d *db.DB, a []string) error {
+		typed.Name = a[0]
+		card, err := typed.Parse("--atr", "--mask", "--interface")
+		if err != nil {
+			return err
 		}
 		return d.IntroduceCardType(card)
 	})
-	cmd.Flags().StringVar(&atr, "atr", "", "the type's ATR, in `HEX`")
-	cmd.Flags().StringVar(&mask, "mask", "", "the bits of the ATR that count, in `HEX` (default: all)")
-	cmd.Flags().StringVar(&card.Provider, "provider", "", "the `ID` of the software that serves such cards")
-	cmd.Flags().StringArrayVar(&interfaces, "interface", nil, "the `GUID` of an interface that they have (repeatable)")
+	cmd.Flags().StringVar(&typed.ATR, "atr", "", "the type's ATR, in `HEX`")
+	cmd.Flags().StringVar(&typed.Mask, "mask", "", "the bits of the ATR that count, in `HEX` (default: all)")
+	cmd.Flags().StringVar(&typed.Provider, "provider", "", "the `ID` of the software that serves such cards")
+	cmd.Flags().StringArrayVar(&typed.Interfaces, "interface", nil, "the `GUID` of an interface that they have (repeatable)")
 	return cmd
 }

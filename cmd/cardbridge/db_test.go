@@ -8,6 +8,13 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+func TestDBTakesACardTypeFromTheRegistry(t *testing.T) {
+	isolate(t)
+	out, err := execute(t, "db", "introduce", "card", "Badge", "--atr", "\"ATR\"=hex:3b,02,14,50\r\n\"ATRMask\"=hex:ff,ff,ff,00")
+	require.NoError(t, err)
+	assert.Contains(t, out, "ATR 3B021450, mask FFFFFF00")
+}
+
 func TestDBIntroducesListsAndForgets(t *testing.T) {
 	isolate(t)
 	run := func(line string) string {

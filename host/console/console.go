@@ -26,7 +26,7 @@ const Path = "/console/"
 // Raise method never blocks.
 type Signal = notify.Signal
 
-// Config is what a console needs. Only Simulator may be left out.
+// Config is what a console needs. Only Simulator, Database and DatabaseChanged may be left out.
 type Config struct {
 	// Address is where the console is served, such as http://127.0.0.1:27816.
 	Address string
@@ -43,6 +43,10 @@ type Config struct {
 	Permissions *Signal
 	// Simulator is nil unless the readers are simulated.
 	Simulator Simulator
+	// Database is nil if the console is not to show the resource database.
+	Database Database
+	// DatabaseChanged must be raised when another program changes that database.
+	DatabaseChanged *Signal
 }
 
 // Simulator controls the simulated readers.
@@ -67,6 +71,9 @@ type Console struct {
 
 // New returns a console. Nobody can use it until [Console.Open] gives out an address.
 func New(config Config) *Console {
+	if config.DatabaseChanged == nil {
+		config.DatabaseChanged = new(Signal)
+	}
 	c := &Console{config: config, tokens: map[string]context.Context{}}
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET "+Path+"{token}/socket", c.withToken(c.serveSocket))

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"cardbridge/internal/activity"
+	"cardbridge/internal/card/atrtext"
 	"cardbridge/internal/card/cardlist"
 	"cardbridge/internal/pcscutil"
 	"cardbridge/internal/text/escape"
@@ -35,6 +36,8 @@ type readerView struct {
 	Label   string            `json:"label"`
 	Card    *cardView         `json:"card,omitempty"`
 	Clients []activity.Client `json:"clients"`
+	// Known is what [Database.Identify] returned.
+	Known any `json:"known,omitempty"`
 }
 
 type cardView struct {
@@ -79,8 +82,8 @@ func (w *window) followReaders(ctx context.Context) {
 	}
 }
 
-// watchReaders publishes the readers whenever a card, a client or the simulator changes. It
-// runs until it fails or ctx ends, so it never returns nil.
+// watchReaders publishes the readers whenever a card, a client, the simulator or the database
+// changes. It runs until it fails or ctx ends, so it never returns nil.
 func (w *window) watchReaders(ctx context.Context, publish func(readersView)) error {
 	c, err := w.config.Backend.EstablishContext(ctx)
 	if err != nil {
@@ -96,7 +99,7 @@ func (w *window) watchReaders(ctx context.Context, publish func(readersView)) er
 
 	known := cardCache{}
 	for {
-		used, simulated := w.config.Monitor.Changed.Next(), w.simulated.Next()
+		used, simulated, renamed := w.config.Monitor.Changed.Next(), w.simulated.Next(), w.config.DatabaseChanged.Next()
 		states, err := pcscutil.ReaderStates(ctx, c)
 		if err != nil {
 			return err
@@ -106,6 +109,7 @@ func (w *window) watchReaders(ctx context.Context, publish func(readersView)) er
 		case <-moved:
 		case <-used:
 		case <-simulated:
+		case <-renamed:
 		case <-ctx.Done():
 		}
 		if !pause(ctx, updateInterval) {
@@ -141,6 +145,9 @@ func (w *window) describeReaders(states []pcsc.ReaderState, known cardCache) []r
 			card.EventCount, card.Mute = int(state.Event.Count()), state.Event.Has(pcsc.StateMute)
 			view.Card = &card
 		}
+		if w.config.Database != nil {
+			view.Known = w.config.Database.Identify(state.Reader, state.ATR)
+		}
 		readers = append(readers, view)
 	}
 	return readers
@@ -166,6 +173,15 @@ func (w *window) clientsOf(reader pcsc.ReaderState, all []pcsc.ReaderState) []ac
 		}
 	}
 	return clients
+}
+
+// explainPasted explains an ATR that the user has pasted.
+func explainPasted(text string) (cardView, error) {
+	atr, err := atrtext.Parse(text)
+	if err != nil {
+		return cardView{}, err
+	}
+	return cardCache{}.describe(atr), nil
 }
 
 // cardCache keeps descriptions by ATR, because finding a card's name means reading a long

@@ -2,6 +2,7 @@ package console
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"sync"
@@ -15,8 +16,8 @@ import (
 
 const (
 	clientName = "cardbridge console"
-	// maxRequest is enough for the longest APDU, even if it is written as 0x00, 0x01 and so on.
-	maxRequest = 512 << 10
+	// maxRequest is enough for a long debug log. js/src/console/connection.ts has the same limit.
+	maxRequest = 8 << 20
 )
 
 // request is a message from the page. The page and the program ship together, so
@@ -29,6 +30,8 @@ type request struct {
 	On     bool               `json:"on"`
 	Origin permissions.Origin `json:"origin"`
 	Device int                `json:"device"`
+	// Change is for [Database.Change].
+	Change json.RawMessage `json:"change"`
 }
 
 // message goes to the page. It is either the reply to the request with that ID, or an update
@@ -58,6 +61,7 @@ func (w *window) serve(ctx context.Context) {
 	var work sync.WaitGroup
 	work.Go(func() { w.followReaders(ctx) })
 	work.Go(func() { w.followPermissions(ctx) })
+	work.Go(func() { w.followDatabase(ctx) })
 	work.Go(func() { w.trace.follow(ctx, w.publisher(ctx, "trace")) })
 	for {
 		var r request
@@ -98,6 +102,10 @@ func (w *window) answer(ctx context.Context, r request) (any, error) {
 		return w.bench.readMemory(ctx, r.Reader, r.Text)
 	case "records":
 		return w.bench.readRecords(ctx, r.Reader)
+	case "atr":
+		return explainPasted(r.Text)
+	case "database":
+		return nil, w.changeDatabase(r.Change)
 	case "cancel":
 		w.bench.cancel()
 		return nil, nil

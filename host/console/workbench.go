@@ -1,19 +1,13 @@
 package console
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
-	"cardbridge/internal/card/readerstatus"
 	"cardbridge/internal/card/secrets"
-	"cardbridge/internal/card/tlv"
-	"cardbridge/internal/text/hextext"
-	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )
 
@@ -114,93 +108,27 @@ func (b *workbench) begin(ctx context.Context, reader string) (_ *connection, er
 	return c, c.BeginTransaction(ctx)
 }
 
-// exchangeView is what the workbench shows of a command.
-type exchangeView struct {
-	Command   string        `json:"command"` // with PINs and keys masked by package secrets
-	Data      string        `json:"data"`
-	Status    string        `json:"status"`
-	Meaning   string        `json:"meaning"`
-	Tree      []tlv.Node    `json:"tree,omitempty"`
-	Steps     int           `json:"steps"`
-	Took      time.Duration `json:"nanoseconds"`
-	Restarted bool          `json:"restarted"`
-}
-
-func (b *workbench) transmit(ctx context.Context, reader, text string, follow bool) (view exchangeView, err error) {
-	command, err := hextext.Parse(text)
-	if err != nil {
-		return view, err
-	}
-	err = b.inTransaction(ctx, reader, func(ctx context.Context, c *connection) error {
-		started := time.Now()
-		response, steps, err := c.exchange(ctx, command, follow)
-		view = describeExchange(command, response)
-		view.Steps, view.Took, view.Restarted = steps, time.Since(started), c.restarted
-		return err
-	})
-	return view, err
-}
-
-func describeExchange(command, response []byte) exchangeView {
-	view := exchangeView{Command: new(secrets.Masker).Note(command, nil).Command(), Data: fmt.Sprintf("%X", response), Meaning: "No status word"}
-	if end := len(response) - 2; end >= 0 {
-		view.Data, view.Status = view.Data[:2*end], view.Data[2*end:]
-		sw1, sw2 := response[end], response[end+1]
-		view.Meaning = cmp.Or(readerstatus.Explain(command, sw1, sw2), iso7816.ExplainStatus(sw1, sw2))
-		view.Tree = tlv.Parse(response[:end])
-	}
-	return view
-}
-
 func (c *connection) send(ctx context.Context, command []byte) ([]byte, error) {
 	c.unlocked = c.unlocked || secrets.InCommand(command)
 	return c.Transmit(ctx, c.protocol, command)
 }
 
-// exchange sends a command and returns the whole response. If follow is set, it also fetches
-// the data that 61xx announces, and repeats the command with the Le that 6Cxx gives.
-func (c *connection) exchange(ctx context.Context, command []byte, follow bool) (whole []byte, steps int, err error) {
-	const maxSteps, withOnlyLe = 300, 5 // 300 steps are enough for 64 kB. The limit stops a card that answers 61xx forever.
-	for corrected := false; ; {
-		response, err := c.send(ctx, command)
-		steps++
-		end := len(response) - 2
-		switch more := err == nil && follow && end >= 0 && steps < maxSteps; {
-		case more && response[end] == 0x61:
-			whole, command = append(whole, response[:end]...), []byte{getResponseClass(command[0]), 0xC0, 0, 0, response[end+1]}
-		case more && response[end] == 0x6C && len(command) == withOnlyLe && !corrected:
-			command, corrected = append(slices.Clone(command[:4]), response[end+1]), true
-		default:
-			return append(whole, response...), steps, err
-		}
-	}
-}
-
-// getResponseClass returns the class byte for GET RESPONSE after a command of this class. It
-// keeps the logical channel (ISO/IEC 7816-4, 5.4.1). GSM's class A0 and the readers' class FF
-// stay as they are.
-func getResponseClass(class byte) byte {
-	switch {
-	case class == 0xA0, class == 0xFF:
-		return class
-	case class&0x40 != 0:
-		return class & 0x4F
-	}
-	return class & 0x03
-}
-
 // reset resets the card and returns its new ATR in hex.
 func (b *workbench) reset(ctx context.Context, reader string) (atr string, err error) {
 	err = b.inTransaction(ctx, reader, func(ctx context.Context, c *connection) (err error) {
-		if c.protocol, err = c.Reconnect(ctx, pcsc.ShareShared, anyProtocol, pcsc.ResetCard); err != nil {
-			return err
-		}
-		c.unlocked = false
-		status, err := c.Status(ctx)
-		atr = fmt.Sprintf("%X", status.ATR)
+		atr, err = c.reset(ctx)
 		return err
 	})
 	return atr, err
+}
+
+func (c *connection) reset(ctx context.Context) (atr string, err error) {
+	if c.protocol, err = c.Reconnect(ctx, pcsc.ShareShared, anyProtocol, pcsc.ResetCard); err != nil {
+		return "", err
+	}
+	c.unlocked = false
+	status, err := c.Status(ctx)
+	return fmt.Sprintf("%X", status.ATR), err
 }
 
 func (b *workbench) disconnect(ctx context.Context, reader string) error {

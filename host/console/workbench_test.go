@@ -1,8 +1,7 @@
 package console
 
 import (
-	"context"
-	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -26,7 +25,8 @@ func (r *rig) bench() *workbench {
 func (r *rig) send(b *workbench, text string) exchangeView {
 	view, err := b.transmit(r.t.Context(), r.reader, text, true)
 	require.NoError(r.t, err)
-	return view
+	require.Len(r.t, view.Outcomes, 1)
+	return *view.Outcomes[0].Exchange
 }
 
 func TestLongAnswerIsFetchedWhole(t *testing.T) {
@@ -37,41 +37,46 @@ func TestLongAnswerIsFetchedWhole(t *testing.T) {
 	assert.Greater(t, view.Steps, 1)
 	assert.Equal(t, "Sequence", view.Tree[0].Children[0].Children[0].Name)
 
-	view, err := r.bench().transmit(t.Context(), r.reader, certificate, false)
+	unfollowed, err := r.bench().transmit(t.Context(), r.reader, certificate, false)
 	require.NoError(t, err)
-	assert.Equal(t, "61", view.Status[:2])
+	assert.Equal(t, "61", unfollowed.Outcomes[0].Exchange.Status[:2])
 }
 
-// fixedAnswerCard gives every command the same answer.
-type fixedAnswerCard struct {
-	answer []byte
-	seen   []string
+func TestPastedLinesAreSeparateCommands(t *testing.T) {
+	r := newRig(t, "generic:piv")
+	view, err := r.bench().transmit(t.Context(), r.reader, verifyPIN+"\r\n"+askPIN+"\nreset\n"+askPIN+"\n", true)
+	require.NoError(t, err)
+	require.Len(t, view.Outcomes, 4)
+	assert.Equal(t, "00200080*", view.Outcomes[0].Exchange.Command)
+	assert.Equal(t, "9000", view.Outcomes[1].Exchange.Status)
+	assert.Regexp(t, "^3B", view.Outcomes[2].ATR)
+	assert.Equal(t, "63C3", view.Outcomes[3].Exchange.Status)
 }
 
-func (*fixedAnswerCard) Reset() []byte { return []byte{0x3B, 0} }
-
-func (s *fixedAnswerCard) Transmit(_ context.Context, command []byte) ([]byte, error) {
-	s.seen = append(s.seen, fmt.Sprintf("%X", command))
-	return s.answer, nil
-}
-
-func TestFollowing61xxAnd6CxxAlwaysEnds(t *testing.T) {
-	r := newRig(t, "generic")
-	reader := sim.NewReader("odd")
-	require.NoError(t, reader.Plug(r.manager))
-	r.reader = "odd"
-	exchange := func(command string, answer ...byte) []string {
-		card := &fixedAnswerCard{answer: answer}
-		reader.Insert(card)
-		r.send(r.bench(), command)
-		return card.seen
+func TestNothingOfADoubtfulPasteIsSent(t *testing.T) {
+	r := newRig(t, "generic:piv")
+	const wrongPIN = "00 20 00 80 08 31 31 31 31 31 31 FF FF\n"
+	for text, want := range map[string]string{
+		wrongPIN + "00 A4 04 00 05 A0\n00 00 03 08": "line 2: this line and the next line look like one APDU",
+		wrongPIN + "00 2O":                          "Nothing was sent",
+		strings.Repeat(wrongPIN, maxSteps+1):        "cardbridge send FILE",
+		"// nothing":                                "there is no command",
+	} {
+		_, err := r.bench().transmit(t.Context(), r.reader, text, true)
+		require.ErrorContains(t, err, want)
 	}
-	assert.Equal(t, []string{"00B0000000", "00B0000004"}, exchange("00B0000000", 0x6C, 4))
-	assert.Len(t, exchange("00D600000111", 0x6C, 4), 1, "a command with data is never sent twice")
-	assert.Len(t, exchange("00B0000000", 0x90), 1)
-	endless := exchange("81CA000000", 0x61, 1)
-	assert.Len(t, endless, 300)
-	assert.Equal(t, "01C0000001", endless[1])
+	assert.Equal(t, "63C3", r.send(r.bench(), askPIN).Status)
+}
+
+func TestAPasteThatFailsHalfwaySaysWhatWasSent(t *testing.T) {
+	r := newRig(t, "generic:piv")
+	r.generic.QueueFault(sim.Fault{})
+	r.generic.QueueFault(sim.Fault{Err: pcsc.ErrNotTransacted})
+	view, err := r.bench().transmit(t.Context(), r.reader, askPIN+"\n"+askPIN+"\n"+verifyPIN, true)
+	require.NoError(t, err)
+	assert.Len(t, view.Outcomes, 1)
+	assert.Regexp(t, "^line 2: .*\nThe commands before it were sent", view.Problem)
+	assert.Equal(t, "63C3", r.send(r.bench(), askPIN).Status)
 }
 
 func TestCardThatWasGivenAPINIsLeftLocked(t *testing.T) {

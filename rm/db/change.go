@@ -73,6 +73,30 @@ func (d *DB) IntroduceCardType(card CardType) error {
 	})
 }
 
+// ReplaceCardType changes a card type in one step. It fails if the type is no longer as old
+// describes it, so that a change that someone else made meanwhile is not lost.
+func (d *DB) ReplaceCardType(old, card CardType) error {
+	return d.update(func(own *Resources, all Resources) error {
+		at := index(own.CardTypes, old)
+		if at < 0 {
+			return forget(&own.CardTypes, all.CardTypes, old, pcsc.ErrUnknownCard) // It says why the type is not ours.
+		}
+		if !own.CardTypes[at].equal(old) {
+			return fmt.Errorf("%s has changed since it was read; start again from what it is now: %w", old.describe(), pcsc.ErrInvalidValue)
+		}
+		if card.Name != old.Name && index(all.CardTypes, card) >= 0 {
+			return introduce(&own.CardTypes, all.CardTypes, card, pcsc.ErrInvalidValue) // It says that the name is taken.
+		}
+		own.CardTypes[at] = card
+		return nil
+	})
+}
+
+func (c CardType) equal(other CardType) bool {
+	return c.Name == other.Name && slices.Equal(c.ATR, other.ATR) && slices.Equal(c.Mask, other.Mask) &&
+		c.Provider == other.Provider && slices.Equal(c.Interfaces, other.Interfaces)
+}
+
 // ForgetCardType removes a card type.
 func (d *DB) ForgetCardType(name string) error {
 	return d.update(func(own *Resources, all Resources) error {

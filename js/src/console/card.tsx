@@ -1,5 +1,5 @@
 import type { Card, Client, Reader } from "./messages.ts";
-import { Empty, Hex, Table } from "./parts.tsx";
+import { Hex } from "./parts.tsx";
 
 const ROLES: Record<Client["role"], string> = {
   holding: "holds a transaction",
@@ -36,39 +36,5 @@ export function CardHeader({ reader }: { reader: Reader | undefined }) {
         </ul>
       )}
     </section>
-  );
-}
-
-export function AnswerToReset({ card }: { card: Card | undefined }) {
-  if (!card || card.mute) return <Empty>A card's answer to reset is explained here, byte by byte.</Empty>;
-  return (
-    <>
-      {[card.problem ?? [], card.atr.warnings ?? []].flat().map((warning) => (
-        <p key={warning} class="bad">
-          {warning}
-        </p>
-      ))}
-      <Table label="Parts of the ATR" head={["Part", "Bytes", "Meaning"]}>
-        {card.atr.parts?.map(({ name, bytes, meaning }, place) => (
-          <tr key={place}>
-            <th scope="row">{name}</th>
-            <td>
-              <Hex of={bytes} />
-            </td>
-            <td>{meaning}</td>
-          </tr>
-        ))}
-      </Table>
-      {card.names.length > 0 && (
-        <div>
-          <h3>Cards with this ATR in pcsc-tools' list</h3>
-          <ul class="quiet">
-            {card.names.map((name) => (
-              <li key={name}>{name}</li>
-            ))}
-          </ul>
-        </div>
-      )}
-    </>
   );
 }

@@ -15,6 +15,8 @@ const updates = new EventTarget();
 const latest: Partial<Record<keyof Topics, unknown>> = {};
 const pending = new Map<number, (answer: Message) => void>();
 const CLOSED: Message = { value: null, error: "The console is closed." };
+/** The program closes the connection if a message has more bytes than this. */
+const MAX_MESSAGE = 8 << 20;
 let lastId = 0;
 
 function publish(topic: keyof Topics, value: unknown): void {
@@ -35,10 +37,13 @@ socket.onclose = () => {
 
 export async function ask<Op extends string>(op: Op, details: object = {}) {
   const id = ++lastId;
+  const message = JSON.stringify({ id, op, ...details });
+  if (new Blob([message]).size > MAX_MESSAGE)
+    throw new Error("That is over 8 MiB. Paste a part of it, or save it to a file and use the command line.");
   const { value, error } = await new Promise<Message>((settle) => {
     if (socket.readyState !== WebSocket.OPEN) return settle(CLOSED);
     pending.set(id, settle);
-    socket.send(JSON.stringify({ id, op, ...details }));
+    socket.send(message);
   });
   pending.delete(id);
   if (error) throw new Error(error);

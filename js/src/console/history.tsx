@@ -1,12 +1,9 @@
-import type { DataObject, Exchange } from "./messages.ts";
+import type { Certificate, DataObject, Exchange, Outcome } from "./messages.ts";
 import { duration, Hex } from "./parts.tsx";
 
-export interface Entry {
+export interface Entry extends Outcome {
   id: number;
   reader: string;
-  exchange?: Exchange;
-  /** The card's new ATR, if this entry is a reset. */
-  atr?: string;
 }
 
 /** Data longer than this many bytes is shown collapsed. */
@@ -22,7 +19,8 @@ function Bytes({ of }: { of: string }) {
   );
 }
 
-function Tree({ objects, depth }: { objects: DataObject[]; depth: number }) {
+/** The tree is unfolded down to `levels`. */
+function Tree({ objects, levels }: { objects: DataObject[]; levels: number }) {
   return (
     <ul class="tree">
       {objects.map(({ tag, name, length, children, value, text }, place) => {
@@ -34,9 +32,9 @@ function Tree({ objects, depth }: { objects: DataObject[]; depth: number }) {
         return (
           <li key={place}>
             {children ? (
-              <details open={depth < 3}>
+              <details open={levels > 0}>
                 <summary>{title}</summary>
-                <Tree objects={children} depth={depth + 1} />
+                <Tree objects={children} levels={levels - 1} />
               </details>
             ) : (
               <>
@@ -51,10 +49,31 @@ function Tree({ objects, depth }: { objects: DataObject[]; depth: number }) {
   );
 }
 
+function CertificateSummary({ subject, issuer, notBefore, notAfter, problem }: Certificate) {
+  return (
+    <dl class="certificate">
+      <dt>Subject</dt>
+      <dd>
+        <bdi>{subject}</bdi>
+      </dd>
+      <dt>Issuer</dt>
+      <dd>
+        <bdi>{issuer}</bdi>
+      </dd>
+      <dt>Valid from</dt>
+      <dd>{notBefore}</dd>
+      <dt>Valid until</dt>
+      <dd>
+        {notAfter} {problem && <b class="bad">{problem}</b>}
+      </dd>
+    </dl>
+  );
+}
+
 const isSuccess = (status: string): boolean => /^(9000|61..|9100|91AF)$/.test(status);
 
 function ExchangeEntry({ exchange, reader }: { exchange: Exchange; reader: string }) {
-  const { command, data, status, meaning, tree, steps, nanoseconds, restarted } = exchange;
+  const { command, data, status, meaning, tree, certificates, steps, nanoseconds, restarted } = exchange;
   return (
     <>
       <div class="command">
@@ -62,7 +81,10 @@ function ExchangeEntry({ exchange, reader }: { exchange: Exchange; reader: strin
       </div>
       {restarted && <p class="quiet">The card had been reset or replaced, so it started afresh.</p>}
       {data && <Bytes of={data} />}
-      {tree && <Tree objects={tree} depth={0} />}
+      {certificates?.map((certificate, place) => (
+        <CertificateSummary key={place} {...certificate} />
+      ))}
+      {tree && <Tree objects={tree} levels={certificates ? 1 : 3} />}
       <p class="row wrap">
         <b class={isSuccess(status) ? "good" : "bad"}>
           <Hex of={status} /> {meaning}

@@ -1,12 +1,14 @@
 import { render } from "preact";
 import { useState } from "preact/hooks";
-import { AnswerToReset, CardHeader } from "./card.tsx";
+import { AnswerToReset } from "./atr.tsx";
+import { CardHeader } from "./card.tsx";
 import { useLatest } from "./connection.ts";
 import { Memory } from "./memory.tsx";
 import { Problem } from "./parts.tsx";
 import { PermissionsPanel } from "./permissions.tsx";
 import { ReaderList } from "./readers.tsx";
 import { Records } from "./records.tsx";
+import { ResourcesPanel } from "./resources/panel.tsx";
 import { Simulator } from "./simulator.tsx";
 import { Tabs } from "./tabs.tsx";
 import { Trace } from "./trace.tsx";
@@ -43,6 +45,7 @@ function Console() {
               Memory: <Memory reader={reader} />,
               NFC: <Records reader={reader} />,
               Trace: <Trace />,
+              Resources: <ResourcesPanel readers={readers ?? []} chosen={chosen} choose={choose} />,
               Permissions: <PermissionsPanel />,
             }}
           />

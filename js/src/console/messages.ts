@@ -25,6 +25,45 @@ export interface Reader {
   label: string;
   card?: Card;
   clients: Client[];
+  known?: Known;
+}
+
+/** What the resource database says of an attached reader and its card. */
+export interface Known {
+  aliases: string[];
+  groups: string[];
+  cardTypes: string[];
+}
+
+type Scope = "user" | "system";
+
+export interface CardType {
+  name: string;
+  atr: string;
+  mask?: string;
+  provider?: string;
+  interfaces?: string[];
+  scope: Scope;
+}
+
+export interface Resources {
+  readers: { name: string; device: string; scope: Scope }[];
+  groups: { name: string; scope: Scope }[];
+  members: { reader: string; group: string; scope: Scope }[];
+  cardTypes: CardType[];
+  /** The form to show for each text that holds control characters or the like. */
+  labels: Record<string, string>;
+  problem?: string;
+}
+
+/** An edit of the resource database. */
+export interface Change extends Partial<Omit<CardType, "scope">> {
+  action: `${"introduce" | "forget"} ${"reader" | "group" | "member" | "card"}`;
+  name: string;
+  device?: string;
+  group?: string;
+  /** The card type that this one replaces, as it was when the edit began. */
+  old?: CardType | undefined;
 }
 
 export interface Device {
@@ -55,12 +94,27 @@ export interface DataObject {
   text?: string;
 }
 
+export interface Certificate {
+  subject: string;
+  issuer: string;
+  notBefore: string;
+  notAfter: string;
+  problem?: string;
+}
+
+export interface Outcome {
+  exchange?: Exchange;
+  /** The card's new ATR, after a reset. */
+  atr?: string;
+}
+
 export interface Exchange {
   command: string;
   data: string;
   status: string;
   meaning: string;
   tree?: DataObject[];
+  certificates?: Certificate[];
   steps: number;
   nanoseconds: number;
   restarted: boolean;
@@ -135,12 +189,14 @@ export interface Permissions {
 export interface Topics {
   readers: Readers;
   permissions: Permissions;
+  resources: Resources;
   trace: Traced;
   closed: true;
 }
 
 export interface Answers {
-  transmit: Exchange;
+  transmit: { outcomes: Outcome[]; problem?: string };
+  atr: Card;
   reset: string;
   memory: Sector[];
   records: Tag;

@@ -45,6 +45,13 @@ export function Table({ label, head, children }: { label: string; head: string[]
   );
 }
 
+/** Keeps a form from being submitted, and returns a function that reads its fields, trimmed. */
+export function fieldsOf(event: SubmitEvent): (name: string) => string {
+  event.preventDefault();
+  const fields = new FormData(event.target as HTMLFormElement);
+  return (name) => String(fields.get(name) ?? "").trim();
+}
+
 /** Runs requests, and tracks whether one is in progress and why the last one failed. */
 export function useRequests() {
   const [busy, setBusy] = useState(0);

@@ -1,10 +1,11 @@
 import { useRef, useState } from "preact/hooks";
 import { ask } from "./connection.ts";
 import { type Entry, History } from "./history.tsx";
-import type { Reader } from "./messages.ts";
+import type { Outcome, Reader } from "./messages.ts";
 import { Problem, useRequests } from "./parts.tsx";
 
 const KEPT = 100;
+const MAX_ROWS = 10;
 
 /** None of these changes a card or costs a PIN try. */
 const EXAMPLES = {
@@ -18,14 +19,23 @@ const EXAMPLES = {
 export function Workbench({ reader }: { reader: Reader | undefined }) {
   const [entries, setEntries] = useState<Entry[]>([]);
   const { busy, problem, run } = useRequests();
-  const field = useRef<HTMLInputElement>(null);
+  const field = useRef<HTMLTextAreaElement>(null);
   const follow = useRef<HTMLInputElement>(null);
   // The history of typed commands is kept only in memory, because a command may hold a PIN.
-  const typed = useRef({ lines: [] as string[], at: 0, draft: "", entries: 0 }).current;
+  const typed = useRef({ lines: [] as string[], at: 0, draft: "", entries: 0, shift: false }).current;
 
-  function record(outcome: Pick<Entry, "exchange" | "atr">) {
-    const entry = { id: ++typed.entries, reader: reader?.label ?? "", ...outcome };
-    setEntries((older) => [entry, ...older].slice(0, KEPT));
+  function record(outcomes: Outcome[]) {
+    const added = outcomes.map((outcome) => ({ id: ++typed.entries, reader: reader?.label ?? "", ...outcome }));
+    setEntries((older) => [...added.toReversed(), ...older].slice(0, Math.max(KEPT, added.length)));
+  }
+
+  function fitRows() {
+    if (field.current) field.current.rows = field.current.value.split("\n", MAX_ROWS).length;
+  }
+
+  function setText(text: string) {
+    if (field.current) field.current.value = text;
+    fitRows();
   }
 
   const onCard = (work: (name: string) => Promise<unknown>) =>
@@ -40,39 +50,55 @@ export function Workbench({ reader }: { reader: Reader | undefined }) {
     if (!input) return;
     const text = input.value;
     onCard(async (name) => {
-      record({ exchange: await ask("transmit", { reader: name, text, on: follow.current?.checked }) });
+      const { outcomes, problem } = await ask("transmit", { reader: name, text, on: follow.current?.checked });
+      record(outcomes);
+      if (problem) throw new Error(problem);
       if (typed.lines.at(-1) !== text) typed.lines.push(text);
       typed.at = typed.lines.length;
-      if (input.value === text) input.value = "";
+      if (input.value === text) setText("");
     });
   }
 
-  function recall(event: KeyboardEvent) {
-    const step = { ArrowUp: -1, ArrowDown: +1 }[event.key];
-    if (!step || !field.current) return;
+  function onKey(event: KeyboardEvent) {
+    typed.shift = event.shiftKey;
+    if (!field.current || event.shiftKey || event.isComposing) return;
+    const { value, selectionStart, selectionEnd } = field.current;
+    // Within a text of several lines, the arrows move the caret as usual.
+    if (event.key === "ArrowUp" && !value.slice(0, selectionStart).includes("\n")) recall(event, -1);
+    if (event.key === "ArrowDown" && !value.slice(selectionEnd).includes("\n")) recall(event, +1);
+  }
+
+  // Enter is caught here and not as a key, because on-screen keyboards report no keys.
+  function sendOnEnter(event: InputEvent) {
+    if (event.inputType === "insertLineBreak" && !typed.shift) send(event);
+  }
+
+  function recall(event: KeyboardEvent, step: number) {
     event.preventDefault();
-    if (typed.at === typed.lines.length) typed.draft = field.current.value;
+    if (typed.at === typed.lines.length) typed.draft = field.current?.value ?? "";
     typed.at = Math.min(Math.max(typed.at + step, 0), typed.lines.length);
-    field.current.value = typed.lines[typed.at] ?? typed.draft;
+    setText(typed.lines[typed.at] ?? typed.draft);
   }
 
   function fill(text: string) {
-    if (!field.current) return;
-    field.current.value = text;
-    field.current.focus();
+    setText(text);
+    field.current?.focus();
   }
 
   return (
     <>
-      <form class="row" onSubmit={send}>
-        <input
+      <form class="row top" onSubmit={send}>
+        <textarea
           id="command"
           ref={field}
-          aria-label="Command APDU in hex"
-          placeholder="APDU in hex; ↑ recalls the last"
+          rows={1}
+          aria-label="An APDU in hex, a script or a log"
+          placeholder="APDU, script or log; ↑ recalls"
           autocomplete="off"
           spellcheck={false}
-          onKeyDown={recall}
+          onKeyDown={onKey}
+          onBeforeInput={sendOnEnter}
+          onInput={fitRows}
         />
         <button type="submit" class="primary">
           Send
@@ -97,7 +123,7 @@ export function Workbench({ reader }: { reader: Reader | undefined }) {
         <button
           id="reset"
           type="button"
-          onClick={() => onCard(async (name) => record({ atr: await ask("reset", { reader: name }) }))}
+          onClick={() => onCard(async (name) => record([{ atr: await ask("reset", { reader: name }) }]))}
         >
           Reset card
         </button>

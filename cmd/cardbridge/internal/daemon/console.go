@@ -3,14 +3,17 @@ package daemon
 import (
 	"context"
 
+	"cardbridge/cmd/cardbridge/internal/resources"
 	"cardbridge/cmd/cardbridge/internal/simreaders"
 	"cardbridge/host/console"
+	"cardbridge/host/native"
 )
 
 func (d *Daemon) openConsole() error {
 	config := console.Config{
 		Address: d.URL(), Assets: Assets("console"), Backend: d.watched, Monitor: d.monitor,
 		Authority: d.authority, Permissions: &d.grantsChanged,
+		Database: resources.Editor{DB: d.database, Changed: d.announceDatabase}, DatabaseChanged: &d.databaseChanged,
 	}
 	if d.readers.Simulated != nil {
 		config.Simulator = simulator{d.readers.Simulated}
@@ -18,6 +21,13 @@ func (d *Daemon) openConsole() error {
 	d.console = console.New(config)
 	d.pages.Handle(console.Path, d.console)
 	return nil
+}
+
+// announceDatabase has each of the user's daemons, this one included, read the database again.
+func (d *Daemon) announceDatabase() {
+	if _, err := native.Sync(d.config.Home); err != nil {
+		d.config.Log.Warn("a running cardbridge was not told that the resource database has changed", "error", err)
+	}
 }
 
 // ConsoleURL returns a new address for the console, which works until ctx ends.

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"cardbridge/cmd/cardbridge/internal/backend"
+	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host"
 	"cardbridge/host/console"
 	"cardbridge/host/identity"
@@ -26,6 +27,7 @@ import (
 	"cardbridge/internal/activity"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
+	"cardbridge/rm/db"
 	"cardbridge/rm/pcsclite"
 )
 
@@ -77,21 +79,23 @@ type Daemon struct {
 	listener net.Listener
 	readers  *backend.Backend
 	// monitor sees the connections of every client, and watched is readers as seen through it.
-	monitor       *host.Monitor
-	watched       pcsc.ResourceManager
-	pcscSocket    *pcsclite.Server // nil unless the configuration asks for it
-	pages         *http.ServeMux   // cardbridge's own pages
-	prompter      *prompt.Prompter
-	authority     *permissions.Authority
-	grantsChanged console.Signal
-	console       *console.Console
-	web           ws.Config
-	extension     *native.Daemon
+	monitor         *host.Monitor
+	watched         pcsc.ResourceManager
+	pcscSocket      *pcsclite.Server // nil unless the configuration asks for it
+	pages           *http.ServeMux   // cardbridge's own pages
+	prompter        *prompt.Prompter
+	authority       *permissions.Authority
+	grantsChanged   console.Signal
+	database        *db.DB
+	databaseChanged console.Signal
+	console         *console.Console
+	web             ws.Config
+	extension       *native.Daemon
 }
 
 // Open opens the readers and every listener. The caller calls Serve, and then Close.
 func Open(ctx context.Context, config Config) (*Daemon, error) {
-	d := &Daemon{config: config, pages: http.NewServeMux()}
+	d := &Daemon{config: config, pages: http.NewServeMux(), database: storage.OpenDatabase(config.Home)}
 	d.program, _ = os.Stat(config.Program)
 	// Each step may use what the steps before it have opened.
 	for _, step := range []func() error{

@@ -8,7 +8,6 @@ import (
 	"runtime"
 
 	"cardbridge/cmd/cardbridge/internal/remote"
-	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host/native"
 	"cardbridge/internal/sys/loopback"
 	"cardbridge/rm/pcsclite"
@@ -64,13 +63,14 @@ func (d *Daemon) commandServer() func(context.Context, net.Conn) {
 
 // listenForExtension opens the socket that the browsers' relays and the other commands use.
 func (d *Daemon) listenForExtension(ctx context.Context) (err error) {
-	reloadDatabase := d.readers.UseDatabase(storage.OpenDatabase(d.config.Home), d.config.Log)
+	reloadDatabase := d.readers.UseDatabase(d.database, d.config.Log)
 	d.extension, err = native.Listen(ctx, native.Config{
 		Home: d.config.Home, Release: d.config.Release, IdleExit: d.config.IdleExit,
 		Host: d.web.Host, Backend: d.readers.ForStatus(), Authority: d.authority, Log: d.config.Log, OpenConsole: d.console.Open, Prompter: d.prompter,
 		Monitor: d.monitor, ServeCommand: d.commandServer(),
 		OnSync: func() {
 			reloadDatabase()
+			d.databaseChanged.Raise()
 			d.grantsChanged.Raise()
 		},
 	})
