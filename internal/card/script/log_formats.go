@@ -44,6 +44,8 @@ var logFormats = []*logFormat{openSCDebug, openSCTool, globalPlatformPro, pcscSp
 
 // Outgoing APDU (5 bytes):
 // 00 CA 00 14 00 .....
+//
+// Older versions write "Outgoing APDU data [    5 bytes] ===".
 var openSCDebug = &logFormat{
 	tool:       "OpenSC's debug log",
 	command:    regexp.MustCompile(`^(?:[^#]*: )? *Outgoing APDU (?:\((\d+) bytes?\):|data \[ *(\d+) bytes\] =*)$`),

@@ -33,7 +33,7 @@ Outgoing APDU (5 bytes):
 Incoming APDU (2 bytes):
 90 00 ..
 
-Outgoing APDU (19 bytes):
+Outgoing APDU data [   19 bytes] =====================================
 00 EE 12 34 0E 01 02 03 04 05 06 07 08 09 0A 0B ...4............
 41 42 20                                        AB 
 `,

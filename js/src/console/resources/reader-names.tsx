@@ -45,7 +45,7 @@ export function ReaderNames({ resources, readers }: SectionProps) {
             <tr key={name}>
               <th scope="row">
                 {show(name)}
-                {name !== device && <span class="quiet state">Names {show(device)}</span>}
+                {name !== device && <span class="quiet state">Another name for {show(device)}</span>}
                 {!attached(device) && <span class="quiet state">Not attached</span>}
               </th>
               <td>{groupBoxes(name, device)}</td>
@@ -62,7 +62,7 @@ export function ReaderNames({ resources, readers }: SectionProps) {
       <form class="fields" onSubmit={add}>
         <label>
           Reader
-          <input name="device" list="attached" required autocomplete="off" />
+          <input name="device" list="attached" placeholder="Pick one, or type its name" required autocomplete="off" />
         </label>
         <datalist id="attached">
           {readers.map(({ name }) => (
