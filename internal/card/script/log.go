@@ -101,7 +101,7 @@ func (p *logParser) parse() error {
 			}
 		case p.format.response != nil && p.format.response.MatchString(line):
 			unanswered = nil
-			p.readWrapped(p.format.response.ReplaceAllString(line, ""))
+			_, _ = p.readWrapped(p.format.response.ReplaceAllString(line, "")) // This skips the response's other lines.
 		case p.format.isOwnHex != nil && !p.format.isOwnHex(line) && isScriptLine(line):
 			loose = append(loose, p.at)
 		case p.format.note != nil:
