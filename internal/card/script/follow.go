@@ -9,8 +9,9 @@ import (
 )
 
 const (
-	sw1MoreData, sw1WrongLe = 0x61, 0x6C
-	insGetResponse          = 0xC0
+	sw1MoreData, sw1WrongLe      = 0x61, 0x6C
+	sw1UnknownINS, sw1UnknownCLA = 0x6D, 0x6E
+	insGetResponse               = 0xC0
 	// maxExchanges is enough for 64 kB. The limit stops a card that answers 61xx forever.
 	maxExchanges = 300
 )
@@ -26,15 +27,19 @@ func Exchange(send func([]byte) ([]byte, error), steps []Step, follow bool) (who
 	}
 	// The response to a card's native command has no status word, and may end in any two bytes.
 	follow = follow && isAPDU(command)
-	for corrected := false; ; {
+	ownClass, fetchClass := command[0], getResponseClass(command[0])
+	for corrected, fetching := false, false; ; {
 		response, err := send(command)
 		exchanges++
 		var further []byte
 		end := len(response) - 2
 		switch more := err == nil && follow && end >= 0 && exchanges < maxExchanges; {
 		case more && response[end] == sw1MoreData && (next == nil || next[1] != insGetResponse):
-			further, corrected = []byte{getResponseClass(command[0]), insGetResponse, 0, 0, response[end+1]}, false
+			further, corrected, fetching = []byte{fetchClass, insGetResponse, 0, 0, response[end+1]}, false, true
 			whole = append(whole, response[:end]...)
+		case more && fetching && fetchClass != ownClass && (response[end] == sw1UnknownINS || response[end] == sw1UnknownCLA):
+			// Bank cards and SIMs want GET RESPONSE in the standard class, and some others in the command's own.
+			further, fetchClass = slices.Concat([]byte{ownClass}, command[1:]), ownClass
 		case more && response[end] == sw1WrongLe && !corrected:
 			if further, corrected = withLe(command, response[end+1]), true; bytes.Equal(further, next) {
 				further = nil

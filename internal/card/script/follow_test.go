@@ -29,6 +29,8 @@ func TestFollowing61xxAnd6Cxx(t *testing.T) {
 		"parts are joined":                  {"00CA000000", "AA6102 BB6101 CC9000", "00CA000000 00C0000002 00C0000001", "AABBCC9000"},
 		"GSM keeps its class":               {"A0A40000023F00", "6101 AA9000", "A0A40000023F00 A0C0000001", "AA9000"},
 		"the channel is kept":               {"81CA000000", "6101 9000", "81CA000000 01C0000001", "9000"},
+		"a card that wants its own class":   {"80CA000000", "6102 6E00 AA6101 BB9000", "80CA000000 00C0000002 80C0000002 80C0000001", "AABB9000"},
+		"a card that knows no GET RESPONSE": {"80CA000000", "6102 6D00", "80CA000000 00C0000002 80C0000002", "6D00"},
 		"Le is corrected once":              {"00B0000000", "6C04", "00B0000000 00B0000004", "6C04"},
 		"GET RESPONSE is corrected too":     {"00B0000000", "6C04 6100 6C02 AABB9000", "00B0000000 00B0000004 00C0000000 00C0000002", "AABB9000"},
 		"Le after data":                     {"00A40000023F0001", "6C04 9000", "00A40000023F0001 00A40000023F0004", "9000"},
