@@ -1,5 +1,6 @@
 // Builds js/dist from js/src. With --check it changes nothing, and fails if js/dist is stale.
 import { execFileSync } from "node:child_process";
+import { existsSync } from "node:fs";
 import { cp, mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join, parse, relative } from "node:path";
@@ -54,6 +55,7 @@ const modules = await build({
   format: "esm",
   entryPoints: [
     { in: "src/package/index.ts", out: "npm/index" },
+    { in: "src/apdu/index.ts", out: "npm/apdu" },
     { in: "src/pick-card/index.ts", out: "npm/pick-card" },
     { in: "src/identity/index.ts", out: "npm/identity" },
     { in: "src/nfc/index.ts", out: "npm/nfc" },
@@ -102,7 +104,11 @@ async function declarations(project, entries) {
       cwd: dirname(root),
       stdio: "inherit",
     });
-    await cp(join(root, "src/api.d.ts"), join(folder, "api.d.ts"));
+    // The compiler does not emit the declarations that are written as such.
+    for (const name of entries) {
+      const written = join(root, "src", `${name}.d.ts`);
+      if (existsSync(written)) await cp(written, join(folder, `${name}.d.ts`));
+    }
     const [names, files] = [new Set(entries), []];
     for (const name of names) {
       const emitted = await readFile(join(folder, `${name}.d.ts`), "utf8");
@@ -125,7 +131,16 @@ const outputFiles = [
   await verifier(),
   ...(await declarations("js/src/verify/tsconfig.json", ["verify/index"])),
   ...(await declarations("js/src/testing/tsconfig.json", ["testing/index"])),
-  ...(await declarations("tsconfig.json", ["api", "package/index", "pick-card/index", "identity/index", "nfc/index"])),
+  ...(await declarations("tsconfig.json", [
+    "api",
+    "w3c-web-smart-card",
+    "package/index",
+    "apdu/index",
+    "pick-card/index",
+    "identity/index",
+    "nfc/index",
+    "nfc/w3c-web-nfc",
+  ])),
 ];
 
 async function staleFiles() {

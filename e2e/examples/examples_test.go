@@ -32,8 +32,7 @@ func openExample(t *testing.T, name string, arguments ...string) *rig.Tab {
 
 func TestExampleUID(t *testing.T) {
 	page := openExample(t, "uid", "--sim", "prox-du:mifare-1k")
-	page.Do(chromedp.Click("button"))
-	page.AwaitText("output", "^UID 20226e03$")
+	page.AwaitText("output", "^UID 20226E03$")
 }
 
 func TestExamplePIVSign(t *testing.T) {
@@ -42,7 +41,7 @@ func TestExamplePIVSign(t *testing.T) {
 		page.Do(chromedp.SendKeys("[name=pin]", pin), chromedp.Click("button"))
 		page.AwaitText("output", want)
 	}
-	sign("000000", "Tries left: 2")
+	sign("000000", "2 tries left")
 	sign("123456", "^Signature")
 	decode := func(script string) []byte {
 		data, err := hex.DecodeString(page.Eval(script))
@@ -62,9 +61,10 @@ func TestExamplePIVSign(t *testing.T) {
 
 func TestExampleWorker(t *testing.T) {
 	page := openExample(t, "worker", "--backend=vpcd")
-	page.AwaitText("output", "is empty")
-	rig.StartVICC(t)
+	card := rig.StartVICC(t)
 	page.AwaitText("output", "holds a card")
+	card.Signal(syscall.SIGKILL)
+	page.AwaitText("output", "is empty")
 }
 
 func TestExampleIsolatedApp(t *testing.T) {

@@ -1,15 +1,10 @@
 import "cardbridge";
+import { watchCards } from "cardbridge/apdu";
 
-async function watch() {
-  const context = await navigator.smartCard.establishContext();
-  const [readerName] = await context.listReaders();
-  if (!readerName) throw new Error("There is no reader.");
-  for (let currentState = { unaware: true }; ; ) {
-    const [{ eventState }] = await context.getStatusChange([{ readerName, currentState }]);
-    if (eventState.unavailable) throw new Error("The reader has gone.");
-    postMessage(`${readerName} ${eventState.present ? "holds a card" : "is empty"}`);
-    currentState = eventState;
+try {
+  for await (const { type, reader } of watchCards()) {
+    postMessage(`${reader} ${type === "inserted" ? "holds a card" : "is empty"}`);
   }
+} catch (error) {
+  postMessage(error.message);
 }
-
-watch().catch((error) => postMessage(error.message));

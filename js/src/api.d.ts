@@ -1,132 +1,16 @@
-// The Web Smart Card API, as a page sees it.
+// The globals that the package installs.
+//
+// A global class or type alias can be declared only once, so ours would clash with @types/w3c-web-smart-card.
+// TypeScript looks for the name below in the project's @types folders first, and beside this file only after that.
+// Every project therefore gets exactly one set of declarations.
 
-type SmartCardProtocol = "raw" | "t0" | "t1";
-type SmartCardAccessMode = "shared" | "exclusive" | "direct";
-type SmartCardDisposition = "leave" | "reset" | "unpower" | "eject";
-type SmartCardConnectionState = "absent" | "present" | "swallowed" | "powered" | "negotiable" | SmartCardProtocol;
-type SmartCardResponseCode =
-  | "no-service"
-  | "no-smartcard"
-  | "not-ready"
-  | "not-transacted"
-  | "proto-mismatch"
-  | "reader-unavailable"
-  | "removed-card"
-  | "reset-card"
-  | "server-too-busy"
-  | "sharing-violation"
-  | "system-cancelled"
-  | "unknown-reader"
-  | "unpowered-card"
-  | "unresponsive-card"
-  | "unsupported-card"
-  | "unsupported-feature";
-
-interface Navigator {
-  readonly smartCard: SmartCardResourceManager;
-}
+/// <reference types="./w3c-web-smart-card" />
 
 interface WorkerNavigator {
-  readonly smartCard: SmartCardResourceManager;
+  readonly smartCard: Navigator["smartCard"];
 }
 
 /** These exist for `instanceof`. A page cannot construct them. */
-declare var SmartCardResourceManager: abstract new () => SmartCardResourceManager;
-declare var SmartCardContext: abstract new () => SmartCardContext;
-declare var SmartCardConnection: abstract new () => SmartCardConnection;
-
-interface SmartCardResourceManager {
-  establishContext(): Promise<SmartCardContext>;
-}
-
-interface SmartCardContext {
-  listReaders(): Promise<string[]>;
-  getStatusChange(
-    readerStates: Iterable<SmartCardReaderStateIn>,
-    options?: SmartCardGetStatusChangeOptions,
-  ): Promise<SmartCardReaderStateOut[]>;
-  connect(
-    readerName: string,
-    accessMode: SmartCardAccessMode,
-    options?: SmartCardConnectOptions,
-  ): Promise<SmartCardConnectResult>;
-}
-
-interface SmartCardConnection {
-  disconnect(disposition?: SmartCardDisposition): Promise<void>;
-  transmit(sendBuffer: BufferSource, options?: SmartCardTransmitOptions): Promise<ArrayBuffer>;
-  startTransaction(transaction: SmartCardTransactionCallback, options?: SmartCardTransactionOptions): Promise<void>;
-  status(): Promise<SmartCardConnectionStatus>;
-  control(controlCode: number, data: BufferSource): Promise<ArrayBuffer>;
-  getAttribute(tag: number): Promise<ArrayBuffer>;
-  setAttribute(tag: number, value: BufferSource): Promise<void>;
-}
-
-type SmartCardTransactionCallback = () => Promise<SmartCardDisposition | null | undefined> | Promise<void>;
-
-declare class SmartCardError extends DOMException {
-  constructor(message: string | undefined, options: SmartCardErrorOptions);
-  readonly responseCode: SmartCardResponseCode;
-}
-
-interface SmartCardErrorOptions {
-  responseCode: SmartCardResponseCode;
-}
-
-interface SmartCardReaderStateIn {
-  readerName: string;
-  currentState: SmartCardReaderStateFlagsIn;
-  currentCount?: number;
-}
-
-interface SmartCardReaderStateOut {
-  readerName: string;
-  eventState: SmartCardReaderStateFlagsOut;
-  eventCount: number;
-  answerToReset?: ArrayBuffer;
-}
-
-interface SmartCardReaderStateFlagsIn extends Partial<Omit<SmartCardReaderStateFlagsOut, "changed" | "unknown">> {
-  unaware?: boolean;
-}
-
-interface SmartCardReaderStateFlagsOut {
-  ignore: boolean;
-  changed: boolean;
-  unavailable: boolean;
-  unknown: boolean;
-  empty: boolean;
-  present: boolean;
-  exclusive: boolean;
-  inuse: boolean;
-  mute: boolean;
-  unpowered: boolean;
-}
-
-interface SmartCardGetStatusChangeOptions {
-  timeout?: DOMHighResTimeStamp;
-  signal?: AbortSignal;
-}
-
-interface SmartCardConnectOptions {
-  preferredProtocols?: Iterable<SmartCardProtocol>;
-}
-
-interface SmartCardConnectResult {
-  connection: SmartCardConnection;
-  activeProtocol?: SmartCardProtocol;
-}
-
-interface SmartCardTransmitOptions {
-  protocol?: SmartCardProtocol;
-}
-
-interface SmartCardTransactionOptions {
-  signal?: AbortSignal;
-}
-
-interface SmartCardConnectionStatus {
-  readerName: string;
-  state: SmartCardConnectionState;
-  answerToReset?: ArrayBuffer;
-}
+declare var SmartCardResourceManager: abstract new () => Navigator["smartCard"];
+declare var SmartCardContext: abstract new () => import("./standard-types.js").Context;
+declare var SmartCardConnection: abstract new () => import("./standard-types.js").Connection;

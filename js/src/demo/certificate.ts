@@ -1,6 +1,6 @@
 // The parts of an X.509 certificate (RFC 5280, 4.1) that the page shows.
 
-import { type Bytes, decode, find, type Tlv } from "./der.ts";
+import { type Bytes, decodeTlv, findTlv, type Tlv } from "../apdu/index.ts";
 
 const SEQUENCE = 0x30;
 const VERSION = 0xa0;
@@ -18,8 +18,8 @@ export interface Certificate {
 const text = (bytes: Bytes | undefined): string => new TextDecoder().decode(bytes);
 
 const readName = (name: Tlv): string =>
-  decode(name.value)
-    .map((part) => text(decode(find(part.value, SEQUENCE))[1]?.value))
+  decodeTlv(name.value)
+    .map((part) => text(decodeTlv(findTlv(part.value, SEQUENCE))[1]?.value))
     .reverse()
     .join(", ");
 
@@ -30,9 +30,9 @@ function readDate({ tag, value }: Tlv): string {
 }
 
 export function readCertificate(der: Bytes): Certificate {
-  const fields = decode(find(der, SEQUENCE, SEQUENCE)).filter(({ tag }) => tag !== VERSION);
+  const fields = decodeTlv(findTlv(der, SEQUENCE, SEQUENCE)).filter(({ tag }) => tag !== VERSION);
   const [, , issuer, validity, subject, key] = fields;
-  const notAfter = validity && decode(validity.value)[1];
+  const notAfter = validity && decodeTlv(validity.value)[1];
   if (!issuer || !notAfter || !subject || !key) throw new Error("The certificate is incomplete.");
   return {
     der,

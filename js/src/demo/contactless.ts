@@ -1,10 +1,11 @@
 // The contactless part of the demo page.
 
+import { readUid, type Transmit, toHex, withCard } from "../apdu/index.ts";
 import { byId, element, messageOf } from "../dom.ts";
 import { pickCard } from "../pick-card/index.ts";
-import { moveCard, withCard } from "./card.ts";
-import { toHex } from "./der.ts";
-import { classic1K, getUid, readBlock } from "./mifare.ts";
+import { moveCard } from "./card.ts";
+import { classic1K, readBlock } from "./mifare.ts";
+import { traced } from "./trace.ts";
 
 const result = byId("tag", HTMLElement);
 const tapButton = element("button", "primary", "Tap the simulated card");
@@ -21,13 +22,14 @@ async function readCard(block: number): Promise<void> {
     texts: { title: "Tap your card", waiting: "Hold a MIFARE Classic 1K card on the contactless reader." },
     content: tapButton,
   });
-  const rows = await withCard(context, reader, "leave", async (card) => ({
-    UID: await getUid(card),
+  const read = async (card: Transmit) => ({
+    UID: await readUid(card),
     [`Block ${block}`]: await readBlock(card, block),
-  }));
+  });
+  const rows = await withCard(reader, read, { disposition: "leave", wrap: traced });
   const cells = Object.entries(rows).flatMap(([term, bytes]) => [
     element("dt", "", term),
-    element("dd", "", element("code", "", toHex(bytes))),
+    element("dd", "", element("code", "", toHex(bytes, " "))),
   ]);
   result.replaceChildren(element("strong", "good", "✓ MIFARE Classic 1K"), element("dl", "", ...cells));
 }

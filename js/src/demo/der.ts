@@ -1,44 +1,17 @@
-// Just enough BER-TLV for PIV objects and certificates: one-byte tags and definite lengths.
+// The DER structures around a signature.
 
-export type Bytes = Uint8Array<ArrayBuffer>;
+import { type Bytes, decodeTlv, encodeTlv, findTlv, toBytes } from "../apdu/index.ts";
 
-export interface Tlv {
-  tag: number;
-  value: Bytes;
-  /** The whole object, including its tag and length. */
-  whole: Bytes;
-}
+const SEQUENCE = 0x30;
+const OCTET_STRING = 0x04;
+const SHA256_ALGORITHM = "30 0D 06 09 60 86 48 01 65 03 04 02 01 05 00";
 
-export const concat = (...parts: Iterable<number>[]): Bytes => Uint8Array.from(parts.flatMap((part) => [...part]));
+/** RFC 8017, 9.2. */
+export const sha256DigestInfo = (digest: Bytes): Bytes =>
+  encodeTlv(SEQUENCE, SHA256_ALGORITHM, encodeTlv(OCTET_STRING, digest));
 
-export const toHex = (bytes: Iterable<number>): string =>
-  Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0").toUpperCase()).join(" ");
-
-export function encode(tag: number, ...parts: Iterable<number>[]): Bytes {
-  const value = concat(...parts);
-  const size = value.length;
-  const length = size < 0x80 ? [size] : size < 0x100 ? [0x81, size] : [0x82, size >> 8, size & 0xff];
-  return concat([tag], length, value);
-}
-
-export function decode(data: Bytes): Tlv[] {
-  const objects: Tlv[] = [];
-  for (let rest = data; rest.length > 0; ) {
-    const [tag = 0, first = 0] = rest;
-    const start = first < 0x80 ? 2 : 2 + first - 0x80;
-    const end = start + (first < 0x80 ? first : rest.subarray(2, start).reduce((size, byte) => size * 256 + byte, 0));
-    if (end > rest.length) throw new Error("The card's data is cut short.");
-    objects.push({ tag, value: rest.subarray(start, end), whole: rest.subarray(0, end) });
-    rest = rest.subarray(end);
-  }
-  return objects;
-}
-
-/** Returns the value of a nested object, given the tags from the outermost to the innermost. */
-export function find(data: Bytes, ...tags: number[]): Bytes {
-  return tags.reduce((inside, tag) => {
-    const found = decode(inside).find((object) => object.tag === tag);
-    if (!found) throw new Error(`The card's data has no tag ${toHex([tag])}.`);
-    return found.value;
-  }, data);
-}
+/** A card gives a P-256 signature as two DER integers, and WebCrypto wants 32 bytes of each. */
+export const rawP256Signature = (signature: Bytes): Bytes =>
+  toBytes(
+    ...decodeTlv(findTlv(signature, SEQUENCE)).map(({ value }) => toBytes(new Uint8Array(32), value).subarray(-32)),
+  );

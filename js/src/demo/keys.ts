@@ -1,6 +1,7 @@
 // The card's two keys: the input that each one signs, and how WebCrypto verifies its signature.
 
-import { type Bytes, concat, decode, find } from "./der.ts";
+import { type Bytes, toBytes } from "../apdu/index.ts";
+import { rawP256Signature, sha256DigestInfo } from "./der.ts";
 
 export interface Key {
   name: string;
@@ -12,9 +13,6 @@ export interface Key {
   toWebCryptoSignature(signature: Bytes): Bytes;
 }
 
-// The DigestInfo prefix for SHA-256, from RFC 8017, 9.2.
-const SHA256_INFO = [0x30, 0x31, 0x30, 13, 6, 9, 0x60, 0x86, 0x48, 1, 0x65, 3, 4, 2, 1, 5, 0, 4, 0x20];
-
 export const authenticationKey: Key = {
   name: "ECDSA P-256",
   slot: 0x9a,
@@ -22,9 +20,7 @@ export const authenticationKey: Key = {
   certificateTag: [0x5f, 0xc1, 0x05],
   webCrypto: { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" },
   toChallenge: (digest) => digest,
-  // The card gives two DER integers; WebCrypto wants 32 bytes of each.
-  toWebCryptoSignature: (signature) =>
-    concat(...decode(find(signature, 0x30)).map(({ value }) => concat(new Uint8Array(32), value).subarray(-32))),
+  toWebCryptoSignature: rawP256Signature,
 };
 
 export const signatureKey: Key = {
@@ -33,8 +29,11 @@ export const signatureKey: Key = {
   algorithm: 0x07,
   certificateTag: [0x5f, 0xc1, 0x0a],
   webCrypto: { name: "RSASSA-PKCS1-v1_5", hash: "SHA-256" },
-  toChallenge: (digest) =>
-    concat([0, 1], new Uint8Array(256 - 3 - SHA256_INFO.length - digest.length).fill(0xff), [0], SHA256_INFO, digest),
+  // The padding of RFC 8017, 9.2, which PIV leaves to the caller.
+  toChallenge(digest) {
+    const info = sha256DigestInfo(digest);
+    return toBytes([0, 1], new Uint8Array(256 - 3 - info.length).fill(0xff), [0], info);
+  },
   toWebCryptoSignature: (signature) => signature,
 };
 

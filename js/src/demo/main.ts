@@ -1,11 +1,11 @@
 // The demo page.
 
+import { toHex } from "../apdu/index.ts";
+import { watchReaders } from "../apdu/readers.ts";
 import { byId, element, messageOf } from "../dom.ts";
-import { watchReaders } from "../pick-card/watch.ts";
 import { moveCard } from "./card.ts";
 import { type Certificate, readCertificate } from "./certificate.ts";
 import { offerContactless } from "./contactless.ts";
-import { toHex } from "./der.ts";
 import { authenticationKey, type Key, signatureKey, verify } from "./keys.ts";
 import { offerNfc } from "./nfc.ts";
 import { getCertificate, sign, verifyPin, withPiv } from "./piv.ts";
@@ -20,17 +20,11 @@ const result = byId("result", HTMLElement);
 
 let readerWithCard: string | undefined;
 let loaded: { key: Key; certificate: Certificate } | undefined;
-let context: SmartCardContext | undefined;
 let queue = Promise.resolve();
 
-/** A context runs one operation at a time, so the page's jobs take turns. */
-function enqueue(job: (context: SmartCardContext) => Promise<void>, onError: (message: string) => void): void {
-  queue = queue
-    .then(async () => {
-      context ??= await navigator.smartCard.establishContext();
-      await job(context);
-    })
-    .catch((error) => onError(messageOf(error)));
+/** The page's jobs take turns, so that their results appear in the order of asking. */
+function enqueue(job: () => Promise<void>, onError: (message: string) => void): void {
+  queue = queue.then(job).catch((error) => onError(messageOf(error)));
 }
 
 /** Fills a list, and reports whether that changed anything. */
@@ -45,7 +39,7 @@ function listReaders(list: HTMLElement, readers: SmartCardReaderStateOut[]): boo
         "",
         element("strong", "", readerName),
         element("span", present ? "good" : "quiet", present ? "Card present" : "No card"),
-        element("code", "quiet", toHex(new Uint8Array(answerToReset))),
+        element("code", "quiet", toHex(answerToReset, " ")),
       ),
     ),
   );
@@ -64,10 +58,9 @@ function showReaders(readers: SmartCardReaderStateOut[]): void {
   loadCertificate();
 }
 
-/** This uses a context of its own, because a context that waits for a change can do nothing else. */
 async function followReaders(): Promise<void> {
-  const own = await navigator.smartCard.establishContext();
-  for await (const readers of watchReaders(own, new AbortController().signal)) showReaders(readers);
+  const context = await navigator.smartCard.establishContext();
+  for await (const readers of watchReaders(context, new AbortController().signal)) showReaders(readers);
 }
 
 function showCertificate(rows: [string, string][], otherwise = ""): void {
@@ -80,13 +73,11 @@ function showCertificate(rows: [string, string][], otherwise = ""): void {
 function loadCertificate(): void {
   signButton.disabled = true;
   enqueue(
-    async (context) => {
+    async () => {
       result.replaceChildren();
       if (!readerWithCard) return showCertificate([], "Insert the card to read its certificate.");
       const key = keyChoice.value === "signature" ? signatureKey : authenticationKey;
-      const certificate = readCertificate(
-        await withPiv(context, readerWithCard, "leave", (card) => getCertificate(card, key)),
-      );
+      const certificate = readCertificate(await withPiv(readerWithCard, "leave", (card) => getCertificate(card, key)));
       const fingerprint = new Uint8Array(await crypto.subtle.digest("SHA-256", certificate.der));
       loaded = { key, certificate };
       showCertificate([
@@ -94,7 +85,7 @@ function loadCertificate(): void {
         ["Issuer", certificate.issuer === certificate.subject ? "Self-signed" : certificate.issuer],
         ["Key", key.name],
         ["Expires", certificate.expires],
-        ["SHA-256", `${toHex(fingerprint.subarray(0, 8))} …`],
+        ["SHA-256", `${toHex(fingerprint.subarray(0, 8), " ")} …`],
       ]);
     },
     (message) => showCertificate([], message),
@@ -108,12 +99,12 @@ function signMessage(event: Event): void {
   pinField.value = "";
   result.replaceChildren();
   enqueue(
-    async (context) => {
+    async () => {
       if (!readerWithCard || !loaded) throw new Error("Insert the card first.");
       const { key, certificate } = loaded;
       const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", message));
       // The reset makes the card forget the PIN before anyone else gets a turn.
-      const signature = await withPiv(context, readerWithCard, "reset", async (card) => {
+      const signature = await withPiv(readerWithCard, "reset", async (card) => {
         await verifyPin(card, pin);
         return sign(card, key, digest);
       });
@@ -122,7 +113,7 @@ function signMessage(event: Event): void {
       }
       result.replaceChildren(
         element("strong", "good", "✓ Signature verified with WebCrypto"),
-        element("code", "quiet", `${toHex(signature.subarray(0, 10))} … (${signature.length} bytes)`),
+        element("code", "quiet", `${toHex(signature.subarray(0, 10), " ")} … (${signature.length} bytes)`),
       );
     },
     (message) => result.replaceChildren(element("strong", "bad", message)),

@@ -1,8 +1,7 @@
 // A MIFARE Classic card, through the commands that PC/SC Part 3 gives its reader.
 
+import { type Bytes, send, type Transmit } from "../apdu/index.ts";
 import type { PickCardFilter } from "../pick-card/index.ts";
-import { exchange } from "./card.ts";
-import { type Bytes, concat, toHex } from "./der.ts";
 
 /** The mask ignores the ATR's byte for the radio standard, and its checksum. */
 export const classic1K: PickCardFilter = {
@@ -13,16 +12,7 @@ export const classic1K: PickCardFilter = {
 const KEY_A = 0x60;
 const KEY_SLOT = 0; // In this slot a Prox-DU keeps A0 A1 A2 A3 A4 A5, which is key A of a new card.
 
-export const getUid = (card: SmartCardConnection): Promise<Bytes> => command(card, "Get UID", [0xca, 0, 0, 0]);
-
-export async function readBlock(card: SmartCardConnection, block: number): Promise<Bytes> {
-  await command(card, "Authenticate", [0x86, 0, 0, 5, 1, 0, block, KEY_A, KEY_SLOT]);
-  return command(card, "Read block", [0xb0, 0, block, 16]);
-}
-
-async function command(card: SmartCardConnection, name: string, bytes: number[]): Promise<Bytes> {
-  const response = await exchange(card, name, concat([0xff], bytes));
-  const status = toHex(response.subarray(-2));
-  if (status !== "90 00") throw new Error(`${name}: the reader answered ${status}.`);
-  return response.subarray(0, -2);
+export async function readBlock(card: Transmit, block: number): Promise<Bytes> {
+  await send(card, { cla: 0xff, ins: 0x86, data: [1, 0, block, KEY_A, KEY_SLOT] });
+  return send(card, { cla: 0xff, ins: 0xb0, p2: block, le: 16 });
 }

@@ -1,61 +1,38 @@
-// A PIV card (NIST SP 800-73-4) over the standard API.
+// A PIV card (NIST SP 800-73-4).
 
-import { exchange, withCard } from "./card.ts";
-import { type Bytes, concat, encode, find, toHex } from "./der.ts";
+import { type Bytes, encodeTlv, findTlv, StatusError, send, type Transmit, withCard } from "../apdu/index.ts";
 import type { Key } from "./keys.ts";
+import { traced } from "./trace.ts";
 
-const AID = [0xa0, 0x00, 0x00, 0x03, 0x08, 0x00, 0x00, 0x10, 0x00];
-const CHAINED = 0x10;
-const MAX_DATA = 255;
+const AID = "A0 00 00 03 08 00 00 10 00";
 
 /** Runs work in one transaction, with the PIV application selected. */
-export function withPiv<T>(
-  context: SmartCardContext,
-  reader: string,
-  afterwards: SmartCardDisposition,
-  work: (card: SmartCardConnection) => Promise<T>,
-): Promise<T> {
-  return withCard(context, reader, afterwards, async (card) => {
-    await command(card, "Select PIV", [0xa4, 0x04, 0x00], AID);
+export function withPiv<T>(reader: string, disposition: SmartCardDisposition, work: (card: Transmit) => Promise<T>) {
+  const selectAndWork = async (card: Transmit) => {
+    await send(card, { ins: 0xa4, p1: 0x04, data: AID, le: 0 });
     return work(card);
-  });
+  };
+  return withCard(reader, selectAndWork, { disposition, wrap: traced });
 }
 
-export async function getCertificate(card: SmartCardConnection, key: Key): Promise<Bytes> {
-  return find(await command(card, "Get certificate", [0xcb, 0x3f, 0xff], encode(0x5c, key.certificateTag)), 0x53, 0x70);
+export async function getCertificate(card: Transmit, key: Key): Promise<Bytes> {
+  const data = encodeTlv(0x5c, key.certificateTag);
+  return findTlv(await send(card, { ins: 0xcb, p1: 0x3f, p2: 0xff, data, le: 0 }), 0x53, 0x70);
 }
 
-export async function verifyPin(card: SmartCardConnection, pin: string): Promise<void> {
-  const header = [0x00, 0x20, 0x00, 0x80, 8];
-  const padded = concat(new TextEncoder().encode(pin), new Uint8Array(8).fill(0xff)).subarray(0, 8);
-  checkStatus(await exchange(card, "Verify PIN", concat(header, padded), toHex(header) + " ••".repeat(8)));
-}
-
-export async function sign(card: SmartCardConnection, key: Key, digest: Bytes): Promise<Bytes> {
-  const template = encode(0x7c, encode(0x82), encode(0x81, key.toChallenge(digest)));
-  return find(await command(card, "Sign", [0x87, key.algorithm, key.slot], template), 0x7c, 0x82);
-}
-
-/** Chains a long command and collects a long response: the API does neither by itself. */
-async function command(card: SmartCardConnection, name: string, header: number[], data: Iterable<number>) {
-  let rest = concat(data);
-  for (; rest.length > MAX_DATA; rest = rest.subarray(MAX_DATA)) {
-    checkStatus(await exchange(card, name, concat([CHAINED], header, [MAX_DATA], rest.subarray(0, MAX_DATA))));
+export async function verifyPin(card: Transmit, pin: string): Promise<void> {
+  const data = new Uint8Array(8).fill(0xff);
+  new TextEncoder().encodeInto(pin, data);
+  try {
+    await send(card, { ins: 0x20, p2: 0x80, data });
+  } catch (error) {
+    if (!(error instanceof StatusError) || error.triesLeft === undefined) throw error;
+    if (error.triesLeft === 0) throw new Error("The PIN is blocked. Restart the demo for a new card.");
+    throw new Error(`Wrong PIN. ${error.triesLeft === 1 ? "One try" : `${error.triesLeft} tries`} left.`);
   }
-  let response = await exchange(card, name, concat([0x00], header, [rest.length], rest, [0x00]));
-  while (response.at(-2) === 0x61) {
-    const more = await exchange(card, "Get response", concat([0x00, 0xc0, 0x00, 0x00], response.subarray(-1)));
-    response = concat(response.subarray(0, -2), more);
-  }
-  checkStatus(response);
-  return response.subarray(0, -2);
 }
 
-function checkStatus(response: Bytes): void {
-  const status = toHex(response.subarray(-2));
-  if (status === "90 00") return;
-  if (status === "69 83" || status === "63 C0") throw new Error("The PIN is blocked. Restart the demo for a new card.");
-  if (status === "63 C1") throw new Error("Wrong PIN. One try left.");
-  if (status.startsWith("63 C")) throw new Error(`Wrong PIN. ${Number.parseInt(status.slice(-1), 16)} tries left.`);
-  throw new Error(`The card answered ${status}.`);
+export async function sign(card: Transmit, key: Key, digest: Bytes): Promise<Bytes> {
+  const data = encodeTlv(0x7c, encodeTlv(0x82), encodeTlv(0x81, key.toChallenge(digest)));
+  return findTlv(await send(card, { ins: 0x87, p1: key.algorithm, p2: key.slot, data, le: 0 }), 0x7c, 0x82);
 }

@@ -1,5 +1,8 @@
 // cardbridge/nfc. Importing it installs Web NFC in a page, and does nothing elsewhere.
 
+// This reference prefers the project's own types, as the one in api.d.ts does.
+/// <reference types="./w3c-web-nfc" preserve="true" />
+
 import { type Endpoints, FALLBACK, RECALL } from "../polyfill/events.ts";
 import { DEFAULT_ENDPOINT } from "../polyfill/websocket.ts";
 import { install, isSecurePage } from "./install.ts";
@@ -12,81 +15,4 @@ if (isSecurePage()) {
   addEventListener(RECALL, (event) => {
     (event as CustomEvent<Endpoints>).detail[FALLBACK] ??= DEFAULT_ENDPOINT;
   });
-}
-
-declare global {
-  interface NDEFRecordInit {
-    recordType: string;
-    mediaType?: string;
-    id?: string;
-    encoding?: string;
-    lang?: string;
-    data?: string | BufferSource | NDEFMessageInit;
-  }
-
-  interface NDEFMessageInit {
-    records: NDEFRecordInit[];
-  }
-
-  interface NDEFReadingEventInit extends EventInit {
-    serialNumber?: string | null;
-    message: NDEFMessageInit;
-  }
-
-  interface NDEFScanOptions {
-    signal?: AbortSignal;
-  }
-
-  interface NDEFWriteOptions {
-    overwrite?: boolean;
-    signal?: AbortSignal | null;
-  }
-
-  interface NDEFMakeReadOnlyOptions {
-    signal?: AbortSignal | null;
-  }
-
-  type NDEFMessageSource = string | BufferSource | NDEFMessageInit;
-
-  class NDEFRecord {
-    constructor(recordInit: NDEFRecordInit);
-    readonly recordType: string;
-    readonly mediaType: string | null;
-    readonly id: string | null;
-    readonly data: DataView<ArrayBuffer> | null;
-    readonly encoding: string | null;
-    readonly lang: string | null;
-    toRecords(): NDEFRecord[] | null;
-  }
-
-  class NDEFMessage {
-    constructor(messageInit: NDEFMessageInit);
-    readonly records: readonly NDEFRecord[];
-  }
-
-  class NDEFReadingEvent extends Event {
-    constructor(type: string, readingEventInitDict: NDEFReadingEventInit);
-    readonly serialNumber: string;
-    readonly message: NDEFMessage;
-  }
-
-  class NDEFReader extends EventTarget {
-    onreading: ((this: NDEFReader, event: NDEFReadingEvent) => unknown) | null;
-    onreadingerror: ((this: NDEFReader, event: Event) => unknown) | null;
-    scan(options?: NDEFScanOptions): Promise<void>;
-    write(message: NDEFMessageSource, options?: NDEFWriteOptions): Promise<void>;
-    makeReadOnly(options?: NDEFMakeReadOnlyOptions): Promise<void>;
-    addEventListener(
-      type: "reading",
-      listener: (this: NDEFReader, event: NDEFReadingEvent) => unknown,
-      options?: boolean | AddEventListenerOptions,
-    ): void;
-    addEventListener(...args: Parameters<EventTarget["addEventListener"]>): void;
-    removeEventListener(
-      type: "reading",
-      listener: (this: NDEFReader, event: NDEFReadingEvent) => unknown,
-      options?: boolean | EventListenerOptions,
-    ): void;
-    removeEventListener(...args: Parameters<EventTarget["removeEventListener"]>): void;
-  }
 }

@@ -9,6 +9,8 @@ export type ReaderStatus = "fits" | "empty" | "wrongCard" | "mute" | "busy" | "u
 interface Reader {
   name: string;
   verdict: ReaderStatus;
+  /** The reader is part of the computer. The user may choose it, but the dialog never suggests it. */
+  isIncidental: boolean;
 }
 
 // This goes into a constructed style sheet, because a Content Security Policy may block a style element.
@@ -47,12 +49,13 @@ export class Dialog {
   }
 
   show(readers: Reader[]): void {
-    const waiting = readers.length > 0 ? "waiting" : "noReader";
-    const status = readers.some(({ verdict }) => verdict === "fits") ? "choose" : waiting;
+    const suggested = readers.filter(({ isIncidental }) => !isIncidental);
+    const waiting = suggested.length > 0 ? "waiting" : "noReader";
+    const status = suggested.some(({ verdict }) => verdict === "fits") ? "choose" : waiting;
     if (this.#status.textContent !== this.#texts.get(status)) this.#texts.write(this.#status, status);
     const hadFocus = this.#list.contains(document.activeElement);
     this.#showRows(readers);
-    if (!this.#opened) this.#open();
+    if (!this.#opened) this.#open(suggested.find(({ verdict }) => verdict === "fits"));
     else if (!this.#dialog.isConnected)
       this.#answer(); // The page has removed the dialog, which counts as cancelling.
     else if (hadFocus && !this.#list.contains(document.activeElement)) this.#cancel.focus();
@@ -67,7 +70,7 @@ export class Dialog {
     document.adoptedStyleSheets = document.adoptedStyleSheets.filter((sheet) => sheet !== this.#style);
   }
 
-  #open(): void {
+  #open(firstFitting: Reader | undefined): void {
     const title = this.#texts.write(element("h2", ""), "title");
     this.#opened = true;
     this.#style.replaceSync(STYLE);
@@ -82,6 +85,11 @@ export class Dialog {
     this.#dialog.append(title, this.#status, this.#list, this.#content ?? "", this.#cancel);
     (document.body ?? document.documentElement).append(this.#dialog);
     this.#dialog.showModal();
+    // The browser gives the focus to the first button, and Enter must not pick a built-in card by accident.
+    if (this.#list.contains(document.activeElement)) {
+      const row = firstFitting && this.#rows.get(firstFitting.name);
+      (row?.querySelector("button") ?? this.#cancel).focus();
+    }
   }
 
   /** Rows that have not changed stay where they are, so they keep the focus and are not read out again. */

@@ -1,17 +1,19 @@
 // pickCard(): a dialog that waits for a card. It needs only the standard API.
 
+import { isBuiltIn, watchReaders } from "../apdu/readers.ts";
+import type { Context } from "../standard-types.ts";
 import { Dialog, type ReaderStatus } from "./dialog.ts";
 import { checkContext, fits, type Pattern, type PickCardOptions, readOptions } from "./options.ts";
-import { watchReaders } from "./watch.ts";
 
 export type { PickCardFilter, PickCardOptions, PickCardTexts } from "./options.ts";
 
 /**
  * Resolves with the name of a reader that holds a fitting card, for `context.connect()`.
  * If exactly one does already, no dialog opens. Cancelling rejects with an `AbortError`.
+ * Without filters, a card that is part of the computer, such as Windows Hello's, is picked only by the user.
  * The context is busy until the promise settles, and free from then on.
  */
-export async function pickCard(context: SmartCardContext, options: PickCardOptions = {}): Promise<string> {
+export async function pickCard(context: Context, options: PickCardOptions = {}): Promise<string> {
   checkContext(context);
   const { patterns, signal, texts, content } = readOptions(options);
   signal?.throwIfAborted();
@@ -31,8 +33,13 @@ export async function pickCard(context: SmartCardContext, options: PickCardOptio
   try {
     let choosing = false;
     for await (const states of watchReaders(context, stop)) {
-      const readers = states.map((state) => ({ name: state.readerName, verdict: classify(state, patterns) }));
-      const fitting = readers.filter(({ verdict }) => verdict === "fits");
+      const readers = states.map((state) => {
+        const verdict = classify(state, patterns);
+        // A site whose filter fits a built-in card has asked for that card.
+        const isAskedFor = patterns !== undefined && verdict === "fits";
+        return { name: state.readerName, verdict, isIncidental: isBuiltIn(state.readerName) && !isAskedFor };
+      });
+      const fitting = readers.filter(({ verdict, isIncidental }) => verdict === "fits" && !isIncidental);
       // After two cards have fitted, the user must choose even if only one is left, because the user may be about
       // to remove that one too.
       choosing = fitting.length > (choosing ? 0 : 1);

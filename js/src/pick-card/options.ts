@@ -1,5 +1,9 @@
 // The options of pickCard(), and the checks on them.
 
+import { parseHex } from "../apdu/bytes.ts";
+import { checkMembers } from "../apdu/members.ts";
+import type { Context } from "../standard-types.ts";
+
 export interface PickCardOptions {
   /** A card must fit one of these. Without them, any card does. */
   filters?: readonly PickCardFilter[] | undefined;
@@ -47,20 +51,20 @@ function fail(problem: string): never {
   throw new TypeError(`pickCard: ${problem}.`);
 }
 
-export function checkContext(context: SmartCardContext): void {
+export function checkContext(context: Context): void {
   if (typeof context?.getStatusChange !== "function") {
     fail("the first argument must be a context, from await navigator.smartCard.establishContext()");
   }
 }
 
 export function readOptions(options: PickCardOptions) {
-  checkMembers("options", options, ["filters", "signal", "texts", "content"]);
+  checkMembers("pickCard: options", options, ["filters", "signal", "texts", "content"]);
   const { filters, signal, texts = {}, content } = options;
   if (filters !== undefined && !(Array.isArray(filters) && filters.length > 0)) {
     fail("filters must be an array of at least one { atr, mask }; leave it out to accept any card");
   }
   if (signal !== undefined && !(signal instanceof AbortSignal)) fail("signal must be an AbortSignal");
-  checkMembers("texts", texts, TEXT_NAMES);
+  checkMembers("pickCard: texts", texts, TEXT_NAMES);
   const given = Object.entries<unknown>(texts).filter(([, text]) => text !== undefined);
   for (const [name, text] of given) {
     if (typeof text !== "string" || text.trim() === "") fail(`texts.${name} must be a string with words in it`);
@@ -71,17 +75,9 @@ export function readOptions(options: PickCardOptions) {
   return { patterns, signal, content, texts: Object.fromEntries(given) as Partial<PickCardTexts> };
 }
 
-/** Rejects unknown members, because a misspelt `filters` would otherwise let every card through. */
-function checkMembers(name: string, value: unknown, members: readonly string[]): void {
-  const takes = `{ ${members.join(", ")} }`;
-  if (typeof value !== "object" || value === null || Array.isArray(value)) fail(`${name} must be an object: ${takes}`);
-  const unknown = Object.keys(value).find((key) => !members.includes(key));
-  if (unknown !== undefined) fail(`${name} has no member "${unknown}"; it takes ${takes}`);
-}
-
 function toPattern(filter: PickCardFilter, index: number): Pattern {
   const name = `filters[${index}]`;
-  checkMembers(name, filter, ["atr", "mask"]);
+  checkMembers(`pickCard: ${name}`, filter, ["atr", "mask"]);
   const atr = toBytes(`${name}.atr`, filter.atr);
   if (atr.length < 2 || atr.length > MAX_ATR) fail(`${name}.atr must have 2 to ${MAX_ATR} bytes, not ${atr.length}`);
   const mask = filter.mask === undefined ? atr.map(() => 0xff) : toBytes(`${name}.mask`, filter.mask);
@@ -94,14 +90,7 @@ function toBytes(name: string, value: unknown): Uint8Array {
   if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength).slice();
   if (value instanceof ArrayBuffer) return new Uint8Array(value).slice();
   if (typeof value !== "string") fail(`${name} must be hex, an ArrayBuffer or a Uint8Array`);
-  const groups = value.split(/[\s:,-]+/).filter((group) => group !== "");
-  return Uint8Array.from(
-    groups.flatMap((group) => {
-      const digits = /^(?:0x)?((?:[0-9a-f]{2})+)h?$/i.exec(group)?.[1];
-      return digits?.match(/../g) ?? fail(`${name} has "${group}", which is not whole bytes in hex`);
-    }),
-    (pair) => Number.parseInt(pair, 16),
-  );
+  return parseHex(value, (group) => fail(`${name} has "${group}", which is not whole bytes in hex`));
 }
 
 export function fits(actual: Uint8Array, patterns: Pattern[] | undefined): boolean {

@@ -1,3 +1,4 @@
+import type { Context } from "../standard-types.js";
 export interface PickCardOptions {
     /** A card must fit one of these. Without them, any card does. */
     filters?: readonly PickCardFilter[] | undefined;
@@ -22,7 +23,7 @@ export interface Pattern {
     atr: Uint8Array;
     mask: Uint8Array;
 }
-export declare function checkContext(context: SmartCardContext): void;
+export declare function checkContext(context: Context): void;
 export declare function readOptions(options: PickCardOptions): {
     patterns: Pattern[] | undefined;
     signal: AbortSignal | undefined;

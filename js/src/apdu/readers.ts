@@ -1,4 +1,4 @@
-// Following readers and cards as they come and go.
+// Following readers as they come and go.
 
 const PNP = "\\\\?PnP?\\Notification";
 
@@ -7,6 +7,13 @@ const PNP = "\\\\?PnP?\\Notification";
  * reader that was plugged in between the two calls.
  */
 const RELIST_MS = 2000;
+
+/**
+ * Reports whether a reader is part of the computer and always holds a card that nobody has presented. Windows has such
+ * readers for Windows Hello, for a TPM's virtual smart card and for a modem's SIM. The API gives only their names.
+ */
+export const isBuiltIn = (readerName: string): boolean =>
+  /^(Windows Hello|Microsoft Virtual Smart Card|Microsoft UICC)\b/i.test(readerName);
 
 /** Yields every reader's state, now and after each change, until the signal aborts. The context is free at each yield. */
 export async function* watchReaders(
@@ -23,6 +30,9 @@ export async function* watchReaders(
       const currentStates = [...names, PNP].map((name) => toStateIn(name, known.get(name)));
       const changed = await context.getStatusChange(currentStates, { signal, timeout: RELIST_MS });
       known = new Map(changed.filter(({ eventState }) => !eventState.unknown).map((now) => [now.readerName, now]));
+      // Report an unplugged reader now, because it may be back by the time that the readers are listed again.
+      const remaining = names.flatMap((name) => known.get(name) ?? []);
+      if (remaining.length < names.length && !signal.aborted) yield remaining;
     } catch (error) {
       const { name, responseCode } = Object(error) as Partial<SmartCardError>;
       // A timeout is a TimeoutError in Chromium, and an UnknownError in the specification.

@@ -1,0 +1,12 @@
+/** SmartCardContext. */
+export type Context = Navigator extends {
+    smartCard: {
+        establishContext(): Promise<infer T>;
+    };
+} ? T : never;
+/** SmartCardConnection. */
+export type Connection = Context extends {
+    connect(...given: never): Promise<{
+        connection: infer T;
+    }>;
+} ? T : never;
