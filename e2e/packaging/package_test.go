@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -43,7 +44,36 @@ func TestThePackageWorksOutsideTheCheckout(t *testing.T) {
 			site := rig.NewSite(t)
 			site.Routes.Handle("GET /built/", http.FileServer(http.Dir(project)))
 			host := rig.Serve(t, "--sim", "prox-du:mifare-1k", "--allow", site.URL)
-			assert.Equal(t, `["websocket",[32,34,110,3,144,0]]`, rig.StartChromium(t).Visit(site.URL+"/?script=/built/page.js").Eval(`return readUid(given[0])`, host.URL))
+			assert.Equal(t, `["websocket",[32,34,110,3]]`, rig.StartChromium(t).Visit(site.URL+"/?script=/built/page.js").Eval(`return readUid(given[0])`, host.URL))
+		})
+	}
+}
+
+// The smart card types are a stand-in with the real ones' shape. The NFC types are the real ones.
+func TestThePackageCompilesBesideTheEcosystemsTypes(t *testing.T) {
+	tsc, err := filepath.Abs("node_modules/.bin/tsc")
+	require.NoError(t, err)
+	global := rig.ReadText(t, "e2e/packaging/testdata/ecosystem/smart-card.d.ts")
+	// Early versions of those types were a module, with only navigator.smartCard as a global.
+	module := regexp.MustCompile(`(?m)^(interface|type|declare class) Smart`).ReplaceAllString(global, "export $0")
+	module = regexp.MustCompile(`(?s)interface Navigator \{.*?\}`).ReplaceAllString(module, "declare global { $0 }")
+
+	for name, declarations := range map[string]string{"global": global, "module": module} {
+		t.Run(name, func(t *testing.T) {
+			project := t.TempDir()
+			require.NoError(t, os.CopyFS(filepath.Join(project, "node_modules/cardbridge/js/dist/npm"), os.DirFS("js/dist/npm")))
+			require.NoError(t, os.CopyFS(filepath.Join(project, "node_modules/@types/w3c-web-nfc"), os.DirFS("node_modules/ecosystem-web-nfc-types")))
+			require.NoError(t, os.Mkdir(filepath.Join(project, "node_modules/@types/w3c-web-smart-card"), 0o755))
+			for path, text := range map[string]string{
+				"node_modules/@types/w3c-web-smart-card/index.d.ts": declarations,
+				"node_modules/cardbridge/package.json":              rig.ReadText(t, "package.json"),
+				"page.mts":                                          rig.ReadText(t, "e2e/packaging/testdata/ecosystem/page.mts"),
+			} {
+				require.NoError(t, os.WriteFile(filepath.Join(project, path), []byte(text), 0o644))
+			}
+			check := []string{"--noEmit", "--strict", "--module", "nodenext", "--lib", "es2022,dom", "page.mts"}
+			succeedIn(t, project, tsc, check...)
+			succeedIn(t, project, tsc, append(check, "--types", "w3c-web-smart-card,w3c-web-nfc")...)
 		})
 	}
 }

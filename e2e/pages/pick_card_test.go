@@ -146,6 +146,43 @@ func TestPickCard(t *testing.T) {
 	assert.Equal(t, "no-service", picked(page))
 }
 
+func TestPickCardNeverTakesABuiltInCardUnasked(t *testing.T) {
+	manager := rm.New()
+	defer manager.Close()
+	const helloName, plugged = "Windows Hello for Business 1", "Yubico Reader 0"
+	for _, name := range []string{"Microsoft UICC ISO Reader 3f873476 0", "Microsoft Virtual Smart Card 0"} {
+		reader := sim.NewReader(name)
+		reader.Insert(testcard.New(testcard.BothProtocols))
+		require.NoError(t, reader.Plug(manager))
+	}
+	hello, reader := sim.NewReader(helloName), sim.NewReader(plugged)
+	hello.Insert(testcard.New(testcard.OnlyT0))
+	require.NoError(t, hello.Plug(manager))
+	page := openPickCard(t, manager)
+
+	// It waits for a card that someone presents, and Enter does not choose a built-in one.
+	page.Eval(`pick()`)
+	page.AwaitText("dialog", "No card reader was found[^]*Windows Hello")
+	assert.Equal(t, "Cancel", page.Eval(`return document.activeElement.textContent`))
+	require.NoError(t, reader.Plug(manager))
+	page.AwaitText("dialog", "Insert your card")
+	page.CheckAccessible("pick-card-built-in")
+	reader.Insert(testcard.New(testcard.BothProtocols))
+	assert.Equal(t, plugged, picked(page))
+
+	// Beside one presented card, there is nothing to choose.
+	page.Eval(`pick()`)
+	assert.Equal(t, plugged, picked(page))
+
+	// A filter or the user can ask for it.
+	page.Eval(`pick({ filters: [{ atr: "3B021450" }] })`)
+	assert.Equal(t, helloName, picked(page))
+	reader.Remove()
+	page.Eval(`await until(async () => (await context.getStatusChange([{ readerName: given[0], currentState: {} }]))[0].eventState.empty); pick()`, plugged)
+	page.Do(chromedp.Click(`[aria-label$="` + helloName + `"]`))
+	assert.Equal(t, helloName, picked(page))
+}
+
 // Node has no DOM, so this also shows that importing does nothing.
 func TestPickCardNamesAWrongOption(t *testing.T) {
 	module := "data:text/javascript," + url.PathEscape(bundlePickCard(t))

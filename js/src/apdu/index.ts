@@ -3,9 +3,9 @@
 export { type Bytes, type BytesLike, toBytes, toHex } from "./bytes.ts";
 export { type WatchCardsOptions, watchCards } from "./cards.ts";
 export { buildCommand, type Command } from "./command.ts";
-export { type WithCardOptions, withCard } from "./connection.ts";
 export type { CardEvent } from "./events.ts";
 export { StatusError } from "./status.ts";
 export { decodeTlv, encodeTlv, findTlv, type Tlv } from "./tlv.ts";
 export { send, type Transmit, withChaining, withCorrectLe, withGetResponse } from "./transmit.ts";
 export { readUid } from "./uid.ts";
+export { type WithCardOptions, withCard } from "./with-card.ts";

@@ -1,9 +1,9 @@
 // A contactless card's UID (PC/SC Part 3, 3.2.2.1.3).
 
 import type { Bytes } from "./bytes.ts";
-import { withCard } from "./connection.ts";
 import type { CardEvent } from "./events.ts";
 import { send, type Transmit } from "./transmit.ts";
+import { withCard } from "./with-card.ts";
 
 /** Takes a card as `withCard()` does, and leaves it as it is. Inside `withCard()`, give it `transmit` instead. */
 export async function readUid(card: string | CardEvent | Transmit): Promise<Bytes> {

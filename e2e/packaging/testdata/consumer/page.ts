@@ -1,5 +1,6 @@
 // A developer's page, which is type-checked and bundled against the installed package.
 import { configure, getRoute, type RouteReport } from "cardbridge";
+import { send, withCard } from "cardbridge/apdu";
 import { getSigningCertificate, type IdentityError, sign } from "cardbridge/identity";
 import "cardbridge/nfc";
 import { pickCard } from "cardbridge/pick-card";
@@ -8,10 +9,14 @@ async function readUid(host: string): Promise<[RouteReport["route"], number[]]> 
   configure({ host });
   const { route } = await getRoute();
   const context: SmartCardContext = await navigator.smartCard.establishContext();
-  const { connection } = await context.connect(await pickCard(context), "shared", { preferredProtocols: ["t1"] });
-  const answer = await connection.transmit(Uint8Array.of(0xff, 0xca, 0, 0, 0));
-  return [route, [...new Uint8Array(answer)]];
+  const uid = await withCard(await pickCard(context), (transmit) => send(transmit, "FF CA 00 00 00"));
+  return [route, [...uid]];
 }
+
+// These compile only with the package's own declarations, which are looser in one way and stricter in another.
+export const options: SmartCardConnectOptions = { preferredProtocols: new Set<SmartCardProtocol>(["t1"]) };
+export const isPresent = ({ eventState }: SmartCardReaderStateOut): boolean => eventState.present;
+export const flags: SmartCardReaderStateFlags = { present: true };
 
 export function mistakes(context: SmartCardContext, error: unknown) {
   // @ts-expect-error: no such mode

@@ -4,7 +4,7 @@ import { type Transmit } from "./transmit.js";
 export interface WithCardOptions {
     /** What happens to the card at the end, whether or not the work failed. The default, "reset", clears a verified PIN. */
     disposition?: "leave" | "reset" | "unpower" | "eject" | undefined;
-    /** Gives up waiting for the transaction, and stops further commands. It cannot stop one that the card already has. */
+    /** Gives up waiting for the card, and stops further commands. It cannot stop one that the card already has. */
     signal?: AbortSignal | undefined;
     /** Replaces the default wrappers, which are `withChaining(withGetResponse(withCorrectLe(transmit)))`. */
     wrap?: ((transmit: Transmit) => Transmit) | undefined;
