@@ -27,16 +27,16 @@ func simulated() (pcsc.Context, *sim.Reader) {
 	return client, reader
 }
 
-// This example reads the UID of the contactless card in the first reader.
+// This example reads the UID of a contactless card.
 func Example() {
 	ctx := context.Background()
 	client, reader := simulated()
 	defer func() { check(client.Release()) }()
 	reader.Insert(sim.NewMifare1K())
 
-	names, err := client.ListReaders(ctx)
-	check(err)
-	card, protocol, err := client.Connect(ctx, names[0], pcsc.ShareShared, pcsc.ProtocolT0|pcsc.ProtocolT1)
+	// ListReaders gives the names to choose from. The first is often a reader that is built into the computer.
+	const name = "My Reader"
+	card, protocol, err := client.Connect(ctx, name, pcsc.ShareShared, pcsc.ProtocolT0|pcsc.ProtocolT1)
 	check(err)
 
 	// A transaction keeps other programs' commands from coming between ours.
@@ -46,7 +46,7 @@ func Example() {
 	check(card.EndTransaction(ctx, pcsc.LeaveCard))
 	check(card.Disconnect(ctx, pcsc.LeaveCard))
 
-	fmt.Printf("%s: % X\n", names[0], response)
+	fmt.Printf("%s: % X\n", name, response)
 	// Output: My Reader: 20 22 6E 03 90 00
 }
 

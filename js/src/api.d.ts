@@ -2,9 +2,9 @@
 //
 // A global class or type alias can be declared only once, so ours would clash with @types/w3c-web-smart-card.
 // TypeScript looks for the name below in the project's @types folders first, and beside this file only after that.
-// Every project therefore gets exactly one set of declarations.
+// Every project therefore gets exactly one set of declarations. The mode lets one name stand for a folder and a file.
 
-/// <reference types="./w3c-web-smart-card" />
+/// <reference types="./w3c-web-smart-card" resolution-mode="require" />
 
 interface WorkerNavigator {
   readonly smartCard: Navigator["smartCard"];

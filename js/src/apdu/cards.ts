@@ -1,9 +1,20 @@
 // watchCards(): cards as they come and go, in every reader.
 
-import { type CardEvent, eventsBetween } from "./events.ts";
+import type { Bytes } from "./bytes.ts";
+import { eventsBetween } from "./events.ts";
 import { resourceManager } from "./manager.ts";
 import { checkMembers } from "./members.ts";
 import { isBuiltIn, watchReaders } from "./readers.ts";
+
+export interface CardEvent {
+  type: "inserted" | "removed";
+  /** The reader's name. */
+  reader: string;
+  /** It is empty if the card does not answer, or had gone before it could be seen. */
+  atr: Bytes;
+  /** The reader's count of insertions and removals at this event. `withCard()` tells the card from later ones by it. */
+  eventCount: number;
+}
 
 export interface WatchCardsOptions {
   /** Chooses readers by name. The default leaves out those that are part of the computer, such as Windows Hello's. */

@@ -1,16 +1,7 @@
 // Works out the insertions and removals that lie between two states of a reader.
 
 import { type Bytes, toBytes } from "./bytes.ts";
-
-export interface CardEvent {
-  type: "inserted" | "removed";
-  /** The reader's name. */
-  reader: string;
-  /** It is empty if the card does not answer, or had gone before it could be seen. */
-  atr: Bytes;
-  /** The reader's count of insertions and removals at this event. `withCard()` tells the card from later ones by it. */
-  eventCount: number;
-}
+import type { CardEvent } from "./cards.ts";
 
 type State = SmartCardReaderStateOut | undefined;
 

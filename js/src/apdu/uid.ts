@@ -1,7 +1,7 @@
 // A contactless card's UID (PC/SC Part 3, 3.2.2.1.3).
 
 import type { Bytes } from "./bytes.ts";
-import type { CardEvent } from "./events.ts";
+import type { CardEvent } from "./cards.ts";
 import { send, type Transmit } from "./transmit.ts";
 import { withCard } from "./with-card.ts";
 

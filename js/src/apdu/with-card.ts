@@ -2,8 +2,8 @@
 
 import type { Connection } from "../standard-types.ts";
 import { toBytes } from "./bytes.ts";
+import type { CardEvent } from "./cards.ts";
 import { connectUnlessAborted, disconnect } from "./connection.ts";
-import type { CardEvent } from "./events.ts";
 import { responseCodeOf } from "./manager.ts";
 import { checkMembers } from "./members.ts";
 import { type Transmit, withChaining, withCorrectLe, withGetResponse } from "./transmit.ts";

@@ -1,7 +1,7 @@
 // cardbridge/nfc. Importing it installs Web NFC in a page, and does nothing elsewhere.
 
 // This reference prefers the project's own types, as the one in api.d.ts does.
-/// <reference types="./w3c-web-nfc" preserve="true" />
+/// <reference types="./w3c-web-nfc" resolution-mode="require" preserve="true" />
 
 import { type Endpoints, FALLBACK, RECALL } from "../polyfill/events.ts";
 import { DEFAULT_ENDPOINT } from "../polyfill/websocket.ts";

@@ -3,10 +3,10 @@ export type Context = Navigator extends {
     smartCard: {
         establishContext(): Promise<infer T>;
     };
-} ? T : never;
+} ? T : unknown;
 /** SmartCardConnection. */
 export type Connection = Context extends {
     connect(...given: never): Promise<{
         connection: infer T;
     }>;
-} ? T : never;
+} ? T : unknown;

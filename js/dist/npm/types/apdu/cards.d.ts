@@ -1,4 +1,13 @@
-import { type CardEvent } from "./events.js";
+import type { Bytes } from "./bytes.js";
+export interface CardEvent {
+    type: "inserted" | "removed";
+    /** The reader's name. */
+    reader: string;
+    /** It is empty if the card does not answer, or had gone before it could be seen. */
+    atr: Bytes;
+    /** The reader's count of insertions and removals at this event. `withCard()` tells the card from later ones by it. */
+    eventCount: number;
+}
 export interface WatchCardsOptions {
     /** Chooses readers by name. The default leaves out those that are part of the computer, such as Windows Hello's. */
     readers?: ((name: string) => boolean) | undefined;

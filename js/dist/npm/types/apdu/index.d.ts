@@ -1,7 +1,6 @@
 export { type Bytes, type BytesLike, toBytes, toHex } from "./bytes.js";
-export { type WatchCardsOptions, watchCards } from "./cards.js";
+export { type CardEvent, type WatchCardsOptions, watchCards } from "./cards.js";
 export { buildCommand, type Command } from "./command.js";
-export type { CardEvent } from "./events.js";
 export { StatusError } from "./status.js";
 export { decodeTlv, encodeTlv, findTlv, type Tlv } from "./tlv.js";
 export { send, type Transmit, withChaining, withCorrectLe, withGetResponse } from "./transmit.js";

@@ -1,5 +1,5 @@
 import type { Connection } from "../standard-types.js";
-import type { CardEvent } from "./events.js";
+import type { CardEvent } from "./cards.js";
 import { type Transmit } from "./transmit.js";
 export interface WithCardOptions {
     /** What happens to the card at the end, whether or not the work failed. The default, "reset", clears a verified PIN. */

@@ -1,2 +1,2 @@
-/// <reference types="./w3c-web-nfc" preserve="true" />
+/// <reference types="./w3c-web-nfc" resolution-mode="require" preserve="true" />
 export {};
