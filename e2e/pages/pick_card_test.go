@@ -165,7 +165,7 @@ func TestPickCardNeverTakesABuiltInCardUnasked(t *testing.T) {
 	page.AwaitText("dialog", "No card reader was found[^]*Windows Hello")
 	assert.Equal(t, "Cancel", page.Eval(`return document.activeElement.textContent`))
 	require.NoError(t, reader.Plug(manager))
-	page.AwaitText("dialog", "Insert your card")
+	page.AwaitText("dialog", `Insert your card.*\s+Yubico[^]*Windows Hello`)
 	page.CheckAccessible("pick-card-built-in")
 	reader.Insert(testcard.New(testcard.BothProtocols))
 	assert.Equal(t, plugged, picked(page))

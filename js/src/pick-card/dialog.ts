@@ -9,7 +9,7 @@ export type ReaderStatus = "fits" | "empty" | "wrongCard" | "mute" | "busy" | "u
 interface Reader {
   name: string;
   verdict: ReaderStatus;
-  /** The reader is part of the computer. The user may choose it, but the dialog never suggests it. */
+  /** The reader is part of the computer. The user may choose it, but the dialog lists it last and never suggests it. */
   isIncidental: boolean;
 }
 
@@ -55,7 +55,7 @@ export class Dialog {
     if (this.#status.textContent !== this.#texts.get(status)) this.#texts.write(this.#status, status);
     const hadFocus = this.#list.contains(document.activeElement);
     this.#showRows(readers);
-    if (!this.#opened) this.#open(suggested.find(({ verdict }) => verdict === "fits"));
+    if (!this.#opened) this.#open();
     else if (!this.#dialog.isConnected)
       this.#answer(); // The page has removed the dialog, which counts as cancelling.
     else if (hadFocus && !this.#list.contains(document.activeElement)) this.#cancel.focus();
@@ -70,7 +70,7 @@ export class Dialog {
     document.adoptedStyleSheets = document.adoptedStyleSheets.filter((sheet) => sheet !== this.#style);
   }
 
-  #open(firstFitting: Reader | undefined): void {
+  #open(): void {
     const title = this.#texts.write(element("h2", ""), "title");
     this.#opened = true;
     this.#style.replaceSync(STYLE);
@@ -86,10 +86,7 @@ export class Dialog {
     (document.body ?? document.documentElement).append(this.#dialog);
     this.#dialog.showModal();
     // The browser gives the focus to the first button, and Enter must not pick a built-in card by accident.
-    if (this.#list.contains(document.activeElement)) {
-      const row = firstFitting && this.#rows.get(firstFitting.name);
-      (row?.querySelector("button") ?? this.#cancel).focus();
-    }
+    if (document.activeElement?.closest("[data-incidental]")) this.#cancel.focus();
   }
 
   /** Rows that have not changed stay where they are, so they keep the focus and are not read out again. */
@@ -98,7 +95,8 @@ export class Dialog {
     for (const reader of readers) {
       const old = this.#rows.get(reader.name);
       const row = old?.className === reader.verdict ? old : this.#row(reader);
-      if (!old) this.#list.append(row);
+      if (!old)
+        this.#list.insertBefore(row, reader.isIncidental ? null : this.#list.querySelector("[data-incidental]"));
       else if (old !== row) old.replaceWith(row);
       rows.set(reader.name, row);
     }
@@ -106,12 +104,14 @@ export class Dialog {
     this.#rows = rows;
   }
 
-  #row({ name, verdict }: Reader): HTMLLIElement {
+  #row({ name, verdict, isIncidental }: Reader): HTMLLIElement {
     const words = this.#texts.write(element(verdict === "fits" ? "button" : "span", ""), verdict);
     if (verdict === "fits") {
       words.setAttribute("aria-label", `${this.#texts.get("fits")}: ${name}`);
       words.addEventListener("click", () => this.#answer(name));
     }
-    return element("li", verdict, element("strong", "", name), words);
+    const row = element("li", verdict, element("strong", "", name), words);
+    row.toggleAttribute("data-incidental", isIncidental);
+    return row;
   }
 }
