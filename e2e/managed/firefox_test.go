@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -34,25 +33,23 @@ func TestFirefoxESRKeepsTheForcedExtensionOverARestart(t *testing.T) {
 	site.Routes.HandleFunc("GET /select.js", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, `
 			if (!navigator.smartCard) setTimeout(() => location.reload(), 200); // the extension is still being installed
-			else (async () => {`+selectPIV+`})().catch(String).then((answer) => fetch("/answer?is=" + encodeURIComponent(answer)));`)
+			else (async () => {`+selectPIV+`})().catch(String).then((answer) => fetch("/answer?is=" + encodeURIComponent(answer))).then(() => close());`)
 	})
 	site.Routes.HandleFunc("GET /answer", func(_ http.ResponseWriter, r *http.Request) { answers <- r.FormValue("is") })
+	// The page closes the only window, so Firefox quits as it does for a user. A signal would not let it
+	// save its list of extensions.
 	profile := t.TempDir()
-	start := func() *rig.Process {
-		return rig.Start(t, rig.Command(a.Environment, "firefox-esr", "--headless", "--profile", profile, site.URL+"/?script=/select.js"))
+	require.NoError(t, os.WriteFile(filepath.Join(profile, "user.js"), []byte(`
+		user_pref("dom.allow_scripts_to_close_windows", true);
+		user_pref("datareporting.policy.dataSubmissionEnabled", false); // It would open a second tab.
+		user_pref("browser.preonboarding.enabled", false);`), 0o600))
+	visit := func() string {
+		firefox := rig.Start(t, rig.Command(a.Environment, "firefox-esr", "--headless", "--profile", profile, site.URL+"/?script=/select.js"))
+		answer := rig.Receive(t, answers)
+		rig.Receive(t, firefox.Exited)
+		return answer
 	}
-
-	firefox := start()
-	require.Equal(t, "9000", rig.Receive(t, answers))
-	// Firefox saves its list of extensions a moment later, and a signal does not wait for that.
-	require.Eventually(t, func() bool {
-		saved, _ := os.ReadFile(filepath.Join(profile, "extensions.json"))
-		return strings.Contains(string(saved), "extension@cardbridge")
-	}, rig.Patience, rig.PollInterval)
-	firefox.Signal(syscall.SIGTERM)
-
+	require.Equal(t, "9000", visit())
 	require.NoError(t, os.Remove(xpi), "so that Firefox cannot install it again")
-	firefox = start()
-	assert.Equal(t, "9000", rig.Receive(t, answers), "after the restart")
-	firefox.Signal(syscall.SIGTERM)
+	assert.Equal(t, "9000", visit(), "after the restart")
 }
