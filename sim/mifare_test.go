@@ -131,6 +131,14 @@ func TestAResetEndsTheAuthentication(t *testing.T) {
 	s.play("FFB0000410 > 6982")
 }
 
+func TestAPlainReaderGivesFourPagesOfAnUltralightAndAProxOne(t *testing.T) {
+	tapGeneric(t, ultralight()).play("FFD60006 04 01020304 > 9000",
+		"FFB00003 10 > 00000000 00000000 00000000 01020304 9000",
+		"FFB0000F 10 > 00000000 042647ED 0948E811 B8480000 9000",
+		"FFB00006 04 > 01020304 9000", "FFB00006 00 > 01020304 9000", "FFB00010 10 > 6985")
+	tap(t, ultralight()).play("FFB00003 10 > 00000000 6282")
+}
+
 func TestGuideULSerialNumberAndOTPAreas(t *testing.T) {
 	tap(t, ultralight()).play(
 		"FFB0000004 > 042647 ED 9000", "FFB0000104 > 0948E811 9000", "FFB0000204 > B8 48 0000 9000",

@@ -136,12 +136,15 @@ func TestMakeReadOnlyKeepsTheMessageAndCanBeRepeated(t *testing.T) {
 }
 
 func TestAShortURLTakesNoMoreCommandsThanTheLayoutNeeds(t *testing.T) {
+	pageByPage := newPageImage(4, 16, "E1100600 0300FE")
+	pageByPage.manner = alwaysGives4
 	for name, c := range map[string]struct {
 		card sim.Card
 		want int // with the one for the UID
 	}{
 		"4 pages at a time":  {newPageImage(4, 45, "E1101200 0103A00C34 0300FE"), 1 + 2},
-		"one page at a time": {sim.NewUltralight(), 1 + 6},
+		"one page at a time": {pageByPage, 1 + 6},
+		"Ultralight":         {sim.NewUltralight(), 1 + 2},
 		"Type 4":             {sim.NewType4(), 1 + 5},    // three selections and two files
 		"Classic 1K":         {sim.NewMifare1K(), 1 + 8}, // in each of two sectors: the key, authentication and two blocks
 		"Classic 4K":         {sim.NewMifare4K(), 1 + 8},

@@ -45,7 +45,7 @@ func (l *Link) authenticate(command iso7816.Command) status {
 }
 
 // read follows "Read Binary command". A Prox returns one block or page. A plain reader returns up
-// to four pages of an NTAG, if Le asks for them.
+// to four pages of an Ultralight or an NTAG, if Le asks for them.
 func (l *Link) read(command iso7816.Command) []byte {
 	if !onlyAsks(command) {
 		return swWrongLength.alone()

@@ -37,6 +37,14 @@ func (u *Ultralight) Select() { u.locks = staticLocks(u.pages[lockPage][:]) }
 // Read always succeeds.
 func (u *Ultralight) Read(page int) ([]byte, bool) { return slices.Clone(u.pages[page][:]), true }
 
+// ReadFour is the card's READ command. It returns four pages, and rolls over to page 0 after the last.
+func (u *Ultralight) ReadFour(first int) (data []byte, allowed bool) {
+	for i := range 4 {
+		data = append(data, u.pages[(first+i)%staticPages][:]...)
+	}
+	return data, true
+}
+
 // Write writes a page. Bits of the lock and OTP bytes can be set, but never cleared.
 func (u *Ultralight) Write(page int, data []byte) bool {
 	stored := u.pages[page][:]
