@@ -23,19 +23,19 @@ const (
 	askPIN   = "00200080"
 )
 
-type pivCard struct {
+type contactCard struct {
 	sim.Card
 	t *testing.T
 }
 
-func newPIV(t *testing.T) pivCard {
+func newPIV(t *testing.T) contactCard {
 	card, err := sim.NewPIV()
 	require.NoError(t, err)
-	return pivCard{card, t}
+	return contactCard{card, t}
 }
 
 // send follows 61xx and returns the data and the last status word.
-func (c pivCard) send(format string, arguments ...any) (data []byte, status string) {
+func (c contactCard) send(format string, arguments ...any) (data []byte, status string) {
 	command, err := hex.DecodeString(fmt.Sprintf(format, arguments...))
 	require.NoError(c.t, err)
 	for {
@@ -52,14 +52,14 @@ func (c pivCard) send(format string, arguments ...any) (data []byte, status stri
 }
 
 // expect takes commands, each followed by its status word.
-func (c pivCard) expect(pairs ...string) {
+func (c contactCard) expect(pairs ...string) {
 	for i := 0; i < len(pairs); i += 2 {
 		_, status := c.send("%s", pairs[i])
 		assert.Equal(c.t, pairs[i+1], status, "step %d: %s", i/2, pairs[i])
 	}
 }
 
-func (c pivCard) anyCertificate(tag string) *x509.Certificate {
+func (c contactCard) anyCertificate(tag string) *x509.Certificate {
 	object, status := c.send("00CB3FFF055C03%s00", tag)
 	require.Equal(c.t, "9000", status)
 	certificate, err := x509.ParseCertificate(object[8 : len(object)-5])
@@ -68,7 +68,7 @@ func (c pivCard) anyCertificate(tag string) *x509.Certificate {
 }
 
 // certificate returns a certificate that must be self-signed.
-func (c pivCard) certificate(tag string) *x509.Certificate {
+func (c contactCard) certificate(tag string) *x509.Certificate {
 	certificate := c.anyCertificate(tag)
 	require.NoError(c.t, certificate.CheckSignature(certificate.SignatureAlgorithm, certificate.RawTBSCertificate, certificate.Signature))
 	return certificate
@@ -120,7 +120,7 @@ func TestPIVCountsWrongPINs(t *testing.T) {
 
 func TestPIVRefusesWhatItDoesNotKnow(t *testing.T) {
 	newPIV(t).expect("00A4040005A00000030800", "9000", "00A4040005A00000030900", "6A82", "00A404", "6700",
-		"80A40400", "6E00", "00B0000000", "6D00", "00C0000000", "6985", "00CB3FFF055C035FC10B00", "6A82",
+		"80A40400", "6E00", "00B0000000", "6D00", "00C0000000", "6985", "00CB3FFF055C035FC10D00", "6A82",
 		"00CB3FFF025C8400", "6A80", "0087119C00", "6A86", "10200080", "6884", "00200081", "6A88")
 }
 
@@ -132,7 +132,7 @@ func TestIssuedPIVChainsToTheRoot(t *testing.T) {
 	options := x509.VerifyOptions{Roots: x509.NewCertPool(), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}}
 	require.True(t, options.Roots.AppendCertsFromPEM(root))
 	for tag, usages := range map[string][]x509.ExtKeyUsage{"5FC105": {x509.ExtKeyUsageClientAuth}, "5FC10A": nil} {
-		certificate := pivCard{issued, t}.anyCertificate(tag)
+		certificate := contactCard{issued, t}.anyCertificate(tag)
 		_, err = certificate.Verify(options)
 		assert.NoError(t, err)
 		assert.Equal(t, usages, certificate.ExtKeyUsage)

@@ -1,5 +1,5 @@
-// Package pivsim simulates the PIV card application of NIST SP 800-73-4, part 2. It has the commands
-// for using a card, but not those for personalising one.
+// Package pivsim simulates the PIV card application of NIST SP 800-73-4, part 2. The standard has no
+// command to import a key or to change the management key, so the card also has Yubico's.
 package pivsim
 
 import (
@@ -7,48 +7,34 @@ import (
 	"context"
 	"slices"
 
+	"cardbridge/internal/card/applet"
 	"cardbridge/internal/card/tlv"
 	"cardbridge/iso7816"
-)
-
-type statusWord uint16
-
-// Status words of ISO/IEC 7816-4, 5.6.
-const (
-	swOK               statusWord = 0x9000
-	swMoreData         statusWord = 0x6100
-	swTriesLeft        statusWord = 0x63C0
-	swWrongLength      statusWord = 0x6700
-	swNoChaining       statusWord = 0x6884
-	swNeedsPIN         statusWord = 0x6982
-	swBlocked          statusWord = 0x6983
-	swNothingToSend    statusWord = 0x6985
-	swWrongData        statusWord = 0x6A80
-	swNotFound         statusWord = 0x6A82
-	swWrongParameters  statusWord = 0x6A86
-	swUnknownReference statusWord = 0x6A88
-	swUnknownCommand   statusWord = 0x6D00
-	swUnknownClass     statusWord = 0x6E00
 )
 
 const (
 	insVerify       = 0x20
 	insChangePIN    = 0x24
 	insUnblockPIN   = 0x2C
+	insGenerate     = 0x47
 	insAuthenticate = 0x87
 	insSelect       = 0xA4
-	insGetResponse  = 0xC0
 	insGetData      = 0xCB
-	// insVersion is a Yubico extension. piv-go does not open a card that lacks it.
-	insVersion = 0xFD
+	insPutData      = 0xDB
 
-	claChained = 0x10
-
-	// maxChained is well above the longest input, an RSA block and its tags.
-	maxChained = 4096
+	// Yubico's extensions.
+	insMetadata         = 0xF7
+	insSerial           = 0xF8
+	insSetTries         = 0xFA
+	insErase            = 0xFB
+	insVersion          = 0xFD
+	insImport           = 0xFE
+	insSetManagementKey = 0xFF
 )
 
 var (
+	chainable = []byte{insGenerate, insAuthenticate, insPutData, insImport}
+
 	aid = []byte{0xA0, 0x00, 0x00, 0x03, 0x08, 0x00, 0x00, 0x10, 0x00, 0x01, 0x00}
 	// atr offers T=1 with blocks of 254 bytes, and spells "cardbridge".
 	atr = []byte("\x3B\x8A\x81\x31\xFE\x45cardbridge\x8A")
@@ -59,26 +45,51 @@ const ridLength = 5
 
 // Card is a sim.Card.
 type Card struct {
-	identity
-	pin, puk secret
+	serial       []byte
+	pinReference byte
+	memory
 	session
+}
+
+// memory is what a reset keeps, and what erasing the card replaces.
+type memory struct {
+	keys       map[byte]key      // by slot
+	objects    map[string][]byte // by tag, each as GET DATA returns it
+	pin, puk   applet.PIN
+	management managementKey
 }
 
 // session is what a reset clears.
 type session struct {
+	chaining applet.Chaining
 	verified bool
-	maySign  bool             // slot 9C wants the PIN before each use
-	chain    *iso7816.Command // the command so far
-	unsent   []byte           // waits for GET RESPONSE
+	freshPIN bool // no key that wants the PIN before each use has been used since the PIN was given
+	isAdmin  bool // the client has proved that it has the management key
+	proof    proof
 }
 
-// New returns a card with the PIN 123456 and the PUK 12345678.
+// New returns a card with the PIN 123456, the PUK 12345678 and Yubico's default management key.
 func New(options Options) (*Card, error) {
-	id, err := newIdentity(options)
-	if err != nil {
+	c := &Card{serial: applet.Random(4), pinReference: refPIN}
+	c.serial[0] = 0 // Some tools print the number as a signed one.
+	if options.GlobalPIN {
+		c.pinReference = refGlobalPIN
+	}
+	c.memory = blankMemory(c.pinReference)
+	if err := options.issue(&c.memory); err != nil {
 		return nil, err
 	}
-	return &Card{identity: id, pin: newSecret("123456\xFF\xFF"), puk: newSecret("12345678")}, nil
+	return c, nil
+}
+
+func blankMemory(pinReference byte) memory {
+	return memory{
+		keys:       map[byte]key{},
+		objects:    map[string][]byte{objectDiscovery: discovery(pinReference)},
+		pin:        applet.NewPIN(defaultPIN, defaultTries),
+		puk:        applet.NewPIN(defaultPUK, defaultTries),
+		management: defaultManagementKey,
+	}
 }
 
 // Reset clears the PIN's verification, but keeps its retry counter.
@@ -89,64 +100,15 @@ func (c *Card) Reset() []byte {
 
 // Transmit answers one APDU.
 func (c *Card) Transmit(_ context.Context, apdu []byte) ([]byte, error) {
-	data, status := c.exchange(apdu)
-	return append(slices.Clone(data), byte(status>>8), byte(status)), nil
+	return c.chaining.Exchange(apdu, chainable, c.run), nil
 }
 
-// exchange handles chaining in both directions.
-func (c *Card) exchange(apdu []byte) ([]byte, statusWord) {
-	chain, unsent := c.chain, c.unsent
-	c.chain, c.unsent = nil, nil
-	command, err := iso7816.ParseCommand(apdu)
-	switch {
-	case err != nil:
-		return nil, swWrongLength
-	case command.CLA&^claChained != 0:
-		return nil, swUnknownClass
-	case command.CLA == claChained && command.INS != insAuthenticate:
-		return nil, swNoChaining
-	case command.INS == insGetResponse && len(unsent) == 0:
-		return nil, swNothingToSend
-	case command.INS == insGetResponse:
-		return c.send(unsent, command.Ne)
-	}
-	if chain != nil && chain.INS == command.INS && chain.P1 == command.P1 && chain.P2 == command.P2 {
-		command.Data = slices.Concat(chain.Data, command.Data)
-	}
-	if len(command.Data) > maxChained {
-		return nil, swWrongLength
-	}
-	if command.CLA == claChained {
-		c.chain = &command
-		return nil, swOK
-	}
-	data, status := c.run(command)
-	if status != swOK {
-		return nil, status
-	}
-	return c.send(data, command.Ne)
-}
-
-func (c *Card) send(data []byte, wanted int) ([]byte, statusWord) {
-	if wanted == 0 {
-		wanted = 256 // Middleware often omits Le, and real tokens answer anyway.
-	}
-	if len(data) <= wanted {
-		return data, swOK
-	}
-	c.unsent = data[wanted:]
-	return data[:wanted], swMoreData | statusWord(min(len(c.unsent), 256)&0xFF)
-}
-
-func (c *Card) run(command iso7816.Command) ([]byte, statusWord) {
+func (c *Card) run(command iso7816.Command) ([]byte, applet.Status) {
 	switch command.INS {
 	case insSelect:
 		return selectApplication(command)
 	case insGetData:
 		return c.getData(command)
-	case insVersion:
-		// This version is so old that clients expect no other Yubico extension.
-		return []byte{1, 0, 0}, swOK
 	case insVerify:
 		return nil, c.verify(command)
 	case insChangePIN:
@@ -154,31 +116,48 @@ func (c *Card) run(command iso7816.Command) ([]byte, statusWord) {
 	case insUnblockPIN:
 		return nil, c.unblock(command)
 	case insAuthenticate:
-		return c.authenticate(command)
+		if command.P2 == slotManagement {
+			return c.authenticateAdmin(command)
+		}
+		return c.useKey(command)
+	case insVersion:
+		return version, applet.OK
+	case insSerial:
+		return c.serial, applet.OK
+	case insMetadata:
+		return c.metadata(command)
+	case insErase:
+		return nil, c.erase(command)
+	case insPutData, insGenerate, insImport, insSetManagementKey, insSetTries:
+		return c.administer(command)
 	}
-	return nil, swUnknownCommand
+	return nil, applet.UnknownCommand
+}
+
+// administer runs the commands that need the management key.
+func (c *Card) administer(command iso7816.Command) ([]byte, applet.Status) {
+	if !c.isAdmin {
+		return nil, applet.NotAuthenticated
+	}
+	switch command.INS {
+	case insPutData:
+		return nil, c.putData(command)
+	case insGenerate:
+		return c.generate(command)
+	case insImport:
+		return nil, c.importKey(command)
+	case insSetManagementKey:
+		return nil, c.setManagementKey(command)
+	default:
+		return nil, c.setTries(command)
+	}
 }
 
 // selectApplication changes no state, because PIV is the only application and stays
 // selected with its security status (3.1.1).
-func selectApplication(command iso7816.Command) ([]byte, statusWord) {
+func selectApplication(command iso7816.Command) ([]byte, applet.Status) {
 	if command.P1 != 0x04 || len(command.Data) < ridLength || !bytes.HasPrefix(aid, command.Data) {
-		return nil, swNotFound
+		return nil, applet.NotFound
 	}
-	return tlv.Encode(0x61, tlv.Encode(0x4F, aid[ridLength:]), tlv.Encode(0x79, tlv.Encode(0x4F, aid[:ridLength]))), swOK
-}
-
-func (c *Card) getData(command iso7816.Command) ([]byte, statusWord) {
-	if command.P1 != 0x3F || command.P2 != 0xFF {
-		return nil, swWrongParameters
-	}
-	tag, ok := tlv.Find(command.Data, 0x5C)
-	if !ok {
-		return nil, swWrongData
-	}
-	object, ok := c.objects[string(tag)]
-	if !ok {
-		return nil, swNotFound
-	}
-	return object, swOK
+	return tlv.Encode(0x61, tlv.Encode(0x4F, aid[ridLength:]), tlv.Encode(0x79, tlv.Encode(0x4F, aid[:ridLength]))), applet.OK
 }

@@ -4,25 +4,15 @@ import (
 	"bytes"
 	"compress/gzip"
 	"crypto"
-	"crypto/ecdsa"
-	"crypto/elliptic"
 	"crypto/rand"
-	"crypto/rsa"
 	"crypto/x509"
 	"crypto/x509/pkix"
+	"encoding/asn1"
 	"errors"
 	"time"
 
+	"cardbridge/internal/card/applet"
 	"cardbridge/internal/card/tlv"
-)
-
-// Data object tags of SP 800-73-4, part 1, table 3.
-const (
-	objectCHUID          = "\x5F\xC1\x02"
-	objectAuthentication = "\x5F\xC1\x05"
-	objectCapabilities   = "\x5F\xC1\x07"
-	objectSignature      = "\x5F\xC1\x0A"
-	objectDiscovery      = "\x7E"
 )
 
 // Options say how a card is personalised. The zero value gives the card of sim.NewPIV.
@@ -40,53 +30,51 @@ type Options struct {
 	GlobalPIN bool
 }
 
-// identity is what an issuer puts on a card.
-type identity struct {
-	keys         map[byte]crypto.Signer // by slot
-	objects      map[string][]byte
-	pinReference byte
-}
+// cardAuthentication is the extended key usage of slot 9E (FIPS 201-3, 4.2.2.2).
+var cardAuthentication = asn1.ObjectIdentifier{2, 16, 840, 1, 101, 3, 6, 8}
 
-func newIdentity(o Options) (id identity, err error) {
-	if o.Authentication == nil {
-		if o.Authentication, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader); err != nil {
-			return id, err
-		}
-	}
-	if o.Signature == nil {
-		if o.Signature, err = rsa.GenerateKey(rand.Reader, 2048); err != nil {
-			return id, err
-		}
-	}
-	id.keys = map[byte]crypto.Signer{slotAuthentication: o.Authentication, slotSignature: o.Signature}
-	// The usage policy 40 00 is the application's own PIN and no other. 60 20 prefers the global PIN.
-	policy := []byte{0x40, 0x00}
-	if id.pinReference = refPIN; o.GlobalPIN {
-		id.pinReference, policy = refGlobalPIN, []byte{0x60, 0x20}
-	}
+// issue puts the four keys, their certificates and the card's identifiers into a blank card.
+func (o Options) issue(card *memory) error {
 	start, expiry := time.Now().Add(-time.Hour), time.Now().AddDate(1, 0, 0)
 	if o.Expired {
 		start, expiry = time.Now().AddDate(-1, 0, 0), time.Now().AddDate(0, 0, -1)
 	}
-	id.objects = map[string][]byte{
-		objectCHUID:        cardholderID(expiry),
-		objectCapabilities: capabilities(),
-		objectDiscovery:    tlv.Encode(0x7E, tlv.Encode(0x4F, aid), tlv.Encode(0x5F2F, policy)),
+	card.objects[objectCHUID], card.objects[objectCapabilities] = cardholderID(expiry), capabilities()
+	for _, slot := range []struct {
+		reference    byte
+		object, name string
+		usage        x509.KeyUsage
+		algorithm    applet.Algorithm
+		given        crypto.Signer
+	}{
+		{slotAuthentication, objectAuthentication, "authentication", x509.KeyUsageDigitalSignature, applet.P256, o.Authentication},
+		{slotSignature, objectSignature, "signature", x509.KeyUsageDigitalSignature | x509.KeyUsageContentCommitment, applet.RSA2048, o.Signature},
+		{slotKeyManagement, objectKeyManagement, "key management", x509.KeyUsageKeyAgreement, applet.P256, nil},
+		{slotCardAuthentication, objectCardAuthentication, "card authentication", x509.KeyUsageDigitalSignature, applet.P256, nil},
+	} {
+		signer := slot.given
+		if signer == nil {
+			generated, err := slot.algorithm.Generate()
+			if err != nil {
+				return err
+			}
+			signer = generated.(crypto.Signer)
+		}
+		subject := pkix.Name{CommonName: "Test card: " + slot.name, Organization: []string{organization}}
+		template := &x509.Certificate{Subject: subject, NotBefore: start, NotAfter: expiry, KeyUsage: slot.usage}
+		switch {
+		case slot.reference == slotAuthentication && o.Issued:
+			template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
+		case slot.reference == slotCardAuthentication:
+			template.UnknownExtKeyUsage = []asn1.ObjectIdentifier{cardAuthentication}
+		}
+		object, err := o.certificate(template, signer)
+		if err != nil {
+			return err
+		}
+		card.keys[slot.reference], card.objects[slot.object] = newKey(slot.reference, signer), object
 	}
-	template := func(name string, usage x509.KeyUsage) *x509.Certificate {
-		subject := pkix.Name{CommonName: name, Organization: []string{organization}}
-		return &x509.Certificate{Subject: subject, NotBefore: start, NotAfter: expiry, KeyUsage: usage}
-	}
-	authentication := template("Test card: authentication", x509.KeyUsageDigitalSignature)
-	if o.Issued {
-		authentication.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
-	}
-	if id.objects[objectAuthentication], err = o.certificate(authentication, o.Authentication); err != nil {
-		return id, err
-	}
-	signature := template("Test card: signature", x509.KeyUsageDigitalSignature|x509.KeyUsageContentCommitment)
-	id.objects[objectSignature], err = o.certificate(signature, o.Signature)
-	return id, err
+	return nil
 }
 
 // certificate returns the data object that holds key's certificate (part 1, table 10).
@@ -111,13 +99,13 @@ func (o Options) certificate(template *x509.Certificate, key crypto.Signer) ([]b
 		err = errors.Join(err, writer.Close())
 		der, info = packed.Bytes(), 1
 	}
-	return tlv.Encode(0x53, tlv.Encode(0x70, der), tlv.Encode(0x71, []byte{info}), tlv.Encode(0xFE)), err
+	return tlv.Encode(tagObject, tlv.Encode(0x70, der), tlv.Encode(0x71, []byte{info}), tlv.Encode(0xFE)), err
 }
 
 func cardholderID(expiry time.Time) []byte {
-	guid := random(16)
+	guid := applet.Random(16)
 	guid[6], guid[8] = guid[6]&0x0F|0x40, guid[8]&0x3F|0x80 // a version 4 UUID
-	return tlv.Encode(0x53, tlv.Encode(0x30, nonFederalNumber()), tlv.Encode(0x34, guid),
+	return tlv.Encode(tagObject, tlv.Encode(0x30, nonFederalNumber()), tlv.Encode(0x34, guid),
 		tlv.Encode(0x35, []byte(expiry.Format("20060102"))), tlv.Encode(0x3E), tlv.Encode(0xFE))
 }
 
@@ -148,18 +136,12 @@ func nonFederalNumber() []byte {
 
 // capabilities is the card capability container (part 1, table 8).
 func capabilities() []byte {
-	cardID := append([]byte{0xA0, 0x00, 0x00, 0x01, 0x16, 0xFF, 0x02}, random(14)...)
+	cardID := append([]byte{0xA0, 0x00, 0x00, 0x01, 0x16, 0xFF, 0x02}, applet.Random(14)...)
 	fields := [][]byte{
 		tlv.Encode(0xF0, cardID), tlv.Encode(0xF1, []byte{0x21}), tlv.Encode(0xF2, []byte{0x21}), tlv.Encode(0xF3),
 		tlv.Encode(0xF4, []byte{0}),
 		tlv.Encode(0xF5, []byte{0x10}), tlv.Encode(0xF6), tlv.Encode(0xF7),
 		tlv.Encode(0xFA), tlv.Encode(0xFB), tlv.Encode(0xFC), tlv.Encode(0xFD), tlv.Encode(0xFE),
 	}
-	return tlv.Encode(0x53, fields...)
-}
-
-func random(size int) []byte {
-	data := make([]byte, size)
-	rand.Read(data)
-	return data
+	return tlv.Encode(tagObject, fields...)
 }

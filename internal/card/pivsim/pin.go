@@ -3,6 +3,7 @@ package pivsim
 import (
 	"bytes"
 
+	"cardbridge/internal/card/applet"
 	"cardbridge/iso7816"
 )
 
@@ -13,28 +14,15 @@ const (
 
 	secretLength = 8
 	shortestPIN  = 6
-	maxTries     = 3
+
+	defaultPIN   = "123456\xFF\xFF"
+	defaultPUK   = "12345678"
+	defaultTries = 3
+
+	// emptyPIN costs a try, although other malformed PINs do not, because ykman sends it to block a
+	// card before it erases it. The standard allows both answers (3.2.1).
+	emptyPIN = "\xFF\xFF\xFF\xFF\xFF\xFF\xFF\xFF"
 )
-
-// secret is a PIN or PUK with its retry counter.
-type secret struct {
-	value string
-	tries statusWord
-}
-
-func newSecret(value string) secret { return secret{value, maxTries} }
-
-func (s *secret) try(guess []byte) statusWord {
-	switch {
-	case s.tries == 0:
-		return swBlocked
-	case string(guess) != s.value:
-		s.tries--
-		return swTriesLeft | s.tries
-	}
-	s.tries = maxTries
-	return swOK
-}
 
 // wellFormedPIN reports whether pin is six to eight digits, padded with FF (2.4.3).
 func wellFormedPIN(pin []byte) bool {
@@ -42,63 +30,66 @@ func wellFormedPIN(pin []byte) bool {
 	return len(pin) == secretLength && digits >= shortestPIN && bytes.Count(pin[digits:], []byte{0xFF}) == secretLength-digits
 }
 
-func (c *Card) tryPIN(guess []byte) statusWord {
-	status := c.pin.try(guess)
-	c.verified, c.maySign = status == swOK, status == swOK
+func (c *Card) tryPIN(guess []byte) applet.Status {
+	status := c.pin.Try(guess)
+	c.verified, c.freshPIN = status == applet.OK, status == applet.OK
 	return status
 }
 
 // verify checks the PIN, tells its state when there is no data, and logs out
 // when P1 is FF (3.2.1).
-func (c *Card) verify(command iso7816.Command) statusWord {
+func (c *Card) verify(command iso7816.Command) applet.Status {
 	switch {
 	case command.P2 != c.pinReference:
-		return swUnknownReference
+		return applet.UnknownReference
 	case command.P1 == 0xFF && len(command.Data) == 0:
-		c.verified, c.maySign = false, false
-		return swOK
+		c.verified, c.freshPIN = false, false
+		return applet.OK
 	case command.P1 != 0:
-		return swWrongParameters
-	case c.pin.tries == 0:
-		return swBlocked
+		return applet.WrongParameters
+	case c.pin.Tries == 0:
+		return applet.Blocked
 	case len(command.Data) == 0 && c.verified:
-		return swOK
+		return applet.OK
 	case len(command.Data) == 0:
-		return swTriesLeft | c.pin.tries
-	case !wellFormedPIN(command.Data):
-		return swWrongData
+		return c.pin.TriesLeft()
+	case !wellFormedPIN(command.Data) && string(command.Data) != emptyPIN:
+		return applet.WrongData
 	}
 	return c.tryPIN(command.Data)
 }
 
-func (c *Card) changeSecret(command iso7816.Command) statusWord {
+func (c *Card) changeSecret(command iso7816.Command) applet.Status {
 	switch command.P2 {
 	case c.pinReference:
 		return replace(command, &c.pin, c.tryPIN, wellFormedPIN)
 	case refPUK:
-		return replace(command, &c.puk, c.puk.try, func([]byte) bool { return true })
+		return replace(command, &c.puk, c.puk.Try, func([]byte) bool { return true })
 	}
-	return swUnknownReference
+	return applet.UnknownReference
 }
 
-func (c *Card) unblock(command iso7816.Command) statusWord {
-	if command.P2 != refPIN {
-		return swUnknownReference
+func (c *Card) unblock(command iso7816.Command) applet.Status {
+	switch {
+	case command.P2 != refPIN:
+		return applet.UnknownReference
+	case command.P1 == 0 && string(command.Data) == emptyPIN+emptyPIN && c.puk.Value != emptyPIN:
+		return c.puk.Try([]byte(emptyPIN))
 	}
-	return replace(command, &c.pin, c.puk.try, wellFormedPIN)
+	return replace(command, &c.pin, c.puk.Try, wellFormedPIN)
 }
 
 // replace sets target to the second half of the data if try accepts the first.
-func replace(command iso7816.Command, target *secret, try func([]byte) statusWord, wellFormed func([]byte) bool) statusWord {
+func replace(command iso7816.Command, target *applet.PIN, try func([]byte) applet.Status, wellFormed func([]byte) bool) applet.Status {
 	switch {
 	case command.P1 != 0:
-		return swWrongParameters
+		return applet.WrongParameters
 	case len(command.Data) != 2*secretLength || !wellFormed(command.Data[secretLength:]):
-		return swWrongData
+		return applet.WrongData
 	}
 	status := try(command.Data[:secretLength])
-	if status == swOK {
-		*target = newSecret(string(command.Data[secretLength:]))
+	if status == applet.OK {
+		target.Set(command.Data[secretLength:])
 	}
 	return status
 }

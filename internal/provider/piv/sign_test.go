@@ -129,7 +129,8 @@ func TestWrongPINsAreCountedUntilTheCardBlocks(t *testing.T) {
 
 func TestBadArgumentsNeverReachTheCard(t *testing.T) {
 	inBubble(t, func(r rig) {
-		reader := r.plug("A", plainCard(t))
+		// Without Yubico's extensions, a card's PIN has only digits.
+		reader := r.plug("A", answering(plainCard(t), "00FD", unhex("6D00")))
 		key := r.keys()[0]
 		reader.take("")
 		for _, pin := range [][]byte{nil, {}, []byte("12345"), []byte("123456789"), []byte("123a56"), []byte("123456\xFF")} {
