@@ -46,6 +46,24 @@ func Find(data []byte, tag Tag) (value []byte, found bool) {
 	}
 }
 
+// Split cuts values into the parts that a header list describes. Such a list has each part's tag and
+// length, but not its value. Split returns nil unless the parts add up to values exactly.
+func Split(headers, values []byte) map[Tag][]byte {
+	parts := map[Tag][]byte{}
+	for len(headers) > 0 {
+		tag, rest, _ := cutTag(headers)
+		length, rest, ok := cutLength(rest)
+		if !ok || length > len(values) {
+			return nil
+		}
+		parts[tag], headers, values = values[:length:length], rest, values[length:]
+	}
+	if len(values) > 0 {
+		return nil
+	}
+	return parts
+}
+
 // Encode returns an object whose value is the parts joined together, with its length in the
 // shortest form. Next can read it back if the value is under 16 MiB.
 func Encode(tag Tag, parts ...[]byte) []byte {

@@ -30,6 +30,13 @@ func TestFindSkipsPaddingAndStopsAtAMalformedObject(t *testing.T) {
 	}
 }
 
+func TestSplit(t *testing.T) {
+	assert.Equal(t, map[Tag][]byte{0x91: []byte("a"), 0x5F48: []byte("bc")}, Split([]byte("\x91\x01\x5F\x48\x81\x02"), []byte("abc")))
+	for _, headers := range []string{"", "\x91\x02", "\x91\x04", "\x91\x03\x92", "\x91\x03\x5F"} {
+		assert.Nil(t, Split([]byte(headers), []byte("abc")), "%X", headers)
+	}
+}
+
 func FuzzNext(f *testing.F) {
 	for _, seed := range []string{"", "\x00\x00", "\x5F\xC1\x02\x82\x00\x01ab", "\x5F\x81\x81\x01\x00", "\x4F\x80", "\x4F\x83\xFF\xFF\xFF"} {
 		f.Add([]byte(seed))

@@ -20,6 +20,7 @@ export interface CustomCard {
 export type CardName =
   | "piv"
   | "piv-issued"
+  | "openpgp"
   | "mifare-1k"
   | "mifare-4k"
   | "mifare-mini"

@@ -39,6 +39,7 @@ var cardKinds = []cardKind{
 	{"ntag215", withNoError(sim.NewNTAG215)},
 	{"ntag216", withNoError(sim.NewNTAG216)},
 	{"type4", withNoError(sim.NewType4)},
+	{"openpgp", sim.NewOpenPGP},
 }
 
 func withNoError(build func() sim.Card) func() (sim.Card, error) {

@@ -59,7 +59,7 @@ func (r rig) send(command string) string {
 
 func TestEveryCardWorksInEveryReader(t *testing.T) {
 	require.Equal(t, []string{"generic", "prox-du", "prox-su"}, simreaders.Models())
-	require.Equal(t, []string{"piv", "mifare-1k", "mifare-4k", "mifare-mini", "ultralight", "desfire", "piv-issued", "ntag213", "ntag215", "ntag216", "type4"}, simreaders.Cards())
+	require.Equal(t, []string{"piv", "mifare-1k", "mifare-4k", "mifare-mini", "ultralight", "desfire", "piv-issued", "ntag213", "ntag215", "ntag216", "type4", "openpgp"}, simreaders.Cards())
 	for _, model := range simreaders.Models() {
 		for _, card := range simreaders.Cards() {
 			r := newRig(t, model+":"+card)
@@ -67,6 +67,8 @@ func TestEveryCardWorksInEveryReader(t *testing.T) {
 			name, command := names[0], "FFCA000000"
 			if strings.HasPrefix(card, "piv") {
 				name, command = names[len(names)-1], "00A4040005A00000030800"
+			} else if card == "openpgp" {
+				name, command = names[len(names)-1], "00CA004F00"
 			}
 			assert.Equal(t, []string{name}, r.holding())
 			assert.Regexp(t, "..9000$", r.send(command), "%s:%s", model, card)
