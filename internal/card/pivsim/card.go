@@ -128,7 +128,12 @@ func (c *Card) run(command iso7816.Command) ([]byte, applet.Status) {
 		return c.metadata(command)
 	case insErase:
 		return nil, c.erase(command)
-	case insPutData, insGenerate, insImport, insSetManagementKey, insSetTries:
+	case insSetManagementKey:
+		// Scripts use 00 FF 00 00 as a command that no card knows. Yubico's has P1 = FF.
+		if command.P1 == 0xFF {
+			return c.administer(command)
+		}
+	case insPutData, insGenerate, insImport, insSetTries:
 		return c.administer(command)
 	}
 	return nil, applet.UnknownCommand

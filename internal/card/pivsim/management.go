@@ -89,7 +89,7 @@ func (c *Card) setManagementKey(command iso7816.Command) applet.Status {
 	const header = 3 // the algorithm, the key reference and the length
 	data := command.Data
 	switch {
-	case command.P1 != 0xFF || command.P2 < 0xFE:
+	case command.P2 < 0xFE:
 		return applet.WrongParameters
 	case len(data) <= header || data[1] != slotManagement || int(data[2]) != len(data)-header || managementKeySizes[data[0]] != int(data[2]):
 		return applet.WrongData
