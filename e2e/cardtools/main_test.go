@@ -38,24 +38,24 @@ func newShell(t *testing.T, card string) shell {
 	return s
 }
 
-// command splits line at its spaces. Arguments that hold spaces go in more.
-func (s shell) command(line string, more ...string) *exec.Cmd {
-	words := append(strings.Fields(line), more...)
+// command splits line at its spaces.
+func (s shell) command(line string) *exec.Cmd {
+	words := strings.Fields(line)
 	cmd := rig.Command(s.environment, words[0], words[1:]...)
 	cmd.Dir = s.folder
 	return cmd
 }
 
 // run returns both outputs of a tool that must succeed.
-func (s shell) run(line string, more ...string) string {
+func (s shell) run(line string) string {
 	s.Helper()
-	return s.answer("", line, more...)
+	return s.answer("", line)
 }
 
 // answer is like run, with text on the tool's standard input.
-func (s shell) answer(input, line string, more ...string) string {
+func (s shell) answer(input, line string) string {
 	s.Helper()
-	cmd := s.command(line, more...)
+	cmd := s.command(line)
 	cmd.Stdin = strings.NewReader(input)
 	stdout, stderr, status := rig.Run(s, cmd)
 	require.Zero(s, status, "%s\n%s%s", cmd, stdout, stderr)
