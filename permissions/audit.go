@@ -90,7 +90,8 @@ func (a *Authority) record(log store.Log, origin Origin, reader, event string) {
 	if a.config.Folder == "" {
 		return
 	}
-	if err := json.NewEncoder(log).Encode(Record{auditVersion, now(), origin, reader, event}); err != nil {
+	// The time keeps its fraction of a second, because that decides the order across the two files.
+	if err := json.NewEncoder(log).Encode(Record{auditVersion, time.Now().UTC(), origin, reader, event}); err != nil {
 		a.config.Log.Error("cannot write the audit log", "reason", err)
 	}
 }

@@ -172,6 +172,18 @@ func TestUnapprovedSitesCannotPushRecordsOutOfTheAuditLog(t *testing.T) {
 	})
 }
 
+func TestRecordsOfOneSecondKeepTheirOrderAcrossBothLogs(t *testing.T) {
+	withUser(t, func(u *user) {
+		require.NoError(u, u.Put(Grant{Origin: siteA, Decision: Always}))
+		time.Sleep(time.Millisecond)
+		require.ErrorIs(u, u.answer(u.Visit("https://stranger.example"), "", ""), errRefused)
+		records, err := u.AuditLog()
+		require.NoError(u, err)
+		require.Len(u, records, 2)
+		assert.Equal(u, []string{"always", "refused"}, []string{records[0].Event, records[1].Event})
+	})
+}
+
 // stuckWriter is a log on a disk that does not answer.
 type stuckWriter struct{ entered, release chan struct{} }
 

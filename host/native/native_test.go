@@ -58,8 +58,15 @@ func TestMain(m *testing.M) {
 
 // newHome returns a state folder whose path is too long for a socket's address.
 func newHome(t *testing.T) string {
-	home := filepath.Join(t.TempDir(), strings.Repeat(" Åsa", 25))
-	t.Cleanup(func() { _, _ = askAll(home, opening{Kind: kindReplace}) })
+	// This is not t.TempDir, whose removal fails the test if a withdrawn prompt or a daemon's
+	// process is still writing there.
+	folder, err := os.MkdirTemp("", "native")
+	require.NoError(t, err)
+	home := filepath.Join(folder, strings.Repeat(" Åsa", 25))
+	t.Cleanup(func() {
+		_, _ = askAll(home, opening{Kind: kindReplace})
+		_ = os.RemoveAll(folder)
+	})
 	return home
 }
 
