@@ -17,6 +17,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/network"
+	"github.com/chromedp/chromedp"
 	"github.com/coder/websocket"
 	"github.com/gofrs/flock"
 	"github.com/stretchr/testify/assert"
@@ -38,6 +41,10 @@ func precisePage(s *rig.Site, head string) string {
 
 // timed returns a workload that evaluates the expression that many times in the page.
 func timed(b *rig.Tab, times int, expression string) workload {
+	// DevTools would otherwise be sent a copy of each WebSocket frame. That slows both sides alike, which
+	// flatters the ratio.
+	_, err := chromedp.Call(b.CDP(), network.Disable, cdp.Empty{})
+	require.NoError(b.T, err)
 	return func() (took []time.Duration) {
 		require.NoError(b.T, json.Unmarshal([]byte(b.Eval(`
 			const took = [];
