@@ -13,8 +13,11 @@ const browser = await puppeteer.launch({
   extraPrefsFirefox: isPrivate ? { "browser.privatebrowsing.autostart": true } : { "fission.bfcacheInParent": true },
 });
 const tabs = [];
+/** Firefox waits for the tab in front to be hidden, and fails if that closes meanwhile, as a finished prompt does. */
+const changeFrontTab = (change) =>
+  change().catch((error) => (/DiscardedBrowsingContext|AbortError/.test(error) ? change() : Promise.reject(error)));
 const actions = {
-  newTab: async () => tabs.push(await browser.newPage()) - 1,
+  newTab: async () => tabs.push(await changeFrontTab(() => browser.newPage())) - 1,
   promptWindows: async () => {
     // Puppeteer misses the address of a window that an extension opens, so this asks the browser.
     const { result } = await browser.connection.send("browsingContext.getTree", {});
@@ -22,7 +25,7 @@ const actions = {
     const open = (await browser.pages()).filter((page) => ids.includes(page.mainFrame()._id));
     return open.map((page) => (tabs.includes(page) ? tabs.indexOf(page) : tabs.push(page) - 1)).join(" ");
   },
-  bringToFront: (tab) => tabs[tab].bringToFront(),
+  bringToFront: (tab) => changeFrontTab(() => tabs[tab].bringToFront()),
   navigate: async (tab, url) => void (await tabs[tab].goto(url)),
   evaluate: (tab, script) => tabs[tab].evaluate(script),
   closeTab: (tab) => tabs[tab].close(),
