@@ -3,7 +3,6 @@ package ccid
 import (
 	"context"
 	"encoding/binary"
-	"slices"
 
 	"cardbridge/pcsc"
 )
@@ -29,13 +28,10 @@ func (s *slot) GetAttribute(_ context.Context, tag uint32) ([]byte, error) {
 	}[tag]; ok {
 		return []byte{number}, nil
 	}
-	const channelID, usbChannel, driverATR = 0x00020110, 0x0020, 0x0303
+	const channelID, usbChannel = 0x00020110, 0x0020
 	if device, ok := s.device.(Addresser); ok && tag == channelID {
 		bus, address := device.Address()
 		return binary.LittleEndian.AppendUint16([]byte{address, bus}, usbChannel), nil
-	}
-	if tag == driverATR && s.isPowered() {
-		return slices.Clone(s.coldATR), nil
 	}
 	if number, ok := map[uint32]uint32{
 		0x00010102: uint32(s.release) << 16, // VENDOR_IFD_VERSION
