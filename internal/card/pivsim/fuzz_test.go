@@ -2,10 +2,8 @@ package pivsim
 
 import (
 	"crypto/rsa"
-	"encoding/hex"
 	"fmt"
 	"maps"
-	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -32,12 +30,7 @@ func FuzzCommands(f *testing.F) {
 		{fmt.Sprintf("10FE069E420140%X", primes[0]), fmt.Sprintf("00FE069E420240%X", primes[1])},
 		{"10DB3FFF055C035FC109", "00DB3FFF03530101", "00DB3FFF027E00", fmt.Sprintf("002C008010%X", emptyPIN+emptyPIN), "00FB0000"},
 	} {
-		var script []byte
-		for _, command := range commands {
-			apdu, err := hex.DecodeString(command)
-			require.NoError(f, err)
-			script = slices.Concat(script, []byte{byte(len(apdu))}, apdu)
-		}
+		script := testfuzz.Commands(f, commands)
 		f.Add(true, script)
 		f.Add(false, script)
 	}

@@ -3,6 +3,7 @@ package testfuzz
 
 import (
 	"context"
+	"encoding/hex"
 	"runtime/metrics"
 	"testing"
 	"testing/synctest"
@@ -48,6 +49,16 @@ func (s *Script) Bytes() []byte {
 
 // Step encodes a script step that Byte and then Bytes read back.
 func Step(kind byte, data ...byte) []byte { return append([]byte{kind, byte(len(data))}, data...) }
+
+// Commands encodes commands, given in hex, as a script from which Bytes reads them back.
+func Commands(t testing.TB, commands []string) (script []byte) {
+	for _, command := range commands {
+		apdu, err := hex.DecodeString(command)
+		require.NoError(t, err)
+		script = append(append(script, byte(len(apdu))), apdu...)
+	}
+	return script
+}
 
 // Card is a test card that never hangs. A second caller would wait for a hanging card on a mutex,
 // which stops the synctest clock for ever.

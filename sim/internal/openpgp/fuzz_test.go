@@ -2,10 +2,8 @@ package openpgp
 
 import (
 	"crypto/rsa"
-	"encoding/hex"
 	"fmt"
 	"maps"
-	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -32,12 +30,7 @@ func FuzzCommands(f *testing.F) {
 		{"00DA00D3083132333435363738", "002C00810E3132333435363738363534333231", "002400810C363534333231313233343536"},
 		{"00A501040660045C027F21", "00DA7F210130", "00DA00CE0401020304", "00DA00C40101", "00DA005B0141", "00E60000", "00440000"},
 	} {
-		var script []byte
-		for _, command := range commands {
-			apdu, err := hex.DecodeString(command)
-			require.NoError(f, err)
-			script = slices.Concat(script, []byte{byte(len(apdu))}, apdu)
-		}
+		script := testfuzz.Commands(f, commands)
 		f.Add(true, script)
 		f.Add(false, script)
 	}
