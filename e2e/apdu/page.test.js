@@ -3,9 +3,9 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
-import { after, test } from "node:test";
+import { test } from "node:test";
 import { startHost } from "cardbridge/testing";
-import puppeteer from "puppeteer-core";
+import { startChromium } from "../rig/node-chromium.js";
 
 const helpers = readFileSync("js/dist/npm/apdu.js");
 let held;
@@ -16,11 +16,7 @@ const site = createServer(({ url }, response) => {
 }).unref();
 await once(site.listen(0, "127.0.0.1"), "listening");
 const origin = `http://127.0.0.1:${site.address().port}`;
-const browser = await puppeteer.launch({
-  executablePath: "/usr/bin/chromium",
-  args: process.getuid() === 0 ? ["--no-sandbox"] : [],
-});
-after(() => browser.close());
+const browser = await startChromium();
 
 /** Runs in the page. It makes the helpers global, and counts what they open. */
 async function preparePage(name) {

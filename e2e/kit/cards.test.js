@@ -2,9 +2,9 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { after, test } from "node:test";
+import { test } from "node:test";
 import { startHost, withHost } from "cardbridge/testing";
-import puppeteer from "puppeteer-core";
+import { startChromium } from "../rig/node-chromium.js";
 
 const recording = new URL("../../internal/recording/testdata/piv-v1.txt", import.meta.url);
 const SELECT = "00A4040005A00000030800";
@@ -12,11 +12,7 @@ const SELECT = "00A4040005A00000030800";
 const site = createServer((_, response) => response.end("<!doctype html>")).unref();
 await once(site.listen(0, "127.0.0.1"), "listening");
 const origin = `http://127.0.0.1:${site.address().port}`;
-const browser = await puppeteer.launch({
-  executablePath: "/usr/bin/chromium",
-  args: process.getuid() === 0 ? ["--no-sandbox"] : [],
-});
-after(() => browser.close());
+const browser = await startChromium();
 
 /** `send` connects if need be, and gives the response or the error's code. */
 async function visit(host) {

@@ -4,10 +4,10 @@ import { constants, verify, X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
-import { after, test } from "node:test";
+import { test } from "node:test";
 import { startHost } from "cardbridge/testing";
 import { verifySignIn } from "cardbridge/verify";
-import puppeteer from "puppeteer-core";
+import { startChromium } from "../rig/node-chromium.js";
 
 const challenge = "c".repeat(44);
 const pin = "123456";
@@ -19,11 +19,7 @@ const site = createServer(({ url }, response) => {
 }).unref();
 await once(site.listen(0, "127.0.0.1"), "listening");
 const origin = `http://127.0.0.1:${site.address().port}`;
-const browser = await puppeteer.launch({
-  executablePath: "/usr/bin/chromium",
-  args: process.getuid() === 0 ? ["--no-sandbox"] : [],
-});
-after(() => browser.close());
+const browser = await startChromium();
 const page = await browser.newPage();
 
 /** Starts a host, and points a fresh page at it. The page imports the entry only after configure(). */
