@@ -77,6 +77,7 @@ func (l *bulkLink) roundTrip(parent context.Context, m message) (reply, error) {
 	written := make(chan struct{})
 	go func() {
 		defer close(written)
+		defer clear(raw) // it may hold a PIN
 		if size, err := l.transfer(ctx, l.out, raw); err != nil {
 			stop(err)
 		} else if size != len(raw) {

@@ -108,7 +108,6 @@ func (c *conversation) play(line []byte) {
 		for i, handle := range c.talkers[0].handles {
 			message = bytes.ReplaceAll(message, fmt.Appendf(nil, `"@%d"`, i+1), []byte(`"`+handle+`"`))
 		}
-		host.CheckDecode(c.T, message)
 		c.say(c.talkers[0], message)
 	}
 }

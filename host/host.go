@@ -6,13 +6,14 @@ import (
 	"context"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 
 	"cardbridge/host/identity"
 	"cardbridge/host/internal/fido"
 	"cardbridge/host/internal/nfc"
-	"cardbridge/internal/activity"
+	"cardbridge/host/internal/visitor"
+	"cardbridge/host/internal/work"
 	"cardbridge/internal/ratelimit"
+	"cardbridge/internal/sharing"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -36,7 +37,7 @@ type Transport interface {
 type Config struct {
 	Backend pcsc.ResourceManager
 	// SystemBackend says that Backend is the system's PC/SC. The limits are then lower. A card
-	// is also reset when a site starts to use it, because another program may have unlocked it
+	// is also reset before a site first uses it, because another program may have unlocked it
 	// without the host's knowledge.
 	SystemBackend bool
 	Authority     *permissions.Authority
@@ -57,11 +58,11 @@ type PromptOpener interface {
 
 // Host serves any number of pages.
 type Host struct {
-	config Config
-	quotas quotas
-	tags   *nfc.Service
-	// systemBackend takes the place of config.SystemBackend, which can change.
-	systemBackend atomic.Bool
+	config  Config
+	backend sharing.Backend
+	quotas  quotas
+	work    work.Work
+	tags    *nfc.Service
 
 	mu          sync.Mutex
 	cardWatches map[string]*cardWatch   // by reader
@@ -71,16 +72,22 @@ type Host struct {
 // New returns a host.
 func New(config Config) *Host {
 	config.Log = ratelimit.Log(config.Log) // any site can cause log lines
-	config.Backend = activity.Watched(config.Backend)
-	h := &Host{config: config, tags: nfc.New(config.Backend), filters: map[string]*fido.Filter{}, quotas: quotas{sites: map[permissions.Origin]*usage{}}, cardWatches: map[string]*cardWatch{}}
+	backend := sharing.Of(config.Backend)
+	h := &Host{
+		config: config, backend: backend, tags: nfc.New(backend),
+		quotas: quotas{sites: map[permissions.Origin]*usage{}}, cardWatches: map[string]*cardWatch{}, filters: map[string]*fido.Filter{},
+	}
 	h.SetSystemBackend(config.SystemBackend)
 	return h
 }
 
+// Work counts the host's requests. It is for package native.
+func (h *Host) Work() *work.Work { return &h.work }
+
 // SetSystemBackend changes [Config.SystemBackend] for new connections and waits. Call it before a
 // backend starts to lead to the system's PC/SC, or once it has stopped doing so.
 func (h *Host) SetSystemBackend(system bool) {
-	h.systemBackend.Store(system)
+	h.backend.Isolation().SetOthersUnseen(system)
 	h.quotas.mu.Lock()
 	defer h.quotas.mu.Unlock()
 	h.quotas.limits = limitsFor(system)
@@ -90,30 +97,30 @@ func (h *Host) SetSystemBackend(system bool) {
 // held has been released. The host trusts origin, so the caller must take it from the browser
 // and never from the page.
 func (h *Host) Serve(ctx context.Context, origin permissions.Origin, transport Transport) {
-	h.serve(ctx, origin, transport, h.config.Authority.Visit)
+	h.ServeVisitor(ctx, visitor.Visitor{Origin: origin}, transport)
 }
 
 // ServePrivate is like [Host.Serve], for a page in a private window. Such a page shares
 // neither grants nor card state with the same origin's pages in normal windows.
 func (h *Host) ServePrivate(ctx context.Context, origin permissions.Origin, transport Transport) {
-	h.serve(ctx, origin, transport, h.config.Authority.PrivateVisit)
+	h.ServeVisitor(ctx, visitor.Visitor{Origin: origin, Private: true}, transport)
 }
 
-func (h *Host) serve(ctx context.Context, origin permissions.Origin, transport Transport, visit func(permissions.Origin) *permissions.Visit) {
-	quota, err := h.quotas.open(origin, h.config.Authority.Admits(origin))
+// ServeVisitor is like [Host.Serve]. It is for package native, which knows more of a page.
+func (h *Host) ServeVisitor(ctx context.Context, v visitor.Visitor, transport Transport) {
+	begin := h.config.Authority.Visit
+	if v.Private {
+		begin = h.config.Authority.PrivateVisit
+	}
+	visit := begin(v.Origin)
+	visit.UseBrowser(v.Browser)
+	quota, err := h.quotas.open(v.Origin, visit.Approved())
 	if err != nil {
+		visit.End()
 		_ = transport.Write(encode(reply{Error: asFailure(err)}))
 		_ = transport.Close()
 		return
 	}
 	defer quota.close()
-	p := &page{
-		host: h, origin: origin, quota: quota, visit: visit(origin), transport: transport, log: h.config.Log.With("site", origin),
-		running: map[uint64]context.CancelFunc{}, contexts: map[string]*pageContext{}, connections: map[string]*connection{}, ended: map[string]bool{},
-		scans: map[string]*scan{},
-	}
-	if p.visit.Private() {
-		p.log = h.config.Log.With("site", "a private window")
-	}
-	p.serve(activity.WithPage(ctx, string(origin), p.visit.Private(), p.endConnections))
+	h.newPage(v, visit, quota, transport).serve(ctx)
 }

@@ -3,35 +3,50 @@ package host
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 
 	"cardbridge/host/identity"
-	"cardbridge/pcsc"
 )
 
-// acceptIdentity accepts a request to sign in or to sign. It needs no context, because the page
-// never gets the card. The caller must hold mu.
-func (p *page) acceptIdentity(r *request) (call, error) {
+// identityAccess lets a page sign in and sign. The page never gets the card.
+type identityAccess struct {
+	*page
+	busy      atomic.Bool // a request is in progress
+	confirmed atomic.Bool // the user has confirmed one of the page's requests
+}
+
+func (a *identityAccess) accept(r *request) (call, error) {
+	service := a.host.config.Identity
+	if service == nil || !identity.IsOperation(r.Op) {
+		return call{}, errOtherKind
+	}
 	request := identity.Request{
-		Op: r.Op, Origin: p.origin, Challenge: r.Challenge,
+		Op: r.Op, Origin: a.origin, Challenge: r.Challenge,
 		Certificate: r.Certificate, Digest: r.Data, Algorithm: r.Algorithm, Description: r.Description,
+		Page: a.identity, Invited: a.confirmed.Load(),
 	}
 	if err := request.Check(); err != nil {
 		return call{}, fail(codeBadRequest, "%v", err)
 	}
-	if p.identifying {
+	if a.busy.Swap(true) {
 		return call{}, fail(codeInvalidState, "this page is already waiting for a certificate or a signature")
 	}
-	p.identifying = true
 	run := func(ctx context.Context) (reply, error) {
-		result, err := p.host.config.Identity.Do(ctx, p.visit, request)
+		if a.visit.Approved() {
+			a.admit()
+		}
+		result, err := service.Do(ctx, a.visit, request)
 		if _, ofTheCard := errors.AsType[*identity.Failure](err); ofTheCard {
 			return reply{}, fail(codeIdentity, "%v", err)
-		} else if err != nil && ctx.Err() != nil {
-			return reply{}, pcsc.ErrCancelled
 		} else if err != nil {
-			return reply{}, fail(codeNotAllowed, "%v", err)
+			return reply{}, refusal(ctx, err)
 		}
+		a.admit()
+		a.confirmed.Store(true)
 		return reply{Token: result.Token, Data: result.Data, Algorithms: result.Algorithms}, nil
 	}
-	return call{run, func() { p.identifying = false }}, nil
+	return call{run: run, done: func() { a.busy.Store(false) }}, nil
 }
+
+// close has nothing to release, because a request holds a card only while it runs.
+func (*identityAccess) close() {}

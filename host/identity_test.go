@@ -21,7 +21,6 @@ import (
 	"cardbridge/host"
 	"cardbridge/host/identity"
 	"cardbridge/host/prompt"
-	"cardbridge/internal/activity"
 	"cardbridge/internal/provider"
 	"cardbridge/permissions"
 	"cardbridge/sim"
@@ -270,61 +269,5 @@ func TestASiteWithOnlyIdentityGetsNoContext(t *testing.T) {
 		r.confirm("123456")
 		assert.NotEmpty(r, p.identityReply().Token.Signature)
 		assert.Equal(r, "NOT_ALLOWED", p.call("establishContext", "").Error.Code)
-	})
-}
-
-func TestAModuleThatNamesNoKnownReaderHoldsEverySiteAndResetsNoCard(t *testing.T) {
-	withIdentity(t, func(r *identityRig) {
-		r.insert(r.card)
-		a := r.open(siteA)
-		a.send(verifyPIN)
-		release, err := activity.Reserve(r.ctx, r.monitor, r.watched, "Slot 1 of a maker's own")
-		require.NoError(r, err)
-		a.post("transmit", useMembers, a.id, ask)
-		synctest.Wait()
-		assert.Empty(r, a.fromHost)
-		release()
-		assert.Equal(r, unlocked, outcome(a.receive()))
-	})
-}
-
-func TestTwoModulesTakeTurnsWithACard(t *testing.T) {
-	withIdentity(t, func(r *identityRig) {
-		r.insert(r.card)
-		reserved := make(chan func(), 2)
-		for range 2 {
-			go func() {
-				release, err := activity.Reserve(r.ctx, r.monitor, r.watched, "r")
-				assert.NoError(r, err)
-				reserved <- release
-			}()
-		}
-		for range 2 {
-			synctest.Wait()
-			require.Len(r, reserved, 1)
-			(<-reserved)()
-		}
-	})
-}
-
-func TestASiteWaitsWhileAModuleHasTheCardUnlocked(t *testing.T) {
-	withIdentity(t, func(r *identityRig) {
-		r.insert(r.card)
-		sending, beginning := r.open(siteA), r.open(siteB)
-		release, err := activity.Reserve(r.ctx, r.monitor, r.watched, "r")
-		require.NoError(r, err)
-		module := r.unseenProgram()
-		module.send(verifyPIN)
-		sending.post("transmit", useMembers, sending.id, ask)
-		beginning.post("beginTransaction", useMembers, beginning.id, "")
-		synctest.Wait()
-		assert.Equal(r, unlocked, module.send(askPIN))
-		assert.Empty(r, sending.fromHost)
-		assert.Empty(r, beginning.fromHost)
-
-		release()
-		assert.Equal(r, resetCard, outcome(sending.receive()))
-		assert.Equal(r, resetCard, outcome(beginning.receive()))
-		assert.Equal(r, locked, r.open(siteA).send(askPIN))
 	})
 }

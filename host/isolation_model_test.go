@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/cardstate"
+	"cardbridge/internal/client"
 	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -143,7 +143,7 @@ func (r *isolationRig) visitAtRandom(random *rand.Rand, card *witnessCard, site 
 }
 
 func (r *isolationRig) runProgramAtRandom(random *rand.Rand, backend pcsc.ResourceManager, sender byte) {
-	ctx := cardstate.WithNativeProgram(r.ctx)
+	ctx := r.ctx
 	c, err := backend.EstablishContext(ctx)
 	if !assert.NoError(r, err) {
 		return
@@ -182,7 +182,7 @@ func (m model) run(t *testing.T, seed uint64) (card *witnessCard) {
 			policy := fmt.Sprintf(`{"keepCardState": [%q, %q, %q]}`, modelOrigin(1), modelOrigin(2), modelOrigin(3))
 			require.NoError(r, os.WriteFile(r.policy, []byte(policy), 0o600))
 		}
-		programs := r.watched
+		programs := r.as(client.Program)
 		if m.systemBackend || m.hidePrograms {
 			programs = r.manager
 		}

@@ -17,8 +17,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/host"
-	"cardbridge/internal/activity"
-	"cardbridge/internal/cardstate"
+	"cardbridge/internal/client"
+	"cardbridge/internal/sharing"
 	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -49,6 +49,10 @@ func fromHex(text string) []byte {
 	return data
 }
 
+func toBase64(text string) string { return base64.StdEncoding.EncodeToString(fromHex(text)) }
+
+var quiet = slog.New(slog.DiscardHandler)
+
 // countingCard counts how often it is reset or powered up.
 type countingCard struct {
 	sim.Card
@@ -63,14 +67,15 @@ func (c *countingCard) Reset() []byte {
 // isolationRig has a host whose monitor also sees a console and native programs, as the daemon's does.
 type isolationRig struct {
 	*rig
-	watched pcsc.ResourceManager
-	counted *countingCard
-	policy  string
+	watched       pcsc.ResourceManager
+	counted       *countingCard
+	policy        string
+	systemBackend bool
 }
 
 func withIsolation(t *testing.T, systemBackend bool, test func(*isolationRig)) {
 	inBubble(t, func(base *rig) {
-		r := &isolationRig{rig: base, watched: activity.New().Watch(base.manager), policy: filepath.Join(memoryFolder(base.T), "policy.json")}
+		r := &isolationRig{rig: base, systemBackend: systemBackend, watched: host.NewMonitor().Watch(base.manager), policy: filepath.Join(memoryFolder(base.T), "policy.json")}
 		log := slog.New(slog.DiscardHandler)
 		r.answer = permissions.Always
 		r.authority = permissions.New(permissions.Config{Folder: memoryFolder(r.T), PolicyFile: r.policy, Ask: r.ask, Log: log})
@@ -118,7 +123,7 @@ func outcome(a answer) string {
 
 // do returns the response in hex, or the error's code.
 func (c siteCard) do(op, data string) string {
-	return outcome(c.call(op, useMembers, c.id, base64.StdEncoding.EncodeToString(fromHex(data))))
+	return outcome(c.call(op, useMembers, c.id, toBase64(data)))
 }
 
 func (c siteCard) send(command string) string { return c.do("transmit", command) }
@@ -142,10 +147,14 @@ func (r *isolationRig) connectTo(ctx context.Context, backend pcsc.ResourceManag
 	return program{card, r.T}
 }
 
-func (r *isolationRig) console() program { return r.connectTo(r.ctx, r.watched, "r") }
+func (r *isolationRig) as(kind client.Kind) pcsc.ResourceManager {
+	return sharing.Of(r.watched).As(client.Identity{Kind: kind})
+}
+
+func (r *isolationRig) console() program { return r.connectTo(r.ctx, r.as(client.Console), "r") }
 
 func (r *isolationRig) socketProgram() program {
-	return r.connectTo(cardstate.WithNativeProgram(r.ctx), r.watched, "r")
+	return r.connectTo(r.ctx, r.as(client.Program), "r")
 }
 
 // unseenProgram bypasses the monitor, as every other program does on the system's PC/SC.
@@ -233,6 +242,42 @@ func TestReadingTheUIDLeavesNoState(t *testing.T) {
 	})
 }
 
+func TestASiteThatSendsNoCommandEndsNoLogin(t *testing.T) {
+	for _, holdsTransaction := range []bool{false, true} {
+		onEitherBackend(t, func(r *isolationRig) {
+			a, agent := r.open(siteA), r.unseenProgram()
+			a.send(verifyPIN)
+			r.resets()
+			b := r.open(siteB)
+			assert.NotContains(r, b.do("status", "")+b.do("getAttribute", ""), resetCard)
+			if holdsTransaction {
+				b.do("beginTransaction", "")
+			}
+			b.close()
+			<-b.served
+			assert.Zero(r, r.resets())
+			assert.Equal(r, unlocked, a.send(askPIN))
+			_, err := agent.Reconnect(r.ctx, pcsc.ShareShared, pcsc.ProtocolT1, pcsc.LeaveCard)
+			require.NoError(r, err)
+			assert.Equal(r, unlocked, agent.send(askPIN))
+		})
+	}
+}
+
+func TestANewConnectionHearsNothingOfTheResetThatPrecedesItsFirstCommand(t *testing.T) {
+	onEitherBackend(t, func(r *isolationRig) {
+		first := r.open(siteA)
+		first.send(selectApp)
+		first.do("disconnect", "")
+		r.console().send(verifyPIN)
+		sending, idle := r.open(siteA), r.open(siteA)
+		sending.do("beginTransaction", "")
+		assert.Equal(r, locked, sending.send(askPIN))
+		assert.Empty(r, sending.do("endTransaction", ""))
+		assert.Equal(r, locked, idle.send(askPIN))
+	})
+}
+
 func TestAHandoverWaitsForATransaction(t *testing.T) {
 	onEitherBackend(t, func(r *isolationRig) {
 		a, b := r.open(siteA), r.open(siteB)
@@ -280,8 +325,8 @@ func TestAProgramOnOurSocketSharesUntilItAuthenticates(t *testing.T) {
 func TestAProgramThatNamesNoProtocolFollowsTheSameRules(t *testing.T) {
 	for command, resets := range map[string]int{selectApp: 0, verifyPIN: 1} {
 		withIsolation(t, false, func(r *isolationRig) {
-			ctx := cardstate.WithNativeProgram(r.ctx)
-			c, err := r.watched.EstablishContext(ctx)
+			ctx := r.ctx
+			c, err := r.as(client.Program).EstablishContext(ctx)
 			require.NoError(r, err)
 			r.Cleanup(func() { _ = c.Release() })
 			native, _, err := c.Connect(ctx, "r", pcsc.ShareDirect, 0)
@@ -327,7 +372,7 @@ func TestAnAliasDoesNotHideAProgramsPIN(t *testing.T) {
 		database := db.Open(filepath.Join(r.TempDir(), "resources.json"), "")
 		require.NoError(r, database.IntroduceReader("desk", "r"))
 		require.NoError(r, r.manager.UseDatabase(database))
-		r.connectTo(cardstate.WithNativeProgram(r.ctx), r.watched, "desk").send(verifyPIN)
+		r.connectTo(r.ctx, r.as(client.Program), "desk").send(verifyPIN)
 		assert.Equal(r, locked, r.open(siteA).send(askPIN))
 	})
 }

@@ -1,9 +1,9 @@
 package host
 
-import "cardbridge/internal/activity"
+import "cardbridge/internal/sharing"
 
-// Monitor knows which client is connected to which card. It also knows who last used each
-// card, so that the card is reset before a site can use a PIN that another client verified.
+// Monitor is what the clients of one backend have in common: the list of who is connected to which
+// card, and the isolation that resets a card before a site can use a PIN that another client verified.
 //
 // A host that is a backend's only client needs none, because it makes its own. A program
 // that also runs a console or a pcsclite server must share one monitor between them:
@@ -11,9 +11,9 @@ import "cardbridge/internal/activity"
 //	monitor := host.NewMonitor()
 //	backend := monitor.Watch(manager)
 //
-// Give backend to [Config] and console.Config, and give monitor to console.Config and
-// pcsclite.Config.
-type Monitor = activity.Monitor
+// Give backend itself, with nothing wrapped around it, to [Config] and console.Config. Give monitor
+// to console.Config and pcsclite.Config.
+type Monitor = sharing.Group
 
 // NewMonitor returns a monitor that watches no backend yet.
-func NewMonitor() *Monitor { return activity.New() }
+func NewMonitor() *Monitor { return sharing.NewGroup(nil) }

@@ -5,7 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"time"
+	"sync"
 
 	"cardbridge/host/internal/nfc"
 	"cardbridge/internal/provider/ndef"
@@ -13,16 +13,43 @@ import (
 	"cardbridge/permissions"
 )
 
-// nfcOperations need no context, because the page never gets the card. The caller must hold mu.
-var nfcOperations = map[string]func(*page, *request) (call, error){
-	"nfcScan":         (*page).acceptScan,
-	"nfcNext":         (*page).acceptNext,
-	"nfcStop":         (*page).acceptStop,
-	"nfcWrite":        (*page).acceptWrite,
-	"nfcMakeReadOnly": (*page).acceptMakeReadOnly,
+// nfcAccess lets a page read and write tags. The page never gets the card.
+type nfcAccess struct {
+	*page
+
+	mu          sync.Mutex
+	scans       map[string]*scan // nil once the page has left
+	tagRequests int              // the scans and writes in progress
 }
 
-// scan is a page's scan for tags. The page's mu guards waiting.
+func newNFCAccess(p *page) *nfcAccess { return &nfcAccess{page: p, scans: map[string]*scan{}} }
+
+func (a *nfcAccess) accept(r *request) (call, error) {
+	accept := nfcOperations[r.Op]
+	if accept == nil {
+		return call{}, errOtherKind
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return accept(a, r)
+}
+
+func (a *nfcAccess) locked(do func()) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	do()
+}
+
+// To call one of these, the caller must hold mu.
+var nfcOperations = map[string]func(*nfcAccess, *request) (call, error){
+	"nfcScan":         (*nfcAccess).acceptScan,
+	"nfcNext":         (*nfcAccess).acceptNext,
+	"nfcStop":         (*nfcAccess).acceptStop,
+	"nfcWrite":        (*nfcAccess).acceptWrite,
+	"nfcMakeReadOnly": (*nfcAccess).acceptMakeReadOnly,
+}
+
+// scan is a page's scan for tags. The access's mu guards waiting.
 type scan struct {
 	*nfc.Scan
 	pass    *permissions.Pass
@@ -31,46 +58,39 @@ type scan struct {
 	waiting bool // an nfcNext is in progress
 }
 
-// countTagRequest needs mu.
-func (p *page) countTagRequest() error {
-	if p.tagRequests >= maxTagRequests {
+// countTagRequest takes a scan or a write out of the quotas. The caller must hold mu.
+func (a *nfcAccess) countTagRequest() error {
+	if a.tagRequests >= maxTagRequests {
 		return fmt.Errorf("a page may have %d scans and writes of tags; abort some: %w", maxTagRequests, pcsc.ErrServerTooBusy)
 	}
-	err := p.quota.acquire(tagRequests, 1)
+	err := a.quota.acquire(tagRequests, 1)
 	if err == nil {
-		p.tagRequests++
+		a.tagRequests++
 	}
 	return err
 }
 
-// uncountTagRequest needs mu.
-func (p *page) uncountTagRequest() {
-	p.tagRequests--
-	p.quota.release(tagRequests, 1)
+// uncountTagRequest gives it back. The caller must hold mu.
+func (a *nfcAccess) uncountTagRequest() {
+	a.tagRequests--
+	a.quota.release(tagRequests, 1)
 }
 
 // admitToTags asks for the site's permission to use tags. If the site loses it, end is called.
 // The caller must return the pass.
-func (p *page) admitToTags(ctx context.Context, end context.CancelCauseFunc) (*permissions.Pass, error) {
-	pass, err := p.visit.RequestNFC(ctx)
+func (a *nfcAccess) admitToTags(ctx context.Context, end context.CancelCauseFunc) (*permissions.Pass, error) {
+	pass, err := a.visit.RequestNFC(ctx)
 	if err != nil {
 		return nil, refusal(ctx, err)
 	}
-	p.quota.admit()
+	a.admit()
 	pass.OnEnd(func(reason error) { end(fail(codeNotAllowed, "%v", reason)) })
 	return pass, nil
 }
 
-func refusal(ctx context.Context, err error) error {
-	if ctx.Err() != nil {
-		return context.Cause(ctx)
-	}
-	return fail(codeNotAllowed, "%v", err)
-}
-
-// tagCall gives the errors of run their codes on the wire.
-func tagCall(run func(context.Context) (reply, error), done func()) call {
-	return call{func(ctx context.Context) (reply, error) {
+// tagCall gives the errors of run their codes on the wire. done is called with mu held.
+func (a *nfcAccess) tagCall(run func(context.Context) (reply, error), done func()) call {
+	return call{run: func(ctx context.Context) (reply, error) {
 		answer, err := run(ctx)
 		if _, ofTheTag := errors.AsType[*nfc.Failure](err); ofTheTag {
 			err = fail(codeNFC, "%v", err)
@@ -78,18 +98,18 @@ func tagCall(run func(context.Context) (reply, error), done func()) call {
 			err = pcsc.ErrCancelled
 		}
 		return answer, err
-	}, done}
+	}, done: func() { a.locked(done) }}
 }
 
-func (p *page) acceptScan(*request) (call, error) {
+func (a *nfcAccess) acceptScan(*request) (call, error) {
 	kept := false
 	run := func(ctx context.Context) (_ reply, err error) {
 		s, id := &scan{}, rand.Text()
 		s.life, s.end = context.WithCancelCause(context.Background())
-		if s.pass, err = p.admitToTags(ctx, s.end); err != nil {
+		if s.pass, err = a.admitToTags(ctx, s.end); err != nil {
 			return reply{}, err
 		}
-		if s.Scan, err = p.host.tags.Scan(ctx, s.pass.Covers); err != nil {
+		if s.Scan, err = a.host.tags.Scan(ctx, s.pass.Covers); err != nil {
 			s.pass.Return()
 			return reply{}, err
 		}
@@ -97,9 +117,9 @@ func (p *page) acceptScan(*request) (call, error) {
 			s.Stop()
 			s.pass.Return()
 		})
-		p.locked(func() {
-			if kept = p.scans != nil && ctx.Err() == nil; kept {
-				p.scans[id] = s
+		a.locked(func() {
+			if kept = a.scans != nil && ctx.Err() == nil; kept {
+				a.scans[id] = s
 			}
 		})
 		if !kept {
@@ -108,15 +128,15 @@ func (p *page) acceptScan(*request) (call, error) {
 		}
 		return reply{Scan: id}, nil
 	}
-	return tagCall(run, func() {
+	return a.tagCall(run, func() {
 		if !kept {
-			p.uncountTagRequest()
+			a.uncountTagRequest()
 		}
-	}), p.countTagRequest()
+	}), a.countTagRequest()
 }
 
-func (p *page) acceptNext(r *request) (call, error) {
-	s := p.scans[r.Scan]
+func (a *nfcAccess) acceptNext(r *request) (call, error) {
+	s := a.scans[r.Scan]
 	if s == nil {
 		return call{}, pcsc.ErrInvalidHandle
 	} else if s.waiting {
@@ -128,94 +148,74 @@ func (p *page) acceptNext(r *request) (call, error) {
 		defer stop()
 		defer context.AfterFunc(s.life, stop)()
 		readings, err := s.Next(ctx)
-		// This also notices a change of the policy's file, and keeps back what was queued.
+		// A site that has lost its access does not get what was queued either.
 		if lost := s.pass.Check(); lost != nil {
 			return reply{}, fail(codeNotAllowed, "%v", lost)
 		}
 		return reply{Readings: readings}, err
 	}
-	return tagCall(run, func() {
+	return a.tagCall(run, func() {
 		if s.waiting = false; s.life.Err() != nil {
-			p.stopScan(r.Scan)
+			a.stopScan(r.Scan)
 		}
 	}), nil
 }
 
 // acceptStop takes an unknown scan for one that has already ended. It counts as a request for
 // tags until it is answered, so that a page that never reads cannot pile up replies.
-func (p *page) acceptStop(r *request) (call, error) {
-	p.stopScan(r.Scan)
-	return call{func(context.Context) (reply, error) { return reply{}, nil }, p.uncountTagRequest}, p.countTagRequest()
+func (a *nfcAccess) acceptStop(r *request) (call, error) {
+	a.stopScan(r.Scan)
+	return a.tagCall(func(context.Context) (reply, error) { return reply{}, nil }, a.uncountTagRequest), a.countTagRequest()
 }
 
-// stopScan needs mu.
-func (p *page) stopScan(id string) {
-	if s := p.scans[id]; s != nil {
+// stopScan ends a scan, if it is known. The caller must hold mu.
+func (a *nfcAccess) stopScan(id string) {
+	if s := a.scans[id]; s != nil {
 		s.end(nil)
-		delete(p.scans, id)
-		p.uncountTagRequest()
+		delete(a.scans, id)
+		a.uncountTagRequest()
 	}
 }
 
-func (p *page) stopScans() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for id := range p.scans {
-		p.stopScan(id)
+func (a *nfcAccess) close() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for id := range a.scans {
+		a.stopScan(id)
 	}
-	p.scans = nil
+	a.scans = nil
 }
 
-func (p *page) acceptWrite(r *request) (call, error) {
+func (a *nfcAccess) acceptWrite(r *request) (call, error) {
 	if records, err := ndef.Parse(r.Data); err != nil || len(records) == 0 {
 		return call{}, fail(codeBadRequest, "data is not a well-formed NDEF message")
 	}
-	return p.acceptChange(func(ctx context.Context, pass *permissions.Pass) error {
-		return p.changeTag(ctx, pass, "tag-written", func(ctx context.Context, tag ndef.Tag) error {
+	return a.acceptChange(func(ctx context.Context, pass *permissions.Pass) error {
+		return a.changeTag(ctx, pass, "tag-written", func(ctx context.Context, tag ndef.Tag) error {
 			return tag.Write(ctx, r.Data, r.Overwrite)
 		})
 	})
 }
 
-// lockTimeout is how long a confirmation waits for a tag. Without it, a page could lock one
-// that is tapped hours later, for another purpose.
-const lockTimeout = 2 * time.Minute
-
-var errLockExpired = fail(codeNotAllowed, "no tag came within two minutes of the user's confirmation; ask again [cardbridge:expired]")
-
-func (p *page) acceptMakeReadOnly(*request) (call, error) {
-	return p.acceptChange(func(ctx context.Context, pass *permissions.Pass) error {
-		if !pass.Preapproved() {
-			if err := p.visit.Confirm(ctx, permissions.NFC, p.confirmLock); err != nil {
-				return refusal(ctx, err)
-			}
-			var stop context.CancelFunc
-			ctx, stop = context.WithTimeoutCause(ctx, lockTimeout, errLockExpired)
-			defer stop()
-		}
-		return p.changeTag(ctx, pass, "tag-locked", func(ctx context.Context, tag ndef.Tag) error { return tag.MakeReadOnly(ctx) })
-	})
-}
-
 // acceptChange runs do once the site has permission, with a context that ends if it loses that.
-func (p *page) acceptChange(do func(context.Context, *permissions.Pass) error) (call, error) {
-	return tagCall(func(ctx context.Context) (reply, error) {
+func (a *nfcAccess) acceptChange(do func(context.Context, *permissions.Pass) error) (call, error) {
+	return a.tagCall(func(ctx context.Context) (reply, error) {
 		ctx, end := context.WithCancelCause(ctx)
 		defer end(nil)
-		pass, err := p.admitToTags(ctx, end)
+		pass, err := a.admitToTags(ctx, end)
 		if err != nil {
 			return reply{}, err
 		}
 		defer pass.Return()
 		return reply{}, do(ctx, pass)
-	}, p.uncountTagRequest), p.countTagRequest()
+	}, a.uncountTagRequest), a.countTagRequest()
 }
 
-func (p *page) changeTag(ctx context.Context, pass *permissions.Pass, event string, change func(context.Context, ndef.Tag) error) error {
+func (a *nfcAccess) changeTag(ctx context.Context, pass *permissions.Pass, event string, change func(context.Context, ndef.Tag) error) error {
 	var lost error
 	reached := false
-	err := p.host.tags.Change(ctx, pass.Covers, func(ctx context.Context, tag ndef.Tag) error {
-		// The policy's file may have changed during the wait for a tag.
+	err := a.host.tags.Change(ctx, a.identity, pass.Covers, func(ctx context.Context, tag ndef.Tag) error {
+		// The policy may have changed during the wait for a tag.
 		if lost = pass.Check(); lost != nil {
 			return lost
 		}

@@ -2,56 +2,87 @@ package host
 
 import (
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"log/slog"
 	"sync"
 
-	"cardbridge/internal/activity"
+	"cardbridge/host/internal/visitor"
+	"cardbridge/internal/client"
+	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
 
-// page is the host's connection to one document or worker. Its handles are not valid for any
-// other page.
+// page is the host's connection to one document or worker. It keeps the transport, the requests'
+// ids and the quota, and leaves the operations to its kinds of access.
 type page struct {
 	host      *Host
 	origin    permissions.Origin
+	identity  *client.Page
 	quota     *pageQuota
 	visit     *permissions.Visit
 	transport Transport
 	log       *slog.Logger
-	work      *activity.Work // nil unless a daemon may stop for an update
+	kinds     []access
+	// admit is called whenever the page is given access of any kind. The first call moves it out of
+	// the strangers' quota, and tells the extension.
+	admit func()
 
 	// Only the reading goroutine uses these.
 	greeted bool
 	lastID  uint64
 
 	calls   sync.WaitGroup
-	writing sync.Mutex // taken before mu
+	writing sync.Mutex // taken before the locks of the kinds of access
 
-	mu          sync.Mutex
-	pass        *permissions.Pass // the site's permission; nil until the first context
-	running     map[uint64]context.CancelFunc
-	contexts    map[string]*pageContext // nil once the page has left
-	connections map[string]*connection
-	identifying bool            // a request for a certificate or a signature is in progress
-	ended       map[string]bool // the ids of the connections that the user has ended
-	scans       map[string]*scan
-	tagRequests int // the scans and writes in progress
+	running sync.Map // the context.CancelFunc of each request in progress, by its id
 }
 
-// call is a request that has been accepted. run does the work and may block. done is called
-// afterwards, with the page's mu held.
+// access is one kind of access, with all that one page holds through it. Its handles are not
+// valid for any other page.
+type access interface {
+	// accept checks a request without waiting. It returns errOtherKind for an operation that is not its own.
+	accept(r *request) (call, error)
+	// close releases everything, once the page has left.
+	close()
+}
+
+var errOtherKind = errors.New("the operation belongs to another kind of access")
+
+// call is a request that has been accepted.
 type call struct {
-	run  func(context.Context) (reply, error)
+	// run does the work, and may block.
+	run func(context.Context) (reply, error)
+	// done is called just before the reply is written.
 	done func()
+	// repeatable says that the page loses nothing if an update interrupts the call.
+	repeatable bool
+}
+
+var errUpdated = fail("SCARD_E_NO_SERVICE", "the cardbridge program was updated; establish a new context")
+
+func (h *Host) newPage(v visitor.Visitor, visit *permissions.Visit, quota *pageQuota, transport Transport) *page {
+	p := &page{host: h, origin: v.Origin, quota: quota, visit: visit, transport: transport, log: h.config.Log.With("site", v.Origin)}
+	if v.Private {
+		p.log = h.config.Log.With("site", "a private window")
+	}
+	p.admit = sync.OnceFunc(func() {
+		quota.admit()
+		if v.Admitted != nil {
+			v.Admitted()
+		}
+	})
+	raw := newRawAccess(p)
+	p.identity = &client.Page{ID: rand.Text(), Origin: string(v.Origin), Private: v.Private, Tag: v.Tag, End: raw.endConnections}
+	p.kinds = []access{raw, &identityAccess{page: p}, newNFCAccess(p)}
+	return p
 }
 
 func (p *page) serve(ctx context.Context) {
 	ctx, leave := context.WithCancel(ctx)
 	context.AfterFunc(ctx, func() { _ = p.transport.Close() })
-	p.work = activity.WorkOf(ctx)
-	defer p.work.OnClose(p.sayUpdated)()
+	defer p.host.work.OnClose(func() { p.hangUp(errUpdated) })()
 	for {
 		message, err := p.transport.Read()
 		if err != nil {
@@ -64,8 +95,9 @@ func (p *page) serve(ctx context.Context) {
 		}
 	}
 	leave()
-	p.stopScans()
-	p.releaseAll()
+	for _, kind := range p.kinds {
+		kind.close()
+	}
 	// End the visit before waiting for the calls, so that a slow card cannot prolong a
 	// one-time grant.
 	p.visit.End()
@@ -139,31 +171,30 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 	} else if err := p.quota.acquire(requestBytes, size); err != nil {
 		return err
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	work := p.workFor(r)
-	if !work.Begin() {
-		p.quota.release(requestBytes, size)
-		return errUpdated
-	}
 	c, err := p.accept(r)
 	if err != nil {
-		work.End()
 		p.quota.release(requestBytes, size)
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
-	p.running[r.ID] = cancel
+	p.running.Store(r.ID, cancel)
 	p.calls.Go(func() {
-		defer work.End()
 		defer cancel()
-		answer, err := c.run(ctx)
+		work := &p.host.work
+		if c.repeatable {
+			work = nil
+		}
+		answer, err := reply{}, error(errUpdated)
+		if work.Begin() {
+			defer work.End()
+			answer, err = c.run(ctx)
+		}
 		if err != nil {
-			answer = reply{Error: asFailure(p.explainEnded(r, err))}
+			answer = reply{Error: asFailure(err)}
 		}
 		answer.ID = r.ID
 		p.send(answer, func() {
-			delete(p.running, r.ID)
+			p.running.Delete(r.ID)
 			p.quota.release(requestBytes, size)
 			c.done()
 		})
@@ -171,30 +202,47 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 	return nil
 }
 
+func (p *page) accept(r *request) (call, error) {
+	for _, kind := range p.kinds {
+		if c, err := kind.accept(r); !errors.Is(err, errOtherKind) {
+			return c, err
+		}
+	}
+	return call{}, fail(codeBadRequest, "this cardbridge has no operation %.40q; a newer one may", r.Op)
+}
+
 func (p *page) cancel(id uint64) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if cancel := p.running[id]; cancel != nil {
-		cancel()
+	if cancel, running := p.running.Load(id); running {
+		cancel.(context.CancelFunc)()
 	}
 }
 
-// send writes a reply. It calls before, with mu held, only when all earlier replies have been
+// refusal is what a page is told when it was not given access.
+func refusal(ctx context.Context, err error) error {
+	if lost, ok := errors.AsType[*failure](context.Cause(ctx)); ok {
+		return lost
+	} else if ctx.Err() != nil {
+		return pcsc.ErrCancelled
+	}
+	return fail(codeNotAllowed, "%v", err)
+}
+
+// hangUp tells the page why its connection ends.
+func (p *page) hangUp(reason error) {
+	p.send(reply{Error: asFailure(reason)}, nil)
+	_ = p.transport.Close()
+}
+
+// send writes a reply. It calls before only when all earlier replies have been
 // written. A call therefore counts as in progress while earlier replies are stuck, and a page
 // that never reads cannot pile up replies.
 func (p *page) send(answer reply, before func()) {
 	p.writing.Lock()
 	defer p.writing.Unlock()
 	if before != nil {
-		p.locked(before)
+		before()
 	}
 	if p.transport.Write(encode(answer)) != nil {
 		_ = p.transport.Close()
 	}
-}
-
-func (p *page) locked(do func()) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	do()
 }

@@ -5,9 +5,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 
+	"github.com/tidwall/jsonc"
 	"howett.net/plist"
 
 	"cardbridge/internal/text/textfile"
@@ -88,17 +88,10 @@ func (m *machine) firefoxPolicyFiles(b browser) (files []string) {
 	return files
 }
 
-// Each pattern also matches strings, so that what is inside one is left alone.
-var (
-	jsonComment       = regexp.MustCompile(`("(?:[^"\\]|\\.)*")|//[^\n]*|(?s:/\*.*?\*/)`)
-	jsonTrailingComma = regexp.MustCompile(`("(?:[^"\\]|\\.)*")|,(\s*[\]}])`)
-)
-
 // readPolicyFile allows comments and trailing commas, as Chromium does.
 func readPolicyFile(file string) (values object) {
 	text, _ := os.ReadFile(file)
-	text = jsonComment.ReplaceAll(textfile.Decode(text), []byte("$1"))
-	_ = json.Unmarshal(jsonTrailingComma.ReplaceAll(text, []byte("$1$2")), &values)
+	_ = json.Unmarshal(jsonc.ToJSON(textfile.Decode(text)), &values)
 	return values
 }
 

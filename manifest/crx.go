@@ -52,7 +52,7 @@ func ParseCRXKey(text []byte) (*CRXKey, error) {
 		block, rest = pem.Decode(rest)
 	}
 	if block == nil {
-		return nil, errors.New("it holds no private key in PEM; " + remedy)
+		return nil, errors.New("it holds no private key in PEM; save it as UTF-8, or " + remedy)
 	}
 	if block.Type == "ENCRYPTED PRIVATE KEY" || block.Headers["DEK-Info"] != "" {
 		return nil, errors.New("the key has a passphrase; make a copy without one: openssl pkey -in KEY.pem -out PLAIN.pem")

@@ -18,6 +18,57 @@ const (
 	maxCountedSites = 1024
 )
 
+// recordAnswer counts, audits and stores how a prompt of any kind has ended. It returns what the
+// site is told if it may not go on, and why the answer could not be stored.
+func (v *Visit) recordAnswer(p *prompt, answer Decision, details *AnswerDetails) (refusal, unsaved error) {
+	a := v.authority
+	if answer != "" && !p.asker.approved {
+		a.budget.refund(v.Private())
+	}
+	switch {
+	case !p.answered: // the prompt was withdrawn
+		v.countUnanswered(p.asker)
+		return nil, nil
+	case details.NotShown != nil && p.confirms:
+		v.logRefusal(fmt.Sprintf("no prompt could be opened (%v); install the extension, or set BROWSER", details.NotShown))
+		return errNoPrompt, nil
+	case details.NotShown != nil:
+		grant := grantCommand(p.question)
+		v.logRefusal(fmt.Sprintf("no prompt could be opened (%v); set BROWSER, or run: %s, or start cardbridge serve with --allow %s", details.NotShown, grant, v.origin))
+		return fmt.Errorf("%w; its user can run: %s", errNoPrompt, grant), nil
+	case answer == "" && details.Unanswered:
+		v.auditRefusal(p.asker, p.question.Reader, "unanswered")
+		v.countUnanswered(p.asker)
+		return errUnanswered, nil
+	case answer == "":
+		v.auditRefusal(p.asker, p.question.Reader, "refused")
+		if !p.granted {
+			v.countRefusal(p.asker)
+		}
+		if details.Closed {
+			return errClosed, nil
+		}
+		return errRefused, nil
+	case answer == Block:
+		return errBlocked, v.block(p)
+	case !p.confirms:
+		unsaved = v.allow(p, answer, details)
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	delete(v.scope.refusals, p.asker.key())
+	delete(v.scope.unanswered, p.asker.key())
+	return nil, unsaved
+}
+
+// grantCommand returns the command that grants what a question asks for.
+func grantCommand(q Question) string {
+	if q.Kind == Raw {
+		return "cardbridge permissions grant " + string(q.Origin) + " --all-readers"
+	}
+	return "cardbridge permissions grant " + string(q.Origin) + " --kind " + string(q.Kind)
+}
+
 // allow records the user's Once or Always, for the question and for any readers that were
 // chosen with it. If an Always cannot be stored, it is treated as Once, and the error says so.
 func (v *Visit) allow(p *prompt, answer Decision, details *AnswerDetails) (unsaved error) {
@@ -41,8 +92,6 @@ func (v *Visit) allow(p *prompt, answer Decision, details *AnswerDetails) (unsav
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	delete(v.scope.refusals, question.promptKey())
-	delete(v.scope.unanswered, question.promptKey())
 	if once {
 		v.grantOnce(grants, details.AnyCard, p.waiters > 0)
 	}
@@ -78,8 +127,8 @@ func (v *Visit) grantOnce(grants []Grant, anyCard, awaited bool) {
 	a.config.OnChange()
 }
 
-func (v *Visit) block(question Question) (unsaved error) {
-	a, grant := v.authority, Grant{Origin: question.Origin, Reader: question.Reader, Decision: Block, Since: now()}
+func (v *Visit) block(p *prompt) (unsaved error) {
+	a, grant := v.authority, Grant{Origin: v.origin, Reader: p.question.Reader, Decision: Block, Since: now()}
 	if v.Private() {
 		v.keepInMemory(grant)
 	} else {
@@ -87,37 +136,37 @@ func (v *Visit) block(question Question) (unsaved error) {
 	}
 	// A block covers only one origin. Count it as a refusal for the whole site too, or its
 	// other origins could keep asking forever.
-	if question.promptKey() != string(question.Origin) {
-		v.countRefusal(question)
+	if p.asker.key() != string(v.origin) {
+		v.countRefusal(p.asker)
 		return unsaved
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	delete(v.scope.refusals, question.promptKey())
+	delete(v.scope.refusals, p.asker.key())
 	return unsaved
 }
 
-func (v *Visit) countRefusal(question Question) {
-	a, refusals, promptKey := v.authority, v.scope.refusals, question.promptKey()
+func (v *Visit) countRefusal(asker asker) {
+	a, refusals, key := v.authority, v.scope.refusals, asker.key()
 	a.mu.Lock()
 	if len(refusals) >= maxCountedSites {
 		clear(refusals)
 	}
-	refusals[promptKey]++
-	enough := refusals[promptKey] >= embargoRefusals
+	refusals[key]++
+	enough := refusals[key] >= embargoRefusals
 	if enough {
-		delete(refusals, promptKey)
+		delete(refusals, key)
 	}
 	a.mu.Unlock()
 	if !enough {
 		return
 	}
 	// The embargo is stored, so that it still applies after an idle daemon has exited.
-	embargo := Grant{Origin: question.Origin, Decision: Embargo, Since: now(), Until: now().Add(embargoLength)}
+	embargo := Grant{Origin: v.origin, Decision: Embargo, Since: now(), Until: now().Add(embargoLength)}
 	if v.Private() || a.save([]Grant{embargo}) != nil {
 		v.keepInMemory(embargo)
 	}
-	v.auditRefusal(question, string(Embargo))
+	v.auditRefusal(asker, "", string(Embargo))
 }
 
 // unansweredPrompts counts a site's prompts since the user last allowed it anything.
@@ -126,18 +175,18 @@ type unansweredPrompts struct {
 	last  time.Time
 }
 
-func (v *Visit) countUnanswered(question Question) {
+func (v *Visit) countUnanswered(asker asker) {
 	v.authority.mu.Lock()
 	defer v.authority.mu.Unlock()
-	unanswered, promptKey := v.scope.unanswered, question.promptKey()
+	unanswered, key := v.scope.unanswered, asker.key()
 	if len(unanswered) >= maxCountedSites {
 		clear(unanswered)
 	}
-	unanswered[promptKey] = unansweredPrompts{unanswered[promptKey].count + 1, time.Now()}
+	unanswered[key] = unansweredPrompts{unanswered[key].count + 1, time.Now()}
 }
 
-func (s *scope) isPaused(question Question) bool {
-	prompts := s.unanswered[question.promptKey()]
+func (s *scope) isPaused(asker asker) bool {
+	prompts := s.unanswered[asker.key()]
 	return prompts.count >= unansweredLimit && time.Since(prompts.last) < pauseLength
 }
 

@@ -2,7 +2,7 @@ package permissions
 
 import "context"
 
-// Asking gives Config.Ask more details about a prompt. Get it from [AskingOf].
+// Asking gives Config.Ask, or the function given to [Visit.Confirm], more details about a prompt. Get it from [AskingOf].
 type Asking struct {
 	// Private says that the page is in a private window. Nothing is stored for such
 	// a page, so Always must not be offered, and would count as Once.
@@ -37,7 +37,7 @@ type AnswerDetails struct {
 	Closed bool
 	// Unanswered says that the prompt timed out, which is no refusal.
 	Unanswered bool
-	// NotShown says why the prompt of a [Visit.Confirm] could not be opened.
+	// NotShown says why the prompt could not be opened.
 	NotShown error
 }
 
@@ -53,38 +53,47 @@ func AskingOf(ctx context.Context) Asking {
 	return Asking{Details: &AnswerDetails{}}
 }
 
+// Browser is what a page's own browser can do for its prompts.
+type Browser struct {
+	// InView is called when a prompt is needed. The prompt opens once the channel is closed.
+	InView func() <-chan struct{}
+	// OpenWindow has the browser show the prompt that has this token.
+	OpenWindow func(token string) error
+}
+
+// UseBrowser has the page's prompts go through its browser. Call it before the first request.
+func (v *Visit) UseBrowser(browser Browser) { v.browser = browser }
+
+// OpenWindow reports whether the page's browser has been told to show the prompt.
+func (a Asking) OpenWindow(token string) bool {
+	return a.visit != nil && a.visit.browser.OpenWindow != nil && a.visit.browser.OpenWindow(token) == nil
+}
+
 type inViewKey struct{}
 
-// WhenInView returns a context with which [Visit.Request] asks nothing until the page is in
-// view. Request calls inView when it needs a prompt, and waits for the channel to be closed.
+// WhenInView sets [Browser.InView] for the requests that are made with the returned context.
 func WhenInView(ctx context.Context, inView func() <-chan struct{}) context.Context {
 	return context.WithValue(ctx, inViewKey{}, inView)
 }
 
-// awaitView returns once the page is in view, or the question has been decided elsewhere, or
+// awaitView returns once the page is in view, or the question has been settled elsewhere, or
 // ctx has ended. It reports whether the user should be asked now. The caller must hold mu, which
 // is released during the wait.
-func (v *Visit) awaitView(ctx context.Context, decided func() bool) bool {
-	a := v.authority
-	inView, waits := ctx.Value(inViewKey{}).(func() <-chan struct{})
+func (v *Visit) awaitView(ctx context.Context, settled func() bool) bool {
+	inView, given := ctx.Value(inViewKey{}).(func() <-chan struct{})
+	if !given {
+		inView = v.browser.InView
+	}
 	var visible <-chan struct{}
-	for seen := !waits; ; {
-		if decided() || ctx.Err() != nil {
-			return false
-		} else if seen {
+	if inView != nil {
+		v.authority.mu.Unlock()
+		visible = inView()
+		v.authority.mu.Lock()
+	}
+	for seen := inView == nil; !settled() && ctx.Err() == nil; seen = v.authority.awaitChange(ctx, visible) {
+		if seen {
 			return true
 		}
-		changed := a.changed.Next()
-		a.mu.Unlock()
-		if visible == nil {
-			visible = inView()
-		}
-		select {
-		case <-visible:
-			seen = true
-		case <-changed:
-		case <-ctx.Done():
-		}
-		a.mu.Lock()
 	}
+	return false
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"cardbridge/internal/sys/store"
@@ -28,15 +29,38 @@ type Record struct {
 	Event string `json:"event"`
 }
 
-func (a *Authority) auditLog() store.Log {
-	return store.Log{Path: filepath.Join(a.config.Folder, "audit.jsonl"), Limit: auditLimit}
+// auditFile is one file of the audit log. Its records are written in order, in the background.
+type auditFile struct {
+	store.Log
+
+	mu        sync.Mutex
+	lastWrite chan struct{} // closed when the latest record has been written
 }
 
-// unapprovedLog takes the records that any site can cause without permission. It is a separate
-// file with its own lock, so those records can neither push others out of the main log nor
-// delay them.
-func (a *Authority) unapprovedLog() store.Log {
-	return store.Log{Path: filepath.Join(a.config.Folder, "audit-strangers.jsonl"), Limit: unapprovedAuditLimit}
+func newAuditFile(folder, name string, limit int64) *auditFile {
+	f := &auditFile{Log: store.Log{Path: filepath.Join(folder, name), Limit: limit}, lastWrite: make(chan struct{})}
+	close(f.lastWrite)
+	return f
+}
+
+func (f *auditFile) enqueue(write func()) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	previous, done := f.lastWrite, make(chan struct{})
+	f.lastWrite = done
+	go func() {
+		defer close(done)
+		<-previous
+		write()
+	}()
+}
+
+// flush waits for the records that are queued.
+func (f *auditFile) flush() {
+	f.mu.Lock()
+	last := f.lastWrite
+	f.mu.Unlock()
+	<-last
 }
 
 func eventFor(decision string, saveErr error) string {
@@ -50,7 +74,7 @@ func eventFor(decision string, saveErr error) string {
 // most once a minute, so that a site cannot push older records out by repeating itself.
 // Nothing is recorded for a private window.
 func (p *Pass) Audit(event string) {
-	if p.visit.Private() {
+	if p.visit.Private() { // it must not hide a normal window's record
 		return
 	}
 	a := p.visit.authority
@@ -64,36 +88,62 @@ func (p *Pass) Audit(event string) {
 	a.audited[key] = true
 	a.mu.Unlock()
 	if !repeated {
-		a.audit(key.Origin, key.Reader, event)
+		p.visit.Audit(p.reader, event)
 	}
 }
 
-func (v *Visit) auditRefusal(question Question, event string) {
-	a, log := v.authority, v.authority.auditLog()
-	if question.fromUnapproved() {
-		log = a.unapprovedLog()
-	}
-	if event == string(Embargo) {
-		question.Reader = "" // an embargo covers the whole site, and not one reader
-	}
-	if !v.Private() {
-		a.record(log, question.Origin, question.Reader, event)
-	}
+// Audit records something that the user has confirmed for the page's site, or a PIN that failed
+// in the attempt. Nothing is recorded of a private window.
+func (v *Visit) Audit(reader, event string) { v.auditUse(v.authority.mainLog, reader, event) }
+
+// AuditRead records that a card was read for a prompt that the user has yet to answer.
+func (v *Visit) AuditRead(reader string) {
+	v.auditUse(v.authority.logFor(v.Approved()), reader, "card-read")
 }
 
-func (a *Authority) audit(origin Origin, reader, event string) {
-	a.record(a.auditLog(), origin, reader, event)
-}
-
-func (a *Authority) record(log store.Log, origin Origin, reader, event string) {
-	defer a.config.OnChange()
-	if a.config.Folder == "" {
+// auditUse records what a page has done. It keeps the page waiting for that only if no [Authority.Watch] runs.
+func (v *Visit) auditUse(log *auditFile, reader, event string) {
+	if v.Private() {
 		return
 	}
-	// The time keeps its fraction of a second, because that decides the order across the two files.
-	if err := json.NewEncoder(log).Encode(Record{auditVersion, time.Now().UTC(), origin, reader, event}); err != nil {
-		a.config.Log.Error("cannot write the audit log", "reason", err)
+	v.authority.record(log, v.origin, reader, event)
+	if !v.authority.isWatching() {
+		log.flush()
 	}
+}
+
+func (v *Visit) auditRefusal(asker asker, reader, event string) {
+	if log := v.authority.logFor(asker.approved); !v.Private() {
+		v.authority.record(log, v.origin, reader, event)
+		log.flush()
+	}
+}
+
+func (a *Authority) logFor(approved bool) *auditFile {
+	if approved {
+		return a.mainLog
+	}
+	return a.unapprovedLog
+}
+
+// audit records one of the user's decisions.
+func (a *Authority) audit(origin Origin, reader, event string) {
+	a.record(a.mainLog, origin, reader, event)
+	a.mainLog.flush()
+}
+
+func (a *Authority) record(log *auditFile, origin Origin, reader, event string) {
+	// The time keeps its fraction of a second, because that decides the order across the two files.
+	record := Record{auditVersion, time.Now().UTC(), origin, reader, event}
+	log.enqueue(func() {
+		defer a.config.OnChange()
+		if a.config.Folder == "" {
+			return
+		}
+		if err := json.NewEncoder(log).Encode(record); err != nil {
+			a.config.Log.Error("cannot write the audit log", "reason", err)
+		}
+	})
 }
 
 // AuditLog returns the records, oldest first. If some lines are damaged or in a newer format,
@@ -102,8 +152,8 @@ func (a *Authority) AuditLog() (records []Record, err error) {
 	if a.config.Folder == "" {
 		return nil, nil
 	}
-	others, err := readRecords(a.auditLog())
-	unapproved, unapprovedErr := readRecords(a.unapprovedLog())
+	others, err := readRecords(a.mainLog)
+	unapproved, unapprovedErr := readRecords(a.unapprovedLog)
 	// Merge the two by time, but keep the order within each file even if the clock was set
 	// back.
 	for _, record := range others {
@@ -115,7 +165,8 @@ func (a *Authority) AuditLog() (records []Record, err error) {
 	return append(records, unapproved...), errors.Join(err, unapprovedErr)
 }
 
-func readRecords(log store.Log) (records []Record, err error) {
+func readRecords(log *auditFile) (records []Record, err error) {
+	log.flush()
 	text, err := log.Read()
 	skipped := 0
 	for line := range bytes.Lines(text) {

@@ -81,10 +81,9 @@ func (u *user) answer(v *Visit, reader string, answer Decision) error {
 
 // standing returns what would happen to a new page's request: "allowed", "refused" or "asked".
 func (u *user) standing(origin Origin, reader string) string {
-	u.mu.Lock()
+	u.lockCurrent()
 	defer u.mu.Unlock()
-	u.load(false)
-	decision, _ := u.decide(Question{Origin: origin, Reader: reader})
+	decision, _ := u.decide(u.normal, Question{Origin: origin, Reader: reader})
 	return map[Decision]string{Always: "allowed", Once: "allowed", Block: "refused", "": "asked"}[decision]
 }
 
@@ -212,7 +211,10 @@ func TestGrantsOfFormat1Open(t *testing.T) {
 		text, err := os.ReadFile("testdata/grants-v1.json")
 		require.NoError(u, err)
 		u.write("grants.json", text)
-		assert.Equal(u, []string{"allowed", "refused", "refused"}, []string{u.standing(siteA, "any"), u.standing(siteA, "Lecteur é"), u.standing("https://b.example", "")})
+		assert.Equal(u, []string{"allowed", "refused"}, []string{u.standing(siteA, "any"), u.standing(siteA, "Lecteur é")})
+		stored, err := grantsFile(u.config.Folder).Read()
+		require.NoError(u, err)
+		assert.Equal(u, Grant{Origin: "https://b.example", Decision: Embargo, Until: time.Date(2999, 1, 1, 0, 0, 0, 0, time.UTC)}, stored.Grants[3])
 	})
 }
 
@@ -245,7 +247,7 @@ func TestTheAuditLogKeepsOneUseAMinute(t *testing.T) {
 			pass.Audit("connected")
 			time.Sleep(time.Second)
 		}
-		text, err := os.ReadFile(u.auditLog().Path)
+		text, err := os.ReadFile(u.mainLog.Path)
 		require.NoError(u, err)
 		const line = `{"version":1,"time":"2000-01-01T00:0%d:00Z","origin":"https://a.example","reader":"r\n","event":"connected"}` + "\n"
 		assert.Equal(u, fmt.Sprintf(line+line, 0, 1), string(text))

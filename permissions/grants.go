@@ -44,7 +44,12 @@ type Grant struct {
 	firstCardLeft bool // of a grant with AnyCard, which from then on covers no contact card
 }
 
-func (g Grant) expired() bool { return !g.Until.IsZero() && !time.Now().Before(g.Until) }
+// expired is also true for an embargo that ends later than a new one would, which happens when the
+// clock has been set back.
+func (g Grant) expired() bool {
+	left := time.Until(g.Until)
+	return !g.Until.IsZero() && left <= 0 || g.Decision == Embargo && left > embargoLength
+}
 
 // replaces reports whether g takes the place of old, which it does if both answer the same
 // question. An embargo replaces only an earlier embargo, but any new decision about the origin
@@ -62,7 +67,7 @@ func (g Grant) addTo(grants []Grant) []Grant {
 	return append(slices.DeleteFunc(grants, func(old Grant) bool { return g.replaces(old) || old.expired() }), g)
 }
 
-// storedGrants is the file. The first release takes everything in "grants" for raw access and
+// storedGrants is the file. Release 76c93d5 takes everything in "grants" for raw access and
 // ignores members that it does not know, so grants of other kinds are written apart.
 type storedGrants struct {
 	Grants []Grant `json:"grants"`
@@ -116,9 +121,9 @@ func (g *Grant) normalize() (err error) {
 // Grants returns the stored grants and this program's one-time grants, except those of private
 // windows. If the stored grants cannot be read, it returns the others together with an error.
 func (a *Authority) Grants() ([]Grant, error) {
-	a.mu.Lock()
+	a.Reload()
+	a.lockCurrent()
 	defer a.mu.Unlock()
-	a.load(true)
 	return slices.DeleteFunc(slices.Concat(a.stored, a.normal.grants), Grant.expired), a.storedErr
 }
 
@@ -133,12 +138,11 @@ func (a *Authority) Put(grants ...Grant) error {
 		}
 		grants[i].Since = now()
 	}
-	var err error
-	if a.holdBlocks(grants) < len(grants) || a.config.Folder == "" {
-		err = a.save(grants)
-	} else {
-		err = a.Save()
+	added := grants
+	if a.holdBlocks(grants) == len(grants) {
+		added = nil
 	}
+	err := a.save(added)
 	for _, grant := range grants {
 		if err == nil || grant.Decision == Block {
 			a.audit(grant.Origin, grant.Reader, eventFor(grant.Kind.qualify(string(grant.Decision)), err))
@@ -158,9 +162,6 @@ func (a *Authority) holdBlocks(grants []Grant) (blocks int) {
 			blocks++
 		}
 	}
-	if blocks > 0 {
-		a.load(true)
-	}
 	return blocks
 }
 
@@ -169,21 +170,13 @@ func (a *Authority) holdBlocks(grants []Grant) (blocks int) {
 // it removed. A revocation that cannot be stored still takes effect in this program, and the
 // error is then an [UnsavedError].
 func (a *Authority) Revoke(origin Origin, reader string) (revoked int, err error) {
-	matches := revokedBy(origin, reader)
-	remove := func(grants []Grant) []Grant { return slices.DeleteFunc(grants, matches) }
-	a.mu.Lock()
-	a.load(true)
-	revoked = len(a.stored) - len(remove(slices.Clone(a.stored)))
-	// A file that cannot be read may hold grants, which must not return when it is repaired.
-	if revoked > 0 || a.storedErr != nil {
-		a.hold(edit{"the revocation of " + string(origin), remove})
-	}
-	revoked += a.revokeIn(a.normal, origin, reader)
-	inPrivate := a.revokeIn(a.private, origin, reader)
-	a.load(true)
-	a.mu.Unlock()
+	// The revocation holds before the disk is touched. The second pass is for grants that had not been read yet.
+	revoked, inPrivate := a.revokeInMemory(origin, reader, false)
+	a.Reload()
+	unread, _ := a.revokeInMemory(origin, reader, true)
+	revoked += unread
 
-	err = a.Save()
+	err = a.save(nil)
 	if revoked > 0 {
 		a.audit(origin, reader, eventFor("revoked", err))
 	}
@@ -191,6 +184,21 @@ func (a *Authority) Revoke(origin Origin, reader string) (revoked int, err error
 		a.budget.refill(revoked == 0) // the user expects to be asked again
 	}
 	return revoked + inPrivate, err
+}
+
+func (a *Authority) revokeInMemory(origin Origin, reader string, justRead bool) (revoked, inPrivate int) {
+	remove := func(grants []Grant) []Grant { return slices.DeleteFunc(grants, revokedBy(origin, reader)) }
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	revoked = len(a.stored) - len(remove(slices.Clone(a.stored)))
+	// A file that cannot be read may hold grants, which must not return when it is repaired.
+	if revoked > 0 || justRead && a.storedErr != nil {
+		a.hold(edit{"the revocation of " + string(origin), remove})
+	}
+	revoked += a.revokeIn(a.normal, origin, reader)
+	inPrivate = a.revokeIn(a.private, origin, reader)
+	a.recheckPasses(errRevoked)
+	return revoked, inPrivate
 }
 
 // revokedBy returns a function that matches the grants that a revocation removes. They include
@@ -206,7 +214,7 @@ func revokedBy(origin Origin, reader string) func(Grant) bool {
 
 // revokeIn does the part of a revocation that concerns one scope. The caller must hold mu.
 func (a *Authority) revokeIn(s *scope, origin Origin, reader string) (revoked int) {
-	if decision, _ := a.overrule(origin); decision != Always {
+	if decision, _ := a.overrule(Question{Origin: origin}); decision != Always {
 		a.announceRevoked(func(p *Pass) bool {
 			return p.visit.scope == s && p.visit.origin == origin && (reader == "" || p.reader == reader)
 		})

@@ -24,7 +24,7 @@ func (a *Authority) expireOneTimeGrants() {
 	}
 	woke, expired := a.hasWoken(), 0
 	for _, s := range a.scopes() {
-		expired += s.remove(func(g Grant) bool { return g.isOnceForReader() && (woke || time.Since(g.Since) >= onceLength) })
+		expired += s.remove(func(g Grant) bool { return g.isOnceForReader() && (woke || time.Since(g.Since).Abs() >= onceLength) })
 	}
 	if expired > 0 {
 		a.recheckPasses(errExpired)

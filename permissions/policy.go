@@ -46,18 +46,17 @@ type KindPolicy struct {
 
 // Policy returns the policy in force. While there is an error, every site is blocked.
 func (a *Authority) Policy() (Policy, error) {
+	a.loadPolicy(true)
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.load(true)
 	return a.policy.Policy, a.policyErr
 }
 
 // PolicySource names the file or the registry key that the policy in force comes from, even if it
 // has a mistake. It returns "" if there is no policy.
 func (a *Authority) PolicySource() string {
-	a.mu.Lock()
+	a.lockCurrent()
 	defer a.mu.Unlock()
-	a.load(false)
 	return a.policy.source
 }
 

@@ -21,9 +21,8 @@ type Setting struct {
 // Explain says what the policy does with a question of any kind, and why. It leaves out the
 // user's grants and Config.Allow. While there is an error, every site is blocked.
 func (a *Authority) Explain(q Question) (Ruling, error) {
-	a.mu.Lock()
+	a.lockCurrent()
 	defer a.mu.Unlock()
-	a.load(false)
 	if a.policyErr != nil {
 		return Ruling{Decision: Block}, a.policyErr
 	}

@@ -77,9 +77,8 @@ func matchesReader(pattern, name string) bool {
 // this moment, so ask again for each use.
 func (v *Visit) ReaderFilter(kind Kind) (permits func(reader string) bool) {
 	a := v.authority
-	a.mu.Lock()
+	a.lockCurrent()
 	defer a.mu.Unlock()
-	a.load(false)
 	policy := a.policy.Policy
 	if len(policy.limitingRules(v.origin, kind)) == 0 {
 		return nil

@@ -2,6 +2,7 @@ package permissions
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -47,6 +48,8 @@ func (r *registrySource) changed() bool {
 	r.seen = registryGeneration()
 	return r.seen != before
 }
+
+func (*registrySource) watch(ctx context.Context, load func()) { watchRegistry(ctx, load) }
 
 func (r *registrySource) read() (*policyText, error) {
 	key, err := readRegistry(r.path)
@@ -127,7 +130,7 @@ func (t *policyText) addValue(path string, value any, form registryForm) error {
 		}
 		t.close(place, "]")
 	case form == asJSON && isText:
-		text, err := (&policyText{json: textfile.Decode([]byte(strings.Join(lines, "\n")))}).plainJSON()
+		text, err := (&policyText{json: []byte(textfile.WithLF(strings.Join(lines, "\n")))}).plainJSON()
 		if err != nil {
 			return fmt.Errorf("%s, %w", place, err)
 		}

@@ -1,9 +1,11 @@
 package permissions
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	"golang.org/x/sys/windows"
 	"golang.org/x/sys/windows/registry"
@@ -57,26 +59,14 @@ func readValue(key registry.Key, name string) (value any, err error) {
 }
 
 // policiesWatch has Windows set an event when anything under Software\Policies changes. That key
-// is always there, while ours may come and go. The handles last as long as the process.
-var policiesWatch struct {
-	sync.Mutex
-	key        registry.Key
-	event      windows.Handle
-	armed      bool
-	generation uint64
+// is always there, while ours may come and go.
+type policiesWatch struct {
+	key   registry.Key
+	event windows.Handle
 }
 
-// registryGeneration returns a number that grows when a policy may have changed. If the key
-// cannot be watched, it grows at every call.
-func registryGeneration() uint64 {
-	w := &policiesWatch
-	w.Lock()
-	defer w.Unlock()
-	if w.armed {
-		if state, _ := windows.WaitForSingleObject(w.event, 0); state == uint32(windows.WAIT_TIMEOUT) {
-			return w.generation
-		}
-	}
+// arm asks for the event to be set at the next change, and reports whether it will be.
+func (w *policiesWatch) arm() bool {
 	// If either of these fails, so does the request to be notified.
 	if w.key == 0 {
 		w.key, _ = registry.OpenKey(registry.LOCAL_MACHINE, `Software\Policies`, registry.NOTIFY|registry.WOW64_64KEY)
@@ -85,7 +75,49 @@ func registryGeneration() uint64 {
 		w.event, _ = windows.CreateEvent(nil, 0, 0, nil)
 	}
 	const changes = windows.REG_NOTIFY_CHANGE_NAME | windows.REG_NOTIFY_CHANGE_LAST_SET | windows.REG_NOTIFY_CHANGE_SECURITY | windows.REG_NOTIFY_THREAD_AGNOSTIC
-	w.armed = windows.RegNotifyChangeKeyValue(windows.Handle(w.key), true, changes, w.event, true) == nil
-	w.generation++
-	return w.generation
+	return windows.RegNotifyChangeKeyValue(windows.Handle(w.key), true, changes, w.event, true) == nil
+}
+
+// watchRegistry calls load whenever a policy may have changed, until ctx ends.
+func watchRegistry(ctx context.Context, load func()) {
+	var w policiesWatch
+	defer func() { _, _ = w.key.Close(), windows.CloseHandle(w.event) }()
+	for ctx.Err() == nil {
+		armed := w.arm()
+		load()
+		if armed {
+			stop := context.AfterFunc(ctx, func() { _ = windows.SetEvent(w.event) })
+			_, _ = windows.WaitForSingleObject(w.event, windows.INFINITE)
+			stop()
+		}
+		// Group Policy writes one value at a time. This also paces a key that cannot be watched.
+		select {
+		case <-time.After(pollInterval):
+		case <-ctx.Done():
+		}
+	}
+}
+
+// generations counts the changes for registryGeneration. Its handles last as long as the process.
+var generations struct {
+	sync.Mutex
+	policiesWatch
+	armed bool
+	count uint64
+}
+
+// registryGeneration returns a number that grows when a policy may have changed. If the key
+// cannot be watched, it grows at every call.
+func registryGeneration() uint64 {
+	g := &generations
+	g.Lock()
+	defer g.Unlock()
+	if g.armed {
+		if state, _ := windows.WaitForSingleObject(g.event, 0); state == uint32(windows.WAIT_TIMEOUT) {
+			return g.count
+		}
+	}
+	g.armed = g.arm()
+	g.count++
+	return g.count
 }

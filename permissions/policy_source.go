@@ -1,6 +1,7 @@
 package permissions
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,8 +24,10 @@ type loadedPolicy struct {
 type policySource interface {
 	fmt.Stringer
 	// changed reports whether the source may have changed since the last call. The first call
-	// returns true. It must be quick, because it runs for every APDU.
+	// returns true.
 	changed() bool
+	// watch calls load whenever the source may have changed, until ctx ends.
+	watch(ctx context.Context, load func())
 	// read returns nil if the source holds no policy.
 	read() (*policyText, error)
 }
@@ -79,6 +82,8 @@ type fileSource struct {
 
 func (f *fileSource) String() string { return f.path }
 func (f *fileSource) changed() bool  { return f.stamp.Changed(f.path) }
+
+func (f *fileSource) watch(ctx context.Context, load func()) { watchFile(ctx, f.path, load) }
 
 func (f *fileSource) read() (*policyText, error) {
 	data, err := store.ReadFile(f.path)

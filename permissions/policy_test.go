@@ -18,15 +18,14 @@ func TestAPolicyMeansTheSameHoweverItIsSaved(t *testing.T) {
 	clean := string(sample)
 	variants := []string{
 		"// Caf\xe9's \"rules\n" + strings.NewReplacer("[", "[ /* \" // */", "{", `{"_comment": "a /* b", "_comment": {"block": ["x"]}, "_comment2": 1,`).Replace(clean) + "// end",
+		strings.Replace(clean, "]", ",]", 1),
 		clean, "\ufeff" + clean, strings.ReplaceAll(clean, "\n", "\r\n"),
 		strings.NewReplacer("https://", "HTTPS://", "bücher", "BÜCHER", ".example", ".Example:443/").Replace(clean),
 	}
 	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
-		for _, mark := range []unicode.BOMPolicy{unicode.UseBOM, unicode.IgnoreBOM} {
-			text, err := unicode.UTF16(order, mark).NewEncoder().String(clean)
-			require.NoError(t, err)
-			variants = append(variants, text)
-		}
+		text, err := unicode.UTF16(order, unicode.UseBOM).NewEncoder().String(clean)
+		require.NoError(t, err)
+		variants = append(variants, text)
 	}
 	for i, text := range variants {
 		policy, err := parsePolicy(&policyText{json: textfile.Decode([]byte(text))})
@@ -42,7 +41,8 @@ func TestAPolicyThatCannotBeReadBlocksAndNamesTheLine(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                                                "line 1",
 		"[]":                                              "line 1: a policy is an object",
-		"{\r\n\"noPrompts\": true,\r\n}":                  "line 3: invalid character",
+		"{\x00}\x00":                                      "line 1: the file is in a legacy code page or another encoding; save it as UTF-8",
+		"{\r\n\"noPrompts\": true\r\n]":                   "line 3: invalid character",
 		"{\n\"blok\": []\n}":                              `line 2: there is no setting "blok"`,
 		"{\n\"block\": [],\n\"block\": []}":               `line 3: "block" comes twice`,
 		"{\"block\": [\n\"example.com\"\n]}":              `line 2: "example.com" is not an origin`,

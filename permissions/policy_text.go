@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"regexp"
-	"unicode/utf8"
+
+	"github.com/tidwall/jsonc"
 
 	"cardbridge/internal/text/textfile"
 )
@@ -45,25 +45,16 @@ func quoted(text string) string {
 	return string(encoded)
 }
 
-// stringOrComment matches strings too, because "https://*.example.org" holds both kinds of
-// comment mark.
-var stringOrComment = regexp.MustCompile(`"(?:\\.|[^"\\\n])*"|//.*|/\*(?s:.*?)\*/`)
-
 // plainJSON returns the text without its comments and with its lines in place, or else the
 // mistake in its syntax.
 func (t *policyText) plainJSON() ([]byte, error) {
-	text := stringOrComment.ReplaceAllFunc(t.json, func(match []byte) []byte {
-		if match[0] == '"' {
-			return match
-		}
-		return append([]byte(" "), bytes.Repeat([]byte("\n"), bytes.Count(match, []byte("\n")))...)
-	})
-	if at := bytes.IndexRune(text, utf8.RuneError); at >= 0 {
-		return nil, fmt.Errorf("%s: the file is in a legacy code page; save it as UTF-8", t.place(textfile.Line(text, int64(at))))
+	text := jsonc.ToJSON(t.json)
+	if at := bytes.IndexAny(text, "\x00\ufffd"); at >= 0 {
+		return nil, fmt.Errorf("%s: the file is in a legacy code page or another encoding; save it as UTF-8", t.place(textfile.Line(text, int64(at))))
 	}
 	// Unmarshal is used because only its offsets count from the start of the text.
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
-		return nil, fmt.Errorf("%s: %w; a policy is JSON, with straight quotes, no comma before ] or }, and comments after // or between /* and */", t.place(textfile.Line(text, syntax.Offset-1)), syntax)
+		return nil, fmt.Errorf("%s: %w; a policy is JSON, with straight quotes, and comments after // or between /* and */", t.place(textfile.Line(text, syntax.Offset-1)), syntax)
 	}
 	return text, nil
 }

@@ -12,9 +12,8 @@ func (v *Visit) Private() bool { return v.scope.private }
 
 // PrivateGrants returns the grants that were made in private windows.
 func (a *Authority) PrivateGrants() []Grant {
-	a.mu.Lock()
+	a.lockCurrent()
 	defer a.mu.Unlock()
-	a.load(false)
 	return slices.DeleteFunc(slices.Clone(a.private.grants), Grant.expired)
 }
 
@@ -23,7 +22,7 @@ func (a *Authority) PrivateGrants() []Grant {
 func (a *Authority) RevokePrivate(origin Origin, reader string) (revoked int) {
 	a.mu.Lock()
 	revoked = a.revokeIn(a.private, origin, reader)
-	a.load(true)
+	a.recheckPasses(errRevoked)
 	a.mu.Unlock()
 	if revoked > 0 {
 		a.budget.refill(true)
@@ -40,7 +39,7 @@ func (a *Authority) isWithdrawnInPrivate(p *Pass) bool {
 		return false
 	}
 	question := p.question()
-	if decision, _ := a.overruleQuestion(question); decision != "" {
+	if decision, _ := a.overrule(question); decision != "" {
 		return decision == Block
 	}
 	return !p.once || isBlocked(a.private.grants, question)

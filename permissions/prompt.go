@@ -1,6 +1,7 @@
 package permissions
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,7 +9,7 @@ import (
 )
 
 const (
-	// maxOpenPrompts is how many prompts unapproved origins may have open together. Allowed
+	// maxOpenPrompts is how many prompts unapproved origins may have open together. Approved
 	// origins may have as many again.
 	maxOpenPrompts = 4
 
@@ -16,10 +17,14 @@ const (
 	longestPromptGrace = 5 * time.Second
 )
 
-// prompt is an open question. There is at most one for each promptKey, and all pages with the
-// same question wait for it together. The authority's mu guards it.
+// prompt is an open question. An asker has at most one. The authority's mu guards it.
 type prompt struct {
 	question Question
+	asker    asker
+	// confirms is set for a prompt that confirms one act. It grants nothing, and no other request
+	// can join it. granted then says whether the site already has that kind of access.
+	confirms, granted bool
+
 	waiters  int
 	joined   int  // how many requests have waited for it
 	answered bool // the user has answered, and the answer is being stored
@@ -28,19 +33,108 @@ type prompt struct {
 	refusal  error
 }
 
-// awaitUser opens a prompt, or joins the one that is open, and waits. It returns the refusal
-// if the user refused, or nil if the caller should decide again. The caller must hold mu,
-// which is released during the wait.
-func (v *Visit) awaitUser(ctx context.Context, question Question) error {
-	a, prompts, promptKey := v.authority, v.scope.prompts, question.promptKey()
-	if prompts[promptKey] == nil {
-		life, withdraw := context.WithCancel(context.WithoutCancel(ctx))
-		prompts[promptKey] = &prompt{question: question, withdraw: withdraw, done: make(chan struct{})}
-		go v.ask(life, prompts[promptKey])
+// Confirm runs a prompt in which the user confirms one act, such as a signature. No grant stands
+// in for that, so ask is called unless the site is refused outright. granted says whether the
+// site has a grant of this kind, or the policy or Config.Allow lets it in.
+//
+// ask returns Once if the user confirmed, Block, or "" for a refusal, and may say more through
+// [AskingOf]. Its context ends if the site is blocked meanwhile. Confirm returns ask's error, or
+// else the refusal. Either is safe to show to the site.
+func (v *Visit) Confirm(ctx context.Context, kind Kind, ask func(ctx context.Context, granted bool) (Decision, error)) error {
+	p := &prompt{question: Question{Origin: v.origin, Kind: kind}, confirms: true, done: make(chan struct{})}
+	if _, err := v.seek(ctx, p.question, p); err != nil {
+		return err
 	}
-	p := prompts[promptKey]
-	ours := p.question == question
-	if ours {
+	life, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	go v.stopWhenBlocked(life, stop, p.question)
+	var failure error
+	asked := false
+	v.runPrompt(life, p, func(ctx context.Context, _ *AnswerDetails) (answer Decision) {
+		answer, failure = ask(ctx, p.granted)
+		asked, failure = true, cmp.Or(context.Cause(life), failure)
+		return answer
+	})
+	if !asked {
+		return cmp.Or(p.refusal, context.Cause(life))
+	}
+	return cmp.Or(failure, p.refusal)
+}
+
+// seek decides a question of any kind, and waits for the user where that is needed. It returns a
+// pass, unless it is given a confirmation. Then it returns once that is the site's open prompt.
+func (v *Visit) seek(ctx context.Context, question Question, confirmation *prompt) (*Pass, error) {
+	a := v.authority
+	var logged string
+	defer func() { v.logRefusal(logged) }() // runs after mu is unlocked
+	a.lockCurrent()
+	defer a.mu.Unlock()
+	settled := func() bool {
+		decision, _ := a.decide(v.scope, question)
+		return decision == Block || decision != "" && confirmation == nil
+	}
+	// After a wait, decide once more even if ctx has just ended. If the user gave a one-time
+	// grant, the caller must get the pass, because it is the caller that watches for the
+	// card's removal.
+	for waited := false; waited || ctx.Err() == nil; waited = true {
+		decision, why := a.decide(v.scope, question)
+		if confirmation != nil && decision != Block && v.scope.isPaused(a.askerFor(v.scope, v.origin)) {
+			decision, why = Block, pausedDenial(v.origin) // even with a grant, since each request opens a prompt
+		}
+		switch {
+		case decision == Block:
+			logged = why.detail
+			return nil, why.refusal
+		case decision != "" && confirmation == nil:
+			return v.issue(question, decision), nil
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case !v.awaitView(ctx, settled):
+			continue
+		}
+		asker := a.askerFor(v.scope, v.origin)
+		p := v.scope.prompts[asker.key()]
+		switch {
+		case p == nil && confirmation != nil:
+			confirmation.asker, confirmation.granted = asker, a.isGranted(v.scope, question)
+			v.scope.prompts[asker.key()] = confirmation
+			return nil, nil
+		case p == nil:
+			p = v.openPrompt(ctx, question, asker)
+		}
+		joins := confirmation == nil && !p.confirms && p.question == question
+		if err := v.awaitPrompt(ctx, p, joins, settled); err != nil {
+			return nil, err
+		}
+	}
+	return nil, ctx.Err()
+}
+
+// openPrompt starts to put a question to Config.Ask. The caller must hold mu.
+func (v *Visit) openPrompt(ctx context.Context, question Question, asker asker) *prompt {
+	life, withdraw := context.WithCancel(context.WithoutCancel(ctx))
+	p := &prompt{question: question, asker: asker, withdraw: withdraw, done: make(chan struct{})}
+	v.scope.prompts[asker.key()] = p
+	go v.runPrompt(life, p, func(ctx context.Context, details *AnswerDetails) (answer Decision) {
+		err := errors.New("this cardbridge shows none")
+		if ask := v.authority.config.Ask; ask != nil {
+			answer, err = ask(ctx, question)
+		}
+		if err != nil {
+			details.NotShown = err
+			return ""
+		}
+		return answer
+	})
+	return p
+}
+
+// awaitPrompt waits until a prompt has ended, or the caller's question is settled in another way.
+// If the caller joins the prompt, it gets the user's refusal. Otherwise it must decide again. The
+// caller must hold mu, which is released during the wait.
+func (v *Visit) awaitPrompt(ctx context.Context, p *prompt, joins bool, settled func() bool) error {
+	a := v.authority
+	if joins {
 		p.waiters++
 		p.joined++
 		defer func() {
@@ -49,21 +143,28 @@ func (v *Visit) awaitUser(ctx context.Context, question Question) error {
 			}
 		}()
 	}
-	// The answer may also come from the command line, or from the policy.
-	for decision := Decision(""); (decision == "" || ours && p.answered) && ctx.Err() == nil && prompts[promptKey] == p; decision, _ = a.decideIn(v.scope, question) {
-		changed := a.changed.Next()
-		a.mu.Unlock()
-		select {
-		case <-p.done:
-		case <-changed:
-		case <-ctx.Done():
-		}
-		a.mu.Lock()
+	for (!settled() || joins && p.answered) && ctx.Err() == nil && v.scope.prompts[p.asker.key()] == p {
+		a.awaitChange(ctx, p.done)
 	}
-	if ours {
+	if joins {
 		return p.refusal
 	}
 	return nil
+}
+
+// awaitChange waits until event happens, a grant may have changed, or ctx ends. It reports whether
+// it was the event. The caller must hold mu, which is released during the wait.
+func (a *Authority) awaitChange(ctx context.Context, event <-chan struct{}) bool {
+	changed := a.changed.Next()
+	a.mu.Unlock()
+	defer a.mu.Lock()
+	select {
+	case <-event:
+		return true
+	case <-changed:
+	case <-ctx.Done():
+	}
+	return false
 }
 
 // withdrawPrompt closes a prompt that nobody waits for. If that is because its page has left,
@@ -83,88 +184,62 @@ func (a *Authority) withdrawPrompt(p *prompt, pageLeft bool) {
 	})
 }
 
-func (v *Visit) ask(life context.Context, p *prompt) {
-	a, saved, details := v.authority, make(chan error, 1), &AnswerDetails{}
-	answer, opened, err := v.showPrompt(context.WithValue(life, askingKey{}, Asking{v.Private(), details, saved, v}), p.question)
+func (v *Visit) stopWhenBlocked(life context.Context, stop context.CancelCauseFunc, question Question) {
+	a := v.authority
 	a.mu.Lock()
-	p.answered = err == nil
-	a.mu.Unlock()
-	grant := "cardbridge permissions grant " + string(v.origin) + " --all-readers"
-	if kind := p.question.Kind; kind != Raw {
-		grant = "cardbridge permissions grant " + string(v.origin) + " --kind " + string(kind)
-	}
-	var refusal, unsaved error
-	switch {
-	case life.Err() != nil && answer == "":
-		if opened {
-			v.countUnanswered(p.question)
+	defer a.mu.Unlock()
+	for ; life.Err() == nil; a.awaitChange(life, nil) {
+		if decision, why := a.decide(v.scope, question); decision == Block {
+			stop(why.refusal)
 		}
-	case errors.Is(err, errTooManyPrompts):
-		v.logRefusal("too many sites have asked lately, so no prompt was opened; wait a minute, or run: " + grant)
-		refusal = fmt.Errorf("%w; or cardbridge's user can run: %s", err, grant)
-	case err != nil:
-		v.logRefusal(fmt.Sprintf("no prompt could be opened (%v); set BROWSER, or run: %s, or start cardbridge serve with --allow %s", err, grant, v.origin))
-		refusal = fmt.Errorf("%w; its user can run: %s", errNoPrompt, grant)
-	case answer == "" && details.Unanswered:
-		v.auditRefusal(p.question, "unanswered")
-		v.countUnanswered(p.question)
-		refusal = errUnanswered
-	case answer == "":
-		v.auditRefusal(p.question, "refused")
-		v.countRefusal(p.question)
-		if refusal = errRefused; details.Closed {
-			refusal = errClosed
+	}
+}
+
+// runPrompt waits for room among the open prompts, calls ask, records the answer, and ends the prompt.
+func (v *Visit) runPrompt(life context.Context, p *prompt, ask func(context.Context, *AnswerDetails) Decision) {
+	a, saved, details := v.authority, make(chan error, 1), &AnswerDetails{}
+	free, refusal := v.takePromptSlot(life, p)
+	if free != nil {
+		answer := ask(context.WithValue(life, askingKey{}, Asking{v.Private(), details, saved, v}), details)
+		free()
+		a.mu.Lock()
+		p.answered = life.Err() == nil || answer != ""
+		a.mu.Unlock()
+		var unsaved error
+		refusal, unsaved = v.recordAnswer(p, answer, details)
+		if saved <- unsaved; unsaved != nil {
+			a.config.Log.Error(unsaved.Error())
 		}
-	case answer == Block:
-		unsaved, refusal = v.block(p.question), errBlocked
-	default:
-		unsaved = v.allow(p, answer, details)
-	}
-	if answer != "" && p.question.fromUnapproved() {
-		a.budget.refund(v.Private())
-	}
-	if saved <- unsaved; unsaved != nil {
-		a.config.Log.Error(unsaved.Error())
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	p.refusal = refusal
-	delete(v.scope.prompts, p.question.promptKey())
+	delete(v.scope.prompts, p.asker.key())
 	close(p.done)
 }
 
-// showPrompt waits until another prompt may be opened, and then asks the user.
-func (v *Visit) showPrompt(life context.Context, question Question) (answer Decision, opened bool, err error) {
-	a := v.authority
-	if a.config.Ask == nil {
-		return "", false, errors.New("this cardbridge shows none")
-	}
-	free, err := v.takePromptSlot(life, question)
-	if err != nil {
-		return "", false, err
-	}
-	defer free()
-	answer, err = a.config.Ask(life, question)
-	return answer, true, err
-}
-
 // takePromptSlot waits for room among the open prompts, and counts an unapproved origin's prompt.
-func (v *Visit) takePromptSlot(ctx context.Context, question Question) (free func(), err error) {
-	a, slots := v.authority, v.authority.readerSlots
-	if question.fromUnapproved() {
+// It returns neither result if the prompt is withdrawn first.
+func (v *Visit) takePromptSlot(life context.Context, p *prompt) (free func(), refusal error) {
+	a, slots := v.authority, v.authority.approvedSlots
+	if !p.asker.approved {
 		slots = a.unapprovedSlots
 	}
 	select {
 	case slots <- struct{}{}:
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	case <-life.Done():
+		return nil, nil
 	}
-	if err = ctx.Err(); err == nil && question.fromUnapproved() && !a.budget.take(v.Private()) {
-		err = errTooManyPrompts
+	free = func() { <-slots }
+	if life.Err() != nil {
+		free()
+		return nil, nil
 	}
-	if err != nil {
-		<-slots
-		return nil, err
+	if !p.asker.approved && !a.budget.take(v.Private()) {
+		free()
+		grant := grantCommand(p.question)
+		v.logRefusal("too many sites have asked lately, so no prompt was opened; wait a minute, or run: " + grant)
+		return nil, fmt.Errorf("%w; or cardbridge's user can run: %s", errTooManyPrompts, grant)
 	}
-	return func() { <-slots }, nil
+	return free, nil
 }

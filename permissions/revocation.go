@@ -49,10 +49,9 @@ func (a *Authority) announceRevoked(matches func(*Pass) bool) {
 func (a *Authority) isWithdrawn(p *Pass) bool {
 	origin := p.visit.origin
 	if !p.once {
-		decision, _ := a.decide(p.question())
-		return decision != Always && decision != Once
+		return !a.isGranted(a.normal, p.question())
 	}
-	if decision, _ := a.overruleQuestion(p.question()); decision != "" {
+	if decision, _ := a.overrule(p.question()); decision != "" {
 		return decision == Block
 	}
 	return slices.ContainsFunc(a.stored, func(g Grant) bool {

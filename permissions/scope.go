@@ -10,9 +10,9 @@ type scope struct {
 	// private windows they include blocks.
 	grants     []Grant
 	origins    map[Origin]*originState
-	prompts    map[string]*prompt           // by promptKey
-	refusals   map[string]int               // by promptKey
-	unanswered map[string]unansweredPrompts // by promptKey
+	prompts    map[string]*prompt           // by the asker's key
+	refusals   map[string]int               // by the asker's key
+	unanswered map[string]unansweredPrompts // by the asker's key
 }
 
 func newScope(private bool) *scope {

@@ -3,6 +3,7 @@ package permissions
 import (
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 
 	"golang.org/x/net/publicsuffix"
@@ -36,16 +37,27 @@ func (o Origin) Site() string {
 	return host
 }
 
-// fromUnapproved reports whether this is the first question, which any origin may ask. Only an
-// origin that has been allowed can go on to ask for a reader.
-func (q Question) fromUnapproved() bool { return q.Reader == "" }
+// asker is an origin as the limits on prompts see it.
+type asker struct {
+	origin Origin
+	// approved says that the origin has access of some kind.
+	approved bool
+}
 
-// promptKey returns the key under which prompts and refusals are counted. The unapproved
-// origins of a site share one. An allowed origin has its own, so that the site's other origins
-// cannot keep it from asking.
-func (q Question) promptKey() string {
-	if q.fromUnapproved() {
-		return q.Origin.Site()
+// key returns the name under which prompts and refusals are counted. The unapproved origins of a
+// site share one. An approved origin has its own, so that the site's other origins cannot keep it
+// from asking.
+func (a asker) key() string {
+	if a.approved {
+		return string(a.origin)
 	}
-	return string(q.Origin)
+	return a.origin.Site()
+}
+
+// isEmbargoed looks for an embargo on the origin. An unapproved origin also falls under one on any
+// other origin of its site.
+func (a asker) isEmbargoed(grants []Grant) bool {
+	return slices.ContainsFunc(grants, func(g Grant) bool {
+		return g.Decision == Embargo && !g.expired() && (g.Origin == a.origin || !a.approved && g.Origin.Site() == a.origin.Site())
+	})
 }

@@ -149,17 +149,17 @@ func TestUnapprovedSitesCannotKeepAnAllowedOneFromAsking(t *testing.T) {
 func TestUnapprovedSitesCannotPushRecordsOutOfTheAuditLog(t *testing.T) {
 	withUser(t, func(u *user) {
 		require.NoError(u, u.Put(Grant{Origin: siteA, Decision: Always}))
-		before := readFile(u.T, u.auditLog().Path)
+		before := readFile(u.T, u.mainLog.Path)
 		time.Sleep(time.Minute)
 		unapproved := u.Visit(Origin("https://" + strings.Repeat("long.", 48) + "example"))
 		for range 3 {
 			require.ErrorIs(u, u.answer(unapproved, "", ""), errRefused)
 		}
 		for range 1000 {
-			unapproved.auditRefusal(Question{Origin: unapproved.origin}, "refused")
+			unapproved.auditRefusal(asker{origin: unapproved.origin}, "", "refused")
 		}
-		assert.Equal(u, before, readFile(u.T, u.auditLog().Path))
-		kept, err := u.unapprovedLog().Read()
+		assert.Equal(u, before, readFile(u.T, u.mainLog.Path))
+		kept, err := u.unapprovedLog.Read()
 		require.NoError(u, err)
 		assert.LessOrEqual(u, len(kept), 128<<10)
 
@@ -205,7 +205,7 @@ func TestAnAllowedSiteDoesNotWaitForTheLoggingOfRefusals(t *testing.T) {
 	pass, err := a.Visit(siteA).Request(t.Context(), "r")
 	require.NoError(t, err)
 
-	lock := flock.New(a.unapprovedLog().Path + ".lock")
+	lock := flock.New(a.unapprovedLog.Path + ".lock")
 	require.NoError(t, lock.Lock())
 	refused := make(chan error)
 	for _, origin := range []Origin{"https://blocked.example", "https://refused.example"} {
@@ -219,7 +219,7 @@ func TestAnAllowedSiteDoesNotWaitForTheLoggingOfRefusals(t *testing.T) {
 
 	require.NoError(t, pass.Check())
 	pass.Audit("connected")
-	text, err := os.ReadFile(a.auditLog().Path)
+	text, err := os.ReadFile(a.mainLog.Path)
 	require.NoError(t, err)
 	assert.Contains(t, string(text), "connected")
 

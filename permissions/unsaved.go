@@ -1,7 +1,6 @@
 package permissions
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -27,8 +26,6 @@ func (e *UnsavedError) Error() string {
 
 func (e *UnsavedError) Unwrap() error { return e.Cause }
 
-var errNoFolder = errors.New("there is no folder to keep grants in")
-
 func applyAll(edits []edit, grants []Grant) []Grant {
 	grants = append([]Grant{}, grants...)
 	for _, e := range edits {
@@ -37,39 +34,46 @@ func applyAll(edits []edit, grants []Grant) []Grant {
 	return grants
 }
 
-// hold keeps an edit in memory, where it takes effect at the next load(true). The caller must
-// hold mu.
+// hold puts an edit into effect, and keeps it until it is saved. The caller must hold mu.
 func (a *Authority) hold(e edit) {
-	if a.config.Folder == "" {
-		a.stored = e.apply(a.stored)
-	} else {
-		a.unsaved = append(a.unsaved, e)
-	}
+	a.unsaved = append(a.unsaved, e)
+	a.stored = applyAll([]edit{e}, a.stored)
+	a.recheckPasses(errRevoked)
 }
 
 // Save tries again to store the blocks and revocations that hold only in memory. It
-// returns nil if there are none left, and otherwise an [UnsavedError].
-func (a *Authority) Save() error { return a.save(nil) }
+// returns nil if there are none left, and otherwise an [UnsavedError]. It also waits for the
+// records that are on their way to the audit log.
+func (a *Authority) Save() error {
+	a.mainLog.flush()
+	a.unapprovedLog.flush()
+	return a.save(nil)
+}
 
 // save stores the unsaved edits and then the added grants, in one step.
 func (a *Authority) save(added []Grant) error {
-	a.saving.Lock()
-	defer a.saving.Unlock()
+	a.grantsDisk.Lock()
+	defer a.grantsDisk.Unlock()
 	a.mu.Lock()
-	edits := slices.Clone(a.unsaved)
+	edits, saved := slices.Clone(a.unsaved), slices.Clone(a.stored)
 	a.mu.Unlock()
 	if len(edits)+len(added) == 0 {
 		return nil
-	} else if a.config.Folder == "" {
-		return errNoFolder
 	}
-	err := grantsFile(a.config.Folder).Update(func(stored *storedGrants) error {
-		stored.Grants = applyAll(edits, stored.Grants)
+	change := func(stored *storedGrants) error {
+		saved = applyAll(edits, stored.Grants)
 		for _, grant := range added {
-			stored.Grants = grant.addTo(stored.Grants)
+			saved = grant.addTo(saved)
 		}
+		stored.Grants = saved
 		return nil
-	})
+	}
+	var err error
+	if a.config.Folder == "" {
+		err = change(&storedGrants{Grants: saved})
+	} else {
+		err = grantsFile(a.config.Folder).Update(change)
+	}
 	if err != nil && len(added) == 0 {
 		return unsavedError(edits, err)
 	} else if err != nil {
@@ -78,7 +82,8 @@ func (a *Authority) save(added []Grant) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.unsaved = a.unsaved[len(edits):]
-	a.load(true)
+	a.stored, a.storedErr = applyAll(a.unsaved, saved), nil
+	a.recheckPasses(errRevoked)
 	a.config.OnChange()
 	return nil
 }

@@ -22,22 +22,23 @@ type Watcher interface {
 	Retry()
 }
 
-// ownWatcher is what [Watch] returns. Watcher cannot gain these methods, because other programs may
-// implement it.
-type ownWatcher interface {
-	retryHeld(ctx context.Context)
-	problems() []error
-}
-
 // RetryHeld attaches each reader that another program holds, once that program has released it.
-// It runs until ctx ends or w is closed, and polls only while there is such a reader. w must come
-// from [Watch].
+// It runs until ctx ends or w is closed, and polls only while there is such a reader. It is not a
+// method, because other programs may implement Watcher. For one of theirs it does nothing.
 func RetryHeld(ctx context.Context, w Watcher) {
-	w.(ownWatcher).retryHeld(ctx)
+	if own, ok := w.(*watcher); ok {
+		own.retryHeld(ctx)
+	}
 }
 
-// Problems returns those of the errors that w has reported which still hold. w must come from [Watch].
-func Problems(w Watcher) []error { return w.(ownWatcher).problems() }
+// Problems returns those of the errors that w has reported which still hold. It knows of none
+// unless w comes from [Watch].
+func Problems(w Watcher) []error {
+	if own, ok := w.(*watcher); ok {
+		return own.problems()
+	}
+	return nil
+}
 
 // Start is like [Watch], for a caller that does not need Retry.
 func Start(driver *ccid.Driver, report func(error)) (io.Closer, error) { return Watch(driver, report) }

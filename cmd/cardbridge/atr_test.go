@@ -37,7 +37,7 @@ func savedForms(t *testing.T, text string) map[string]string {
 		"no last newline": strings.TrimSuffix(text, "\n"), "trailing spaces": strings.ReplaceAll(text, "\n", " \t\n"),
 		"no-break spaces": strings.ReplaceAll(text, " ", "\u00a0"), "Ctrl+Z": windows + "\x1a",
 	}
-	for name, bom := range map[string]unicode.BOMPolicy{"marked": unicode.UseBOM, "unmarked": unicode.IgnoreBOM} {
+	for name, bom := range map[string]unicode.BOMPolicy{"marked": unicode.UseBOM} {
 		for order, endianness := range map[string]unicode.Endianness{"LE": unicode.LittleEndian, "BE": unicode.BigEndian} {
 			encoded, err := unicode.UTF16(endianness, bom).NewEncoder().String(windows)
 			require.NoError(t, err)

@@ -44,8 +44,8 @@ func (f *cardFlags) use(cmd *cobra.Command, do func(c pcsc.Context, reader strin
 		if err != nil {
 			return err
 		}
-		if f.record.watch != nil {
-			c = f.record.watch(c)
+		if f.record.recorder != nil {
+			c = f.record.recorder.Watch(c, false)
 		}
 		return do(c, name)
 	})

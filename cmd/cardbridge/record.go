@@ -8,14 +8,12 @@ import (
 
 	"cardbridge/cmd/cardbridge/internal/daemon"
 	"cardbridge/internal/recording"
-	"cardbridge/pcsc"
 )
 
 type recordFlags struct {
 	path        string
 	keepSecrets bool
-	// watch wraps a context so that its exchanges are recorded. It is nil without --record.
-	watch func(pcsc.Context) pcsc.Context
+	recorder    *recording.Recorder // nil without --record
 }
 
 // register adds the flags. It also wraps cmd.RunE, which must already be set, so that the
@@ -35,7 +33,7 @@ func (f *recordFlags) register(cmd *cobra.Command) {
 		if err != nil {
 			return fmt.Errorf("--record: %w", err)
 		}
-		f.watch = recorder.Watch
+		f.recorder = recorder
 		return errors.Join(run(cmd, arguments), recorder.Close())
 	}
 }

@@ -99,7 +99,7 @@ func (f serveFlags) homeFolder() (string, error) {
 // config turns the flags into a daemon's configuration, with no Home yet.
 func (f serveFlags) config(cmd *cobra.Command) (config daemon.Config, err error) {
 	config = f.daemon
-	config.Release, config.Record, config.Log = version, f.record.watch, daemon.NewLog(cmd.ErrOrStderr())
+	config.Release, config.Recorder, config.Log = version, f.record.recorder, daemon.NewLog(cmd.ErrOrStderr())
 	if config.Allow, err = parseAllowed(f.allow); err != nil {
 		return config, err
 	}

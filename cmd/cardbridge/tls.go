@@ -56,7 +56,7 @@ func readPEM(flag, path string) ([]byte, error) {
 	}
 	text := textfile.Decode(data)
 	if !bytes.Contains(text, []byte("-----BEGIN ")) {
-		return nil, fmt.Errorf("%s: %s is not in PEM format; openssl converts DER and PKCS #12 files", flag, path)
+		return nil, fmt.Errorf("%s: %s is not in PEM format; save it as UTF-8, or have openssl convert DER and PKCS #12 files", flag, path)
 	}
 	return text, nil
 }

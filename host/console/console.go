@@ -13,8 +13,9 @@ import (
 	"github.com/coder/websocket"
 
 	"cardbridge/host/internal/pageguard"
-	"cardbridge/internal/activity"
+	"cardbridge/internal/client"
 	"cardbridge/internal/notify"
+	"cardbridge/internal/sharing"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -36,7 +37,7 @@ type Config struct {
 	// Backend must be the result of Monitor.Watch.
 	Backend pcsc.ResourceManager
 	// Monitor comes from host.NewMonitor.
-	Monitor   *activity.Monitor
+	Monitor   *sharing.Group
 	Authority *permissions.Authority
 	// Permissions must be raised when the authority's grants or audit log change. To do
 	// that, give its Raise method to the authority as permissions.Config.OnChange.
@@ -71,6 +72,7 @@ type Console struct {
 
 // New returns a console. Nobody can use it until [Console.Open] gives out an address.
 func New(config Config) *Console {
+	config.Backend = sharing.Of(config.Backend).As(client.Identity{Kind: client.Console, Name: clientName})
 	if config.DatabaseChanged == nil {
 		config.DatabaseChanged = new(Signal)
 	}

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/internal/activity"
+	"cardbridge/host"
 	"cardbridge/internal/notify"
 	"cardbridge/permissions"
 	"cardbridge/rm"
@@ -59,7 +59,7 @@ func (r *rig) plug(pair string) {
 func newRig(t *testing.T, pair string) *rig {
 	r := &rig{t: t, manager: rm.New()}
 	r.plug(pair)
-	server, monitor := httptest.NewUnstartedServer(nil), activity.New()
+	server, monitor := httptest.NewUnstartedServer(nil), host.NewMonitor()
 	r.Console = New(Config{
 		Address: "http://" + server.Listener.Addr().String(), Assets: fstest.MapFS{"index.html": {Data: []byte("the page")}},
 		Backend: monitor.Watch(r.manager), Monitor: monitor, Permissions: new(notify.Signal),

@@ -10,7 +10,6 @@ import (
 	"github.com/coder/websocket"
 	"github.com/coder/websocket/wsjson"
 
-	"cardbridge/internal/activity"
 	"cardbridge/permissions"
 )
 
@@ -53,11 +52,11 @@ type window struct {
 
 func newWindow(c *Console, conn *websocket.Conn) *window {
 	conn.SetReadLimit(maxRequest)
-	return &window{Console: c, conn: conn, bench: workbench{backend: c.config.Backend}, trace: newTracer(c.config.Monitor)}
+	return &window{Console: c, conn: conn, bench: workbench{backend: c.config.Backend}, trace: newTracer(c.config.Monitor.Monitor)}
 }
 
 func (w *window) serve(ctx context.Context) {
-	ctx, cancel := context.WithCancel(activity.WithConsole(ctx, clientName))
+	ctx, cancel := context.WithCancel(ctx)
 	var work sync.WaitGroup
 	work.Go(func() { w.followReaders(ctx) })
 	work.Go(func() { w.followPermissions(ctx) })

@@ -66,7 +66,9 @@ func (f *flow) run(ctx context.Context, granted bool) (answer permissions.Decisi
 		case "once":
 			startSearch()
 		case "confirm":
-			if done, failure := f.confirm(ctx, given); failure != nil {
+			done, failure := f.confirm(ctx, given)
+			given.ClearPIN()
+			if failure != nil {
 				if ctx.Err() == nil { // if the site has withdrawn its request, the card is not at fault
 					outcome = failure.code
 				}

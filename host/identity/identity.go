@@ -9,7 +9,9 @@ import (
 
 	"cardbridge/host/internal/readerfilter"
 	"cardbridge/host/prompt"
+	"cardbridge/internal/client"
 	"cardbridge/internal/provider"
+	"cardbridge/internal/sharing"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
@@ -56,6 +58,11 @@ type Request struct {
 
 	Certificate, Digest    []byte
 	Algorithm, Description string
+
+	// Page is the page that asks, and Invited says that the user has confirmed an earlier request
+	// of its. The host sets both.
+	Page    *client.Page
+	Invited bool
 }
 
 // Result is what the page gets.
@@ -70,7 +77,7 @@ type Result struct {
 // [Request.Check] first.
 func (s *Service) Do(ctx context.Context, visit *permissions.Visit, request Request) (result Result, err error) {
 	err = visit.Confirm(ctx, permissions.Identity, func(ctx context.Context, granted bool) (answer permissions.Decision, err error) {
-		f := &flow{service: s, visit: visit, request: request, readers: readerfilter.New(s.config.Backend, visit, permissions.Identity)}
+		f := &flow{service: s, visit: visit, request: request, readers: readerfilter.New(sharing.Of(s.config.Backend).As(client.Identity{Kind: client.Keys, Page: request.Page}), visit, permissions.Identity)}
 		answer, err = f.run(ctx, granted)
 		result = f.result
 		return answer, err

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/host"
-	"cardbridge/internal/activity"
+	"cardbridge/host/internal/work"
 	"cardbridge/internal/testing/testcard"
 	"cardbridge/internal/testing/testcompat"
 	"cardbridge/permissions"
@@ -33,7 +33,7 @@ func newPipedDaemon(t *testing.T, stop func()) *Daemon {
 			return permissions.Once, nil
 		},
 	})
-	return &Daemon{stop: stop, work: &activity.Work{}, outdated: make(chan struct{}), config: Config{
+	return &Daemon{stop: stop, work: &work.Work{}, outdated: make(chan struct{}), config: Config{
 		Release: "1.0.0", IdleExit: time.Minute, Backend: manager, Authority: authority, Log: log, Monitor: host.NewMonitor(),
 		Host:        host.New(host.Config{Backend: manager, Authority: authority, Log: log}),
 		OpenConsole: func(context.Context) string { return "http://127.0.0.1:1/console" },

@@ -15,8 +15,8 @@ import (
 	"github.com/gofrs/flock"
 
 	"cardbridge/host"
+	"cardbridge/host/internal/work"
 	"cardbridge/host/prompt"
-	"cardbridge/internal/activity"
 	"cardbridge/internal/sys/localsocket"
 	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/internal/sys/store"
@@ -71,7 +71,7 @@ type Daemon struct {
 	listener net.Listener
 	lock     *flock.Flock // the main daemon holds it until it exits
 	stop     context.CancelFunc
-	work     *activity.Work
+	work     *work.Work
 
 	outdated     chan struct{} // closed by GiveWay
 	outdatedOnce sync.Once
@@ -151,9 +151,9 @@ func (d *Daemon) IsMain() bool { return d.lock.Locked() }
 // returns after everything that the pages held has been released.
 func (d *Daemon) Serve(ctx context.Context) {
 	defer d.lock.Close()
-	if d.work = activity.WorkOf(ctx); d.work == nil {
-		d.work = &activity.Work{}
-		ctx = activity.WithWork(ctx, d.work)
+	d.work = &work.Work{}
+	if d.config.Host != nil {
+		d.work = d.config.Host.Work()
 	}
 	ctx, d.stop = context.WithCancel(ctx)
 	defer d.saveAtExit()
@@ -162,7 +162,7 @@ func (d *Daemon) Serve(ctx context.Context) {
 	defer background.Wait()
 	defer d.stop()
 	background.Go(func() { d.stopWhenOutdatedAndIdle(ctx) })
-	background.Go(func() { logLongWaits(ctx, d.config.Monitor, d.config.Log) })
+	background.Go(func() { logLongWaits(ctx, d.config.Monitor.Monitor, d.config.Log) })
 	localsocket.Serve(ctx, d.listener, d.config.Log, func(conn net.Conn) {
 		if err := localsocket.CheckSameUser(conn); err != nil {
 			d.config.Log.Warn("refused a connection to the daemon", "reason", err)
@@ -242,6 +242,6 @@ func (d *Daemon) handle(ctx context.Context, conn net.Conn) {
 	case err != nil:
 		_ = writeJSON(conn, failed("SECURITY", "cardbridge serves only pages with a secure origin"))
 	default:
-		d.servePage(activity.WithTag(ctx, o.Tag), o, origin, transport{conn, in})
+		d.servePage(ctx, o, origin, transport{conn, in})
 	}
 }

@@ -67,6 +67,8 @@ type Running struct {
 	Release string
 	// Readers maps each reader's name to whether it holds a card.
 	Readers map[string]bool
+	// Unchecked lists those of them whose card the daemon cannot see, because it has not claimed them.
+	Unchecked []string
 }
 
 // Inspect describes the user's daemons. It fails if one of them hangs.
@@ -76,9 +78,12 @@ func Inspect(home string) (daemons []Running, err error) {
 		if r.Release == "" {
 			continue // the socket is stale
 		}
-		daemon := Running{r.Release, map[string]bool{}}
+		daemon := Running{Release: r.Release, Readers: map[string]bool{}}
 		for _, reader := range r.Readers {
 			daemon.Readers[reader.Name] = reader.HasCard
+			if reader.Unchecked {
+				daemon.Unchecked = append(daemon.Unchecked, reader.Name)
+			}
 		}
 		daemons = append(daemons, daemon)
 	}

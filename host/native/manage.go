@@ -87,7 +87,7 @@ func (d *Daemon) describePrivateSite(r *report, origin permissions.Origin) {
 // it also keeps any embargo on another origin of the same site, since that applies too.
 func grantsForOrigin(origin permissions.Origin, grants []permissions.Grant) []permissions.Grant {
 	letIn := slices.ContainsFunc(grants, func(g permissions.Grant) bool {
-		return g.Origin == origin && g.Kind == permissions.Raw && g.Reader == "" && (g.Decision == permissions.Always || g.Decision == permissions.Once)
+		return g.Origin == origin && g.Reader == "" && (g.Decision == permissions.Always || g.Decision == permissions.Once)
 	})
 	return slices.DeleteFunc(grants, func(g permissions.Grant) bool {
 		return g.Origin != origin && (letIn || g.Decision != permissions.Embargo || g.Origin.Site() != origin.Site())
@@ -102,7 +102,7 @@ func (d *Daemon) listReaders(ctx context.Context, r *report) error {
 	defer func() { _ = c.Release() }()
 	states, err := pcscutil.ReaderStates(ctx, c)
 	for _, state := range states {
-		r.Readers = append(r.Readers, reader{escape.Text(state.Reader), state.Event.Has(pcsc.StatePresent)})
+		r.Readers = append(r.Readers, reader{escape.Text(state.Reader), state.Event.Has(pcsc.StatePresent), state.Event.Has(pcsc.StateUnavailable)})
 	}
 	return err
 }

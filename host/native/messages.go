@@ -92,6 +92,8 @@ type unsaved struct {
 type reader struct {
 	Name    string `json:"name"`
 	HasCard bool   `json:"hasCard"`
+	// Unchecked says that the card cannot be seen, as in a USB reader that is not claimed.
+	Unchecked bool `json:"unchecked,omitempty"`
 }
 
 // failure has the same shape as the wire protocol's fatal error, so that a page can read it.

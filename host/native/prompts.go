@@ -4,11 +4,12 @@ import (
 	"bufio"
 	"context"
 	"encoding/json"
+	"io"
 	"net"
 	"sync"
 
 	"cardbridge/host"
-	"cardbridge/host/internal/promptwindow"
+	"cardbridge/host/internal/visitor"
 	"cardbridge/permissions"
 )
 
@@ -74,22 +75,23 @@ func (t *promptingTransport) awaitView() <-chan struct{} {
 
 func (d *Daemon) servePage(ctx context.Context, o opening, origin permissions.Origin, plain transport) {
 	var pageTransport host.Transport = plain
-	if o.OwnPrompts && d.config.Prompter != nil {
+	v := visitor.Visitor{Origin: origin, Private: o.Kind == kindPrivatePage, Tag: o.Tag}
+	if o.OwnPrompts {
 		t := &promptingTransport{transport: plain}
-		ctx = permissions.WhenInView(ctx, t.awaitView)
-		ctx = promptwindow.With(ctx, func(token string) error { return t.signal(promptSignal{"open", token}) })
 		pageTransport = t
+		v.Admitted = func() { _ = t.signal(promptSignal{Prompt: "admitted"}) } // a port that has closed ends the page
+		if d.config.Prompter != nil {
+			v.Browser = permissions.Browser{InView: t.awaitView, OpenWindow: func(token string) error { return t.signal(promptSignal{"open", token}) }}
+		}
 	}
-	if o.Kind == kindPrivatePage {
-		d.config.Host.ServePrivate(ctx, origin, pageTransport)
-	} else {
-		d.config.Host.Serve(ctx, origin, pageTransport)
-	}
+	d.config.Host.ServeVisitor(ctx, v, pageTransport)
 }
 
 func (d *Daemon) servePromptWindow(ctx context.Context, token string, conn net.Conn, in *bufio.Reader) {
 	defer conn.Close()
+	// An answer may hold a PIN, which must not pass through a buffer that nobody clears.
+	answers := io.MultiReader(io.LimitReader(in, int64(in.Buffered())), conn)
 	d.config.Prompter.ServeWindow(ctx, token,
-		func() ([]byte, error) { return readFrame(in, host.MaxMessage) },
+		func() ([]byte, error) { return readFrame(answers, host.MaxMessage) },
 		func(message any) { _ = writeJSON(conn, message) }) // a window that has closed fails the next read
 }

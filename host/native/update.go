@@ -59,7 +59,7 @@ func (d *Daemon) stopForUpdate() {
 
 // wouldLoseSomething reports whether a card is in use, or a decision exists only in memory.
 func (d *Daemon) wouldLoseSomething() bool {
-	return activity.InUse(d.config.Monitor) || d.config.Authority.HasOneTimeGrants() || d.config.Authority.Save() != nil
+	return activity.InUse(d.config.Monitor.Monitor) || d.config.Authority.HasOneTimeGrants() || d.config.Authority.Save() != nil
 }
 
 // awaitIdle waits until nothing would be lost, and no request has run, for quietPeriod. It returns

@@ -19,7 +19,9 @@ import (
 
 	"cardbridge/host"
 	"cardbridge/internal/activity"
+	"cardbridge/internal/client"
 	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/sharing"
 	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -233,7 +235,7 @@ func TestAPrivatePageIsNamedOnlyToPrivateWindows(t *testing.T) {
 		var log bytes.Buffer
 		logging, stopLogging := context.WithCancel(t.Context())
 		var logger sync.WaitGroup
-		logger.Go(func() { logLongWaits(logging, r.config.Monitor, slog.New(slog.NewTextHandler(&log, nil))) })
+		logger.Go(func() { logLongWaits(logging, r.config.Monitor.Monitor, slog.New(slog.NewTextHandler(&log, nil))) })
 		normal, private := r.open(opening{Kind: kindWatch}), r.open(opening{Kind: kindPrivateWatch})
 		page := r.page(kindPrivatePage, site, "")
 		page.call("beginTransaction", members{"connection": page.connect("shared")})
@@ -256,7 +258,7 @@ func TestAPrivatePageIsNamedOnlyToPrivateWindows(t *testing.T) {
 func TestCommandsCauseNoReportsAndACardsRemovalEndsItsHold(t *testing.T) {
 	withWatchRig(t, func(t *testing.T, r *watchRig) {
 		r.page(kindPage, otherSite, "")
-		c, err := r.config.Monitor.Watch(r.manager).EstablishContext(activity.WithConsole(t.Context(), "the console"))
+		c, err := sharing.Of(r.config.Monitor.Watch(r.manager)).As(client.Identity{Kind: client.Console, Name: "the console"}).EstablishContext(t.Context())
 		require.NoError(t, err)
 		card, _, err := c.Connect(t.Context(), "reader", pcsc.ShareShared, pcsc.ProtocolT1)
 		require.NoError(t, err)

@@ -60,14 +60,9 @@ func (c *consent) take(a Answer) (message, error) {
 	case !deliver(c.dialog, c.dialog.answers, a):
 		return message{Outcome: over}, nil
 	}
-	outcome := message{Outcome: a.Answer}
-	if c.asking.Saved == nil {
-		return outcome, nil
-	}
-	if err := <-c.asking.Saved; err != nil {
-		if outcome.Unsaved = err.Error(); decision == permissions.Always {
-			outcome.Outcome = "once"
-		}
+	outcome := message{Outcome: a.Answer, Unsaved: c.dialog.unsaved()}
+	if outcome.Unsaved != "" && decision == permissions.Always {
+		outcome.Outcome = "once"
 	}
 	return outcome, nil
 }

@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"cardbridge/host/internal/promptwindow"
 	"cardbridge/internal/notify"
 	"cardbridge/permissions"
 )
@@ -24,6 +23,8 @@ type Answer struct {
 	PIN         string `json:"pin"`
 	// Attempt repeats the view's count of confirmations, so that one that is sent twice uses up one try only.
 	Attempt int `json:"attempt"`
+
+	ownsPIN bool // PIN was made by this package, which may overwrite it
 }
 
 // message is what a window is sent: the view whenever it changes, and at last the outcome.
@@ -42,6 +43,9 @@ const over = "over"
 type Dialog struct {
 	prompter *Prompter
 	token    string
+	asking   permissions.Asking
+	// unsaved waits until the last answer has been stored, and says why if it was not.
+	unsaved func() string
 	// take checks a window's answer, passes it to Next, and returns what the window is told in reply.
 	take func(Answer) (message, error)
 
@@ -62,9 +66,17 @@ type Dialog struct {
 	outcome string
 }
 
-func (p *Prompter) newDialog(view any, take func(Answer) (message, error)) *Dialog {
+func (p *Prompter) newDialog(asking permissions.Asking, view any, take func(Answer) (message, error)) *Dialog {
+	unsaved := sync.OnceValue(func() string {
+		if asking.Saved != nil {
+			if err := <-asking.Saved; err != nil {
+				return err.Error()
+			}
+		}
+		return ""
+	})
 	return &Dialog{
-		prompter: p, token: rand.Text(), take: take, view: view,
+		prompter: p, asking: asking, unsaved: unsaved, token: rand.Text(), take: take, view: view,
 		answers: make(chan Answer), windows: make(chan int), fetched: make(chan struct{}, 1), ended: make(chan struct{}),
 	}
 }
@@ -72,24 +84,25 @@ func (p *Prompter) newDialog(view any, take func(Answer) (message, error)) *Dial
 // Open opens a prompt that may take several answers, such as one for a PIN. view is sent to the
 // window as JSON. ctx must come from the authority, as that of Ask does. The caller must Close it.
 func (p *Prompter) Open(ctx context.Context, view any) *Dialog {
-	d := p.newDialog(view, nil)
+	d := p.newDialog(permissions.AskingOf(ctx), view, nil)
 	d.take = func(a Answer) (message, error) {
 		if !deliver(d, d.answers, a) {
+			a.ClearPIN()
 			return message{Outcome: over}, nil
 		}
 		return message{}, nil // what comes of it follows as a view or an outcome
 	}
-	d.show(ctx)
+	d.show()
 	return d
 }
 
 // show opens the window, in the page's own browser if that can be done.
-func (d *Dialog) show(ctx context.Context) {
+func (d *Dialog) show() {
 	p := d.prompter
 	p.mu.Lock()
 	p.prompts[d.token] = d
 	p.mu.Unlock()
-	if promptwindow.Open(ctx, d.token) {
+	if d.asking.OpenWindow(d.token) {
 		d.neverShown = time.After(windowTimeout)
 	} else {
 		d.opener = p.open(p.address + promptPath + d.token)
@@ -111,13 +124,9 @@ func (d *Dialog) currentView() message {
 }
 
 // Next waits for the user's next answer, and fails only if ctx ends. A prompt that is closed,
-// ignored or never shown gives the answer "refuse", and the [permissions.AnswerDetails] of ctx say which.
+// ignored or never shown gives the answer "refuse", and the [permissions.AnswerDetails] say which.
 func (d *Dialog) Next(ctx context.Context) (Answer, error) {
-	return d.next(ctx, permissions.AskingOf(ctx).Details)
-}
-
-func (d *Dialog) next(ctx context.Context, details *permissions.AnswerDetails) (Answer, error) {
-	refusal := Answer{Answer: "refuse"}
+	refusal, details := Answer{Answer: "refuse"}, d.asking.Details
 	for ignored := time.After(answerTimeout); ; {
 		select {
 		case answer := <-d.answers:
@@ -160,7 +169,7 @@ func (d *Dialog) Close(outcome string) {
 
 // follow sends the view whenever it changes, until the prompt is closed or ctx ends, and returns
 // the outcome given to Close. While it runs, the prompt counts as shown in a window.
-func (d *Dialog) follow(ctx context.Context, send func(message)) (outcome string) {
+func (d *Dialog) follow(ctx context.Context, send func(message)) (last message) {
 	for shown := deliver(d, d.windows, +1); shown; {
 		changed := d.changed.Next()
 		send(d.currentView())
@@ -170,12 +179,16 @@ func (d *Dialog) follow(ctx context.Context, send func(message)) (outcome string
 			shown = false
 		case <-ctx.Done():
 			deliver(d, d.windows, -1)
-			return ""
+			return message{}
 		}
 	}
 	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.outcome
+	last.Outcome = d.outcome
+	d.mu.Unlock()
+	if last.Outcome == "block" {
+		last.Unsaved = d.unsaved()
+	}
+	return last
 }
 
 // deliver sends value to Next. It returns false if the prompt has been closed.

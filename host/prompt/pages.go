@@ -6,7 +6,6 @@ import (
 	"html/template"
 	"io/fs"
 	"net/http"
-	"strconv"
 	"time"
 
 	"cardbridge/host/internal/pageguard"
@@ -52,11 +51,7 @@ func (p *Prompter) takeAnswer(w http.ResponseWriter, r *http.Request) {
 		respond(w, r, message{Outcome: over})
 		return
 	}
-	attempt, _ := strconv.Atoi(r.PostFormValue("attempt")) // zero if it is left out
-	outcome, err := d.take(Answer{
-		Answer: r.PostFormValue("answer"), Reader: r.PostFormValue("reader"), OneCard: r.PostFormValue("oneCard") == "true",
-		Certificate: r.PostFormValue("certificate"), PIN: r.PostFormValue("pin"), Attempt: attempt,
-	})
+	outcome, err := d.take(parseForm(r))
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
@@ -80,8 +75,8 @@ func (p *Prompter) wait(w http.ResponseWriter, r *http.Request) {
 		_ = json.NewEncoder(w).Encode(m) // a window that has gone ends the request's context
 		_ = response.Flush()
 	}
-	if outcome := d.follow(r.Context(), send); outcome != "" {
-		send(message{Outcome: outcome})
+	if last := d.follow(r.Context(), send); last.Outcome != "" {
+		send(last)
 	}
 }
 

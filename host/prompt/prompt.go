@@ -54,14 +54,14 @@ func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (perm
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	c := &consent{question: question, asking: permissions.AskingOf(ctx)}
-	c.dialog = p.newDialog(c.view(), c.take)
+	c.dialog = p.newDialog(c.asking, c.view(), c.take)
 	defer c.dialog.Close("")
 	p.followReaders(ctx, c)
 	if ctx.Err() != nil {
 		return "", ctx.Err()
 	}
-	c.dialog.show(ctx)
-	answer, err := c.dialog.next(ctx, c.asking.Details)
+	c.dialog.show()
+	answer, err := c.dialog.Next(ctx)
 	if err != nil {
 		return "", err
 	}

@@ -2,7 +2,6 @@ package prompt
 
 import (
 	"context"
-	"encoding/json"
 	"sync"
 )
 
@@ -24,8 +23,11 @@ func (p *Prompter) ServeWindow(ctx context.Context, token string, read func() ([
 		defer closed()
 		for {
 			raw, err := read()
-			var a Answer
-			if err != nil || json.Unmarshal(raw, &a) != nil {
+			if err != nil {
+				return
+			}
+			a, err := parseAnswer(raw)
+			if err != nil {
 				return
 			}
 			answering.Lock()
@@ -38,8 +40,8 @@ func (p *Prompter) ServeWindow(ctx context.Context, token string, read func() ([
 	closedWith := d.follow(ctx, func(m message) { write(m) })
 	answering.Lock()
 	defer answering.Unlock()
-	if closedWith != "" {
-		outcome.Outcome = closedWith
+	if closedWith.Outcome != "" {
+		outcome = closedWith
 	}
 	write(outcome)
 }

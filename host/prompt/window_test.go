@@ -15,9 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"cardbridge/host/internal/promptwindow"
 	"cardbridge/internal/card/readerinfo"
-	"cardbridge/internal/sys/usbscan"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 	"cardbridge/rm"
@@ -46,12 +44,13 @@ func openWindowUnder(t *testing.T, policyFile string, status, backend pcsc.Resou
 		return nil
 	}
 	w.authority = permissions.New(permissions.Config{Folder: t.TempDir(), PolicyFile: policyFile, Ask: prompter.Ask, Log: slog.New(slog.DiscardHandler)})
-	ctx := promptwindow.With(t.Context(), func(token string) error {
+	visit := w.authority.Visit("https://a.example")
+	visit.UseBrowser(permissions.Browser{OpenWindow: func(token string) error {
 		go prompter.ServeWindow(t.Context(), token, w.read, func(m any) { w.messages <- m.(message) })
 		return nil
-	})
+	}})
 	go func() {
-		_, err := w.authority.Visit("https://a.example").Request(ctx, "")
+		_, err := visit.Request(t.Context(), "")
 		w.result <- err
 	}()
 	return w
@@ -141,7 +140,7 @@ func (b *countingBackend) EstablishContext(ctx context.Context) (pcsc.Context, e
 
 func TestAnUnclaimedReaderIsClaimedOnlyOnceItIsAllowed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		status, _ := managerWith(t, "Maker Duo"+usbscan.CardNotChecked)
+		status := unclaimed{"Maker Duo"}
 		slots := []string{"Maker Duo [Contact] (17) 00 00", "Maker Duo 00 01"}
 		claimed, _ := managerWith(t, slots[0], slots[1], "Maker Duo Pro 00 00")
 		backend := &countingBackend{ResourceManager: claimed}
@@ -164,5 +163,57 @@ func TestAClosedWindowAndAnIgnoredOneHaveDifferentCodes(t *testing.T) {
 		assert.Greater(t, time.Since(started), 4*time.Minute)
 		<-ignored.messages
 		assert.Equal(t, message{Outcome: over}, <-ignored.messages)
+	})
+}
+
+// unclaimed lists readers whose cards cannot be seen.
+type unclaimed []string
+
+type unclaimedContext struct {
+	pcsc.Context
+	names []string
+}
+
+func (u unclaimed) EstablishContext(context.Context) (pcsc.Context, error) {
+	return unclaimedContext{names: u}, nil
+}
+
+func (u unclaimedContext) ListReaders(context.Context) ([]string, error) { return u.names, nil }
+func (unclaimedContext) Release() error                                  { return nil }
+
+func (unclaimedContext) GetStatusChange(_ context.Context, states []pcsc.ReaderState, timeout time.Duration) error {
+	if timeout != 0 {
+		return pcsc.ErrUnsupportedFeature
+	}
+	for i := range states {
+		states[i].Event = pcsc.StateUnavailable
+	}
+	return nil
+}
+
+func TestABlockThatIsNotSavedIsSaidOnAConfirmationToo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := &window{T: t, answers: make(chan string, 1), messages: make(chan message, 10)}
+		prompter, folder := New("http://127.0.0.1:1", fstest.MapFS{}), t.TempDir()
+		require.NoError(t, os.Symlink(filepath.Join(folder, "absent", "lock"), filepath.Join(folder, "grants.json.lock")))
+		visit := permissions.New(permissions.Config{Folder: folder}).Visit("https://a.example")
+		visit.UseBrowser(permissions.Browser{OpenWindow: func(token string) error {
+			go prompter.ServeWindow(t.Context(), token, w.read, func(m any) { w.messages <- m.(message) })
+			return nil
+		}})
+		w.answers <- `{"answer":"block"}`
+		err := visit.Confirm(t.Context(), permissions.Identity, func(ctx context.Context, _ bool) (permissions.Decision, error) {
+			dialog := prompter.Open(ctx, "a question")
+			answer, err := dialog.Next(ctx)
+			dialog.Close(answer.Answer)
+			return permissions.Decision(answer.Answer), err
+		})
+		require.ErrorContains(t, err, "[cardbridge:blocked]")
+		last := <-w.messages
+		for last.Outcome == "" {
+			last = <-w.messages
+		}
+		assert.Equal(t, "block", last.Outcome)
+		assert.Contains(t, last.Unsaved, "the block of https://a.example was not saved")
 	})
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"cardbridge/internal/card/secrets"
-	"cardbridge/internal/cardstate"
+	"cardbridge/internal/client"
 	"cardbridge/pcsc"
 )
 
@@ -15,10 +15,12 @@ import (
 type Use struct {
 	pcsc.Card
 	monitor *Monitor
-	client  identity
+	name    string
+	kind    Kind
+	page    *Page
 	reader  string
 	masker  secrets.Masker
-	tracked *cardstate.Connector // nil without a monitor
+	ended   func()
 
 	// The monitor's mu guards the rest.
 	exclusive bool
@@ -33,14 +35,11 @@ type Use struct {
 	since time.Time
 }
 
-// Connect calls c.Connect and lists the connection as that of the program named client. The
-// caller must end the connection with Disconnect or, failing that, call Forget.
-func (m *Monitor) Connect(ctx context.Context, c pcsc.Context, client, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (_ *Use, active pcsc.Protocol, err error) {
-	return m.connect(ctx, c, identity{name: client, kind: Program}, reader, mode, preferred)
-}
-
-func (m *Monitor) connect(ctx context.Context, c pcsc.Context, client identity, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (_ *Use, active pcsc.Protocol, err error) {
-	u := &Use{monitor: m, client: client, reader: reader}
+// Connect calls c.Connect and lists the connection as who's. The caller must end the connection
+// with Disconnect or, failing that, call Forget. Either calls ended, as does a failure to connect.
+func Connect(ctx context.Context, m *Monitor, c pcsc.Context, who client.Identity, ended func(), reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (_ *Use, active pcsc.Protocol, err error) {
+	u := &Use{monitor: m, page: who.Page, reader: reader, ended: ended}
+	u.name, u.kind = listedAs(who)
 	m.change(func() {
 		if m.readers[reader] == nil {
 			m.readers[reader] = map[*Use]struct{}{}
@@ -50,12 +49,6 @@ func (m *Monitor) connect(ctx context.Context, c pcsc.Context, client identity, 
 		u.serial = m.arrivals
 	})
 	defer u.beginCall(true)()
-	if m != nil {
-		u.tracked = m.states.Connector(c)
-		if c = u.tracked; m.Through != nil {
-			c = m.Through(c)
-		}
-	}
 	if u.Card, active, err = c.Connect(ctx, reader, mode, preferred); err != nil {
 		u.Forget()
 		return nil, 0, err
@@ -66,9 +59,7 @@ func (m *Monitor) connect(ctx context.Context, c pcsc.Context, client identity, 
 
 // Forget removes the connection from the monitor without disconnecting it.
 func (u *Use) Forget() {
-	if u.tracked != nil {
-		u.tracked.Close()
-	}
+	u.ended()
 	m := u.monitor
 	m.change(func() {
 		u.setDepth(0)
@@ -91,9 +82,6 @@ func (u *Use) beginCall(blocking bool) (done func()) {
 // have to wait, so that they cost an ordinary command nothing.
 func (u *Use) countCall(step int, blocking bool) {
 	m := u.monitor
-	if m == nil {
-		return
-	}
 	m.mu.Lock()
 	mayWait := u.depth == 0 && (blocking || m.holders > 0)
 	if u.calls == 0 {
@@ -129,7 +117,7 @@ func (u *Use) describe(held bool) Client {
 	case u.blocking > 0, u.calls > 0 && held:
 		role = Waiting
 	}
-	return Client{Name: u.client.name, Role: role, Kind: u.client.kind, Page: u.client.page, arrival: u.arrival}
+	return Client{Name: u.name, Role: role, Kind: u.kind, Page: u.page, arrival: u.arrival}
 }
 
 // Reconnect is [pcsc.Card.Reconnect].
@@ -191,7 +179,7 @@ func (u *Use) Transmit(ctx context.Context, protocol pcsc.Protocol, command []by
 	response, err := u.Card.Transmit(ctx, protocol, command)
 	masked := u.masker.Note(command, response)
 	u.monitor.trace(func() Exchange {
-		e := Exchange{Time: started, Reader: u.reader, Client: u.client.name, Command: masked.Command(), Response: masked.Response(), Took: time.Since(started)}
+		e := Exchange{Time: started, Reader: u.reader, Client: u.name, Command: masked.Command(), Response: masked.Response(), Took: time.Since(started)}
 		if err != nil {
 			e.Failure = err.Error()
 		}

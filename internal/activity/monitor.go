@@ -7,21 +7,13 @@ import (
 	"sync"
 	"time"
 
-	"cardbridge/internal/cardstate"
 	"cardbridge/internal/notify"
-	"cardbridge/pcsc"
 )
 
-// Monitor tracks the connections that were made through it. It also keeps a site from using
-// the card state, such as a verified PIN, that another client left. Connect may be called on a
-// nil Monitor, and then tracks nothing.
+// Monitor lists the connections that were made through it.
 type Monitor struct {
 	// Changed is raised whenever the result of Uses may have changed.
 	Changed notify.Signal
-	// Through, if set before the first connection, wraps the context on which each is made.
-	Through func(pcsc.Context) pcsc.Context
-
-	states cardstate.Tracker
 	// rolesChanged is like Changed, but is not raised for a command that nobody holds up.
 	rolesChanged notify.Signal
 
@@ -83,6 +75,27 @@ func (m *Monitor) Uses(names ...string) []Client {
 	return clients
 }
 
+// InUse reports whether any client is connected to a card. It is not a method, because package
+// host exports the monitor's methods.
+func InUse(m *Monitor) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return len(m.readers) > 0
+}
+
+// EndPage closes the connections of the page with that id. It does nothing if the page has none.
+func (m *Monitor) EndPage(id string) {
+	byReader, _ := m.snapshot()
+	for _, clients := range byReader {
+		for _, client := range clients {
+			if client.Page != nil && client.Page.ID == id {
+				client.Page.End()
+				return
+			}
+		}
+	}
+}
+
 // CardLeft records that the reader's card was removed, which ends its transactions. The
 // monitor must be told, because an idle holder may never notice.
 func (m *Monitor) CardLeft(reader string) {
@@ -97,9 +110,6 @@ func (m *Monitor) endTransactions(reader string) {
 }
 
 func (m *Monitor) change(do func()) {
-	if m == nil {
-		return
-	}
 	m.mu.Lock()
 	do()
 	m.mu.Unlock()
@@ -134,9 +144,6 @@ func (m *Monitor) Trace(tracer func(Exchange)) (stop func()) {
 // trace passes an exchange to the tracers. It calls describe only if there is one, so that
 // tracing costs little while it is off.
 func (m *Monitor) trace(describe func() Exchange) {
-	if m == nil {
-		return
-	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for tracer := range m.tracers {

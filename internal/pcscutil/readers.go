@@ -1,8 +1,10 @@
 package pcscutil
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"strings"
 
 	"cardbridge/pcsc"
 )
@@ -50,4 +52,16 @@ func WatchReaders(ctx context.Context, c pcsc.Context, show func([]pcsc.ReaderSt
 			return err
 		}
 	}
+}
+
+// ReadersOfSlot returns the readers that a PKCS#11 slot is named after, or nil if it is named
+// after none. A slot's name has room for 64 bytes, so one of nearly that length may have been cut.
+func ReadersOfSlot(slot string, states []pcsc.ReaderState) (readers []string) {
+	const shortestCut = 60
+	for _, state := range states {
+		if state.Reader == slot || len(slot) >= shortestCut && strings.HasPrefix(state.Reader, slot) {
+			readers = append(readers, cmp.Or(state.Device, state.Reader))
+		}
+	}
+	return readers
 }

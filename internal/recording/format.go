@@ -67,6 +67,9 @@ func parse(name string, data []byte) (*Player, error) {
 	p := parser{Player: Player{name: name}}
 	for i, line := range strings.Split(string(textfile.Decode(data)), "\n") {
 		line, _, _ = strings.Cut(line, "#")
+		if strings.ContainsRune(line, 0) {
+			return nil, fmt.Errorf("%s, line %d: this is not text in UTF-8; save it as UTF-8", name, i+1)
+		}
 		if line = strings.Join(strings.Fields(line), " "); line == "" {
 			continue
 		}

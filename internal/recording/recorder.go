@@ -2,7 +2,6 @@ package recording
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -162,7 +161,7 @@ func (r *Recorder) sessionFor(reader string, state pcsc.ReaderState, reset bool)
 	return s
 }
 
-func (r *Recorder) exchange(ctx context.Context, s *cardSession, protocol pcsc.Protocol, command, response []byte, failure error) {
+func (r *Recorder) exchange(s *cardSession, keepSecrets bool, protocol pcsc.Protocol, command, response []byte, failure error) {
 	code, _ := errors.AsType[pcsc.Code](failure)
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -170,7 +169,7 @@ func (r *Recorder) exchange(ctx context.Context, s *cardSession, protocol pcsc.P
 		return
 	}
 	sent, answer := exactly(command), exactly(response)
-	if masked := s.masker.Note(command, response); !r.keepSecrets || secrets.MustMask(ctx) {
+	if masked := s.masker.Note(command, response); !keepSecrets {
 		sent, _ = parsePattern(masked.Command()) // The masker's patterns always parse.
 		answer, _ = parsePattern(masked.Response())
 	}

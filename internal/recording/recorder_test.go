@@ -38,7 +38,7 @@ func newRig(t *testing.T) rig {
 		assert.NoError(t, r.recorder.Close())
 		assert.NoError(t, manager.Close())
 	})
-	r.client = r.recorder.Watch(c)
+	r.client = r.recorder.Watch(c, false)
 	return r
 }
 

@@ -10,12 +10,16 @@ import (
 	"cardbridge/pcsc"
 )
 
-// Watch returns a context whose exchanges are recorded.
-func (r *Recorder) Watch(c pcsc.Context) pcsc.Context { return watchedContext{c, r} }
+// Watch returns a context whose exchanges are recorded. With alwaysMask its secrets are masked
+// even in a recording that keeps others.
+func (r *Recorder) Watch(c pcsc.Context, alwaysMask bool) pcsc.Context {
+	return watchedContext{c, r, r.keepSecrets && !alwaysMask}
+}
 
 type watchedContext struct {
 	pcsc.Context
-	recorder *Recorder
+	recorder    *Recorder
+	keepSecrets bool
 }
 
 func (c watchedContext) Connect(ctx context.Context, reader string, mode pcsc.ShareMode, preferred pcsc.Protocol) (pcsc.Card, pcsc.Protocol, error) {
@@ -79,7 +83,7 @@ func (c *watchedCard) Transmit(ctx context.Context, protocol pcsc.Protocol, comm
 	response, err := c.Card.Transmit(ctx, protocol, command)
 	r := c.context.recorder
 	if s := c.session.Load(); s != nil {
-		r.exchange(ctx, s, protocol, command, response, err)
+		r.exchange(s, c.context.keepSecrets, protocol, command, response, err)
 	} else if err == nil {
 		r.mu.Lock()
 		defer r.mu.Unlock()

@@ -7,8 +7,9 @@ import (
 	"slices"
 
 	"cardbridge/internal/activity"
-	"cardbridge/internal/cardstate"
+	"cardbridge/internal/client"
 	"cardbridge/internal/fairqueue"
+	"cardbridge/internal/sharing"
 	"cardbridge/pcsc"
 )
 
@@ -64,7 +65,8 @@ func (s *session) connect(r *request) error {
 	name, _, _ := bytes.Cut(r.fields[4:132], []byte{0})
 	mode := pcsc.ShareMode(r.get(132))
 	finder := &queueFinder{Context: own}
-	opened, protocol, err := s.server.config.Monitor.Connect(cardstate.WithNativeProgram(s.life), finder, s.program, string(name), mode, preferences(r.get(136)))
+	who := client.Identity{Kind: s.server.config.Kind, Name: s.program}
+	opened, protocol, err := sharing.Connect(s.life, s.server.config.Monitor, finder, who, string(name), mode, preferences(r.get(136)))
 	if errors.Is(err, pcsc.ErrUnresponsiveCard) {
 		err = pcsc.ErrUnpoweredCard // pcscd reports a mute card with this code here.
 	}
@@ -148,6 +150,7 @@ func (s *session) transmit(c *card, r *request) error {
 		protocol, reported = cmp.Or(c.protocol, pcsc.ProtocolRaw), c.protocol
 	}
 	r.set(16, uint32(reported))
+	defer clear(r.payload) // it may hold a PIN
 	var response []byte
 	err := s.inTurn(c, func() (err error) {
 		response, err = c.Transmit(s.life, protocol, r.payload)

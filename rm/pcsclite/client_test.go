@@ -37,7 +37,7 @@ func (r *rig) Write(line []byte) (int, error) {
 func inBubble(t *testing.T, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{T: t, card: testcard.New(testcard.BothProtocols)}
-		r.server = &Server{config: Config{Manager: rm.New(), Log: slog.New(slog.NewTextHandler(r, nil))}, handles: map[uint32]*session{}}
+		r.server = newServer(Config{Manager: rm.New(), Log: slog.New(slog.NewTextHandler(r, nil))})
 		r.reader = r.plug("r")
 		r.reader.Insert(r.card)
 		test(r)
@@ -50,70 +50,70 @@ func (r *rig) plug(name string) *sim.Reader {
 	return reader
 }
 
-// client spells out the protocol's numbers, so that it does not share a wrong constant with the
+// testClient spells out the protocol's numbers, so that it does not share a wrong constant with the
 // server.
-type client struct {
+type testClient struct {
 	*rig
 	net.Conn
 	minor, context, handle uint32
 }
 
-func (r *rig) dial() *client {
+func (r *rig) dial() *testClient {
 	ours, theirs := net.Pipe()
 	go r.server.serveClient(r.Context(), theirs)
 	r.Cleanup(func() { _ = ours.Close() })
-	return &client{rig: r, Conn: ours}
+	return &testClient{rig: r, Conn: ours}
 }
 
-func (r *rig) establish(minor uint32) *client {
+func (r *rig) establish(minor uint32) *testClient {
 	c := r.dial()
 	require.Equal(r, words(4, minor, 0), c.call(0x11, words(4, minor, 0)))
 	c.minor, c.context = minor, c.succeed(0x01, words(2, 0, 0)).get(4)
 	return c
 }
 
-func (r *rig) connect(mode pcsc.ShareMode) *client {
+func (r *rig) connect(mode pcsc.ShareMode) *testClient {
 	c := r.establish(4)
 	c.handle = c.succeed(0x04, c.connectRequest(mode)).get(140)
 	return c
 }
 
-func (c *client) connectRequest(mode pcsc.ShareMode) fields {
+func (c *testClient) connectRequest(mode pcsc.ShareMode) fields {
 	body := make(fields, 152)
 	copy(body, append(words(c.context), 'r'))
 	copy(body[132:], words(uint32(mode), 3))
 	return body
 }
 
-func (c *client) send(number uint32, body fields, payload ...byte) {
+func (c *testClient) send(number uint32, body fields, payload ...byte) {
 	_, err := c.Conn.Write(bytes.Join([][]byte{words(uint32(len(body)), number), body, payload}, nil))
 	require.NoError(c, err)
 }
 
-func (c *client) receive(size int) fields {
+func (c *testClient) receive(size int) fields {
 	reply := make(fields, size)
 	_, err := io.ReadFull(c.Conn, reply)
 	require.NoError(c, err)
 	return reply
 }
 
-func (c *client) call(number uint32, body fields) fields {
+func (c *testClient) call(number uint32, body fields) fields {
 	c.send(number, body)
 	return c.receive(len(body))
 }
 
 func (f fields) result() pcsc.Code { return pcsc.Code(f.get(len(f) - 4)) }
 
-func (c *client) succeed(number uint32, body fields) fields {
+func (c *testClient) succeed(number uint32, body fields) fields {
 	reply := c.call(number, body)
 	require.Zero(c, reply.result())
 	return reply
 }
 
-func (c *client) begin() pcsc.Code { return c.call(0x07, words(c.handle, 0)).result() }
-func (c *client) end()             { c.succeed(0x08, words(c.handle, 0, 0)) }
+func (c *testClient) begin() pcsc.Code { return c.call(0x07, words(c.handle, 0)).result() }
+func (c *testClient) end()             { c.succeed(0x08, words(c.handle, 0, 0)) }
 
-func (c *client) transmit(instruction, mark byte) (pcsc.Code, []byte) {
+func (c *testClient) transmit(instruction, mark byte) (pcsc.Code, []byte) {
 	c.send(0x09, words(c.handle, 2, 8, 4, 2, 8, 258, 0), 0, instruction, 0, mark)
 	reply := c.receive(32)
 	if reply.result() != 0 {
@@ -123,7 +123,7 @@ func (c *client) transmit(instruction, mark byte) (pcsc.Code, []byte) {
 }
 
 // names reads the reader table. If waiting is set, it is the table that follows a WAIT command.
-func (c *client) names(waiting bool) (names []string) {
+func (c *testClient) names(waiting bool) (names []string) {
 	records := 16
 	if waiting {
 		c.send(0x13, nil)

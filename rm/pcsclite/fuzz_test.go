@@ -54,7 +54,7 @@ func FuzzSocket(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		testfuzz.Run(t, (2+min(len(data)/2, maxSteps))<<20, func(t *testing.T) {
 			r := &rig{T: t, card: testcard.New(testcard.BothProtocols)}
-			r.server = &Server{config: Config{Manager: rm.New(), Log: slog.New(slog.DiscardHandler)}, handles: map[uint32]*session{}}
+			r.server = newServer(Config{Manager: rm.New(), Log: slog.New(slog.DiscardHandler)})
 			r.reader = r.plug("r")
 			r.reader.Insert(testfuzz.Card{Card: r.card})
 			r.playScript(data)

@@ -11,7 +11,7 @@ import (
 
 func TestHandlesAreLimitedForAClientAndForAll(t *testing.T) {
 	inBubble(t, func(r *rig) {
-		fill := func() (c *client, held int) {
+		fill := func() (c *testClient, held int) {
 			c = r.establish(4)
 			for ; ; held++ {
 				if code := c.call(0x04, c.connectRequest(pcsc.ShareShared)).result(); code != 0 {

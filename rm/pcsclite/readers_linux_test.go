@@ -41,7 +41,7 @@ func TestTheReadersAreToldOfEachClientAndMayRefuseIt(t *testing.T) {
 	_, err = dial(errors.New("no USB")).Read(make([]byte, 1))
 	require.ErrorIs(t, err, io.EOF)
 
-	served := &client{rig: &rig{T: t}, Conn: dial(nil)}
+	served := &testClient{rig: &rig{T: t}, Conn: dial(nil)}
 	require.Equal(t, words(4, 4, 0), served.call(0x11, words(4, 4, 0)))
 	assert.Empty(t, gone)
 	require.NoError(t, served.Close())

@@ -3,6 +3,7 @@
 package pcsclite
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -16,7 +17,8 @@ import (
 	"sync"
 	"syscall"
 
-	"cardbridge/internal/activity"
+	"cardbridge/internal/client"
+	"cardbridge/internal/sharing"
 	"cardbridge/internal/sys/localsocket"
 	"cardbridge/rm"
 )
@@ -35,7 +37,9 @@ type Config struct {
 	// Monitor, if set, is told of every client's connections. A program that also serves
 	// pages must give it the monitor that watches the host's backend (see host.NewMonitor).
 	// Otherwise a site can use a card on which a native program has verified the PIN.
-	Monitor *activity.Monitor
+	Monitor *sharing.Group
+	// Kind is for cardbridge's own use. It says what the clients are, if they are not native programs.
+	Kind client.Kind
 	// Readers, if set, is told of each admitted client before it is served. done is called when
 	// the client has gone, and an error refuses the client. libpcsclite makes one connection for
 	// each context, and closes it when the context is released.
@@ -70,7 +74,7 @@ func Listen(config Config) (*Server, error) {
 	if config.AnyUser {
 		mode = 0o666
 	}
-	s := &Server{config: config, handles: map[uint32]*session{}}
+	s := newServer(config)
 	err := prepareSocketPath(config.Path)
 	if err == nil {
 		s.listener, err = localsocket.Listen(config.Path, mode)
@@ -82,6 +86,14 @@ func Listen(config Config) (*Server, error) {
 		return nil, err
 	}
 	return s, nil
+}
+
+func newServer(config Config) *Server {
+	if config.Monitor == nil {
+		config.Monitor = sharing.NewGroup(nil)
+	}
+	config.Kind = cmp.Or(config.Kind, client.Program)
+	return &Server{config: config, handles: map[uint32]*session{}}
 }
 
 func prepareSocketPath(path string) error {

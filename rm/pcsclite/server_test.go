@@ -16,14 +16,14 @@ import (
 	"cardbridge/pcsc"
 )
 
-func eachVersion(t *testing.T, test func(*rig, *client)) {
+func eachVersion(t *testing.T, test func(*rig, *testClient)) {
 	for minor := uint32(4); minor <= 6; minor++ {
 		t.Run(fmt.Sprint("4.", minor), func(t *testing.T) { inBubble(t, func(r *rig) { test(r, r.establish(minor)) }) })
 	}
 }
 
 func TestSupportedVersionsListReadersAndOthersAreRefusedWithAReason(t *testing.T) {
-	eachVersion(t, func(r *rig, c *client) {
+	eachVersion(t, func(r *rig, c *testClient) {
 		for i := range 19 {
 			r.plug(fmt.Sprint(i))
 		}
@@ -51,7 +51,7 @@ func TestTheReaderCountShowsAnArrivalBetweenTwoWaits(t *testing.T) {
 }
 
 func TestEachWaitGetsExactlyOneWakeUp(t *testing.T) {
-	eachVersion(t, func(r *rig, c *client) {
+	eachVersion(t, func(r *rig, c *testClient) {
 		cancel := func(context uint32) pcsc.Code { return r.dial().call(0x0D, words(context, 0)).result() }
 		for want, trigger := range []func(){func() { c.send(0x14, nil) }, r.reader.Remove, func() { cancel(c.context) }} {
 			assert.Zero(r, cancel(c.context), "with no wait it is harmless")
@@ -86,7 +86,7 @@ func retry(call func() pcsc.Code) (tries int) {
 }
 
 // endAfter ends the transaction after a delay, and returns a function that waits for that.
-func (c *client) endAfter(delay time.Duration) (wait func()) {
+func (c *testClient) endAfter(delay time.Duration) (wait func()) {
 	var ending sync.WaitGroup
 	ending.Go(func() {
 		time.Sleep(delay)
@@ -112,7 +112,7 @@ func TestQueueOrderSurvivesRetriesAndCommandsAreSentOnce(t *testing.T) {
 	// The order must hold whenever the transaction ends, relative to the retries.
 	for held := 3 * time.Second; held < 4200*time.Millisecond; held += 70 * time.Millisecond {
 		inBubble(t, func(r *rig) {
-			holder, clients := r.connect(pcsc.ShareShared), []*client{r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared)}
+			holder, clients := r.connect(pcsc.ShareShared), []*testClient{r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared), r.connect(pcsc.ShareShared)}
 			require.Zero(r, holder.begin())
 			defer holder.endAfter(held)()
 			var all sync.WaitGroup
@@ -190,18 +190,18 @@ func TestAClientThatStopsReadingStallsNobody(t *testing.T) {
 func TestBadInputEndsThatConnectionAloneWithALogLine(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		other := r.connect(pcsc.ShareShared)
-		for reason, message := range map[string]func(*client) []byte{
-			"no command 0x3":              func(*client) []byte { return words(0, 3) },
-			"not 4294967295":              func(*client) []byte { return words(0xFFFFFFFF, 0x04) },
-			"65548 bytes, not 65549":      func(c *client) []byte { return words(32, 0x09, c.handle, 2, 8, 65549, 2, 8, 2, 0) },
-			"65548 bytes, not 2147483648": func(c *client) []byte { return words(24, 0x0A, c.handle, 1, 1<<31, 0, 0, 0) },
-			"264 bytes, not 265": func(c *client) []byte {
+		for reason, message := range map[string]func(*testClient) []byte{
+			"no command 0x3":              func(*testClient) []byte { return words(0, 3) },
+			"not 4294967295":              func(*testClient) []byte { return words(0xFFFFFFFF, 0x04) },
+			"65548 bytes, not 65549":      func(c *testClient) []byte { return words(32, 0x09, c.handle, 2, 8, 65549, 2, 8, 2, 0) },
+			"65548 bytes, not 2147483648": func(c *testClient) []byte { return words(24, 0x0A, c.handle, 1, 1<<31, 0, 0, 0) },
+			"264 bytes, not 265": func(c *testClient) []byte {
 				return append(append(words(280, 0x10, c.handle, 1), make([]byte, 264)...), words(265, 0)...)
 			},
-			"card handle that is not its": func(*client) []byte { return words(8, 0x07, other.handle, 0) },
-			"context that is not its own": func(*client) []byte { return words(8, 0x02, other.context, 0) },
-			"second context":              func(*client) []byte { return words(12, 0x01, 0, 0, 0) },
-			"without asking for its size": func(*client) []byte { return words(0, 0x17) },
+			"card handle that is not its": func(*testClient) []byte { return words(8, 0x07, other.handle, 0) },
+			"context that is not its own": func(*testClient) []byte { return words(8, 0x02, other.context, 0) },
+			"second context":              func(*testClient) []byte { return words(12, 0x01, 0, 0, 0) },
+			"without asking for its size": func(*testClient) []byte { return words(0, 0x17) },
 		} {
 			r.log.Reset()
 			c := r.connect(pcsc.ShareShared)

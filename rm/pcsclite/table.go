@@ -27,7 +27,7 @@ func encodeTable(readers []rm.Reader, records int) []byte {
 	for i, reader := range readers[:min(len(readers), records)] {
 		record := fields(table[i*recordSize:][:recordSize])
 		copy(record, reader.Reader)
-		copy(record[128:], words(uint32(reader.Flags.Count()), stateBits(reader), sharing(reader.Flags)))
+		copy(record[128:], words(uint32(reader.Flags.Count()), stateBits(reader), sharingOf(reader.Flags)))
 		copy(record[140:], reader.ATR)
 		copy(record[176:], words(uint32(len(reader.ATR)), uint32(reader.Protocol)))
 	}
@@ -48,9 +48,9 @@ func stateBits(reader rm.Reader) uint32 {
 	return bitPresent | bitPowered | bitNegotiable
 }
 
-// sharing returns the table's sharing field. pcscd puts the number of connections there, but
+// sharingOf returns the table's sharing field. pcscd puts the number of connections there, but
 // clients only distinguish none, some and exclusive.
-func sharing(flags pcsc.State) uint32 {
+func sharingOf(flags pcsc.State) uint32 {
 	switch {
 	case flags.Has(pcsc.StateExclusive):
 		return sharedExclusively

@@ -69,8 +69,10 @@ func (l *link) send(message []byte) error {
 	// Send the length and the body in one write. Otherwise a card that delays its ACKs would get
 	// the body 40 ms late.
 	frame := binary.BigEndian.AppendUint16(make([]byte, 0, 2+len(message)), uint16(len(message)))
+	frame = append(frame, message...)
+	defer clear(frame) // it may hold a PIN
 	_ = l.conn.SetWriteDeadline(time.Now().Add(atrTimeout))
-	if _, err := l.conn.Write(append(frame, message...)); err != nil {
+	if _, err := l.conn.Write(frame); err != nil {
 		return l.drop()
 	}
 	return nil

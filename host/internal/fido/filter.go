@@ -29,11 +29,19 @@ type Filter struct {
 	// These say what the filter may conclude if the card answers the latest command with
 	// success.
 	endsChain, selectsYubico bool
+
+	// These are the results of Unwrapped.
+	passesOn, wrapsFetch bool
 }
+
+// Unwrapped says whether the data that was admitted last has the reader pass a command on to the
+// card, and whether it wraps a command that fetches the rest of an answer. That is no matter of
+// FIDO, but only this filter takes wrapped commands apart.
+func (f *Filter) Unwrapped() (passesOn, fetches bool) { return f.passesOn, f.wrapsFetch }
 
 // AdmitCommand reports whether a command may be sent to the card.
 func (f *Filter) AdmitCommand(raw []byte) bool {
-	f.endsChain, f.selectsYubico = false, false
+	f.endsChain, f.selectsYubico, f.passesOn, f.wrapsFetch = false, false, false, false
 	in := inspection{before: f, after: *f}
 	if holdsSelect(raw) || !in.transmitted(raw) {
 		return false
@@ -52,7 +60,7 @@ func (f *Filter) AdmitCommand(raw []byte) bool {
 // AdmitControl reports whether data may be sent to the reader, as a control command or
 // as an attribute's value. A reader may pass either on to the card.
 func (f *Filter) AdmitControl(data []byte) bool {
-	f.endsChain, f.selectsYubico = false, false
+	f.endsChain, f.selectsYubico, f.passesOn, f.wrapsFetch = false, false, false, false
 	in := inspection{before: f, after: *f}
 	if holdsSelect(data) || !in.control(data) {
 		return false

@@ -3,6 +3,8 @@ package fido
 import (
 	"bytes"
 	"slices"
+
+	"cardbridge/internal/card/fetch"
 )
 
 // fragments holds the beginnings of commands that are arriving in pieces, which may be split
@@ -75,6 +77,9 @@ func (in *inspection) inner(raw []byte, moreMayFollow bool) bool {
 		return true
 	}
 	c.unfinished = moreMayFollow && len(c.data) < c.length
+	if fetch.IsCommand(raw) && (c.wellFormed || c.unfinished && c.p1 == 0 && c.p2 == 0) {
+		in.after.wrapsFetch = true
+	}
 	nested := c.isEnvelope() && c.inTokenClass() && (c.wellFormed || c.unfinished && c.p1 == 0 && c.p2 == 0)
 	return !nested && in.command(c)
 }
@@ -91,7 +96,7 @@ func mayMatter(start []byte, pending *chain) bool {
 		return false // The command has all its data.
 	}
 	switch start[1] {
-	case insRegister, insAuthenticate, insVersion, insCTAP2, insSelect, insEnvelope, insEnvelopeTLV:
+	case insRegister, insAuthenticate, insVersion, insCTAP2, insSelect, insGetResponse, insEnvelope, insEnvelopeTLV:
 		return true
 	}
 	return start[0]&classChaining != 0 || start[0] == tagCommand

@@ -119,6 +119,7 @@ func (in *inspection) frame(data []byte, moreFollows bool) bool {
 		// deeply commands can nest.
 		return false
 	}
+	in.after.passesOn = true
 	var keep *fragments
 	if moreFollows {
 		keep, in.after.frameLeftOpen = &in.after.frames, true

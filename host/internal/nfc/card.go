@@ -5,9 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"cardbridge/internal/cardstate"
+	"cardbridge/internal/client"
 	"cardbridge/internal/provider/ndef"
-	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )
 
@@ -19,24 +18,15 @@ const (
 	transferTimeout = time.Minute
 )
 
-// blocklist holds the historical bytes of the devices that Web NFC keeps from sites, because
-// their NDEF message is a one-time password: the YubiKey 5 and the YubiKey NEO.
-var blocklist = []string{"\x80\x73\xC0\x21\xC0\x57YubiKey", "YubikeyNEOr3"}
-
-func isBlocklisted(raw []byte) bool {
-	atr, _ := iso7816.ParseATR(raw)
-	return slices.Contains(blocklist, string(atr.Historical))
-}
-
 // withTag calls use within a transaction on the tap's card, if no other client is connected to
-// it. ctx can end the wait for the card, but not use.
-func (s *Service) withTag(ctx context.Context, t *tap, use func(context.Context, ndef.Tag) error) error {
-	if isBlocklisted(t.atr) {
+// it. ctx can end the wait for the card, but not use. page is nil for a read, which all scans share.
+func (s *Service) withTag(ctx context.Context, t *tap, page *client.Page, use func(context.Context, ndef.Tag) error) error {
+	if isBlocklistedATR(t.atr) {
 		return errUnsupported
 	}
-	waiting, stopWaiting := context.WithTimeout(cardstate.WithTagAccess(ctx), patience)
+	waiting, stopWaiting := context.WithTimeout(ctx, patience)
 	defer stopWaiting()
-	c, err := s.backend.EstablishContext(waiting)
+	c, err := s.backend.As(client.Identity{Kind: client.Tags, Page: page}).EstablishContext(waiting)
 	if err != nil {
 		return errGone
 	}
@@ -47,7 +37,7 @@ func (s *Service) withTag(ctx context.Context, t *tap, use func(context.Context,
 	}
 	held, stop := context.WithTimeout(context.WithoutCancel(ctx), transferTimeout)
 	defer stop()
-	// No reset is needed, since cardstate resets the card before a site can use what we leave.
+	// No reset is needed, since isolation resets the card before a site can use what we leave.
 	defer func() { _ = card.Disconnect(context.Background(), pcsc.LeaveCard) }()
 	if err := card.BeginTransaction(waiting); err != nil {
 		return t.explain(waiting, c, err)

@@ -124,10 +124,10 @@ func (s *Service) read(t *tap) {
 		return
 	}
 	var reading Reading
-	err := s.withTag(t.life, t, func(ctx context.Context, tag ndef.Tag) error {
+	err := s.withTag(t.life, t, nil, func(ctx context.Context, tag ndef.Tag) error {
 		message, err := tag.Read(ctx)
 		if err == nil && len(message) > 0 {
-			if _, err := ndef.Parse(message); err != nil {
+			if _, err := ndef.Parse(message); err != nil || holdsOneTimePassword(message) {
 				return errUnsupported
 			}
 		}

@@ -12,6 +12,7 @@ import (
 	"cardbridge/internal/card/readerinfo"
 	"cardbridge/internal/notify"
 	"cardbridge/internal/pcscutil"
+	"cardbridge/internal/sharing"
 	"cardbridge/pcsc"
 )
 
@@ -21,7 +22,7 @@ const retryDelay = 2 * time.Second
 
 // Service serves all pages of one host.
 type Service struct {
-	backend pcsc.ResourceManager
+	backend sharing.Backend
 	tapped  notify.Signal
 
 	mu      sync.Mutex
@@ -57,8 +58,8 @@ type tap struct {
 	audience map[*Scan]bool
 }
 
-// New returns a service. A monitor must watch backend, so that the state of cards is tracked.
-func New(backend pcsc.ResourceManager) *Service {
+// New returns a service.
+func New(backend sharing.Backend) *Service {
 	return &Service{backend: backend, scans: map[*Scan]struct{}{}, lastJob: map[string]chan struct{}{}}
 }
 

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"cardbridge/internal/client"
 	"cardbridge/internal/provider/ndef"
 )
 
@@ -14,7 +15,7 @@ import (
 // that is no tag fails the call only if no other reader holds one.
 //
 // Once change has begun, the end of ctx does not stop it, because that would leave the tag empty.
-func (s *Service) Change(ctx context.Context, covers func(reader string) bool, change func(context.Context, ndef.Tag) error) error {
+func (s *Service) Change(ctx context.Context, page *client.Page, covers func(reader string) bool, change func(context.Context, ndef.Tag) error) error {
 	leave, err := s.join(ctx)
 	if err != nil {
 		return err
@@ -28,7 +29,7 @@ func (s *Service) Change(ctx context.Context, covers func(reader string) bool, c
 			if slices.Contains(tried, t) || !covers(t.reader) {
 				continue
 			}
-			begun, err := s.changeTag(ctx, t, change)
+			begun, err := s.changeTag(ctx, t, page, change)
 			switch {
 			case err == nil:
 				return nil
@@ -65,12 +66,12 @@ func (s *Service) taps() (taps []*tap) {
 }
 
 // changeTag reports whether change may have reached the tag.
-func (s *Service) changeTag(ctx context.Context, t *tap, change func(context.Context, ndef.Tag) error) (begun bool, err error) {
+func (s *Service) changeTag(ctx context.Context, t *tap, page *client.Page, change func(context.Context, ndef.Tag) error) (begun bool, err error) {
 	done := make(chan struct{})
 	s.mu.Lock()
 	s.queue(t.reader, func() {
 		defer close(done)
-		err = s.withTag(ctx, t, func(held context.Context, tag ndef.Tag) error {
+		err = s.withTag(ctx, t, page, func(held context.Context, tag ndef.Tag) error {
 			if ctx.Err() != nil {
 				return ctx.Err()
 			}

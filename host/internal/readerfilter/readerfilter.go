@@ -19,12 +19,18 @@ const absent = "cardbridge: no such reader"
 
 // New returns the backend as a page may see it for one kind of access.
 func New(backend pcsc.ResourceManager, visit *permissions.Visit, kind permissions.Kind) pcsc.ResourceManager {
-	return manager{backend, func() func(string) bool { return visit.ReaderFilter(kind) }}
+	return manager{backend, visit, kind}
+}
+
+// Context is like [New], for one context.
+func Context(c pcsc.Context, visit *permissions.Visit, kind permissions.Kind) pcsc.Context {
+	return filtered{c, func() func(string) bool { return visit.ReaderFilter(kind) }}
 }
 
 type manager struct {
 	backend pcsc.ResourceManager
-	filter  func() func(reader string) bool
+	visit   *permissions.Visit
+	kind    permissions.Kind
 }
 
 func (m manager) EstablishContext(ctx context.Context) (pcsc.Context, error) {
@@ -32,7 +38,7 @@ func (m manager) EstablishContext(ctx context.Context) (pcsc.Context, error) {
 	if err != nil {
 		return nil, err
 	}
-	return filtered{c, m.filter}, nil
+	return Context(c, m.visit, m.kind), nil
 }
 
 // filtered asks for the filter at each call, because the policy may have changed. The filter is

@@ -14,7 +14,7 @@ import (
 
 // All returns the ATRs in text. Plain hex is one ATR, however many lines it takes.
 func All(text string) []Found {
-	text = string(textfile.Decode([]byte(text)))
+	text = textfile.WithLF(text)
 	found := slices.Collect(Scan(strings.SplitSeq(text, "\n")))
 	if len(found) > 1 {
 		if atr, err := hextext.Parse(listLabel.ReplaceAllString(text, "")); err == nil && !slices.ContainsFunc(found[1:], isWhole) {
@@ -68,7 +68,7 @@ func ParseMask(text, textOfATR string) ([]byte, error) {
 			return nil, nil
 		}
 	}
-	text = string(textfile.Decode([]byte(text)))
+	text = textfile.WithLF(text)
 	switch masks := registryMask.FindAllStringSubmatch(text, -1); {
 	case len(masks) > 1:
 		return nil, fmt.Errorf("there are %d masks; give only one", len(masks))

@@ -13,7 +13,6 @@ import (
 
 	"cardbridge/internal/card/cardlist"
 	"cardbridge/internal/pcscutil"
-	"cardbridge/internal/sys/usbscan"
 	"cardbridge/internal/text/escape"
 	"cardbridge/iso7816"
 	"cardbridge/pcsc"
@@ -24,7 +23,7 @@ const (
 	None    = "none"
 	Present = "present"
 	Mute    = "mute"
-	// Unchecked is for a USB reader that is not claimed, and so cannot be asked.
+	// Unchecked is for a reader that cannot be asked, such as a USB reader that is not claimed.
 	Unchecked = "unchecked"
 )
 
@@ -51,10 +50,10 @@ func IsContactless(atr []byte) bool {
 
 // Describe describes one reader.
 func Describe(state pcsc.ReaderState) Reader {
-	name, unclaimed := strings.CutSuffix(state.Reader, usbscan.CardNotChecked)
+	name := state.Reader
 	r := Reader{Name: escape.Text(name), RealName: name, Card: None, Contactless: contactlessName.MatchString(name)}
 	switch {
-	case unclaimed:
+	case state.Event.Has(pcsc.StateUnavailable):
 		r.Card = Unchecked
 	case state.Event.Has(pcsc.StateMute):
 		r.Card = Mute
@@ -130,7 +129,7 @@ var afterModel = regexp.MustCompile(`^( \[.*\])?( \(.*\))? [0-9A-F]{2} [0-9A-F]{
 // SlotsOf picks the names that a reader with an [Unchecked] card has once it is claimed.
 func SlotsOf(model string, claimed []string) (slots []string) {
 	for _, name := range claimed {
-		if rest, ok := strings.CutPrefix(name, model); ok && afterModel.MatchString(rest) {
+		if rest, ok := strings.CutPrefix(name, model); ok && (rest == "" || afterModel.MatchString(rest)) {
 			slots = append(slots, name)
 		}
 	}

@@ -21,6 +21,9 @@ const (
 
 const insVerify, insResetRetryCounter = 0x20, 0x2C
 
+// pseudoAPDU is PC/SC Part 10's way to reach a PIN pad without control().
+const pseudoAPDU = "\xFF\xC2\x01"
+
 // pinInstructions make the card compare a PIN or a PUK: VERIFY, CHANGE REFERENCE DATA,
 // DISABLE and ENABLE VERIFICATION REQUIREMENT, and RESET RETRY COUNTER (ISO/IEC 7816-4, 11.5).
 var pinInstructions = []byte{insVerify, 0x21, 0x24, 0x26, 0x28, insResetRetryCounter}
@@ -28,7 +31,6 @@ var pinInstructions = []byte{insVerify, 0x21, 0x24, 0x26, 0x28, insResetRetryCou
 // PINOutcome returns what an exchange shows about a PIN. A VERIFY with no data uses up no try, but
 // its success still shows that the card is unlocked, by an earlier PIN or by the card's own sensor.
 func PINOutcome(command, response []byte) Outcome {
-	const pseudoAPDU = "\xFF\xC2\x01" // PC/SC Part 10's way to reach a PIN pad without control()
 	switch {
 	case len(command) < header:
 		return NoPIN
@@ -39,7 +41,7 @@ func PINOutcome(command, response []byte) Outcome {
 		}
 		return NoPIN
 	case string(command[:3]) == pseudoAPDU:
-		return PINPadOutcome(command[header+1:], response)
+		return PINPadOutcome(command, response)
 	case command[0] == classReader:
 		return NoPIN
 	}
@@ -50,13 +52,25 @@ func PINOutcome(command, response []byte) Outcome {
 // structure (PC/SC Part 10). It recognises the call by that structure, because control codes differ
 // between readers.
 func PINPadOutcome(request, answer []byte) Outcome {
-	const verifyAPDUAt, modifyAPDUAt, lengthSize = 19, 24, 4
-	for _, at := range []int{verifyAPDUAt, modifyAPDUAt} {
-		if len(request) >= at+header && binary.LittleEndian.Uint32(request[at-lengthSize:]) == uint32(len(request)-at) {
-			return outcomeOf(request[at+1], answer)
-		}
+	if command := PINPadCommand(request); command != nil {
+		return outcomeOf(command[1], answer)
 	}
 	return NoPIN
+}
+
+// PINPadCommand returns the command in such a structure, or in a pseudo-APDU that holds one. It
+// returns nil for anything else.
+func PINPadCommand(request []byte) []byte {
+	const verifyAPDUAt, modifyAPDUAt, lengthSize = 19, 24, 4
+	if len(request) > header+1 && string(request[:3]) == pseudoAPDU {
+		request = request[header+1:]
+	}
+	for _, at := range []int{verifyAPDUAt, modifyAPDUAt} {
+		if len(request) >= at+header && binary.LittleEndian.Uint32(request[at-lengthSize:]) == uint32(len(request)-at) {
+			return request[at:]
+		}
+	}
+	return nil
 }
 
 func outcomeOf(instruction byte, response []byte) Outcome {
@@ -84,9 +98,8 @@ func outcomeOf(instruction byte, response []byte) Outcome {
 
 var (
 	// authenticationInstructions prove possession of a key without sending it: GENERAL
-	// AUTHENTICATE, INTERNAL AUTHENTICATE, and a YubiKey's OATH VALIDATE. ENVELOPE is included
-	// because it may hold any command.
-	authenticationInstructions = []byte{0x86, 0x87, 0x88, 0xA3, 0xC2, 0xC3}
+	// AUTHENTICATE, INTERNAL AUTHENTICATE, and a YubiKey's OATH VALIDATE.
+	authenticationInstructions = []byte{0x86, 0x87, 0x88, 0xA3}
 	// desfireAuthentications start an authentication, in a native or a wrapped command.
 	desfireAuthentications = []byte{0x0A, 0x1A, 0xAA, 0x71, 0x77}
 )

@@ -26,6 +26,7 @@ var secretInstructions = []byte{
 	0x82,       // EXTERNAL AUTHENTICATE, whose cryptogram lets a weak key be guessed; LOAD KEYS in class FF
 	0xDA, 0xDB, // PUT DATA, with which OpenPGP cards take keys and resetting codes
 	0xD8, 0xE2, // GlobalPlatform: PUT KEY, STORE DATA
+	0xC2, 0xC3, // ENVELOPE, which may hold any command or a part of one
 	0xC4,             // DESFire: ChangeKey
 	0xFE, 0xFF, 0xFA, // YubiKey PIV: import a key, set the management key, set the tries
 }
@@ -60,6 +61,8 @@ func yieldsKey(command []byte) bool {
 	switch instruction, p1, p2 := command[1], command[2], command[3]; instruction {
 	case 0x2A: // PERFORM SECURITY OPERATION with a plain value as its output
 		return p1 == 0x80
+	case 0xC2, 0xC3: // ENVELOPE, whose command may have begun in an earlier one
+		return true
 	case 0x86, 0x87: // GENERAL AUTHENTICATE, except with PIV's keys that only sign
 		return !slices.Contains([]byte{0x9A, 0x9C, 0x9E}, p2)
 	}

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"slices"
 
-	"cardbridge/internal/card/secrets"
 	"cardbridge/internal/card/tlv"
 	"cardbridge/internal/provider"
 	"cardbridge/pcsc"
@@ -103,7 +102,7 @@ func (c *card) verify(ctx context.Context, rules pinRules, pin []byte) (err erro
 		sw, err = c.verifyOnPad(ctx, rules.pad, apdu)
 	} else {
 		copy(apdu[dataAt:], pin)
-		_, sw, err = c.transmit(secrets.AlwaysMask(ctx), apdu)
+		_, sw, err = c.transmit(ctx, apdu)
 		// Only the code is kept, because a lower layer's message may quote the command.
 		if code, ok := errors.AsType[pcsc.Code](err); ok {
 			err = code

@@ -22,9 +22,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/card/pivsim"
+	"cardbridge/internal/client"
 	"cardbridge/internal/provider"
 	"cardbridge/internal/provider/piv"
 	"cardbridge/internal/recording"
+	"cardbridge/internal/sharing"
 	"cardbridge/internal/testing/testpiv"
 	"cardbridge/pcsc"
 	"cardbridge/sim"
@@ -311,22 +313,12 @@ func TestYubiKeyTouch(t *testing.T) {
 	}
 }
 
-type recorded struct {
-	pcsc.ResourceManager
-	*recording.Recorder
-}
-
-func (r recorded) EstablishContext(ctx context.Context) (pcsc.Context, error) {
-	c, err := r.ResourceManager.EstablishContext(ctx)
-	return r.Watch(c), err
-}
-
 func TestARecordingWithSecretsStillMasksThePIN(t *testing.T) {
 	r, path := newRig(t), filepath.Join(t.TempDir(), "card.txt")
 	reader := r.plug("A", plainCard(t))
 	recorder, err := recording.Create(path, true, slog.New(slog.DiscardHandler))
 	require.NoError(t, err)
-	r.Provider = piv.New(recorded{r.manager, recorder})
+	r.Provider = piv.New(sharing.Of(sharing.NewGroup(recorder).Watch(r.manager)).As(client.Identity{Kind: client.Keys}))
 	require.NoError(t, r.sign(r.keys()[0], rightPIN))
 	require.NoError(t, recorder.Close())
 	text, err := os.ReadFile(path)

@@ -38,7 +38,6 @@ func (f File[T]) Read() (contents T, err error) {
 	} else if err != nil {
 		return zero, err
 	}
-	data = textfile.Decode(data)
 	var header struct{ Version int }
 	if err = json.Unmarshal(data, &header); err == nil && header.Version > f.Version {
 		return zero, fmt.Errorf("%s is in format %d, from a newer cardbridge, and is left as it is; update cardbridge", f.Path, header.Version)
@@ -60,7 +59,7 @@ func (f File[T]) Read() (contents T, err error) {
 		err = fmt.Errorf("line %d: %w", textfile.Line(data, syntax.Offset-1), err)
 	}
 	if err != nil {
-		return zero, fmt.Errorf("%s is damaged (%w) and is left as it is; repair it, or move it away to start afresh", f.Path, err)
+		return zero, fmt.Errorf("%s is damaged (%w) and is left as it is; repair it and save it as UTF-8 with no byte order mark, or move it away to start afresh", f.Path, err)
 	}
 	return contents, nil
 }

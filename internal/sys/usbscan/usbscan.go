@@ -6,10 +6,6 @@ import "errors"
 // ErrNoUSB is wrapped by the errors returned where USB cannot be reached.
 var ErrNoUSB = errors.New("cardbridge cannot reach USB here")
 
-// CardNotChecked is appended to a reader's name in a daemon's status if the daemon has not
-// claimed the reader. Only a claimed reader can be asked whether it holds a card.
-const CardNotChecked = " [not claimed, card not checked]"
-
 // Plugged is a reader as the kernel sees it.
 type Plugged struct {
 	// ID holds the vendor and product ids, such as 08e6:3437.

@@ -11,15 +11,7 @@ import (
 // Lines returns a scanner for text in any form that [Decode] accepts. It yields each line as
 // soon as it has ended. A line of over 1 MiB stops it with bufio.ErrTooLong.
 func Lines(r io.Reader) *bufio.Scanner {
-	buffered := bufio.NewReader(r)
-	start, _ := buffered.Peek(2)
-	// If Peek came up short, it has consumed the error. Do not read again, because a terminal
-	// reports the end of its input only once.
-	source := io.Reader(buffered)
-	if len(start) < 2 {
-		source = bytes.NewReader(start)
-	}
-	lines := bufio.NewScanner(transform.NewReader(source, decoder(start)))
+	lines := bufio.NewScanner(transform.NewReader(r, decoder()))
 	lines.Buffer(nil, 1<<20)
 	afterCR := false
 	lines.Split(func(data []byte, atEOF bool) (int, []byte, error) {

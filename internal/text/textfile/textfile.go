@@ -3,31 +3,25 @@ package textfile
 
 import (
 	"bytes"
+	"strings"
 
-	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
 
-// Decode converts UTF-8 or UTF-16 with any line ends to UTF-8 with LF line ends and no byte
-// order mark. Bytes that are in neither encoding are left as they are.
+// Decode returns a saved text as UTF-8 with LF line ends. A byte order mark decides the encoding,
+// and a text without one is left as it is.
 func Decode(data []byte) []byte {
-	if decoded, _, err := transform.Bytes(decoder(data), data); err == nil {
-		data = decoded
-	}
-	data = bytes.TrimLeft(data, "\ufeff")
-	return bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
+	decoded, _, _ := transform.Bytes(decoder(), data) // it replaces what is not valid, and never fails
+	return []byte(WithLF(string(decoded)))
 }
 
-func decoder(start []byte) transform.Transformer {
-	// Our files start with an ASCII character, so a zero in one of the first two bytes means
-	// UTF-16 without a byte order mark.
-	unmarked := encoding.Nop
-	if len(start) >= 2 && (start[0] == 0) != (start[1] == 0) {
-		unmarked = unicode.UTF16(unicode.Endianness(start[1] == 0), unicode.IgnoreBOM)
-	}
-	return unicode.BOMOverride(unmarked.NewDecoder())
-}
+func decoder() transform.Transformer { return unicode.BOMOverride(transform.Nop) }
+
+var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+
+// WithLF turns every line end into LF.
+func WithLF(text string) string { return lineEnds.Replace(text) }
 
 // Line returns the number of the line that holds the byte at offset.
 func Line(text []byte, offset int64) int {

@@ -65,14 +65,15 @@ function relay(page: chrome.runtime.Port, origin: string, onEnd: () => void): vo
     allowUpdate();
   };
   program.onMessage.addListener((reply) => {
+    // An older program does not signal this, and admits a page only by giving it a context.
+    if (!admitted && (reply.prompt === "admitted" || reply.context)) {
+      admitted = true;
+      refundStart(tab?.id);
+    }
     if (isPromptSignal(reply)) return handlePromptSignal(reply, tab, program, life.signal);
     if (isPrivate && !answered && reply.error) reply.error = forPrivatePage(reply.error);
     answered = true;
     startFailure = undefined;
-    if (!admitted && reply.context) {
-      admitted = true;
-      refundStart(tab?.id);
-    }
     if (!life.signal.aborted) page.postMessage(reply);
   });
   program.onDisconnect.addListener(() => {

@@ -1,6 +1,6 @@
 // Makes "this time" last while a tab stays on a site. The program ends one-time grants soon after a site's last
 // connection, and the site's next page may not call the API for a long while, or at all. So an idle connection stands
-// in for that page. Nothing here runs for a tab that was never given a context.
+// in for that page. Nothing here runs for a tab that was never admitted.
 
 import { PROTOCOL_VERSION } from "../polyfill/wire.ts";
 import { HOST_NAME, opening } from "./native.ts";
@@ -16,7 +16,7 @@ const followed = new Set<string>();
 const originIn = (tabId: number): Promise<unknown> =>
   chrome.tabs.sendMessage(tabId, "origin", { frameId: 0 }).catch(() => undefined);
 
-/** Call this when a page that was given a context has gone. */
+/** Call this when a page that was admitted, to access of any kind, has gone. */
 export function stayWhileOnSite(tabId: number, origin: string, isPrivate: boolean): void {
   const key = `${tabId} ${origin}`;
   if (followed.has(key)) return;

@@ -14,6 +14,7 @@ import (
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/internal/sys/usbscan"
 	"cardbridge/pcsc/system"
+	"cardbridge/permissions"
 	"cardbridge/rm"
 )
 
@@ -80,7 +81,7 @@ func (c usbClaim) Problems() []error { return usbfs.Problems(c.Watcher) }
 func (c usbClaim) RetryHeld(ctx context.Context) { usbfs.RetryHeld(ctx, c.Watcher) }
 
 func usbDriver(manager *rm.Manager) *ccid.Driver {
-	authority, _, _ := storage.OpenAuthority() // The policy can be read even if there is no home folder.
+	authority := permissions.New(storage.WithPolicy(permissions.Config{}))
 	return &ccid.Driver{Host: manager, AllowEscapes: func() bool {
 		policy, _ := authority.Policy()
 		return policy.VendorEscapes
@@ -90,7 +91,7 @@ func usbDriver(manager *rm.Manager) *ccid.Driver {
 func unclaimedReaderNames() (names []string) {
 	plugged, _ := ScanUSB() // If the scan fails, there are no readers to list.
 	for _, reader := range plugged {
-		names = append(names, reader.Name+usbscan.CardNotChecked)
+		names = append(names, reader.Name)
 	}
 	return names
 }

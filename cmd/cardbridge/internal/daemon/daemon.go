@@ -24,7 +24,7 @@ import (
 	"cardbridge/host/native"
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
-	"cardbridge/internal/activity"
+	"cardbridge/internal/recording"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 	"cardbridge/rm/db"
@@ -65,9 +65,9 @@ type Config struct {
 	Program string
 	// AtLogin says that a login entry started the daemon, which may then restart after an update.
 	AtLogin bool
-	// Record, if set, wraps the context on which each connection to a card is made.
-	Record func(pcsc.Context) pcsc.Context
-	Log    *slog.Logger
+	// Recorder, if set, records every client's exchanges.
+	Recorder *recording.Recorder
+	Log      *slog.Logger
 }
 
 // Daemon holds everything that Open has opened.
@@ -124,8 +124,10 @@ func (d *Daemon) Serve(ctx context.Context) (err error) {
 		web.Host = nil
 	}
 	gaveWay := false
-	ctx, stop := context.WithCancel(activity.WithWork(ctx, &activity.Work{}))
+	ctx, stop := context.WithCancel(ctx)
 	var others sync.WaitGroup
+	// A stalled home folder must not keep the daemon from stopping, so Serve does not wait for this.
+	go d.authority.Watch(ctx)
 	others.Go(func() { gaveWay = d.followUpdates(ctx) })
 	others.Go(func() {
 		defer stop()

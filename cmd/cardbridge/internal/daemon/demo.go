@@ -44,7 +44,15 @@ func RunDemo(ctx context.Context, release string, log *slog.Logger, ready func(u
 	origin := "http://" + listener.Addr().String()
 	signIn.Origin = origin
 	ready(origin + "/")
-	authority := permissions.New(permissions.Config{Allow: []permissions.Origin{permissions.Origin(origin)}, Log: log})
+	// These are grants and not Config.Allow, which would outrank the user's block.
+	authority, site := permissions.New(permissions.Config{Log: log}), permissions.Origin(origin)
+	grants := []permissions.Grant{{}, {AllReaders: true}, {Kind: permissions.Identity}, {Kind: permissions.NFC}}
+	for i := range grants {
+		grants[i].Origin, grants[i].Decision = site, permissions.Always
+	}
+	if err := authority.Put(grants...); err != nil {
+		return err
+	}
 	backend, prompter := host.NewMonitor().Watch(manager), prompt.New(origin, Assets("prompt"))
 	// With no PKCS#11, only the simulated card can be found.
 	service := identity.New(identity.Config{Backend: backend, Open: promptOpener(prompter), AppVersion: appVersion(release), Log: log})
@@ -52,7 +60,7 @@ func RunDemo(ctx context.Context, release string, log *slog.Logger, ready func(u
 	routes.Handle("/", pages)
 	routes.Handle("/prompt/", prompter)
 	routes.Handle("/assets/", prompter)
-	web := webConfig(host.Config{Backend: backend, Authority: authority, Log: log, Identity: service})
+	web := webConfig(host.Config{Backend: backend, Authority: authority, Log: log, Identity: service, LockPrompt: promptOpener(prompter)})
 	web.Pages = routes
 	return ws.Serve(ctx, listener, web)
 }

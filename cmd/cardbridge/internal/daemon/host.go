@@ -9,6 +9,7 @@ import (
 	"cardbridge/host"
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
+	"cardbridge/internal/sharing"
 	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/js"
 	"cardbridge/permissions"
@@ -21,8 +22,7 @@ func (d *Daemon) openReaders() (err error) {
 	if d.readers, err = d.config.Backend.Open(func(problem error) { d.config.Log.Warn(problem.Error()) }); err != nil {
 		return err
 	}
-	d.monitor = host.NewMonitor()
-	d.monitor.Through = d.config.Record
+	d.monitor = sharing.NewGroup(d.config.Recorder)
 	d.watched = d.monitor.Watch(d.readers)
 	return nil
 }

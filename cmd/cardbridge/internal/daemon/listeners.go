@@ -9,6 +9,8 @@ import (
 
 	"cardbridge/cmd/cardbridge/internal/remote"
 	"cardbridge/host/native"
+	"cardbridge/internal/client"
+	"cardbridge/internal/sharing"
 	"cardbridge/internal/sys/loopback"
 	"cardbridge/rm/pcsclite"
 )
@@ -51,7 +53,7 @@ func (d *Daemon) commandServer() func(context.Context, net.Conn) {
 		return nil
 	}
 	return remote.Server{
-		Backend:           d.watched,
+		Backend:           sharing.Of(d.watched).As(client.Identity{Kind: client.Command}),
 		ModuleEnvironment: Modules{Readers: d.readers, Monitor: d.monitor, Log: d.config.Log}.serveSocket,
 		Problems:          d.readers.OnDemand.Problems,
 		Offer: func() remote.Offer {

@@ -10,10 +10,10 @@ import (
 
 	"cardbridge/cmd/cardbridge/internal/backend"
 	"cardbridge/host"
-	"cardbridge/internal/activity"
-	"cardbridge/internal/card/secrets"
+	"cardbridge/internal/client"
 	"cardbridge/internal/provider"
 	"cardbridge/internal/provider/pkcs11"
+	"cardbridge/internal/sharing"
 	"cardbridge/permissions"
 	"cardbridge/rm/pcsclite"
 )
@@ -40,9 +40,7 @@ func (m Modules) Provider() provider.Provider {
 			policy, _ := m.Authority.Policy() // a broken one names no modules, and blocks every site
 			return slices.Concat(m.Named, policy.PKCS11)
 		},
-		Reserve: func(ctx context.Context, reader string) (func(), error) {
-			return activity.Reserve(ctx, m.Monitor, m.Monitor.Watch(m.Readers), reader)
-		},
+		Reserve: sharing.Of(m.Monitor.Watch(m.Readers)).Reserve,
 	}
 	if m.Readers.Daemon != nil {
 		config.Environment = m.Readers.Daemon.ModuleEnvironment
@@ -65,7 +63,7 @@ func (m Modules) serveSocket(ctx context.Context) (variables []string, done func
 	if err != nil {
 		return nil, nil, err
 	}
-	config := pcsclite.Config{Manager: m.Readers.Manager, Path: filepath.Join(folder, "pcsc"), Monitor: m.Monitor, Log: m.Log}
+	config := pcsclite.Config{Manager: m.Readers.Manager, Path: filepath.Join(folder, "pcsc"), Monitor: m.Monitor, Kind: client.Module, Log: m.Log}
 	if m.Readers.OnDemand != nil {
 		config.Readers = m.Readers.OnDemand
 	}
@@ -74,8 +72,7 @@ func (m Modules) serveSocket(ctx context.Context) (variables []string, done func
 		_ = os.Remove(folder)
 		return nil, nil, err
 	}
-	// The module sends the PIN that the user typed into our prompt, which no recording may hold.
-	life, stop := context.WithCancel(secrets.AlwaysMask(context.WithoutCancel(ctx)))
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	stopped := make(chan struct{})
 	go func() {
 		defer close(stopped)

@@ -3,13 +3,20 @@ package daemon
 import (
 	"context"
 	"errors"
+	"os"
+	"time"
 
 	"cardbridge/host/native"
+	"cardbridge/internal/sys/filewatch"
 )
 
 // ErrUpdated is what Serve returns when a daemon that started at login has stopped for an
 // update. The caller closes the daemon, and calls [Restart].
 var ErrUpdated = errors.New("the program was updated")
+
+// writeDelay is how long the program's file must be left alone before it is started, so that an
+// installer has finished writing it.
+const writeDelay = 500 * time.Millisecond
 
 // probeArguments make the program act as a relay, which is how native.Probe learns its version.
 var probeArguments = []string{"chrome-extension://probe/"}
@@ -21,7 +28,10 @@ func (d *Daemon) followUpdates(ctx context.Context) (givesWay bool) {
 		return false
 	}
 	var installed string
-	err := awaitReplacement(ctx, d.config.Program, d.program, func() bool {
+	err := filewatch.Until(ctx, []string{d.config.Program}, writeDelay, func() bool {
+		if now, err := os.Stat(d.config.Program); err != nil || isUnchanged(d.program, now) {
+			return false
+		}
 		// A file that does not run, such as half of a download, is no reason to stop.
 		release, err := native.Probe(ctx, d.config.Program, probeArguments)
 		installed = release
@@ -39,4 +49,8 @@ func (d *Daemon) followUpdates(ctx context.Context) (givesWay bool) {
 		return true
 	}
 	return false
+}
+
+func isUnchanged(before, now os.FileInfo) bool {
+	return os.SameFile(before, now) && before.Size() == now.Size() && before.ModTime().Equal(now.ModTime())
 }

@@ -7,7 +7,6 @@ import (
 	"net"
 	"os"
 	"slices"
-	"strings"
 	"time"
 
 	"cardbridge/internal/pcscutil"
@@ -128,7 +127,7 @@ func (d *diagnosis) checkUSB(plugged []usbscan.Plugged, ownDriver bool) {
 func (d *diagnosis) aDaemonHasReaders() bool {
 	for _, daemon := range d.daemons {
 		for name := range daemon.Readers {
-			if !strings.HasSuffix(name, usbscan.CardNotChecked) {
+			if !slices.Contains(daemon.Unchecked, name) {
 				return true
 			}
 		}
@@ -153,8 +152,8 @@ func (d *diagnosis) listReaders(states []pcsc.ReaderState, explained bool) {
 				continue
 			}
 			listed[name] = true
-			if model, unclaimed := strings.CutSuffix(name, usbscan.CardNotChecked); unclaimed {
-				d.pass("reader", "%s: the running cardbridge leaves it to other programs until an allowed site needs it.", withoutSerial(model))
+			if slices.Contains(daemon.Unchecked, name) {
+				d.pass("reader", "%s: the running cardbridge leaves it to other programs until an allowed site needs it.", withoutSerial(name))
 			} else {
 				card := map[bool]string{true: "a card", false: "no card"}[daemon.Readers[name]]
 				d.pass("reader", "%s, in the running cardbridge: %s.", withoutSerial(name), card)

@@ -7,13 +7,12 @@ import (
 	"net"
 	"sync"
 
-	"cardbridge/internal/cardstate"
 	"cardbridge/pcsc"
 )
 
 // Server is the daemon's end. Its caller must admit only the daemon's own user.
 type Server struct {
-	// Backend must be watched by the daemon's monitor, which keeps commands and sites apart.
+	// Backend must know its client as a command, which keeps commands and sites apart.
 	Backend pcsc.ResourceManager
 	Offer   func() Offer
 	// Problems says why some readers are missing, which a command's user would not find in the log.
@@ -36,7 +35,7 @@ type session struct {
 
 // Serve serves one command, and returns once it has gone and all that it held is released.
 func (s Server) Serve(ctx context.Context, conn net.Conn) {
-	life, end := context.WithCancel(cardstate.WithCommand(ctx))
+	life, end := context.WithCancel(ctx)
 	c := &session{
 		Server: s, life: life, running: map[uint64]context.CancelFunc{},
 		contexts: map[uint64]pcsc.Context{}, cards: map[uint64]pcsc.Card{}, releases: map[uint64]func() error{},
