@@ -11,8 +11,7 @@ import (
 // identityAccess lets a page sign in and sign. The page never gets the card.
 type identityAccess struct {
 	*page
-	busy      atomic.Bool // a request is in progress
-	confirmed atomic.Bool // the user has confirmed one of the page's requests
+	busy atomic.Bool // a request is in progress
 }
 
 func (a *identityAccess) accept(r *request) (call, error) {
@@ -23,7 +22,7 @@ func (a *identityAccess) accept(r *request) (call, error) {
 	request := identity.Request{
 		Op: r.Op, Origin: a.origin, Challenge: r.Challenge,
 		Certificate: r.Certificate, Digest: r.Data, Algorithm: r.Algorithm, Description: r.Description,
-		Page: a.identity, Invited: a.confirmed.Load(),
+		Items: r.Items, Page: a.identity,
 	}
 	if err := request.Check(); err != nil {
 		return call{}, fail(codeBadRequest, "%v", err)
@@ -42,8 +41,7 @@ func (a *identityAccess) accept(r *request) (call, error) {
 			return reply{}, refusal(ctx, err)
 		}
 		a.admit()
-		a.confirmed.Store(true)
-		return reply{Token: result.Token, Data: result.Data, Algorithms: result.Algorithms}, nil
+		return reply{Token: result.Token, Data: result.Data, Algorithms: result.Algorithms, Chain: result.Chain, DataOnly: result.DataOnly}, nil
 	}
 	return call{run: run, done: func() { a.busy.Store(false) }}, nil
 }

@@ -33,7 +33,7 @@ type identityRig struct {
 	*isolationRig
 	monitor      *host.Monitor
 	takesReaders bool
-	modules      fixedProvider
+	modules      providerFunc
 	views        chan []byte
 	answers      chan prompt.Answer
 	shown        shownPrompt
@@ -48,12 +48,18 @@ type shownPrompt struct {
 	}
 }
 
-type fixedProvider struct {
-	keys []provider.Key
-	err  error
+// providerFunc stands in for the modules. The nil one finds nothing.
+type providerFunc func(context.Context, provider.Search, func(provider.Findings))
+
+func (p *providerFunc) Find(ctx context.Context, search provider.Search, add func(provider.Findings)) {
+	if *p != nil {
+		(*p)(ctx, search, add)
+	}
 }
 
-func (p *fixedProvider) Keys(context.Context) ([]provider.Key, error) { return p.keys, p.err }
+func finding(found provider.Findings) providerFunc {
+	return func(_ context.Context, _ provider.Search, add func(provider.Findings)) { add(found) }
+}
 
 func (r *identityRig) Show(view any) {
 	text, err := json.Marshal(view)
@@ -211,7 +217,7 @@ func TestEachWrongPINIsTriedOnceAndNeverKept(t *testing.T) {
 		assert.Contains(r, failure.Message, "[cardbridge:pin-blocked]")
 		records, err := r.authority.AuditLog()
 		require.NoError(r, err)
-		assert.Equal(r, []string{"wrong-pin", "wrong-pin", "pin-blocked"}, []string{records[0].Event, records[1].Event, records[2].Event})
+		assert.Equal(r, []string{"card-read", "wrong-pin", "wrong-pin", "pin-blocked"}, eventsOf(records))
 		assert.NotContains(r, fmt.Sprint(records)+r.log.String(), "654321")
 	})
 }
@@ -222,7 +228,7 @@ func TestWhatKeepsTheUserFromSigningInReachesTheSiteWhenTheyCancel(t *testing.T)
 		"card-removed": func(r *identityRig) { r.reader.Remove() },
 		"unknown-card": func(r *identityRig) { r.swap(sim.NewMifare1K()) },
 		"module-missing": func(r *identityRig) {
-			r.modules.err = fmt.Errorf("/secret/path: %w", provider.ErrModuleMissing)
+			r.modules = finding(provider.Findings{Omissions: []provider.Omission{{Place: provider.Place{Module: "/secret/path"}, Reason: provider.ModuleMissing}}})
 			r.swap(sim.NewMifare1K())
 		},
 	} {
@@ -270,4 +276,10 @@ func TestASiteWithOnlyIdentityGetsNoContext(t *testing.T) {
 		assert.NotEmpty(r, p.identityReply().Token.Signature)
 		assert.Equal(r, "NOT_ALLOWED", p.call("establishContext", "").Error.Code)
 	})
+}
+func eventsOf(records []permissions.Record) (events []string) {
+	for _, record := range records {
+		events = append(events, record.Event)
+	}
+	return events
 }

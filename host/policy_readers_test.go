@@ -1,6 +1,7 @@
 package host_test
 
 import (
+	"context"
 	"encoding/json"
 	"os"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/host/prompt"
+	"cardbridge/internal/provider"
 	"cardbridge/internal/provider/piv"
 	"cardbridge/rm/db"
 	"cardbridge/sim"
@@ -110,16 +112,18 @@ func TestACardInAHiddenReaderIsNotOfferedForSigningIn(t *testing.T) {
 }
 
 func TestAModulesKeyIsOfferedOnlyIfItsReaderIsSurelyPermitted(t *testing.T) {
-	for reader, offered := range map[string]int{"desk 1": 1, "de": 1, "d": 0, "door": 0, "": 0, "unplugged": 0} {
+	for reader, offered := range map[string]int{"desk": 1, "door": 0, "": 0} {
 		withIdentity(t, func(r *identityRig) {
-			keys, err := piv.New(r.watched).Keys(r.ctx)
-			require.NoError(r, err)
-			for i := range keys {
-				keys[i].Reader = reader
+			key := provider.FindAll(r.ctx, []provider.Provider{piv.Provider{}}, r.watched).Keys[0]
+			r.modules = func(_ context.Context, search provider.Search, add func(provider.Findings)) {
+				key.Card, key.OnUnknownCard = nil, true
+				if len(search.Cards) == 1 && search.Cards[0].Reader == reader {
+					key.Card, key.OnUnknownCard = search.Cards[0], false
+				}
+				add(provider.Findings{Keys: []provider.Key{key}})
 			}
-			r.modules.keys = keys
-			r.plug("desk 1")
-			r.plug("door")
+			r.plug("desk").Insert(r.card)
+			r.plug("door").Insert(sim.NewDESFire())
 			r.writeReaderRule(r.policy, `{"never": ["r", "door"]}`)
 			r.startSignIn()
 			assert.Len(r, r.look().Certificates, offered, reader)

@@ -35,10 +35,11 @@ type request struct {
 	Code        uint32        `json:"code"`
 	Data        []byte        `json:"data"`
 
-	Challenge   string `json:"challenge"`
-	Certificate []byte `json:"certificate"`
-	Algorithm   string `json:"algorithm"`
-	Description string `json:"description"`
+	Challenge   string          `json:"challenge"`
+	Certificate []byte          `json:"certificate"`
+	Algorithm   string          `json:"algorithm"`
+	Description string          `json:"description"`
+	Items       []identity.Item `json:"items"`
 
 	Scan      string `json:"scan"`
 	Overwrite bool   `json:"overwrite"`
@@ -68,6 +69,8 @@ type reply struct {
 
 	Token      *identity.Token `json:"token,omitempty"`
 	Algorithms []string        `json:"algorithms,omitempty"`
+	Chain      [][]byte        `json:"chain,omitempty"`
+	DataOnly   bool            `json:"dataOnly,omitempty"`
 
 	Scan     string        `json:"scan,omitempty"`
 	Readings []nfc.Reading `json:"readings,omitempty"`

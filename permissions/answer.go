@@ -42,7 +42,9 @@ func (v *Visit) recordAnswer(p *prompt, answer Decision, details *AnswerDetails)
 		return errUnanswered, nil
 	case answer == "":
 		v.auditRefusal(p.asker, p.question.Reader, "refused")
-		if !p.granted {
+		if details.CardTrouble && !p.granted {
+			v.countUnanswered(p.asker)
+		} else if !p.granted {
 			v.countRefusal(p.asker)
 		}
 		if details.Closed {

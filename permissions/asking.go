@@ -37,6 +37,9 @@ type AnswerDetails struct {
 	Closed bool
 	// Unanswered says that the prompt timed out, which is no refusal.
 	Unanswered bool
+	// CardTrouble says that the user gave up because no card could be used. That is no refusal, and
+	// counts like a prompt that was not answered.
+	CardTrouble bool
 	// NotShown says why the prompt could not be opened.
 	NotShown error
 }

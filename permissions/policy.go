@@ -30,6 +30,12 @@ type Policy struct {
 	ReaderRules []ReaderRule `json:"readerRules,omitempty"`
 	// PKCS11 lists the paths of PKCS#11 modules in which to look for certificates.
 	PKCS11 []string `json:"pkcs11,omitempty"`
+	// NoFoundModules keeps cardbridge from looking for PKCS#11 modules by itself, and NoAddedModules
+	// from using those that a user has added.
+	NoFoundModules bool `json:"noFoundModules,omitempty"`
+	NoAddedModules bool `json:"noAddedModules,omitempty"`
+	// RequirePINPad keeps users from typing a PIN into the prompt where the reader has a PIN pad.
+	RequirePINPad bool `json:"requirePinPad,omitempty"`
 	// ExtensionIDs lists further extensions that may use the program. A Chromium id is 32 letters
 	// from a to p. A Firefox id has an @, or is a GUID in braces.
 	ExtensionIDs []string `json:"extensionIds,omitempty"`
@@ -50,6 +56,13 @@ func (a *Authority) Policy() (Policy, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return a.policy.Policy, a.policyErr
+}
+
+// Rules returns the policy that the page is under. Unlike [Authority.Policy], it reads no file.
+func (v *Visit) Rules() Policy {
+	v.authority.mu.Lock()
+	defer v.authority.mu.Unlock()
+	return v.authority.policy.Policy
 }
 
 // PolicySource names the file or the registry key that the policy in force comes from, even if it

@@ -79,6 +79,10 @@ func (m *model) apply(o op) string {
 	case o.kind == "remove":
 		m.present, m.depth = false, 0
 		m.tell(pcsc.ErrRemovedCard)
+	case o.kind == "reset before a removal":
+		if m.present && h.pendingErr == 0 && o.disposition != pcsc.LeaveCard {
+			m.tell(pcsc.ErrResetCard)
+		}
 	case (h.mode == 0) != (o.kind == "connect"):
 		return "skipped"
 	case o.kind == "connect" || o.kind == "reconnect":

@@ -97,7 +97,14 @@ func TestConcurrentHistoriesAreLinearizable(t *testing.T) {
 		record := func(who int, o op) {
 			called := clock.Add(1)
 			result := b.apply(t.Context(), o)
-			histories[who] = append(histories[who], porcupine.Operation{ClientId: who, Input: o, Call: called, Output: result, Return: clock.Add(1)})
+			call := porcupine.Operation{ClientId: who, Input: o, Call: called, Output: result, Return: clock.Add(1)}
+			histories[who] = append(histories[who], call)
+			// A card can be pulled after a reconnect has reset it, and before that has chosen a protocol.
+			if o.kind == "reconnect" && result == pcsc.ErrNoSmartcard.Name() {
+				o.kind = "reset before a removal"
+				call.Input, call.Output = o, "ok"
+				histories[who] = append(histories[who], call)
+			}
 		}
 		var clients sync.WaitGroup
 		start := make(chan struct{})

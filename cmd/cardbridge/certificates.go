@@ -1,15 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
-	"strings"
-	"time"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -18,12 +17,11 @@ import (
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host"
 	"cardbridge/internal/provider"
-	"cardbridge/internal/provider/piv"
-	"cardbridge/internal/text/escape"
+	"cardbridge/pcsc"
 )
 
 func certificatesCommand() *cobra.Command {
-	var asJSON bool
+	var asJSON, all bool
 	var options backend.Options
 	var modules []string
 	cmd := &cobra.Command{
@@ -41,25 +39,41 @@ func certificatesCommand() *cobra.Command {
 				return err
 			}
 			defer readers.Close()
-			ctx, stop := context.WithCancel(cmd.Context())
-			defer stop()
-			authority, _, _ := storage.OpenAuthority() // only its policy is used, which needs no home
-			builtIn, cardsErr := piv.New(readers).Keys(ctx)
-			others, modulesErr := daemon.Modules{
-				Readers: readers, Monitor: host.NewMonitor(), Named: named, Authority: authority, Log: daemon.NewLog(cmd.ErrOrStderr()),
-			}.Provider().Keys(ctx)
-			keys := provider.Merge(builtIn, others)
-			if len(keys) > 0 && cardsErr != nil { // a token in software needs no PC/SC service
-				fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", cardsErr)
-				cardsErr = nil
-			}
-			return errors.Join(printCertificates(cmd.OutOrStdout(), keys, asJSON), cardsErr, modulesErr)
+			found := findCertificates(cmd, readers, named)
+			return errors.Join(printCertificates(cmd.OutOrStdout(), found, asJSON, all), whyIncomplete(cmd.Context(), found, readers, named))
 		},
 	}
 	addBackendFlags(cmd, &options)
 	addModuleFlag(cmd, &modules)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the list as JSON, with each certificate in base64")
+	cmd.Flags().BoolVar(&all, "all", false, "with --json, also list what was left out, each with a reason and no use")
 	return cmd
+}
+
+func findCertificates(cmd *cobra.Command, readers *backend.Backend, named []string) provider.Findings {
+	authority, home, _ := storage.OpenAuthority() // the policy needs no home
+	modules := daemon.Modules{Readers: readers, Monitor: host.NewMonitor(), Home: home, Named: named, Authority: authority, Log: daemon.NewLog(cmd.ErrOrStderr())}
+	return provider.FindAll(cmd.Context(), modules.Providers(), readers).WithoutNeedlessUnlocks()
+}
+
+// whyIncomplete returns the failures that give the command its exit status: that of a module which
+// the user has named and, if nothing was found, any other.
+func whyIncomplete(ctx context.Context, found provider.Findings, readers pcsc.ResourceManager, named []string) error {
+	var failures []error
+	for _, o := range found.Omissions {
+		failed := o.Reason.IsOfModule() || o.Reason == provider.CardFailed || o.Reason == provider.Busy
+		if failed && (len(found.Keys) == 0 || o.Reason.IsOfModule() && slices.Contains(named, o.Module)) {
+			failures = append(failures, errors.New(cmp.Or(o.Detail, o.Reason.Explain())))
+		}
+	}
+	if len(found.Keys) == 0 {
+		c, err := readers.EstablishContext(ctx)
+		if err != nil {
+			return errors.Join(append(failures, err)...)
+		}
+		_ = c.Release()
+	}
+	return errors.Join(failures...)
 }
 
 func addModuleFlag(cmd *cobra.Command, modules *[]string) {
@@ -81,43 +95,4 @@ func modulePaths(given []string, warnings io.Writer) (paths []string, err error)
 		paths = append(paths, path)
 	}
 	return paths, nil
-}
-
-type certificateReport struct {
-	Subject     string               `json:"subject"`
-	Issuer      string               `json:"issuer"`
-	NotBefore   time.Time            `json:"notBefore"`
-	NotAfter    time.Time            `json:"notAfter"`
-	Use         provider.Use         `json:"use"`
-	Algorithms  []provider.Algorithm `json:"algorithms"`
-	Token       string               `json:"token"`
-	Reader      string               `json:"reader,omitempty"`
-	Certificate []byte               `json:"certificate"`
-}
-
-var useWords = map[provider.Use]string{provider.SignIn: "signing in", provider.Sign: "signing"}
-
-func printCertificates(out io.Writer, keys []provider.Key, asJSON bool) error {
-	reports := []certificateReport{}
-	for _, key := range keys {
-		c := key.Certificate
-		reports = append(reports, certificateReport{c.Subject.String(), c.Issuer.String(), c.NotBefore, c.NotAfter, key.Use, key.Algorithms, key.Token, key.Reader, c.Raw})
-	}
-	if asJSON {
-		return json.NewEncoder(out).Encode(reports)
-	}
-	var text strings.Builder
-	if len(reports) == 0 {
-		text.WriteString("No certificates. Insert a card; if it is not a PIV card, install OpenSC or name its module with --pkcs11.\n")
-	}
-	for _, r := range reports {
-		validity := "valid until"
-		if time.Now().After(r.NotAfter) {
-			validity = "expired on"
-		}
-		fmt.Fprintf(&text, "%s\n  for %s, with %s\n  issued by %s, %s %s\n  on %s\n", escape.Text(r.Subject), useWords[r.Use], strings.Trim(fmt.Sprint(r.Algorithms), "[]"),
-			escape.Text(r.Issuer), validity, r.NotAfter.Format(time.DateOnly), escape.Text(strings.TrimSuffix(r.Token+", in "+r.Reader, ", in ")))
-	}
-	_, err := io.WriteString(out, text.String())
-	return err
 }

@@ -24,29 +24,32 @@ func TestThePIVProviderOnPCSCD(t *testing.T) {
 	backend := system.New()
 	other := rig.Establish(t, backend)
 	rig.AwaitCard(t, other)
-	cards := piv.New(backend)
-	keys, err := cards.Keys(t.Context())
-	require.NoError(t, err)
+	find := func() provider.Findings {
+		return provider.FindAll(t.Context(), []provider.Provider{piv.Provider{}}, backend)
+	}
+	keys := find().Keys
 	require.Len(t, keys, 2)
 
 	digest := make([]byte, 32)
+	sign := func(key provider.Key, pin string, triesShown int) ([][]byte, error) {
+		return key.Signer.Sign(t.Context(), provider.Login{PIN: []byte(pin), TriesShown: triesShown}, provider.Batch{Algorithm: key.Algorithms[0], Digests: [][]byte{digest}})
+	}
 	var wrong *provider.WrongPINError
-	_, err = keys[0].Signer.Sign(t.Context(), []byte("654321"), "ES256", digest)
+	_, err = sign(keys[0], "654321", 3)
 	require.ErrorAs(t, err, &wrong)
 	assert.Equal(t, 2, wrong.TriesLeft)
 	for _, key := range keys {
-		signature, err := key.Signer.Sign(t.Context(), []byte("123456"), key.Algorithms[0], digest)
+		signatures, err := sign(key, "123456", 2)
 		require.NoError(t, err)
-		assert.True(t, key.Algorithms[0].Verify(key.Certificate.PublicKey, digest, signature))
+		assert.True(t, key.Algorithms[0].Verify(key.Certificate.PublicKey, digest, signatures[0]))
 	}
 
-	held, _, err := other.Connect(t.Context(), keys[0].Reader, pcsc.ShareShared, pcsc.ProtocolT1)
+	held, _, err := other.Connect(t.Context(), keys[0].Reader(), pcsc.ShareShared, pcsc.ProtocolT1)
 	require.NoError(t, err)
 	require.NoError(t, held.BeginTransaction(t.Context()))
-	_, err = cards.Keys(t.Context())
-	require.ErrorIs(t, err, pcsc.ErrSharingViolation)
+	busy := find().Omissions
+	require.Len(t, busy, 1)
+	require.Equal(t, provider.Busy, busy[0].Reason)
 	require.NoError(t, held.EndTransaction(t.Context(), pcsc.LeaveCard))
-	keys, err = cards.Keys(t.Context())
-	require.NoError(t, err)
-	assert.Equal(t, 3, keys[0].PIN.TriesLeft, "an unlocked card does not tell its tries")
+	assert.Equal(t, 3, find().Keys[0].PIN.TriesLeft, "an unlocked card does not tell its tries")
 }

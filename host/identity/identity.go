@@ -6,11 +6,15 @@ package identity
 import (
 	"context"
 	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"time"
 
-	"cardbridge/host/internal/readerfilter"
 	"cardbridge/host/prompt"
 	"cardbridge/internal/client"
 	"cardbridge/internal/provider"
+	"cardbridge/internal/provider/piv"
 	"cardbridge/internal/sharing"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -32,7 +36,10 @@ type Config struct {
 	// TakesReaders, if set, reports whether looking at the cards would take the readers from
 	// other programs. The user is then asked first, unless the site has a grant.
 	TakesReaders func() bool
-	// Modules, if set, finds keys through PKCS#11. PIV cards need none.
+	// Providers are asked for keys in order, and the one for PIV cards must be first. Without any,
+	// that is the only one.
+	Providers []provider.Provider
+	// Modules, if set, is asked after them.
 	Modules provider.Provider
 	// AppVersion goes into each token. Web eID asks for a URL that names the program and its version.
 	AppVersion string
@@ -40,17 +47,40 @@ type Config struct {
 	Log *slog.Logger
 }
 
+// invitationLength is how long after a confirmation the site's next prompt may read a card that is in
+// use. It covers a certificate that is followed by a signature.
+const invitationLength = 10 * time.Minute
+
 // Service answers pages' requests.
 type Service struct {
-	config Config
+	config    Config
+	backend   sharing.Backend
+	providers []provider.Provider
+
+	mu            sync.Mutex
+	lastConfirmed map[site]time.Time
+}
+
+type site struct {
+	origin  permissions.Origin
+	private bool
 }
 
 // New returns a service.
-func New(config Config) *Service { return &Service{config} }
+func New(config Config) *Service {
+	s := &Service{config: config, backend: sharing.Of(config.Backend), providers: slices.Clone(config.Providers), lastConfirmed: map[site]time.Time{}}
+	if len(s.providers) == 0 {
+		s.providers = append(s.providers, piv.Provider{})
+	}
+	if config.Modules != nil {
+		s.providers = append(s.providers, config.Modules)
+	}
+	return s
+}
 
-// Request is one of a page's three operations, with its arguments.
+// Request is one of a page's operations, with its arguments.
 type Request struct {
-	// Op is "signIn", "getSigningCertificate" or "sign".
+	// Op is "signIn", "getSigningCertificate", "sign" or "signAll".
 	Op string
 	// Origin must come from the browser, and never from the page.
 	Origin    permissions.Origin
@@ -59,10 +89,13 @@ type Request struct {
 	Certificate, Digest    []byte
 	Algorithm, Description string
 
-	// Page is the page that asks, and Invited says that the user has confirmed an earlier request
-	// of its. The host sets both.
-	Page    *client.Page
-	Invited bool
+	// Items take the place of Digest and Description in "signAll".
+	Items []Item
+
+	// Page is the page that asks. The host sets it.
+	Page *client.Page
+
+	onlyDocuments bool // the result of signsOnlyDocuments
 }
 
 // Result is what the page gets.
@@ -71,19 +104,33 @@ type Result struct {
 	// Data is a certificate in DER, or a signature.
 	Data       []byte
 	Algorithms []string
+	// Chain holds the certificates of the certificate's issuers that are on its token.
+	Chain [][]byte
+	// DataOnly says that the certificate's key signs no digest, because it can also sign in.
+	DataOnly bool
 }
 
 // Do asks the user, and carries the request out. Its errors are safe to show to the site. Call
 // [Request.Check] first.
-func (s *Service) Do(ctx context.Context, visit *permissions.Visit, request Request) (result Result, err error) {
-	err = visit.Confirm(ctx, permissions.Identity, func(ctx context.Context, granted bool) (answer permissions.Decision, err error) {
-		f := &flow{service: s, visit: visit, request: request, readers: readerfilter.New(sharing.Of(s.config.Backend).As(client.Identity{Kind: client.Keys, Page: request.Page}), visit, permissions.Identity)}
-		answer, err = f.run(ctx, granted)
-		result = f.result
-		return answer, err
+func (s *Service) Do(ctx context.Context, visit *permissions.Visit, request Request) (Result, error) {
+	request.onlyDocuments = request.signs() && request.signsOnlyDocuments()
+	f, asker := &flow{service: s, visit: visit, request: request}, site{request.Origin, visit.Private()}
+	err := visit.Confirm(ctx, permissions.Identity, func(ctx context.Context, granted bool) (permissions.Decision, error) {
+		f.granted, f.invited = granted, granted || s.confirmedLately(asker)
+		return f.run(ctx)
 	})
 	if err != nil {
 		return Result{}, err
 	}
-	return result, nil
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.lastConfirmed[asker] = time.Now()
+	return f.result, nil
+}
+
+func (s *Service) confirmedLately(asker site) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	maps.DeleteFunc(s.lastConfirmed, func(_ site, at time.Time) bool { return time.Since(at) > invitationLength })
+	return !s.lastConfirmed[asker].IsZero()
 }

@@ -21,6 +21,8 @@ type Answer struct {
 	// Certificate is the id of the certificate that was chosen, and PIN is its key's.
 	Certificate string `json:"certificate"`
 	PIN         string `json:"pin"`
+	// SecondPIN is for a key that wants one besides.
+	SecondPIN string `json:"secondPin"`
 	// Attempt repeats the view's count of confirmations, so that one that is sent twice uses up one try only.
 	Attempt int `json:"attempt"`
 

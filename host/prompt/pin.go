@@ -13,11 +13,12 @@ import (
 // maxAnswer is far above any real answer's length in bytes.
 const maxAnswer = 16 << 10
 
-// ClearPIN overwrites the PIN of an answer that came from a window, in all copies of the answer.
+// ClearPIN overwrites the PINs of an answer that came from a window, in all copies of the answer.
 // Go would leave the string in memory until something else needs the room.
 func (a Answer) ClearPIN() {
 	if a.ownsPIN {
 		overwrite(a.PIN)
+		overwrite(a.SecondPIN)
 	}
 }
 
@@ -43,10 +44,11 @@ func parseForm(r *http.Request) Answer {
 	length, _ := io.ReadFull(r.Body, body) // an answer that is cut short names no button
 	form, _ := url.ParseQuery(unsafe.String(&body[0], length))
 	defer overwrite(form.Get("pin"))
+	defer overwrite(form.Get("secondPin"))
 	field := func(name string) string { return strings.Clone(form.Get(name)) }
 	attempt, _ := strconv.Atoi(field("attempt")) // zero if it is left out
 	return Answer{
 		Answer: field("answer"), Reader: field("reader"), OneCard: field("oneCard") == "true",
-		Certificate: field("certificate"), PIN: field("pin"), Attempt: attempt, ownsPIN: true,
+		Certificate: field("certificate"), PIN: field("pin"), SecondPIN: field("secondPin"), Attempt: attempt, ownsPIN: true,
 	}
 }

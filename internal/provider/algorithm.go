@@ -6,7 +6,10 @@ import (
 	"crypto/rsa"
 	_ "crypto/sha256" // for crypto.Hash.New
 	_ "crypto/sha512"
+	"crypto/x509"
+	"fmt"
 	"math/big"
+	"slices"
 	"strings"
 )
 
@@ -29,18 +32,55 @@ func (a Algorithm) IsECDSA() bool { return strings.HasPrefix(string(a), "ES") }
 // IsPSS reports whether the algorithm is RSASSA-PSS, whose salt is as long as the hash.
 func (a Algorithm) IsPSS() bool { return strings.HasPrefix(string(a), "PS") }
 
-// AlgorithmsFor returns what a key can be used with, best first. It returns none for an RSA key
-// outside 2048 to 4096 bits, and for any other kind of key than RSA and NIST's three curves.
-func AlgorithmsFor(key crypto.PublicKey) []Algorithm {
-	switch key := key.(type) {
-	case *ecdsa.PublicKey:
-		return map[string][]Algorithm{"P-256": {"ES256"}, "P-384": {"ES384"}, "P-521": {"ES512"}}[key.Params().Name]
-	case *rsa.PublicKey:
-		if bits := key.N.BitLen(); bits >= 2048 && bits <= 4096 {
-			return []Algorithm{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512"}
+// AlgorithmsFor returns what a certificate's key can be used with, best first. It returns none
+// for a key that is weak or of an unknown kind.
+func AlgorithmsFor(c *x509.Certificate) []Algorithm {
+	key, isEC := c.PublicKey.(*ecdsa.PublicKey)
+	switch {
+	case keyProblem(c.PublicKey) != "":
+		return nil
+	case isEC && key.Params().BitSize <= 256:
+		return []Algorithm{"ES256", "ES384", "ES512"}
+	case isEC && key.Params().BitSize <= 384:
+		return []Algorithm{"ES384", "ES256", "ES512"}
+	case isEC:
+		return []Algorithm{"ES512", "ES256", "ES384"}
+	case isPSSOnly(c.RawSubjectPublicKeyInfo):
+		return []Algorithm{"PS256", "PS384", "PS512"}
+	}
+	return []Algorithm{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512"}
+}
+
+// Check returns what is wrong with a batch for a key that can do these algorithms.
+func (b Batch) Check(algorithms []Algorithm) error {
+	if !slices.Contains(algorithms, b.Algorithm) {
+		return fmt.Errorf("the key cannot sign with %q; choose one of its algorithms", b.Algorithm)
+	}
+	for _, digest := range b.Digests {
+		if size := b.Algorithm.Hash().Size(); len(digest) != size {
+			return fmt.Errorf("%s needs a digest of %d bytes, not %d", b.Algorithm, size, len(digest))
 		}
 	}
 	return nil
+}
+
+// Report tells Progress, if there is one.
+func (b Batch) Report(signed int) {
+	if b.Progress != nil {
+		b.Progress(signed)
+	}
+}
+
+// FitDigest cuts a digest to the size of a curve, as ECDSA does anyway. Many cards refuse a longer one.
+func FitDigest(key *ecdsa.PublicKey, digest []byte) []byte {
+	return digest[:min(len(digest), (key.Params().BitSize+7)/8)]
+}
+
+// Sum returns the digest of data.
+func (a Algorithm) Sum(data []byte) []byte {
+	hash := a.Hash().New()
+	hash.Write(data)
+	return hash.Sum(nil)
 }
 
 // Verify reports whether signature is key's signature of digest.
@@ -62,10 +102,5 @@ func (a Algorithm) Verify(key crypto.PublicKey, digest, signature []byte) bool {
 // SignInDigest returns what a Web eID token signs: the digest of hash(origin) ‖ hash(challenge). Each part is hashed by
 // itself, so that no challenge can be read as the end of another origin.
 func (a Algorithm) SignInDigest(origin, challenge string) []byte {
-	sum := func(data []byte) []byte {
-		hash := a.Hash().New()
-		hash.Write(data)
-		return hash.Sum(nil)
-	}
-	return sum(append(sum([]byte(origin)), sum([]byte(challenge))...))
+	return a.Sum(append(a.Sum([]byte(origin)), a.Sum([]byte(challenge))...))
 }

@@ -40,6 +40,16 @@ func (b Backend) Reserve(ctx context.Context, slot string) (release func(), err 
 	return b.Isolation().Reserve(ctx, b.forResets(), slot)
 }
 
+// Holder names the client that stands most in page's way at a reader. It returns "" if none is known.
+func (b Backend) Holder(reader string, page *client.Page) string {
+	for _, c := range b.group.Uses(reader) {
+		if c.Role != activity.Waiting && (c.Page == nil || c.Page != page) {
+			return c.Name
+		}
+	}
+	return ""
+}
+
 func (b Backend) forResets() Backend { return b.As(client.Identity{Kind: client.Reset}) }
 
 // EstablishContext is [Backend.Establish].

@@ -14,12 +14,13 @@ import (
 type status uint16
 
 const (
-	statusOK         status = 0x9000
-	statusNotAllowed status = 0x6982
-	statusBlocked    status = 0x6983
-	statusConditions status = 0x6985
-	statusWrongData  status = 0x6A80
-	statusNotFound   status = 0x6A82
+	statusOK          status = 0x9000
+	statusNotAllowed  status = 0x6982
+	statusBlocked     status = 0x6983
+	statusConditions  status = 0x6985
+	statusWrongData   status = 0x6A80
+	statusNotFound    status = 0x6A82
+	statusNoReference status = 0x6A88
 
 	sw1MoreData = 0x61
 	sw1WrongLe  = 0x6C

@@ -34,7 +34,9 @@ func encodeInput(key crypto.PublicKey, algorithm provider.Algorithm, digest []by
 	if rsaKey, isRSA := key.(*rsa.PublicKey); isRSA {
 		return provider.Pad(algorithm, rsaKey, digest)
 	}
-	return digest
+	// The card takes exactly as many bytes as the curve has (part 2, appendix A.4.2).
+	curve := key.(*ecdsa.PublicKey)
+	return fixedWidth(provider.FitDigest(curve, digest), curve.Params().BitSize/8)
 }
 
 // decodeSignature turns an ECDSA signature from DER into r‖s, and gives an RSA signature its full

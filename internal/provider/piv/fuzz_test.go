@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/card/pivsim"
+	"cardbridge/internal/provider"
 	"cardbridge/internal/provider/piv"
 	"cardbridge/internal/testing/testfuzz"
 	"cardbridge/internal/testing/testpiv"
@@ -60,12 +61,12 @@ func listAndSign(t testing.TB, answer func(command []byte) []byte) (signed int) 
 		return answer(command), nil
 	}})
 	require.NoError(t, reader.Plug(manager))
-	keys, _ := piv.New(manager).Keys(t.Context()) // Most inputs are faulty cards.
+	keys := provider.FindAll(t.Context(), []provider.Provider{piv.Provider{}}, manager).Keys
 	require.Zero(t, presented)
 	for _, key := range keys {
 		algorithm := key.Algorithms[0]
 		digest := algorithm.Hash().New().Sum(nil)
-		signature, err := key.Signer.Sign(t.Context(), rightPIN, algorithm, digest)
+		signature, err := signOne(t.Context(), key, rightPIN, algorithm, digest)
 		require.LessOrEqual(t, presented, 1)
 		if presented = 0; err == nil {
 			require.True(t, algorithm.Verify(key.Certificate.PublicKey, digest, signature))

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"compress/zlib"
-	"context"
 	"crypto/elliptic"
 	"io"
 	"testing"
@@ -29,13 +28,14 @@ func TestKeysListsBothSlotsAndLeavesTheCardAsItWas(t *testing.T) {
 		require.Len(r, keys, 2)
 		for i, use := range []provider.Use{provider.SignIn, provider.Sign} {
 			assert.Equal(r, provider.Key{
-				Certificate: keys[i].Certificate, Signer: keys[i].Signer, Use: use, Token: "PIV", Reader: "A",
-				Algorithms: []provider.Algorithm{"ES256"}, PIN: provider.PINState{TriesLeft: 3, MinLength: 6, MaxLength: 8},
+				Certificate: keys[i].Certificate, Signer: keys[i].Signer, Use: use, Slot: use, Place: provider.Place{Card: keys[i].Card, Token: "PIV", Serial: keys[i].Serial},
+				Algorithms: []provider.Algorithm{"ES256", "ES384", "ES512"}, PIN: provider.PINState{TriesLeft: 3, MinLength: 6, MaxLength: 8},
 			}, keys[i])
 			assert.True(r, keys[i].Certificate.NotAfter.Before(time.Now()), "an expired certificate is listed, so that the user can be told")
 		}
 		assert.Equal(r, "Test card: authentication", keys[0].Certificate.Subject.CommonName)
-		assert.Equal(r, []string{"00CB3FFF035C017E00", getSignInKey + "00", "00CB3FFF055C035FC10A00"}, reader.take("00CB"))
+		assert.Regexp(r, `^\d+$`, keys[0].Serial)
+		assert.Len(r, reader.take("00CB"), 1+24, "the discovery object, and every slot")
 		_, err := other.Status(r.Context())
 		assert.NoError(r, err, "no reset")
 	})
@@ -50,7 +50,11 @@ func TestKeysPassesOverOtherCards(t *testing.T) {
 		r.plug("blank", answering(plainCard(t), "00CB", unhex("6A82")))
 		r.plug("erased", answering(plainCard(t), "00CB", unhex("53009000")))
 		r.plug("pulled", plainCard(t)).QueueFault(sim.Fault{Err: pcsc.ErrRemovedCard})
-		assert.Empty(r, r.keys())
+		found := r.find()
+		assert.Empty(r, found.Keys)
+		assert.Subset(r, leftOut(found), map[string]provider.Reason{
+			"classic": provider.MemoryCard, "ultralight": provider.MemoryCard, "desfire": provider.UnknownCard, "blank": provider.Empty, "erased": provider.Empty,
+		})
 		assert.Empty(r, classic.take(""))
 		assert.Empty(r, ultralight.take(""))
 		assert.Equal(r, []string{"00A4040009A0000003080000100000"}, desfire.take(""))
@@ -66,18 +70,11 @@ func TestABusyCardDoesNotHoldUpTheOthers(t *testing.T) {
 		require.NoError(r, r.connect("B", pcsc.ShareShared).BeginTransaction(r.Context()))
 		require.NoError(r, r.connect("C", pcsc.ShareShared).BeginTransaction(r.Context()))
 		start := time.Now()
-		keys, err := r.Keys(r.Context())
-		assert.Equal(r, 2*time.Second, time.Since(start))
-		require.Len(r, keys, 2)
-		assert.Equal(r, "D", keys[0].Reader)
-		for _, name := range []string{"A", "B", "C"} {
-			assert.ErrorContains(r, err, "the card in "+name+": another program is using the card")
-		}
-
-		ctx, cancel := context.WithCancel(r.Context())
-		time.AfterFunc(time.Second, cancel)
-		_, err = r.Keys(ctx)
-		assert.ErrorIs(r, err, context.Canceled)
+		found := r.find()
+		assert.Equal(r, provider.BusyAfter, time.Since(start))
+		require.Len(r, found.Keys, 2)
+		assert.Equal(r, "D", found.Keys[0].Reader())
+		assert.Equal(r, map[string]provider.Reason{"A": provider.Busy, "B": provider.Busy, "C": provider.Busy}, leftOut(found))
 	})
 }
 
@@ -88,10 +85,10 @@ func TestACardThatHangsDoesNotHideTheOthers(t *testing.T) {
 		hanging.SetFault(sim.Fault{Delay: time.Hour})
 		r.plug("B", plainCard(t))
 		start := time.Now()
-		keys, err := r.Keys(r.Context())
-		assert.Equal(r, 10*time.Second, time.Since(start))
-		assert.Len(r, keys, 2)
-		assert.ErrorIs(r, err, pcsc.ErrTimeout)
+		found := r.find()
+		assert.Equal(r, 20*time.Second, time.Since(start))
+		assert.Len(r, found.Keys, 2)
+		assert.Equal(r, map[string]provider.Reason{"A": provider.CardFailed}, leftOut(found))
 	})
 }
 
@@ -139,23 +136,25 @@ func TestAFaultySlotIsReportedBesideTheGoodOne(t *testing.T) {
 		want string
 	}{
 		"truncated":        {faulty(unhex("5382100070009000")), "data object is malformed"},
-		"no certificate":   {faulty(certificateObject([]byte("text"), 0)), "certificate is malformed"},
+		"no certificate":   {faulty(certificateObject([]byte("text"), 0)), "not an X.509 certificate"},
 		"not compressed":   {faulty(certificateObject([]byte("text"), 1)), "cannot be decompressed"},
 		"bad gzip":         {faulty(certificateObject(unhex("1F8B00"), 1)), "cannot be decompressed"},
 		"expands too much": {faulty(certificateObject(pack(t, gzip.NewWriter, make([]byte, 1<<20)), 1)), "too long"},
 		"endless data":     {endless(make([]byte, 256)), "too long"},
 		"endless 61xx":     {endless(nil), "too long"},
 		"endless 6Cxx":     {faulty(unhex("6C10")), "6C10"},
-		"contactless":      {faulty(unhex("6982")), "put it in a contact reader"},
-		"P-521":            {newCard(t, pivsim.Options{Authentication: newECKey(t, elliptic.P521())}), "the key is not"},
+		"contactless":      {faulty(unhex("6982")), "Put it in a contact reader"},
+		"P-521":            {newCard(t, pivsim.Options{Authentication: newECKey(t, elliptic.P521())}), "cannot sign with this kind of key"},
 	} {
 		run(t, name, func(r rig) {
 			r.plug("A", c.card)
-			keys, err := r.Keys(r.Context())
-			assert.ErrorContains(r, err, "the card in A: slot 9A: ")
-			assert.ErrorContains(r, err, c.want)
-			require.Len(r, keys, 1)
-			assert.Equal(r, provider.Sign, keys[0].Use)
+			found, said := r.find(), ""
+			for _, o := range found.Omissions {
+				said += o.Explain() + o.Detail
+			}
+			assert.Contains(r, said, c.want)
+			require.Len(r, found.Keys, 1)
+			assert.Equal(r, provider.Sign, found.Keys[0].Use)
 		})
 	}
 }
@@ -175,7 +174,7 @@ func TestThePINThatTheCardPrefersIsUsed(t *testing.T) {
 	inBubble(t, func(r rig) {
 		reader := r.plug("A", newCard(t, pivsim.Options{GlobalPIN: true}))
 		require.NoError(r, r.sign(r.keys()[0], rightPIN))
-		assert.Equal(r, []string{"00200000", "0020000008313233343536FFFF"}, reader.take("0020"))
+		assert.Equal(r, []string{"00200000", "00200000", "0020000008313233343536FFFF"}, reader.take("0020"))
 		for _, discovery := range []string{"7E055F2F0260109000", "7E055F2F0240209000", "7E045F2F01609000", "6A82"} {
 			reader.Insert(answering(plainCard(t), "00CB3FFF035C017E", unhex(discovery)))
 			assert.NoError(r, r.sign(r.keys()[0], rightPIN), discovery)

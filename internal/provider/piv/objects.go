@@ -35,27 +35,31 @@ func (c *card) getData(ctx context.Context, object []byte) ([]byte, status, erro
 	return c.call(ctx, insGetData, 0x3F, 0xFF, tlv.Encode(tagList, object))
 }
 
+// unreadable is the error for a slot whose contents make no sense.
+type unreadable struct{ error }
+
 // readCertificate returns a slot's certificate in DER, or nothing if the slot is empty.
 func (c *card) readCertificate(ctx context.Context, s slot) ([]byte, error) {
 	answer, sw, err := c.getData(ctx, s.object)
 	switch {
-	case err != nil, sw == statusNotFound:
+	case errors.Is(err, errLongAnswer):
+		return nil, unreadable{err}
+	// Cards refuse an object that they have never heard of in many ways.
+	case err != nil, sw == statusNotFound, sw != statusOK && s.use == "":
 		return nil, err
-	case sw == statusNotAllowed:
-		return nil, fmt.Errorf("%w; if the card is on a contactless reader, put it in a contact reader", sw)
 	case sw != statusOK:
-		return nil, sw
+		return nil, unreadable{sw}
 	}
 	object, ok := tlv.Find(answer, tagObject)
 	if !ok && len(answer) > 0 {
-		return nil, errors.New("the certificate's data object is malformed")
+		return nil, unreadable{errors.New("the certificate's data object is malformed")}
 	}
 	certificate, _ := tlv.Find(object, tagCertificate)
 	if info, _ := tlv.Find(object, tagCertInfo); len(certificate) == 0 || len(info) == 0 || info[0]&infoCompressed == 0 {
 		return certificate, nil
 	}
 	if certificate, err = Decompress(certificate); err != nil {
-		return nil, fmt.Errorf("the certificate cannot be decompressed: %w", err)
+		return nil, unreadable{fmt.Errorf("the certificate cannot be decompressed: %w", err)}
 	}
 	return certificate, nil
 }

@@ -38,8 +38,11 @@ func (r pinRules) state() provider.PINState {
 	return provider.PINState{TriesLeft: r.triesLeft, Pad: r.pad != nil, MinLength: minPIN, MaxLength: maxPIN}
 }
 
-func (c *card) readPIN(ctx context.Context, t token) (pinRules, error) {
-	rules := pinRules{reference: referenceApplicationPIN, anyCharacter: t.takesAnyCharacter(), pad: c.findPINPad(ctx)}
+func (c *card) readPIN(ctx context.Context, reader string, t token) (pinRules, error) {
+	rules := pinRules{reference: referenceApplicationPIN, anyCharacter: t.takesAnyCharacter()}
+	if provider.MayHavePINPad(reader) {
+		rules.pad = c.findPINPad(ctx)
+	}
 	discovery, sw, err := c.getData(ctx, []byte{tagDiscovery})
 	if err != nil {
 		return rules, err
@@ -47,14 +50,19 @@ func (c *card) readPIN(ctx context.Context, t token) (pinRules, error) {
 	if sw == statusOK && prefersGlobalPIN(discovery) {
 		rules.reference = referenceGlobalPIN
 	}
-	// A VERIFY with no data asks for the tries left, and uses none of them (part 2, 3.2.1).
-	ask := []byte{0, insVerify, 0, rules.reference}
+	rules.triesLeft, err = c.readTries(ctx, rules.reference)
+	return rules, err
+}
+
+// readTries sends a VERIFY with no data, which uses no try (part 2, 3.2.1).
+func (c *card) readTries(ctx context.Context, reference byte) (int, error) {
+	ask := []byte{0, insVerify, 0, reference}
 	if c.protocol == pcsc.ProtocolT0 {
 		ask = append(ask, 0)
 	}
-	_, sw, err = c.transmit(ctx, ask)
-	rules.triesLeft, _ = sw.triesLeft()
-	return rules, err
+	_, sw, err := c.transmit(ctx, ask)
+	tries, _ := sw.triesLeft()
+	return tries, err
 }
 
 // prefersGlobalPIN reads the PIN usage policy (part 1, 3.3.2). Its first byte says which PINs the

@@ -3,25 +3,17 @@
 package piv
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
-	"cardbridge/internal/pcscutil"
 	"cardbridge/internal/provider"
 	"cardbridge/internal/text/escape"
-	"cardbridge/iso7816"
 	"cardbridge/pcsc"
 )
 
-const (
-	// listWait is how long Keys waits for a card that another program is using.
-	listWait = 2 * time.Second
-	// listTimeout is how long Keys waits for all the answers of a card.
-	listTimeout = 10 * time.Second
-)
+// listTimeout is how long Find waits for all the answers of a card.
+const listTimeout = 20 * time.Second
 
 // slot is a key reference, with the data object of its certificate (part 1, tables 3 and 4b).
 type slot struct {
@@ -30,125 +22,116 @@ type slot struct {
 	use       provider.Use
 }
 
-// slots leaves out 9D, whose key deciphers, and 9E, whose key needs no PIN and so says nothing of
-// who holds the card.
-var slots = []slot{
-	{0x9A, []byte{0x5F, 0xC1, 0x05}, provider.SignIn},
-	{0x9C, []byte{0x5F, 0xC1, 0x0A}, provider.Sign},
-}
+const slotCardAuthentication = 0x9E
 
-type cards struct{ backend pcsc.ResourceManager }
-
-// New returns a provider for the PIV cards in backend's readers. It holds no connection between
-// calls.
-func New(backend pcsc.ResourceManager) provider.Provider { return cards{backend} }
-
-// Keys reads all the cards at the same time, and returns their keys in the order of the readers.
-func (p cards) Keys(ctx context.Context) ([]provider.Key, error) {
-	c, err := p.backend.EstablishContext(ctx)
-	if err != nil {
-		return nil, err
+// slots has the two that a key is meant to be in first. Windows enrols further certificates into
+// any that is free, including the twenty for retired keys.
+var slots = func() []slot {
+	object := func(last byte) []byte { return []byte{0x5F, 0xC1, last} }
+	all := []slot{{0x9A, object(0x05), provider.SignIn}, {0x9C, object(0x0A), provider.Sign}, {0x9D, object(0x0B), ""}}
+	for i := range byte(20) {
+		all = append(all, slot{0x82 + i, object(0x0D + i), ""})
 	}
-	defer func() { _ = c.Release() }()
-	states, err := pcscutil.ReaderStates(ctx, c)
-	if err != nil {
-		return nil, err
-	}
+	return append(all, slot{slotCardAuthentication, object(0x01), ""})
+}()
+
+// Provider finds the keys on PIV cards. It holds no connection between calls.
+type Provider struct{}
+
+// listingKey is what a card remembers its listing under.
+type listingKey struct{ thorough bool }
+
+// Find reads all the cards at the same time, and reports them in the order of the readers.
+func (Provider) Find(ctx context.Context, search provider.Search, add func(provider.Findings)) {
 	limited, cancel := context.WithTimeout(ctx, listTimeout)
 	defer cancel()
-	var listings []*listing
-	for _, state := range states {
-		// An alias is a second name for a reader that is also listed under its own.
-		if state.Event.Has(pcsc.StatePresent) && !state.Event.Has(pcsc.StateMute) && state.Device == "" && !isStorageCard(state.ATR) {
-			listings = append(listings, p.startListing(limited, state))
+	// Each card is read in the background, because a command that has been sent cannot be
+	// cancelled, and a card may never answer it.
+	listings := map[*provider.Card]chan provider.Findings{}
+	for _, card := range search.Cards {
+		if !card.IsMute() && !card.IsStorage() && !card.IsBuiltIn() {
+			listing := make(chan provider.Findings, 1)
+			listings[card] = listing
+			go func() { listing <- list(limited, search, card) }()
 		}
 	}
-	var keys []provider.Key
-	var failures []error
-	for _, l := range listings {
-		found, err := l.wait(limited)
-		keys = append(keys, found...)
-		if err != nil {
-			failures = append(failures, fmt.Errorf("the card in %s: %w", escape.Text(l.reader), err))
+	for _, card := range search.Cards {
+		if listing := listings[card]; listing != nil {
+			add(await(limited, card, listing))
 		}
 	}
-	if ctx.Err() != nil {
-		return nil, ctx.Err()
-	}
-	return keys, errors.Join(failures...)
 }
 
-// isStorageCard knows the ATR that a reader makes up for a card with no processor (PC/SC Part 3,
-// 3.1.3.2.3.2). A command that such a card does not expect can end its authentication.
-func isStorageCard(atr []byte) bool {
-	parsed, _ := iso7816.ParseATR(atr) // A wrong check byte still leaves the historical bytes.
-	h := parsed.Historical
-	return len(h) > 3 && h[0] == 0x80 && h[1] == 0x4F && bytes.HasPrefix(h[3:], []byte{0xA0, 0x00, 0x00, 0x03, 0x06})
-}
-
-// listing is the reading of one card. It runs in the background, because a command that has been
-// sent cannot be cancelled, and a card may never answer it.
-type listing struct {
-	reader string
-	done   chan struct{}
-	keys   []provider.Key
-	err    error
-}
-
-func (p cards) startListing(ctx context.Context, state pcsc.ReaderState) *listing {
-	l := &listing{reader: state.Reader, done: make(chan struct{})}
-	go func() {
-		defer close(l.done)
-		l.err = inTransaction(ctx, p.backend, state.Reader, listWait, pcsc.LeaveCard, func(c *card) (err error) {
-			l.keys, err = p.readKeys(ctx, c, state)
-			return err
-		})
-		if errors.Is(l.err, provider.ErrCardRemoved) {
-			l.keys, l.err = nil, nil
-		}
-	}()
-	return l
-}
-
-func (l *listing) wait(ctx context.Context) ([]provider.Key, error) {
+func await(ctx context.Context, card *provider.Card, listing chan provider.Findings) provider.Findings {
 	select {
-	case <-l.done:
+	case found := <-listing:
+		return found
 	case <-ctx.Done():
 	}
-	// A listing that has finished counts even if an earlier one used up the time.
-	select {
-	case <-l.done:
-		return l.keys, l.err
-	default:
-		return nil, fmt.Errorf("it does not answer; take it out and put it in again: %w", pcsc.ErrTimeout)
+	if len(listing) > 0 { // it counts even if an earlier card used up the time
+		return <-listing
 	}
+	return omit(provider.Place{Card: card}, provider.CardFailed, "it does not answer")
 }
 
-// readKeys returns the usable keys of a card, even if its other slot is faulty.
-func (p cards) readKeys(ctx context.Context, c *card, state pcsc.ReaderState) ([]provider.Key, error) {
+func omit(place provider.Place, reason provider.Reason, detail string) provider.Findings {
+	return provider.Findings{Omissions: []provider.Omission{{Place: place, Reason: reason, Detail: escape.Text(detail)}}}
+}
+
+func list(ctx context.Context, search provider.Search, on *provider.Card) provider.Findings {
+	key := listingKey{search.Wanted == nil}
+	found, known := on.Recall(key)
+	if known {
+		return found
+	}
+	err := inTransaction(ctx, search.Readers, on, provider.BusyAfter, func(c *card) (err error) {
+		found, err = c.readKeys(ctx, search, on)
+		return err
+	})
+	switch {
+	case errors.Is(err, provider.ErrCardRemoved):
+		return provider.Findings{}
+	case errors.Is(err, pcsc.ErrSharingViolation):
+		return omit(provider.Place{Card: on}, provider.Busy, "")
+	case err != nil:
+		return omit(provider.Place{Card: on}, provider.CardFailed, err.Error())
+	}
+	on.Remember(key, found)
+	return found
+}
+
+// readKeys returns the usable keys of a card, even if another slot is faulty. A sign-in stops at the
+// first key that will do. A signature needs every slot, because the same key may sign in from another.
+func (c *card) readKeys(ctx context.Context, search provider.Search, on *provider.Card) (found provider.Findings, err error) {
 	if isPIV, err := c.selectApplication(ctx); !isPIV {
-		return nil, err
+		return found, err
 	}
-	token, err := c.readToken(ctx, state.ATR)
+	t, err := c.readToken(ctx, on.ATR)
 	if err != nil {
-		return nil, err
+		return found, err
 	}
-	pin, err := c.readPIN(ctx, token)
+	pin, err := c.readPIN(ctx, on.Reader, t)
 	if err != nil {
-		return nil, err
+		return found, err
 	}
-	var keys []provider.Key
-	var failures []error
+	place := provider.Place{Card: on, Token: t.name(), Serial: t.serial}
 	for _, slot := range slots {
-		s := &signer{backend: p.backend, reader: state.Reader, slot: slot, pin: pin}
-		if err := s.read(ctx, c, token); err != nil {
-			failures = append(failures, fmt.Errorf("slot %02X: %w", slot.reference, err))
-		} else if s.certificate != nil {
-			keys = append(keys, provider.Key{
-				Certificate: s.certificate, Use: slot.use, Token: token.name(), Reader: state.Reader,
-				Algorithms: provider.AlgorithmsFor(s.certificate.PublicKey), PIN: pin.state(), Touch: s.touch, Signer: s,
-			})
+		if search.Use == provider.SignIn && search.IsServed(on, found) {
+			found.More = true
+			break
 		}
+		s := &signer{backend: search.Readers, on: on, token: t, slot: slot, pin: pin}
+		inSlot, err := s.read(ctx, c, place)
+		if err != nil {
+			return found, err
+		}
+		if inSlot.Has(on, provider.NeedsContact) && found.Has(on, provider.NeedsContact) {
+			continue
+		}
+		found = found.Add(inSlot)
 	}
-	return keys, errors.Join(failures...)
+	if len(found.Keys)+len(found.Omissions) == 0 {
+		return omit(place, provider.Empty, ""), nil
+	}
+	return found, nil
 }

@@ -1,6 +1,7 @@
 package piv_test
 
 import (
+	"context"
 	"crypto"
 	"crypto/ecdsa"
 	"crypto/elliptic"
@@ -12,7 +13,6 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/card/pivsim"
@@ -71,14 +71,14 @@ func answering(card sim.Card, prefix string, response []byte) sim.Card {
 // rig is the provider on the real resource manager.
 type rig struct {
 	*testing.T
-	provider.Provider
+	readers pcsc.ResourceManager
 	manager *rm.Manager
 }
 
 func newRig(t *testing.T) rig {
 	manager := rm.New()
 	t.Cleanup(func() { require.NoError(t, manager.Close()) })
-	return rig{t, piv.New(manager), manager}
+	return rig{t, manager, manager}
 }
 
 // run runs a subtest in which waits take no real time.
@@ -122,15 +122,34 @@ func (r *reader) take(prefix string) (commands []string) {
 	return commands
 }
 
-func (r rig) keys() []provider.Key {
-	keys, err := r.Keys(r.Context())
-	require.NoError(r, err)
-	return keys
+func (r rig) find() provider.Findings {
+	return provider.FindAll(r.Context(), []provider.Provider{piv.Provider{}}, r.readers)
+}
+
+func (r rig) keys() []provider.Key { return r.find().Keys }
+
+// leftOut returns each reader's reasons, apart from those for the simulated card's slots 9D and 9E.
+func leftOut(found provider.Findings) map[string]provider.Reason {
+	reasons := map[string]provider.Reason{}
+	for _, o := range found.Omissions {
+		if o.Reason != provider.WrongUsage && o.Reason != provider.NoPIN {
+			reasons[o.Reader()] = o.Reason
+		}
+	}
+	return reasons
+}
+
+// signOne signs as a user who has seen that one try is left, and so is not warned of any count.
+func signOne(ctx context.Context, key provider.Key, pin []byte, algorithm provider.Algorithm, digest []byte) ([]byte, error) {
+	signatures, err := key.Signer.Sign(ctx, provider.Login{PIN: pin, TriesShown: 1}, provider.Batch{Algorithm: algorithm, Digests: [][]byte{digest}})
+	if err != nil {
+		return nil, err
+	}
+	return signatures[0], nil
 }
 
 func (r rig) sign(key provider.Key, pin []byte) error {
-	signature, err := key.Signer.Sign(r.Context(), pin, "ES256", digest)
-	assert.Equal(r, err == nil, signature != nil)
+	_, err := signOne(r.Context(), key, pin, "ES256", digest)
 	return err
 }
 

@@ -24,7 +24,6 @@ import (
 	"cardbridge/internal/card/pivsim"
 	"cardbridge/internal/client"
 	"cardbridge/internal/provider"
-	"cardbridge/internal/provider/piv"
 	"cardbridge/internal/recording"
 	"cardbridge/internal/sharing"
 	"cardbridge/internal/testing/testpiv"
@@ -51,7 +50,7 @@ func TestEveryAlgorithmOnEveryKindOfCard(t *testing.T) {
 			options.Compressed = true
 			r.plug("T=0 and compressed", testpiv.T0(newCard(t, options)))
 			keys := r.keys()
-			require.Len(r, keys, 4)
+			require.Len(r, keys, 4, "one key in both slots, so the second is for documents only")
 			require.NotEmpty(r, keys[0].Algorithms)
 			for _, algorithm := range keys[0].Algorithms {
 				checkSignature(r, keys[0], algorithm, private.Public())
@@ -66,17 +65,18 @@ func TestEveryAlgorithmOnEveryKindOfCard(t *testing.T) {
 func checkSignature(r rig, key provider.Key, algorithm provider.Algorithm, public crypto.PublicKey) {
 	hash := algorithm.Hash()
 	digest := hash.New().Sum(nil)
-	signature, err := key.Signer.Sign(r.Context(), rightPIN, algorithm, digest)
-	require.NoError(r, err, "%s in %s", algorithm, key.Reader)
+	signature, err := signOne(r.Context(), key, rightPIN, algorithm, digest)
+	require.NoError(r, err, "%s in %s", algorithm, key.Reader())
 	switch algorithm[:2] {
 	case "RS":
 		assert.NoError(r, rsa.VerifyPKCS1v15(public.(*rsa.PublicKey), hash, digest, signature))
 	case "PS":
 		assert.NoError(r, rsa.VerifyPSS(public.(*rsa.PublicKey), hash, digest, signature, &rsa.PSSOptions{SaltLength: hash.Size()}))
 	default:
-		require.Len(r, signature, 2*hash.Size())
+		size := public.(*ecdsa.PublicKey).Params().BitSize / 8
+		require.Len(r, signature, 2*size)
 		number := func(half []byte) *big.Int { return new(big.Int).SetBytes(half) }
-		assert.True(r, ecdsa.Verify(public.(*ecdsa.PublicKey), digest, number(signature[:hash.Size()]), number(signature[hash.Size():])))
+		assert.True(r, ecdsa.Verify(public.(*ecdsa.PublicKey), digest, number(signature[:size]), number(signature[size:])))
 	}
 }
 
@@ -103,10 +103,8 @@ func TestSignSendsFewCommandsAndLocksTheCard(t *testing.T) {
 		reader.take("")
 		require.NoError(r, r.sign(key, rightPIN))
 		sent := reader.take("")
-		require.Len(r, sent, 5)
-		sent[2] = sent[2][:8] // Its Le depends on the certificate's length.
 		assert.Equal(r, []string{
-			"00A4040009A0000003080000100000", getSignInKey + "00", "00C00000",
+			"00A4040009A0000003080000100000", "00200080",
 			verifyWithPIN + "313233343536FFFF", fmt.Sprintf("0087119A267C2482008120%X00", digest),
 		}, sent)
 		r.requireLocked()
@@ -129,6 +127,22 @@ func TestWrongPINsAreCountedUntilTheCardBlocks(t *testing.T) {
 	})
 }
 
+func TestNoPINIsSentUnderACountThatIsTooHigh(t *testing.T) {
+	inBubble(t, func(r rig) {
+		reader := r.plug("A", plainCard(t))
+		key := r.keys()[0]
+		for range 2 {
+			require.Error(r, r.sign(key, wrongPIN))
+		}
+		reader.take("")
+		for _, shown := range []int{3, 2, -1} {
+			_, err := key.Signer.Sign(r.Context(), provider.Login{PIN: wrongPIN, TriesShown: shown}, provider.Batch{Algorithm: "ES256", Digests: [][]byte{digest}})
+			assert.ErrorContains(r, err, "the tries left have gone down to 1")
+		}
+		assert.Empty(r, reader.take(verifyWithPIN))
+	})
+}
+
 func TestBadArgumentsNeverReachTheCard(t *testing.T) {
 	inBubble(t, func(r rig) {
 		// Without Yubico's extensions, a card's PIN has only digits.
@@ -138,8 +152,8 @@ func TestBadArgumentsNeverReachTheCard(t *testing.T) {
 		for _, pin := range [][]byte{nil, {}, []byte("12345"), []byte("123456789"), []byte("123a56"), []byte("123456\xFF")} {
 			assert.ErrorIs(r, r.sign(key, pin), provider.ErrPINFormat, "%q", pin)
 		}
-		for algorithm, size := range map[provider.Algorithm]int{"ES256": 31, "ES384": 48, "RS256": 32, "": 0} {
-			_, err := key.Signer.Sign(r.Context(), rightPIN, algorithm, make([]byte, size))
+		for algorithm, size := range map[provider.Algorithm]int{"ES256": 31, "ES384": 32, "RS256": 32, "": 0} {
+			_, err := signOne(r.Context(), key, rightPIN, algorithm, make([]byte, size))
 			assert.Error(r, err, algorithm)
 		}
 		assert.Empty(r, reader.take(""))
@@ -188,12 +202,12 @@ func TestAnotherCardNeverGetsThePIN(t *testing.T) {
 		assert.Empty(r, reader.take(verifyWithPIN))
 		reader.Insert(card)
 		require.NoError(r, reader.Plug(r.manager))
-		assert.NoError(r, r.sign(key, rightPIN), "the same card, put back")
+		assert.NoError(r, r.sign(r.keys()[0], rightPIN), "the same card, put back and read again")
 	})
 }
 
 func TestAFailureAtAnyCommandLeavesTheCardLocked(t *testing.T) {
-	const commands = 5
+	const commands = 4
 	for step := range commands {
 		for _, failure := range []error{pcsc.ErrNotTransacted, pcsc.ErrRemovedCard, context.Canceled} {
 			run(t, fmt.Sprint(step, failure), func(r rig) {
@@ -212,7 +226,7 @@ func TestAFailureAtAnyCommandLeavesTheCardLocked(t *testing.T) {
 				}
 				reader.QueueFault(fault)
 				reader.take("")
-				signature, err := key.Signer.Sign(ctx, rightPIN, "ES256", digest)
+				signature, err := signOne(ctx, key, rightPIN, "ES256", digest)
 				assert.Nil(r, signature)
 				assert.ErrorIs(r, err, failure)
 				assert.Len(r, reader.take(""), step+1)
@@ -276,9 +290,9 @@ func (a afterConnect) Connect(ctx context.Context, reader string, mode pcsc.Shar
 func TestAResetBeforeTheTransactionIsHarmless(t *testing.T) {
 	inBubble(t, func(r rig) {
 		r.plug("A", plainCard(t))
-		r.Provider = piv.New(afterConnect{ResourceManager: r.manager, call: func() {
+		r.readers = afterConnect{ResourceManager: r.manager, call: func() {
 			assert.NoError(r, r.connect("A", pcsc.ShareShared).Disconnect(r.Context(), pcsc.ResetCard))
-		}})
+		}}
 		assert.NoError(r, r.sign(r.keys()[0], rightPIN))
 	})
 }
@@ -318,7 +332,7 @@ func TestARecordingWithSecretsStillMasksThePIN(t *testing.T) {
 	reader := r.plug("A", plainCard(t))
 	recorder, err := recording.Create(path, true, slog.New(slog.DiscardHandler))
 	require.NoError(t, err)
-	r.Provider = piv.New(sharing.Of(sharing.NewGroup(recorder).Watch(r.manager)).As(client.Identity{Kind: client.Keys}))
+	r.readers = sharing.Of(sharing.NewGroup(recorder).Watch(r.manager)).As(client.Identity{Kind: client.Keys})
 	require.NoError(t, r.sign(r.keys()[0], rightPIN))
 	require.NoError(t, recorder.Close())
 	text, err := os.ReadFile(path)
@@ -368,10 +382,10 @@ func (f failingReset) Disconnect(ctx context.Context, disposition pcsc.Dispositi
 func TestACardThatCannotBeResetIsPoweredOffOrReported(t *testing.T) {
 	inBubble(t, func(r rig) {
 		r.plug("A", plainCard(t))
-		r.Provider = piv.New(failingReset{ResourceManager: r.manager})
+		r.readers = failingReset{ResourceManager: r.manager}
 		require.NoError(r, r.sign(r.keys()[0], rightPIN))
 		r.requireLocked()
-		r.Provider = piv.New(failingReset{ResourceManager: r.manager, unpowerErr: pcsc.ErrCommError})
+		r.readers = failingReset{ResourceManager: r.manager, unpowerErr: pcsc.ErrCommError}
 		assert.ErrorContains(r, r.sign(r.keys()[0], rightPIN), "may still be unlocked")
 	})
 }

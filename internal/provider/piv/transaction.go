@@ -23,11 +23,13 @@ var errBusy = fmt.Errorf("another program is using the card; close that program 
 type card struct {
 	pcsc.Card
 	protocol pcsc.Protocol
+	// disposition is applied when the transaction ends, whatever has happened.
+	disposition pcsc.Disposition
 }
 
-// inTransaction calls use with the card in reader, and then applies disposition whatever has
-// happened. It waits at most wait for the card's other users.
-func inTransaction(ctx context.Context, backend pcsc.ResourceManager, reader string, wait time.Duration, disposition pcsc.Disposition, use func(*card) error) (err error) {
+// inTransaction calls use with a card, unless another has taken its place. It waits at most wait
+// for the card's other users.
+func inTransaction(ctx context.Context, backend pcsc.ResourceManager, on *provider.Card, wait time.Duration, use func(*card) error) (err error) {
 	defer func() {
 		if isRemoval(err) {
 			err = fmt.Errorf("%w: %w", provider.ErrCardRemoved, err)
@@ -40,11 +42,14 @@ func inTransaction(ctx context.Context, backend pcsc.ResourceManager, reader str
 		return err
 	}
 	defer func() { _ = client.Release() }()
-	c, err := begin(ctx, client, reader, wait)
+	c, err := begin(ctx, client, on.Reader, wait)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, c.end(ctx, disposition)) }()
+	defer func() { err = errors.Join(err, c.end(ctx)) }()
+	if _, err := on.State(ctx, client); err != nil {
+		return err
+	}
 	return use(c)
 }
 
@@ -86,11 +91,11 @@ func (c *card) begin(ctx context.Context) error {
 
 // end ends the transaction and disconnects. It fails only if a reset was wanted and the card may
 // have kept its state.
-func (c *card) end(ctx context.Context, disposition pcsc.Disposition) error {
+func (c *card) end(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), endTimeout)
 	defer cancel()
-	err := c.EndTransaction(ctx, disposition)
-	if err == nil || disposition == pcsc.LeaveCard || isRemoval(err) {
+	err := c.EndTransaction(ctx, c.disposition)
+	if err == nil || c.disposition == pcsc.LeaveCard || isRemoval(err) {
 		_ = c.Disconnect(ctx, pcsc.LeaveCard)
 		return nil
 	}

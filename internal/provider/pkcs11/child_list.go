@@ -3,9 +3,10 @@ package pkcs11
 import (
 	"cmp"
 	"slices"
+
+	"cardbridge/internal/provider"
 )
 
-// listTokens returns the tokens that could be read, and the first failure among the others.
 func (l *library) listTokens() (tokens []token, first error) {
 	slots, err := l.slots()
 	if err != nil {
@@ -29,8 +30,7 @@ func (l *library) readToken(slot uintptr) (t token, err error) {
 	if t.SlotDescription, t.SlotFlags, err = l.slotInfo(slot); err != nil {
 		return t, err
 	}
-	// A token without a PIN is blank, or cannot tell its holder from anyone else.
-	if t.tokenInfo, err = l.tokenInfo(slot); err != nil || t.Flags&(ckfLoginRequired|ckfUserPINInitialized) == 0 {
+	if t.tokenInfo, err = l.tokenInfo(slot); err != nil || !t.hasPIN() {
 		return t, err
 	}
 	s, err := l.openSession(slot)
@@ -49,16 +49,13 @@ func (l *library) readToken(slot uintptr) (t token, err error) {
 	}
 	objects, err := s.find(ckoCertificate, nil)
 	for _, object := range objects {
-		der, id := s.attribute(object, ckaValue, maxCertificateSize), s.attribute(object, ckaID, maxIDSize)
-		// Only the CKA_ID leads from a certificate to its key.
-		if der != nil && id != nil {
-			t.Certificates = append(t.Certificates, certificate{der, s.has(ckoPrivateKey, id), s.has(ckoPublicKey, id)})
-		}
+		der, id := s.attribute(object, ckaValue, provider.MaxCertificate), s.attribute(object, ckaID, maxIDSize)
+		t.Certificates = append(t.Certificates, certificate{der, id, s.has(ckoPrivateKey, id), s.has(ckoPublicKey, id)})
 	}
 	return t, err
 }
 
 func (s session) has(class uint64, id []byte) bool {
 	objects, _ := s.find(class, id)
-	return len(objects) > 0
+	return len(id) > 0 && len(objects) > 0
 }

@@ -3,6 +3,7 @@ package pkcs11
 // These are PKCS#11's constants. Each has the standard's name, without the underscores.
 const (
 	ckaClass              = 0x000
+	ckaLabel              = 0x003
 	ckaValue              = 0x011
 	ckaID                 = 0x102
 	ckaAlwaysAuthenticate = 0x202
@@ -34,6 +35,7 @@ const (
 	ckfLoginRequired               = 0x00004
 	ckfUserPINInitialized          = 0x00008
 	ckfProtectedAuthenticationPath = 0x00100
+	ckfTokenInitialized            = 0x00400
 	ckfUserPINCountLow             = 0x10000
 	ckfUserPINFinalTry             = 0x20000
 	ckfUserPINLocked               = 0x40000
@@ -56,6 +58,7 @@ const (
 	ckrTokenNotPresent      = 0x0E0
 	ckrTokenNotRecognized   = 0x0E1
 	ckrUserAlreadyLoggedIn  = 0x100
+	ckrUserNotLoggedIn      = 0x101
 	ckrBufferTooSmall       = 0x150
 )
 

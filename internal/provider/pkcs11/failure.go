@@ -1,8 +1,10 @@
 package pkcs11
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"math"
 
 	"cardbridge/internal/provider"
 	"cardbridge/internal/text/escape"
@@ -14,17 +16,19 @@ type failure struct {
 	Step string
 	// Code is the CK_RV.
 	Code uint64
-	// Detail is the system's reason why the module did not load.
+	// Detail is the system's reason why the module did not load, or the label of a key that wants a second PIN.
 	Detail string
 	// TokenFlags are those of the token after it has refused a PIN.
 	TokenFlags uint64
 }
 
 const (
-	stepLoad     = "loading"
-	stepFindCard = "finding the card"
-	stepCheckPIN = "checking the PIN"
-	stepFindKey  = "finding the private key"
+	stepLoad       = "loading"
+	stepFindCard   = "finding the card"
+	stepCheckPIN   = "checking the PIN"
+	stepCheckTries = "checking the tries"
+	stepSecondPIN  = "giving the key its PIN"
+	stepFindKey    = "finding the private key"
 )
 
 func (f *failure) Error() string { return fmt.Sprintf("%s gave error 0x%X", printable(f.Step), f.Code) }
@@ -60,6 +64,10 @@ func (f *failure) explain(path string) error {
 		return fmt.Errorf("%w: %s: %w; check the module's own settings", provider.ErrModuleFailed, path, f)
 	case f.Step == stepFindKey:
 		return fmt.Errorf("%s: the card has the certificate but not its private key; choose another certificate", path)
+	case f.Step == stepCheckTries:
+		return cmp.Or(provider.CheckTries(triesLeft(f.TokenFlags), math.MaxInt), error(f))
+	case f.Step == stepSecondPIN:
+		return &provider.SecondPINError{Name: cmp.Or(printable(f.Detail), "PIN2")}
 	case f.isRemoval():
 		return provider.ErrCardRemoved
 	case f.Code == ckrPINLocked, f.Code == ckrPINIncorrect && triesLeft(f.TokenFlags) == 0:

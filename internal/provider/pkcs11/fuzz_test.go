@@ -32,9 +32,9 @@ func FuzzReply(f *testing.F) {
 			if r.Failure != nil {
 				require.NotContains(t, r.Failure.explain("module").Error(), "\x1b")
 			}
-			for _, key := range new(source).keys(r.Tokens) {
+			for _, key := range named.findings(r.Tokens, false).Offers().Keys {
 				require.NotContains(t, key.Token, "\x1b")
-				require.LessOrEqual(t, len(key.Reader), descriptionSize)
+				require.NotContains(t, key.Serial+key.PIN.Name, "\x1b")
 				require.LessOrEqual(t, max(key.PIN.MinLength, key.PIN.MaxLength), maxPINSize)
 				require.GreaterOrEqual(t, len(fullLength(key.Certificate.PublicKey, r.Signature)), len(r.Signature))
 			}

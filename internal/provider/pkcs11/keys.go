@@ -1,49 +1,118 @@
 package pkcs11
 
 import (
+	"cmp"
+	"context"
 	"crypto/x509"
-	"encoding/asn1"
+	"errors"
+	"regexp"
 	"slices"
 	"strings"
-	"sync/atomic"
 
+	"cardbridge/internal/pcscutil"
 	"cardbridge/internal/provider"
+	"cardbridge/pcsc"
 )
 
-// source is a module as one call of Keys listed it.
+// source is a module as one search sees it.
 type source struct {
 	config Config
-	path   string
-	// waiting is the child that made the listing, until a signature or the end of the listing's
-	// context takes it.
-	waiting atomic.Pointer[process]
+	module Module
+	search provider.Search
 }
 
-// keys decides which of the tokens' certificates to offer.
+// list ends its child at once. A module that stayed would keep the card from programs that want it
+// alone, and would not notice if one of them selected another applet.
+func (s *source) list(ctx context.Context) provider.Findings {
+	child, err := startProcess(ctx, s.config, s.module.Path)
+	if err != nil {
+		return s.failed(err)
+	}
+	defer child.stop()
+	listing, err := child.ask(ctx, listTimeout, request{Module: s.module.Path}, provider.Login{})
+	if err != nil {
+		return s.failed(err)
+	}
+	found := s.findings(listing.Tokens, false)
+	if listing.Failure != nil {
+		found = found.Add(s.failed(listing.Failure.explain(s.module.Path)))
+	}
+	return found
+}
+
+func (s *source) failed(err error) provider.Findings {
+	reason := provider.ModuleFailed
+	switch {
+	case errors.Is(err, errWrongProcessor):
+		reason = provider.WrongProcessor
+	case errors.Is(err, provider.ErrModuleMissing):
+		reason = provider.ModuleMissing
+	}
+	return provider.Findings{Omissions: []provider.Omission{{Place: provider.Place{Module: s.module.Path}, Reason: reason, Detail: printable(err.Error())}}}
+}
+
+// findings decides which of the tokens' certificates to offer. unlocked says that they were listed after a login.
 //
 // Most tokens hide their private keys until the user has logged in, so a certificate is enough.
 // But a card with several PINs has a slot for each, and some modules show every certificate in
 // every slot. A certificate is therefore offered only where the signs of its key are strongest,
 // so that its PIN is not tried against another PIN's counter.
-func (s *source) keys(tokens []token) (keys []provider.Key) {
+func (s *source) findings(tokens []token, unlocked bool) (found provider.Findings) {
 	tokens = tokens[:min(len(tokens), maxSlots)]
-	strongest := map[string]int{}
+	type onCard struct{ slot, certificate string }
+	strongest := map[onCard]int{}
 	for _, t := range tokens {
 		for _, c := range t.Certificates {
-			strongest[string(c.DER)] = max(strongest[string(c.DER)], c.signsOfKey())
+			at := onCard{t.slotName(), string(c.DER)}
+			strongest[at] = max(strongest[at], c.signsOfKey())
 		}
 	}
 	for _, t := range tokens {
+		place := s.placeOf(t)
+		omit := func(o provider.Omission) {
+			o.Place = place
+			found.Omissions = append(found.Omissions, o)
+		}
+		switch {
+		case t.Flags&(ckfTokenInitialized|ckfLoginRequired|ckfUserPINInitialized) == 0: // a free slot of a software store
+			continue
+		case !s.module.Named && place.Card == nil && !place.OnUnknownCard:
+			omit(provider.Omission{Reason: provider.SoftwareToken})
+			continue
+		case !t.hasPIN():
+			omit(provider.Omission{Reason: provider.NoPIN})
+			continue
+		}
 		for _, c := range t.Certificates[:min(len(t.Certificates), maxCertificates)] {
-			if len(c.DER) > maxCertificateSize || c.signsOfKey() < strongest[string(c.DER)] {
+			if c.signsOfKey() < strongest[onCard{t.slotName(), string(c.DER)}] {
 				continue
 			}
-			if key, ok := s.key(t, c.DER); ok {
-				keys = append(keys, key)
+			switch parsed, err := provider.ParseCertificate(c.DER); {
+			case err != nil:
+				omit(provider.Omission{Reason: provider.Unreadable, Detail: err.Error()})
+			case parsed.IsCA && c.signsOfKey() == 0:
+				omit(provider.Omission{Reason: provider.Issuer, Certificate: parsed})
+			case len(c.ID) == 0, unlocked && !c.HasPrivateKey: // only the CKA_ID leads from a certificate to its key
+				omit(provider.Omission{Reason: provider.NoPrivateKey, Certificate: parsed})
+			default:
+				found.Keys = append(found.Keys, s.key(t, place, parsed, c.ID, unlocked))
 			}
 		}
+		if unlocked && len(t.Certificates) == 0 {
+			omit(provider.Omission{Reason: provider.Empty})
+		} else if !unlocked && !t.HidesNothing && !s.isPIV(place.Card, t) {
+			omit(provider.Omission{Reason: provider.BehindPIN, PIN: t.pinState(), Unlock: (&signer{source: s, token: t, place: place}).unlock})
+		}
 	}
-	return keys
+	return found
+}
+
+// isPIV reports whether a token is the PIV application that the built-in provider has read. That hides no certificate.
+func (s *source) isPIV(card *provider.Card, t token) bool {
+	earlier := s.search.Earlier
+	return card != nil && (earlier.Has(card, provider.Empty) && len(t.Certificates) == 0 || slices.ContainsFunc(earlier.Keys, func(k provider.Key) bool {
+		return k.Card == card && slices.ContainsFunc(t.Certificates, func(c certificate) bool { return slices.Equal(c.DER, k.Certificate.Raw) })
+	}))
 }
 
 func (c certificate) signsOfKey() int {
@@ -56,65 +125,63 @@ func (c certificate) signsOfKey() int {
 	return 0
 }
 
-func (s *source) key(t token, der []byte) (provider.Key, bool) {
-	parsed, err := x509.ParseCertificate(der)
-	if err != nil {
-		return provider.Key{}, false
-	}
-	use, usable := useOf(parsed)
-	algorithms := slices.DeleteFunc(provider.AlgorithmsFor(parsed.PublicKey), func(a provider.Algorithm) bool {
+func (s *source) key(t token, place provider.Place, certificate *x509.Certificate, id []byte, private bool) provider.Key {
+	algorithms := slices.DeleteFunc(provider.AlgorithmsFor(certificate), func(a provider.Algorithm) bool {
 		_, possible := mechanismFor(a, t.Mechanisms)
 		return !possible
 	})
-	if !usable || len(algorithms) == 0 {
-		return provider.Key{}, false
-	}
+	pin := t.pinState()
+	pin.Second = s.config.SecondPINs.nameFor(certificate)
 	return provider.Key{
-		Certificate: parsed,
-		Use:         use,
-		Token:       printable(unpadded(t.Name.Label, labelSize)),
-		Reader:      t.reader(),
-		Algorithms:  algorithms,
-		PIN:         t.pinState(),
-		Signer:      &signer{s, t.Name, t.reader(), t.Mechanisms, parsed},
-	}, true
+		Place: place, Certificate: certificate, Algorithms: algorithms, PIN: pin,
+		Signer: &signer{source: s, token: t, place: place, certificate: certificate, id: id, private: private, algorithms: algorithms},
+	}
 }
 
-// pivCardAuthentication marks a PIV card's key that works without the PIN, and so stands for the
-// card and not for its holder (FIPS 201-3, 4.2.2.2).
-var pivCardAuthentication = asn1.ObjectIdentifier{2, 16, 840, 1, 101, 3, 6, 8}
-
-// useOf says what a certificate's key is for. A certificate with no key usage is for signing in.
-// That is the safe choice, since a site never chooses what a sign-in key signs.
-func useOf(c *x509.Certificate) (use provider.Use, usable bool) {
-	switch {
-	case c.IsCA, c.KeyUsage&x509.KeyUsageCertSign != 0, slices.ContainsFunc(c.UnknownExtKeyUsage, pivCardAuthentication.Equal):
-		return "", false
-	case c.KeyUsage&x509.KeyUsageContentCommitment != 0:
-		return provider.Sign, true
-	case c.KeyUsage&x509.KeyUsageDigitalSignature != 0, c.KeyUsage == 0:
-		return provider.SignIn, true
+func (s *source) placeOf(t token) provider.Place {
+	place := provider.Place{Token: printable(unpadded(t.Name.Label, labelSize)), Serial: printable(unpadded(t.Name.Serial, serialSize)), Module: s.module.Path}
+	var states []pcsc.ReaderState
+	for _, card := range s.search.Cards {
+		states = append(states, pcsc.ReaderState{Reader: card.Reader})
 	}
-	return "", false
+	if readers := pcscutil.ReadersOfSlot(t.slotName(), states); len(readers) == 1 {
+		place.Card = s.search.Cards[slices.IndexFunc(s.search.Cards, func(card *provider.Card) bool { return card.Reader == readers[0] })]
+	} else {
+		place.OnUnknownCard = len(readers) > 0 || t.SlotFlags&ckfRemovableDevice != 0 && t.SlotFlags&ckfHWSlot != 0
+	}
+	return place
 }
 
-// reader returns the slot's description if the slot is a device that takes cards. Modules that use
-// PC/SC put the reader's name there. OpenSC ends a name that it had to cut with three dots.
-func (t token) reader() string {
-	if t.SlotFlags&ckfRemovableDevice == 0 || t.SlotFlags&ckfHWSlot == 0 {
-		return ""
-	}
+// slotName returns the slot's description. Most modules that use PC/SC put the reader's name there.
+// OpenSC ends a name that it had to cut with three dots.
+func (t token) slotName() string {
 	name := unpadded(t.SlotDescription, descriptionSize)
 	if len(name) == descriptionSize {
 		name = strings.TrimSuffix(name, "...")
 	}
-	return name
+	return cmp.Or(name, "a slot with no name")
 }
 
 // unpadded returns the text of a field. The standard pads with spaces, and some modules with zeros.
 func unpadded(field []byte, size int) string {
 	text, _, _ := strings.Cut(string(field[:min(len(field), size)]), "\x00")
 	return strings.TrimRight(text, " ")
+}
+
+// hasPIN is false for a token that cannot tell its holder from anyone else.
+func (t tokenInfo) hasPIN() bool { return t.Flags&(ckfLoginRequired|ckfUserPINInitialized) != 0 }
+
+// pinName finds a PIN's name in the label of a token. A card with several PINs has a token for each,
+// which OpenSC calls "Holder (PIN1)", or in older versions "PIN1 (Holder)".
+var pinName = regexp.MustCompile(`\(([^(]*PIN.*?)\)?$|^([^()]*\bPIN[^()]*?) \(`)
+
+func (t token) pinState() provider.PINState {
+	state := t.tokenInfo.pinState()
+	state.Pad = state.Pad && provider.MayHavePINPad(t.slotName())
+	if match := pinName.FindStringSubmatch(unpadded(t.Name.Label, labelSize)); match != nil && match[1]+match[2] != "PIN" {
+		state.Name = printable(match[1] + match[2])
+	}
+	return state
 }
 
 func (t tokenInfo) pinState() provider.PINState {

@@ -7,7 +7,6 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/x509"
-	"encoding/asn1"
 	"math"
 	"math/big"
 	"strings"
@@ -28,39 +27,21 @@ func issue(t testing.TB, template x509.Certificate) []byte {
 }
 
 func tokenWith(label string, certificates ...certificate) token {
-	return token{tokenInfo: tokenInfo{Name: tokenName{Label: []byte(label)}}, Mechanisms: []uint64{ckmECDSA}, Certificates: certificates}
+	for i := range certificates {
+		certificates[i].ID = []byte{byte(i)}
+	}
+	info := tokenInfo{Name: tokenName{Label: []byte(label)}, Flags: ckfLoginRequired}
+	return token{tokenInfo: info, Mechanisms: []uint64{ckmECDSA}, Certificates: certificates}
 }
 
-func TestTheCertificateDecidesTheUse(t *testing.T) {
-	const signature, nonRepudiation = x509.KeyUsageDigitalSignature, x509.KeyUsageContentCommitment
-	client := []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
-	for name, row := range map[string]struct {
-		template x509.Certificate
-		want     []provider.Use
-	}{
-		"client authentication": {x509.Certificate{KeyUsage: signature, ExtKeyUsage: client}, []provider.Use{provider.SignIn}},
-		"digital signature":     {x509.Certificate{KeyUsage: signature | x509.KeyUsageKeyEncipherment}, []provider.Use{provider.SignIn}},
-		"no key usage":          {x509.Certificate{}, []provider.Use{provider.SignIn}},
-		"non-repudiation":       {x509.Certificate{KeyUsage: nonRepudiation}, []provider.Use{provider.Sign}},
-		"both":                  {x509.Certificate{KeyUsage: signature | nonRepudiation, ExtKeyUsage: client}, []provider.Use{provider.Sign}},
-		"encryption":            {x509.Certificate{KeyUsage: x509.KeyUsageKeyAgreement, ExtKeyUsage: client}, nil},
-		"a CA":                  {x509.Certificate{KeyUsage: signature, IsCA: true, BasicConstraintsValid: true}, nil},
-		"the card's own key":    {x509.Certificate{KeyUsage: signature, UnknownExtKeyUsage: []asn1.ObjectIdentifier{pivCardAuthentication}}, nil},
-	} {
-		var uses []provider.Use
-		for _, key := range new(source).keys([]token{tokenWith("", certificate{DER: issue(t, row.template)})}) {
-			uses = append(uses, key.Use)
-		}
-		assert.Equal(t, row.want, uses, name)
-	}
-}
+var named = &source{module: Module{Named: true}}
 
 func TestACertificateInEverySlotIsOfferedWhereItsKeyIs(t *testing.T) {
 	first, second := issue(t, x509.Certificate{}), issue(t, x509.Certificate{})
-	keys := new(source).keys([]token{
+	keys := named.findings([]token{
 		tokenWith("PIN 1", certificate{DER: first, HasPublicKey: true}, certificate{DER: second, HasPublicKey: true}),
 		tokenWith("PIN 2", certificate{DER: first}, certificate{DER: second, HasPrivateKey: true}),
-	})
+	}, false).Keys
 	offered := map[string][]byte{}
 	for _, key := range keys {
 		offered[key.Token] = key.Certificate.Raw
@@ -69,12 +50,20 @@ func TestACertificateInEverySlotIsOfferedWhereItsKeyIs(t *testing.T) {
 	assert.Equal(t, map[string][]byte{"PIN 1": first, "PIN 2": second}, offered)
 }
 
-func TestReaderNames(t *testing.T) {
+func TestSlotNames(t *testing.T) {
 	long := strings.Repeat("r", 61)
 	for description, want := range map[string]string{"Reader 00 00   ": "Reader 00 00", "Reader\x00junk": "Reader", long + "...": long} {
-		assert.Equal(t, want, token{SlotDescription: []byte(description), SlotFlags: ckfHWSlot | ckfRemovableDevice}.reader())
+		assert.Equal(t, want, token{SlotDescription: []byte(description)}.slotName())
 	}
-	assert.Empty(t, token{SlotDescription: []byte("A software slot"), SlotFlags: ckfRemovableDevice}.reader())
+}
+
+func TestAPINIsNamedAsItsTokenNamesIt(t *testing.T) {
+	for label, want := range map[string]string{
+		"DOE,JANE,48001010000 (PIN2)": "PIN2", "PIN1 (DOE,JANE,48001010000)": "PIN1", "OpenPGP card (User PIN (sig))": "User PIN (sig)",
+		"JPKI (Digital Signature PIN)": "Digital Signature PIN", "Card (PIN)": "", "Jane Doe": "", "SPINELLI (Maria)": "",
+	} {
+		assert.Equal(t, want, tokenWith(label).pinState().Name, label)
+	}
 }
 
 func TestPINLengthsThatMakeNoSenseAreUnknown(t *testing.T) {

@@ -8,40 +8,52 @@ import (
 	"errors"
 	"fmt"
 	"io"
+
+	"cardbridge/internal/provider"
 )
 
 // These bound what is taken from a module.
 const (
-	maxSlots           = 64
-	maxMechanisms      = 4096
-	maxCertificates    = 128 // on one token
-	maxCertificateSize = 32 << 10
-	maxIDSize          = 256
-	maxSignatureSize   = 1024
-	maxPINSize         = 256
-	maxMessageSize     = 4 << 20
+	maxSlots         = 64
+	maxMechanisms    = 4096
+	maxCertificates  = 128 // on one token
+	maxIDSize        = 256
+	maxSignatureSize = 2048
+	maxPINSize       = 256
+	maxMessageSize   = 4 << 20
 )
 
-// request asks the child to list the module's tokens or, if Sign is set, to sign.
+// request asks the child to list the tokens. With Token it asks to unlock that one, and with Sign too to sign there.
 type request struct {
-	Module string
-	Sign   *signRequest
+	Module     string
+	Token      *tokenRequest
+	Sign       *signRequest
+	TriesShown int
+}
+
+type tokenRequest struct {
+	Name tokenName
+	// Slot is the slot's name, or "" for a token in software.
+	Slot string
 }
 
 type signRequest struct {
-	Token       tokenName
-	Certificate []byte
-	Mechanism   uint64
+	Certificate, ID []byte
+	// Private says that the certificate cannot be seen before the login.
+	Private   bool
+	Mechanism uint64
 	// Parameters are the members of CK_RSA_PKCS_PSS_PARAMS, and empty for other mechanisms.
 	Parameters []uint64
-	Input      []byte
+	Inputs     [][]byte
 }
 
 // reply can have both tokens and a failure, if only some of the slots could be read.
 type reply struct {
 	Tokens    []token
 	Signature []byte
-	Failure   *failure
+	// More says that this is one signature, and that another reply follows.
+	More    bool
+	Failure *failure
 }
 
 // tokenName tells a token from the others. A card with several PINs has one token for each, and
@@ -64,38 +76,45 @@ type token struct {
 	// Mechanisms are those of signingMechanisms with which the token can sign.
 	Mechanisms   []uint64
 	Certificates []certificate
+	// HidesNothing says that a login would show no further certificate. No PKCS#11 module can tell.
+	HidesNothing bool
 }
 
 type certificate struct {
-	DER []byte
+	DER, ID []byte
 	// These say which keys with the certificate's CKA_ID can be seen before logging in.
 	HasPrivateKey, HasPublicKey bool
 }
 
-// writeRequest sends the request and then the PIN, each after its length. The PIN stays out of the
-// JSON, because the encoder would leave copies of it in buffers that cannot be cleared.
-func writeRequest(out io.Writer, r request, pin []byte) error {
+// writeRequest sends the request and then the PINs, each after its length. The PINs stay out of the
+// JSON, because the encoder would leave copies of them in buffers that cannot be cleared.
+func writeRequest(out io.Writer, r request, login provider.Login) error {
+	r.TriesShown = login.TriesShown
 	text, err := json.Marshal(r)
-	if err != nil {
-		return err
-	}
-	head := append(binary.BigEndian.AppendUint32(nil, uint32(len(text))), text...)
-	if _, err = out.Write(binary.BigEndian.AppendUint32(head, uint32(len(pin)))); err == nil && len(pin) > 0 {
-		_, err = out.Write(pin)
+	for _, field := range [][]byte{text, login.PIN, login.SecondPIN} {
+		if err == nil {
+			err = binary.Write(out, binary.BigEndian, uint32(len(field)))
+		}
+		if err == nil && len(field) > 0 {
+			_, err = out.Write(field)
+		}
 	}
 	return err
 }
 
-func readRequest(in io.Reader) (r request, pin []byte, err error) {
+func readRequest(in io.Reader) (r request, login provider.Login, err error) {
 	text, err := readField(in, maxMessageSize)
-	if err != nil {
-		return r, nil, err
+	if err == nil {
+		err = json.Unmarshal(text, &r)
 	}
-	if err := json.Unmarshal(text, &r); err != nil {
-		return r, nil, err
+	if err == nil {
+		login.PIN, err = readField(in, maxPINSize)
 	}
-	pin, err = readField(in, maxPINSize)
-	return r, pin, err
+	if err == nil {
+		login.SecondPIN, err = readField(in, maxPINSize)
+	}
+	login.TriesShown = r.TriesShown
+	return r, login, err
 }
 
 func readField(in io.Reader, limit uint32) ([]byte, error) {
@@ -137,7 +156,7 @@ func readReply(lines *bufio.Scanner) (reply, error) {
 		}
 		// The values are counted first, because each can take far more room decoded than as text.
 		var r reply
-		if bytes.Count(text, []byte(",")) > 4*maxSlots*maxCertificates || json.Unmarshal(text, &r) != nil {
+		if bytes.Count(text, []byte(",")) > 5*maxSlots*maxCertificates || json.Unmarshal(text, &r) != nil {
 			return reply{}, errors.New("gave a reply that cannot be read")
 		}
 		return r, nil

@@ -8,10 +8,10 @@ import (
 )
 
 // Installed returns the path of OpenSC's module, if it is in one of its usual places.
-func Installed() []string {
+func Installed() []Module {
 	for _, path := range openSCPlaces() {
 		if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && filepath.IsAbs(path) {
-			return []string{path}
+			return []Module{{Path: path}}
 		}
 	}
 	return nil

@@ -7,10 +7,8 @@ package pkcs11
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
+	"regexp"
 	"slices"
 	"sync"
 	"time"
@@ -21,95 +19,108 @@ import (
 const (
 	// listTimeout allows for a slow card, whose certificates take several seconds to read.
 	listTimeout = 15 * time.Second
-	// signTimeout allows for a person at a PIN pad, who may be asked twice.
+	// signTimeout allows for a person at a PIN pad, who may be asked twice. It is for each signature.
 	signTimeout = 2 * time.Minute
 )
 
 // Config says which modules to load, and how to start the process for each.
 type Config struct {
-	// Modules returns the absolute paths of the modules that the user or the policy names. It is
-	// asked at each request, and may be nil.
-	Modules func() []string
+	// Modules is asked at each search. Where two modules see one key, the earlier one's is preferred.
+	Modules func() []Module
 	// Command starts a child process that calls ServeChild.
 	Command []string
 	// Environment gives extra variables for a child, and a function to call when that child has
 	// ended. It is called concurrently, and may be nil. A child can outlive ctx by a moment.
 	Environment func(ctx context.Context) (variables []string, done func(), err error)
-	// Reserve is called before a child may log in, and release when that child has ended. reader
-	// is the key's Reader. Many modules leave a card unlocked after they have logged out, so
-	// release should reset the card. Reserve may be nil.
-	Reserve func(ctx context.Context, reader string) (release func(), err error)
+	// Reserve is called before a child may log in, and release when it has finished with the card.
+	// slot is the module's name for the card's slot, or "" for a token in software. Many modules leave
+	// a card unlocked after they have logged out, so release should reset the card. Reserve may be nil.
+	Reserve func(ctx context.Context, slot string) (release func(), err error)
+	// SecondPINs may be nil, and a key's second PIN is then guessed once in each prompt.
+	SecondPINs *SecondPINs
 }
 
-// New returns a provider for the configured modules and those that Installed finds.
-//
-// A child that has found keys waits for a signature until the context given to Keys ends, so that
-// the card need not be read twice. A key can still sign after that, with a new child.
-//
-// PKCS#11 has only 64 bytes for a reader's name, so a key's Reader may be just the start of it.
+// Module is a library to load.
+type Module struct {
+	// Path is absolute.
+	Path string
+	// Named says that the user or the administrator has asked for it. Only such a module is started
+	// with no card present, and only its tokens in software are offered.
+	Named bool
+	// Cards, if set, matches the ATRs of the cards that it is known to serve, in upper-case hex.
+	Cards *regexp.Regexp
+	// Eager has it started even for a card on which another provider has found what is wanted.
+	Eager bool
+}
+
+// New returns a provider for the configured modules.
 func New(config Config) provider.Provider { return &modules{config} }
 
 type modules struct{ config Config }
 
-func (m *modules) Keys(ctx context.Context) ([]provider.Key, error) {
-	paths := m.paths()
-	keys, failures := make([][]provider.Key, len(paths)), make([]error, len(paths))
-	var listings sync.WaitGroup
-	for i, path := range paths {
-		listings.Go(func() { keys[i], failures[i] = m.list(ctx, path) })
+// Find starts the likeliest modules first, and each further group only while a card still needs one.
+func (m *modules) Find(ctx context.Context, search provider.Search, add func(provider.Findings)) {
+	waiting := m.config.Modules()
+	if search.Partial {
+		add(provider.Findings{More: len(waiting) > 0})
+		return
 	}
-	listings.Wait()
-	return slices.Concat(keys...), errors.Join(failures...)
-}
-
-// paths returns each module once, even if links give it several names.
-func (m *modules) paths() (paths []string) {
-	var named []string
-	if m.config.Modules != nil {
-		named = m.config.Modules()
+	found := search.Earlier
+	readable := slices.DeleteFunc(slices.Clone(search.Cards), func(card *provider.Card) bool {
+		return card.IsMute() || card.IsStorage() || card.IsBuiltIn() || found.Has(card, provider.Busy)
+	})
+	unserved := func(card *provider.Card) bool { return !search.IsServed(card, found) }
+	unknown := func(card *provider.Card) bool {
+		return !slices.ContainsFunc(found.Keys, func(k provider.Key) bool { return k.Card == card || k.OnUnknownCard }) &&
+			!found.Has(card, provider.BehindPIN)
 	}
-	for _, path := range slices.Concat(named, Installed()) {
-		if !slices.ContainsFunc(paths, func(other string) bool { return sameFile(path, other) }) {
-			paths = append(paths, path)
-		}
-	}
-	return paths
-}
-
-func sameFile(a, b string) bool {
-	first, errFirst := os.Stat(a)
-	second, errSecond := os.Stat(b)
-	return a == b || errFirst == nil && errSecond == nil && os.SameFile(first, second)
-}
-
-func (m *modules) list(ctx context.Context, path string) ([]provider.Key, error) {
-	// The system would search for any other name, in folders that may include Downloads.
-	if !filepath.IsAbs(path) {
-		return nil, fmt.Errorf("%w: %s is not a full path; name the module with its folder", provider.ErrModuleMissing, path)
-	}
-	if _, err := os.Stat(path); err != nil {
-		return nil, fmt.Errorf("%w: %w; install the card's software, or correct the path", provider.ErrModuleMissing, err)
-	}
-	child, err := startProcess(ctx, m.config, path)
-	if err != nil {
-		return nil, err
-	}
-	listing, err := child.ask(ctx, listTimeout, request{Module: path}, nil)
-	if err != nil {
-		child.stop()
-		return nil, err
-	}
-	source := &source{config: m.config, path: path}
-	keys := source.keys(listing.Tokens)
-	if len(keys) == 0 {
-		child.stop()
-	} else {
-		source.waiting.Store(child)
-		context.AfterFunc(ctx, func() {
-			if unused := source.waiting.Swap(nil); unused != nil {
-				unused.stop()
-			}
+	for _, isDue := range []func(Module) bool{
+		func(module Module) bool {
+			return module.Named || slices.ContainsFunc(readable, func(card *provider.Card) bool { return module.Eager || module.serves(card) && unserved(card) })
+		},
+		func(module Module) bool { return module.Cards == nil && slices.ContainsFunc(readable, unserved) },
+		// An issuer's new cards have ATRs that no table knows yet.
+		func(Module) bool { return slices.ContainsFunc(readable, unknown) },
+	} {
+		due := slices.DeleteFunc(slices.Clone(waiting), func(module Module) bool { return !isDue(module) })
+		waiting = slices.DeleteFunc(slices.Clone(waiting), isDue)
+		m.listAll(ctx, search, due, func(more provider.Findings) {
+			found = found.Add(more)
+			add(more)
 		})
 	}
-	return keys, listing.Failure.explain(path)
+	add(provider.Findings{More: len(readable) > 0 && slices.ContainsFunc(waiting, func(module Module) bool {
+		return module.Cards == nil || slices.ContainsFunc(readable, module.serves)
+	})})
+}
+
+func (m Module) serves(card *provider.Card) bool {
+	return m.Cards != nil && m.Cards.MatchString(fmt.Sprintf("%X", card.ATR))
+}
+
+// patience is how long a module's findings wait for those of a module that is preferred to it.
+const patience = 2 * time.Second
+
+// listAll runs the modules at the same time, and reports them in order unless one is slow.
+func (m *modules) listAll(ctx context.Context, search provider.Search, due []Module, add func(provider.Findings)) {
+	var listings sync.WaitGroup
+	var adding sync.Mutex
+	previous := make(chan struct{})
+	close(previous)
+	for _, module := range due {
+		before, reported := previous, make(chan struct{})
+		previous = reported
+		listings.Go(func() {
+			defer close(reported)
+			found := (&source{m.config, module, search}).list(ctx)
+			select {
+			case <-before:
+			case <-time.After(patience):
+			}
+			adding.Lock()
+			defer adding.Unlock()
+			add(found)
+		})
+	}
+	listings.Wait()
 }

@@ -19,7 +19,7 @@ import (
 // pcscd resets the card of a program that dies, which would disturb the card's other users.
 const exitTimeout = time.Second
 
-// process is the parent's side of a child. It takes one request at a time.
+// process is the parent's side of a child. A child takes one request.
 type process struct {
 	path     string
 	requests io.WriteCloser
@@ -28,9 +28,14 @@ type process struct {
 	removeSettings func()
 	// stop returns when the child has ended. It must be called, and may be called again.
 	stop func()
+	// kill is like stop, for a child that has had a PIN and need not reset the card.
+	kill func()
 }
 
 func startProcess(ctx context.Context, config Config, path string) (_ *process, err error) {
+	if err := checkFile(path); err != nil {
+		return nil, err
+	}
 	defer func() {
 		if err != nil {
 			err = fmt.Errorf("%w: cannot start a process for %s: %w", provider.ErrModuleFailed, path, err)
@@ -77,11 +82,26 @@ func startProcess(ctx context.Context, config Config, path string) (_ *process, 
 		removeSettings()
 		done()
 	})
-	return &process{path, requests, replyLines(replies), removeSettings, stop}, nil
+	kill := func() {
+		_ = cmd.Process.Kill()
+		stop()
+	}
+	return &process{path, requests, replyLines(replies), removeSettings, stop, kill}, nil
 }
 
-// ask sends a request and waits for its reply. After an error the child has been stopped.
-func (p *process) ask(ctx context.Context, timeout time.Duration, r request, pin []byte) (reply, error) {
+// ask sends the request and waits for its first reply. After an error the child has been stopped.
+func (p *process) ask(ctx context.Context, timeout time.Duration, r request, login provider.Login) (reply, error) {
+	return p.await(ctx, timeout, func() {
+		_ = writeRequest(p.requests, r, login) // if this fails then the child has died, and the read reports that
+	})
+}
+
+// next is like ask, for a further reply.
+func (p *process) next(ctx context.Context, timeout time.Duration) (reply, error) {
+	return p.await(ctx, timeout, func() {})
+}
+
+func (p *process) await(ctx context.Context, timeout time.Duration, write func()) (reply, error) {
 	if err := ctx.Err(); err != nil {
 		p.stop()
 		return reply{}, err
@@ -90,8 +110,7 @@ func (p *process) ask(ctx context.Context, timeout time.Duration, r request, pin
 	defer cancel()
 	// Stopping the child closes both pipes, which ends a write or a read that is waiting.
 	keepRunning := context.AfterFunc(limited, p.stop)
-	// If the write fails then the child has died, and the read reports that.
-	_ = writeRequest(p.requests, r, pin)
+	write()
 	answer, err := readReply(p.replies)
 	if keepRunning() && err == nil {
 		p.removeSettings()

@@ -14,6 +14,12 @@ func Text(s string) string {
 	return rewrite(s, func(r rune) bool { return !strconv.IsGraphic(r) })
 }
 
+// Words is like Text, for what a person is to read. It keeps the two joiners, without which Persian
+// and emoji are spelt wrongly. Neither can reorder or hide anything.
+func Words(s string) string {
+	return rewrite(s, func(r rune) bool { return !strconv.IsGraphic(r) && r != '\u200c' && r != '\u200d' })
+}
+
 // UTF8 escapes only the bytes that are not UTF-8, which JSON would lose.
 func UTF8(s string) string {
 	return rewrite(s, func(rune) bool { return false })

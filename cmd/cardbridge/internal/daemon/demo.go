@@ -28,11 +28,7 @@ func RunDemo(ctx context.Context, release string, log *slog.Logger, ready func(u
 	if err != nil {
 		return err
 	}
-	keys, err := piv.New(manager).Keys(ctx)
-	if err != nil {
-		return err
-	}
-	for _, key := range keys {
+	for _, key := range provider.FindAll(ctx, []provider.Provider{piv.Provider{}}, manager).Keys {
 		if key.Use == provider.SignIn {
 			signIn.Enrolled = append(signIn.Enrolled, key.Certificate)
 		}

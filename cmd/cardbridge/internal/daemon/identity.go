@@ -11,7 +11,7 @@ func (d *Daemon) newIdentity() *identity.Service {
 	config := identity.Config{Backend: d.watched, Open: d.config.Confirm, AppVersion: appVersion(d.config.Release), Log: d.config.Log}
 	if config.Open == nil {
 		config.Open = promptOpener(d.prompter)
-		config.Modules = Modules{Readers: d.readers, Monitor: d.monitor, Named: d.config.Modules, Authority: d.authority, Log: d.config.Log}.Provider()
+		config.Providers = Modules{Readers: d.readers, Monitor: d.monitor, Home: d.config.Home, Named: d.config.Modules, Authority: d.authority, Log: d.config.Log}.Providers()
 	}
 	if onDemand := d.readers.OnDemand; onDemand != nil {
 		config.TakesReaders = func() bool { return !d.readers.UsesSystem() && !onDemand.Claimed() }

@@ -12,6 +12,7 @@ import (
 	"cardbridge/host"
 	"cardbridge/internal/client"
 	"cardbridge/internal/provider"
+	"cardbridge/internal/provider/piv"
 	"cardbridge/internal/provider/pkcs11"
 	"cardbridge/internal/sharing"
 	"cardbridge/permissions"
@@ -25,31 +26,38 @@ const ModuleCommand = "pkcs11-child"
 type Modules struct {
 	Readers *backend.Backend
 	Monitor *host.Monitor
+	// Home is the folder for the user's state, or "" if there is none.
+	Home string
 	// Named are the paths given with --pkcs11. Those in the authority's policy are added to them.
 	Named     []string
 	Authority *permissions.Authority
 	Log       *slog.Logger
 }
 
-// Provider returns the provider that uses the modules.
-func (m Modules) Provider() provider.Provider {
+// Providers returns all the providers of keys, in the order in which they are asked.
+func (m Modules) Providers() []provider.Provider {
+	providers := []provider.Provider{piv.Provider{}}
 	program, _ := os.Executable() // if it is not known, starting the child fails and says so
-	config := pkcs11.Config{
-		Command: []string{program, ModuleCommand},
-		Modules: func() []string {
-			policy, _ := m.Authority.Policy() // a broken one names no modules, and blocks every site
-			return slices.Concat(m.Named, policy.PKCS11)
-		},
-		Reserve: sharing.Of(m.Monitor.Watch(m.Readers)).Reserve,
+	config := pkcs11.Config{Command: []string{program, ModuleCommand}, Modules: m.list, Reserve: sharing.Of(m.Monitor.Watch(m.Readers)).Reserve}
+	if m.Home != "" {
+		config.SecondPINs = pkcs11.OpenSecondPINs(m.Home)
 	}
 	if m.Readers.Daemon != nil {
 		config.Environment = m.Readers.Daemon.ModuleEnvironment
 	} else if m.Readers.Manager != nil && runtime.GOOS == "linux" {
 		config.Environment = m.serveSocket
 	} else if m.Readers.Manager != nil && len(m.Named) == 0 {
-		return noModules{} // OpenSC would find the real cards, where the user has asked for simulated ones
+		return providers // OpenSC would find the real cards, where the user has asked for simulated ones
 	}
-	return pkcs11.New(config)
+	return append(providers, pkcs11.New(config))
+}
+
+func (m Modules) list() (modules []pkcs11.Module) {
+	policy, _ := m.Authority.Policy() // a broken one names no modules, and blocks every site
+	for _, path := range slices.Concat(m.Named, policy.PKCS11) {
+		modules = append(modules, pkcs11.Module{Path: path, Named: true})
+	}
+	return pkcs11.WithoutRepeats(append(modules, pkcs11.Installed()...))
 }
 
 // serveSocket lets one module's libpcsclite reach our own resource manager, on a socket that
@@ -84,7 +92,3 @@ func (m Modules) serveSocket(ctx context.Context) (variables []string, done func
 		_ = os.RemoveAll(folder)
 	}, nil
 }
-
-type noModules struct{}
-
-func (noModules) Keys(context.Context) ([]provider.Key, error) { return nil, nil }
