@@ -17,7 +17,6 @@ import (
 	"cardbridge/e2e/rig"
 	"cardbridge/e2e/tokens"
 	"cardbridge/internal/provider"
-	"cardbridge/internal/provider/pkcs11"
 )
 
 // faulty builds a module with one of the faults of testdata/faulty.c.
@@ -52,22 +51,22 @@ func TestABadModuleHidesNoOtherModulesKeys(t *testing.T) {
 	environment := append(oneKey(t).Environment, hanging)
 	for _, bad := range []struct {
 		path string
-		want error
+		want provider.Reason
 		says string
 	}{
-		{filepath.Join(t.TempDir(), "missing.so"), provider.ErrModuleMissing, "no such file"},
-		{"libsofthsm2.so", provider.ErrModuleMissing, "not a full path"},
-		{text, provider.ErrModuleMissing, "too short"},
-		{empty, provider.ErrModuleMissing, "C_GetFunctionList"},
-		{faulty(t, "CRASH"), provider.ErrModuleFailed, "crashed"},
-		{faulty(t, "HANG"), provider.ErrModuleFailed, "did not answer within 15s"},
+		{filepath.Join(t.TempDir(), "missing.so"), provider.ModuleMissing, "no such file"},
+		{"libsofthsm2.so", provider.ModuleMissing, "not a full path"},
+		{text, provider.ModuleMissing, "too short"},
+		{empty, provider.ModuleMissing, "C_GetFunctionList"},
+		{faulty(t, "CRASH"), provider.ModuleFailed, "crashed"},
+		{faulty(t, "HANG"), provider.ModuleFailed, "did not answer within 15s"},
 	} {
-		keys, err := pkcs11.New(configWith(environment, bad.path, tokens.SoftHSMModule)).Keys(t.Context())
-		assert.ErrorIs(t, err, bad.want)
-		assert.ErrorContains(t, err, bad.path)
-		assert.ErrorContains(t, err, bad.says)
-		require.Len(t, keys, 1, bad.path)
-		checkSignature(t, keys[0], pin, "ES256")
+		found := find(t, configWith(environment, bad.path, tokens.SoftHSMModule))
+		omission := omitted(t, found, bad.want)
+		assert.Equal(t, bad.path, omission.Module)
+		assert.Contains(t, omission.Detail, bad.says)
+		require.Len(t, found.Keys, 1, bad.path)
+		checkSignature(t, found.Keys[0], pin, "ES256")
 	}
 }
 
@@ -101,7 +100,7 @@ func TestCancellingEndsAChildThatHangsWithThePIN(t *testing.T) {
 	defer cancel()
 	result := make(chan error, 1)
 	go func() {
-		_, err := key.Signer.Sign(ctx, []byte(secret), "ES256", digest("ES256"))
+		_, err := key.Signer.Sign(ctx, typed(key, secret), batchOf("ES256", 1))
 		result <- err
 	}()
 	process := awaitHang()

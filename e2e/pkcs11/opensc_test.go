@@ -19,7 +19,6 @@ import (
 	"cardbridge/e2e/rig"
 	"cardbridge/e2e/tokens"
 	"cardbridge/internal/provider"
-	"cardbridge/internal/provider/pkcs11"
 	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/pcsc/system"
@@ -91,18 +90,18 @@ func TestPIVThroughOpenSC(t *testing.T) {
 		keys := list(t, config)
 		require.Len(t, keys, 2)
 		for _, key := range keys {
-			assert.Equal(t, rig.VPCDReader, key.Reader)
+			assert.Equal(t, rig.VPCDReader, key.Reader())
 			for _, algorithm := range key.Algorithms {
 				checkSignature(t, key, pin, algorithm)
 			}
 		}
 
-		// Another program resets the card while the listing's child waits.
+		// Another program resets the card after the listing.
 		key := keyFor(t, provider.SignIn, list(t, config))
 		reset(t)
 		checkSignature(t, key, pin, "ES256")
 
-		// The card is exchanged while the listing's child waits.
+		// The card is exchanged after the listing.
 		key = keyFor(t, provider.Sign, list(t, config))
 		pull()
 		card, pull := insert(t, newPIV(t))
@@ -115,7 +114,8 @@ func TestPIVThroughOpenSC(t *testing.T) {
 		// OpenSC does not know how many tries a PIV card starts with, so it never says "count low".
 		assert.Equal(t, &provider.WrongPINError{TriesLeft: -1}, trySign(t, key, "000000"))
 		assert.Equal(t, &provider.WrongPINError{TriesLeft: 1}, trySign(t, key, "000000"))
-		assert.Equal(t, 1, list(t, config)[0].PIN.TriesLeft)
+		key = keyFor(t, provider.Sign, list(t, config))
+		assert.Equal(t, 1, key.PIN.TriesLeft)
 		assert.ErrorIs(t, trySign(t, key, "000000"), provider.ErrPINBlocked)
 		assert.Equal(t, 0, list(t, config)[0].PIN.TriesLeft)
 		assert.ErrorIs(t, trySign(t, key, pin), provider.ErrPINBlocked)
@@ -150,17 +150,16 @@ func TestCACThroughOpenSC(t *testing.T) {
 
 func TestOpenSCLogsNoPIN(t *testing.T) {
 	folder := t.TempDir()
-	socket, settings, log := filepath.Join(folder, "s"), filepath.Join(folder, "opensc.conf"), filepath.Join(folder, "log")
-	rig.Serve(t, "--sim=generic:piv", "--pcsc-socket", socket)
+	settings, log := filepath.Join(folder, "opensc.conf"), filepath.Join(folder, "log")
+	rig.Serve(t, "--sim=generic:piv", rig.AtUsualPath)
 	require.NoError(t, os.WriteFile(settings, fmt.Appendf(nil, "app default { debug = 9; debug_file = %q; }\n", log), 0o600))
 	t.Setenv("OPENSC_CONF", settings)
 	t.Setenv("OPENSC_DEBUG", "9")
-	environment := []string{"PCSCLITE_CSOCK_NAME=" + socket}
 
-	checkSignature(t, keyFor(t, provider.SignIn, list(t, configWith(environment))), pin, "ES256")
+	checkSignature(t, keyFor(t, provider.SignIn, list(t, configWith(nil))), pin, "ES256")
 	assert.NoFileExists(t, log)
 
-	rig.Succeed(t, rig.Command(environment, "pkcs11-tool", "--login", "--pin", pin, "--list-objects"))
+	rig.Succeed(t, rig.Command(nil, "pkcs11-tool", "--login", "--pin", pin, "--list-objects"))
 	assert.Contains(t, rig.ReadText(t, log), "31 32 33 34 35 36", "these settings do log the PIN of another program")
 }
 
@@ -177,7 +176,7 @@ func BenchmarkSignature(b *testing.B) {
 		require.NoError(b, trySign(b, key, pin))
 		ours += time.Since(start)
 		start = time.Now()
-		rig.Succeed(b, rig.Command(nil, "pkcs11-tool", "--module", pkcs11.Installed()[0], "--sign", "--id", "01", "--pin", pin, "--mechanism", "ECDSA", "-i", input, "-o", input+".signature"))
+		rig.Succeed(b, rig.Command(nil, "pkcs11-tool", "--module", tokens.OpenSCModule, "--sign", "--id", "01", "--pin", pin, "--mechanism", "ECDSA", "-i", input, "-o", input+".signature"))
 		theirs += time.Since(start)
 	}
 	b.ReportMetric(ours.Seconds()*1000/float64(b.N), "ms/ours")

@@ -16,7 +16,6 @@ import (
 	"cardbridge/e2e/rig"
 	"cardbridge/e2e/tokens"
 	"cardbridge/internal/provider"
-	"cardbridge/internal/provider/pkcs11"
 )
 
 func credential(t testing.TB, name string) tokens.Credential {
@@ -45,14 +44,16 @@ func TestSoftHSMSignsWithEveryAlgorithm(t *testing.T) {
 	keys := byName(list(t, config))
 	require.Len(t, keys, 5)
 	for name, want := range map[string]provider.Key{
-		"P-256":    {Use: provider.SignIn, Algorithms: []provider.Algorithm{"ES256"}},
-		"P-384":    {Use: provider.Sign, Algorithms: []provider.Algorithm{"ES384"}},
-		"P-521":    {Use: provider.SignIn, Algorithms: []provider.Algorithm{"ES512"}},
+		"P-256":    {Use: provider.SignIn, Algorithms: []provider.Algorithm{"ES256", "ES384", "ES512"}},
+		"P-384":    {Use: provider.Sign, Algorithms: []provider.Algorithm{"ES384", "ES256", "ES512"}},
+		"P-521":    {Use: provider.SignIn, Algorithms: []provider.Algorithm{"ES512", "ES256", "ES384"}},
 		"RSA 2048": {Use: provider.SignIn, Algorithms: rsa},
 		"RSA 4096": {Use: provider.Sign, Algorithms: rsa},
 	} {
 		key := keys[name]
 		want.Certificate, want.Signer = key.Certificate, key.Signer
+		want.Module, want.Serial = tokens.SoftHSMModule, key.Serial
+		assert.Len(t, key.Serial, 16)
 		want.Token, want.PIN = "Zoë's token", provider.PINState{TriesLeft: -1, MinLength: 4, MaxLength: 255}
 		require.Equal(t, want, key)
 		for _, algorithm := range key.Algorithms {
@@ -95,7 +96,7 @@ func TestEachTokenHasItsOwnPIN(t *testing.T) {
 	assert.Equal(t, -1, byName(list(t, config))["Kim"].PIN.TriesLeft, "the new token did not get the PIN")
 }
 
-func TestTheListingsChildSignsAndThenEnds(t *testing.T) {
+func TestEachLoginHasAChildOfItsOwn(t *testing.T) {
 	t.Parallel()
 	hsm := oneKey(t)
 	config := configWith(nil, tokens.SoftHSMModule)
@@ -117,20 +118,14 @@ func TestTheListingsChildSignsAndThenEnds(t *testing.T) {
 	}
 
 	key := list(t, config)[0]
-	expect("ended") // OpenSC has no card here.
+	expect("ended")
 	refusal = errors.New("in use")
 	assert.ErrorIs(t, trySign(t, key, pin), refusal)
 	expect("reserved")
 	refusal = nil
 	checkSignature(t, key, pin, "ES256")
-	expect("reserved", "ended", "released")
-	assert.EqualValues(t, 2, started.Load())
-
-	listing, cancel := context.WithCancel(t.Context())
-	keys, err := pkcs11.New(config).Keys(listing)
-	cancel()
-	require.NoError(t, err)
-	expect("ended", "ended")
-	checkSignature(t, keys[0], pin, "ES256")
-	expect("reserved", "ended", "released")
+	expect("reserved", "released", "ended")
+	checkSignature(t, key, pin, "ES256")
+	expect("reserved", "released", "ended")
+	assert.EqualValues(t, 3, started.Load())
 }

@@ -20,6 +20,9 @@ import (
 	"cardbridge/e2e/tokens"
 	"cardbridge/internal/provider"
 	"cardbridge/internal/provider/pkcs11"
+	"cardbridge/internal/testing/testcard"
+	"cardbridge/rm"
+	"cardbridge/sim"
 )
 
 // The child is the Windows binary, so its calls use Windows' packed structures.
@@ -37,19 +40,28 @@ func TestWindowsBinaryCallsAPKCS11Module(t *testing.T) {
 		define("CERTIFICATE", credential.Certificate.Raw), define("DIGEST", digest[:]), define("SIGNATURE", signature),
 		"-o", module, "e2e/platforms/testdata/pkcs11.c"))
 
-	keys, err := pkcs11.New(pkcs11.Config{
-		Modules:     func() []string { return []string{module} },
+	modules := pkcs11.New(pkcs11.Config{
+		Modules: func() []pkcs11.Module {
+			return []pkcs11.Module{{Path: module, Named: true}, {Path: tokens.OpenSCModule, Named: true}}
+		},
 		Command:     []string{wineLoader, windowsBinary, "pkcs11-child"},
 		Environment: func(context.Context) ([]string, func(), error) { return wineEnvironment, nil, nil },
-	}).Keys(t.Context())
-	assert.ErrorIs(t, err, provider.ErrModuleMissing, "Windows cannot load the Linux OpenSC that is installed")
-	require.Len(t, keys, 1, "%v", err)
-	key := keys[0]
-	assert.Equal(t, "Token in Reader 0", key.Token+" in "+key.Reader)
+	})
+	manager, reader := rm.New(), sim.NewReader("Reader 0")
+	t.Cleanup(func() { _ = manager.Close() })
+	reader.Insert(testcard.New(testcard.BothProtocols))
+	require.NoError(t, reader.Plug(manager))
+	found := provider.FindAll(t.Context(), []provider.Provider{modules}, manager).WithoutNeedlessUnlocks()
+	require.Len(t, found.Omissions, 1)
+	assert.Equal(t, provider.ModuleMissing, found.Omissions[0].Reason, "Windows cannot load the OpenSC of Linux")
+	require.Len(t, found.Keys, 1)
+	key := found.Keys[0]
+	assert.Equal(t, "Token in Reader 0", key.Token+" in "+key.Reader())
 	assert.Equal(t, provider.PINState{TriesLeft: 2, MinLength: 4, MaxLength: 8}, key.PIN)
-	got, err := key.Signer.Sign(t.Context(), []byte("123456"), "PS256", digest[:])
+	batch := provider.Batch{Algorithm: "PS256", Digests: [][]byte{digest[:]}}
+	got, err := key.Signer.Sign(t.Context(), provider.Login{PIN: []byte("123456"), TriesShown: 2}, batch)
 	require.NoError(t, err)
-	assert.Equal(t, signature, got)
-	_, err = key.Signer.Sign(t.Context(), []byte("000000"), "PS256", digest[:])
+	assert.Equal(t, [][]byte{signature}, got)
+	_, err = key.Signer.Sign(t.Context(), provider.Login{PIN: []byte("000000"), TriesShown: 2}, batch)
 	assert.Equal(t, &provider.WrongPINError{TriesLeft: 1}, err)
 }

@@ -14,9 +14,6 @@ import (
 	"cardbridge/e2e/rig"
 )
 
-// SoftHSMModule is where Debian puts SoftHSM2's PKCS#11 module.
-const SoftHSMModule = "/usr/lib/softhsm/libsofthsm2.so"
-
 // SoftHSM is a folder of SoftHSM2 tokens.
 type SoftHSM struct {
 	// Environment makes SoftHSMModule use this folder. Give it to the program that loads the module.
