@@ -105,12 +105,18 @@ func (p *policyParser) member(name string) error {
 		return p.flag(name, &p.policy.BlockOthers)
 	case "vendorEscapes":
 		return p.flag(name, &p.policy.VendorEscapes)
+	case "noFoundModules":
+		return p.flag(name, &p.policy.NoFoundModules)
+	case "noAddedModules":
+		return p.flag(name, &p.policy.NoAddedModules)
+	case "requirePinPad":
+		return p.flag(name, &p.policy.RequirePINPad)
 	case "noPrompts":
 		return p.flag(name, &p.policy.NoPrompts)
 	case "isolatedAppsOnly":
 		return p.flag(name, &p.policy.IsolatedAppsOnly)
 	}
-	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState, raw, identity, nfc, readerRules, pkcs11, extensionIds, vendorEscapes or _comment", name)
+	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState, raw, identity, nfc, readerRules, pkcs11, noFoundModules, noAddedModules, requirePinPad, extensionIds, vendorEscapes or _comment", name)
 }
 
 func (p *policyParser) flag(name string, into *bool) error {

@@ -62,3 +62,17 @@ func TestPolicyCheckTellsADraftFromThePolicyInForce(t *testing.T) {
 	_, err = execute(t, "policy", "explain", "https://a.example", "--file", draft)
 	assert.ErrorContains(t, err, "would block every site: "+draft+": line 2")
 }
+
+func TestPolicyCheckShowsTheSettingsForModulesAndPINPads(t *testing.T) {
+	isolate(t)
+	for _, name := range []string{"noFoundModules", "noAddedModules", "requirePinPad"} {
+		require.NoError(t, os.WriteFile(storage.PolicyFile(), []byte(`{"`+name+`": true}`), 0o600))
+		out, err := execute(t, "policy", "check")
+		require.NoError(t, err)
+		assert.Contains(t, out, "{\n  \""+name+"\": true\n}")
+
+		require.NoError(t, os.WriteFile(storage.PolicyFile(), []byte(`{"`+name+`": "yes"}`), 0o600))
+		_, err = execute(t, "policy", "check")
+		assert.ErrorContains(t, err, `"`+name+`" must be true or false`)
+	}
+}

@@ -170,6 +170,9 @@ export interface Policy {
   noPrompts?: boolean;
   isolatedAppsOnly?: boolean;
   vendorEscapes?: boolean;
+  noFoundModules?: boolean;
+  noAddedModules?: boolean;
+  requirePinPad?: boolean;
   keepCardState?: string[];
   raw?: KindPolicy;
   identity?: KindPolicy;
