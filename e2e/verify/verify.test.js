@@ -113,19 +113,18 @@ test("the certificate and its CAs must be valid now", async (t) => {
   assert.equal(await outcome(token), "certificate-not-yet-valid");
 });
 
-test("the certificate must be for signing in", async () => {
-  const usage = (bits, purposes) => [`keyUsage=${bits}`, ...(purposes ? [`extendedKeyUsage=${purposes}`] : [])];
-  for (const [expected, extensions] of [
-    ["accepted", usage("digitalSignature")],
-    ["accepted", usage("digitalSignature,keyEncipherment", "emailProtection,msSmartcardLogin")],
-    ["wrong-key-usage", usage("nonRepudiation")],
-    ["wrong-key-usage", usage("digitalSignature,nonRepudiation", "clientAuth")],
-    ["wrong-key-usage", usage("keyAgreement", "clientAuth")],
-    ["wrong-key-usage", usage("digitalSignature", "serverAuth")],
-    ["wrong-key-usage", usage("digitalSignature", "2.16.840.1.101.3.6.8")], // PIV's card authentication needs no PIN
-    ["accepted", ["basicConstraints=CA:false"]],
-  ]) {
-    assert.equal(await outcomeFor(userOf(root, extensions), root), expected, extensions.join(" "));
+test("the certificates that sign in are those of the host's table", async () => {
+  const outcomes = {
+    always: ["accepted", "accepted"],
+    "on request": ["wrong-key-usage", "accepted"],
+    never: ["wrong-key-usage", "wrong-key-usage"],
+  };
+  for (const { name, keyUsage, purposes, signsIn } of JSON.parse(
+    readFileSync("internal/provider/testdata/usages.json"),
+  )) {
+    const extensions = [keyUsage && `keyUsage=${keyUsage}`, purposes && `extendedKeyUsage=${purposes}`].filter(Boolean);
+    const made = tokenOf(userOf(root, extensions));
+    assert.deepEqual([await outcome(made), await outcome(made, { acceptAllPurpose: true })], outcomes[signsIn], name);
   }
 });
 

@@ -8,6 +8,7 @@ import (
 	_ "crypto/sha512"
 	"crypto/x509"
 	"fmt"
+	"math"
 	"math/big"
 	"slices"
 	"strings"
@@ -91,6 +92,9 @@ func (a Algorithm) Verify(key crypto.PublicKey, digest, signature []byte) bool {
 		return a.IsECDSA() && len(signature) == 2*size &&
 			ecdsa.Verify(key, digest, new(big.Int).SetBytes(signature[:size]), new(big.Int).SetBytes(signature[size:]))
 	case *rsa.PublicKey:
+		if key.E > math.MaxInt32 {
+			return !a.IsECDSA() && verifyWithLargeExponent(a, key, digest, signature)
+		}
 		if a.IsPSS() {
 			return rsa.VerifyPSS(key, a.Hash(), digest, signature, &rsa.PSSOptions{SaltLength: rsa.PSSSaltLengthEqualsHash}) == nil
 		}

@@ -73,7 +73,7 @@ func parseRSAKey(der []byte) crypto.PublicKey {
 		return nil
 	}
 	exponent := new(big.Int).SetBytes(key.Exponent.Bytes)
-	if exponent.Cmp(big.NewInt(math.MaxInt32)) > 0 {
+	if exponent.Cmp(big.NewInt(math.MaxInt)) > 0 {
 		return nil
 	}
 	return &rsa.PublicKey{N: new(big.Int).SetBytes(key.Modulus.Bytes), E: int(exponent.Int64())}

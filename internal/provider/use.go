@@ -17,8 +17,10 @@ var (
 	signInPurposes = []string{"1.3.6.1.5.5.7.3.2", "1.3.6.1.4.1.311.20.2.2"}
 	// otherLogins let a key log in elsewhere: to a TLS client, Kerberos or SSH.
 	otherLogins = []string{anyPurpose, "1.3.6.1.5.5.7.3.1", "1.3.6.1.5.2.3.4", "1.3.6.1.5.5.7.3.21"}
-	// documentPurposes are RFC 9336's, Microsoft's and Adobe's names for signing documents.
-	documentPurposes = []string{"1.3.6.1.5.5.7.3.36", "1.3.6.1.4.1.311.10.3.12", "1.2.840.113583.1.1.5"}
+	// documentPurposes are the names for signing documents of RFC 9336, Microsoft, Adobe and ETSI's trusted lists.
+	documentPurposes = []string{"1.3.6.1.5.5.7.3.36", "1.3.6.1.4.1.311.10.3.12", "1.2.840.113583.1.1.5", "0.4.0.2231.3.0"}
+	// machinePurposes sign code, timestamps and OCSP responses, which have the form of documents and are none.
+	machinePurposes = []string{"1.3.6.1.5.5.7.3.3", "1.3.6.1.5.5.7.3.8", "1.3.6.1.5.5.7.3.9"}
 )
 
 const (
@@ -55,13 +57,15 @@ func (u usages) signsIn() bool {
 
 func (k Key) authenticates() bool {
 	u := usagesOf(k.Certificate)
-	return k.Slot == SignIn || u.signsIn() || u.digitalSignature && u.has(otherLogins...)
+	// A purpose that we do not know may be a login, unless something says that the key is for documents.
+	unclear := u.restricted && !u.nonRepudiation && !u.has(emailProtection) && !u.has(documentPurposes...)
+	return k.Slot == SignIn || u.signsIn() || u.digitalSignature && (u.has(otherLogins...) || unclear)
 }
 
 func (k Key) isForDocuments() bool {
 	u := usagesOf(k.Certificate)
 	return k.Slot == Sign || u.nonRepudiation ||
-		u.digitalSignature && (u.has(documentPurposes...) || !u.signsIn() && u.has(emailProtection, anyPurpose))
+		u.digitalSignature && (u.has(documentPurposes...) || !u.signsIn() && !u.has(machinePurposes...))
 }
 
 // IsAllPurpose reports whether a certificate by itself shows that its key is for documents and can also sign in.

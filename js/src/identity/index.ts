@@ -27,6 +27,10 @@ export interface SigningCertificate {
   certificate: ArrayBuffer;
   /** The algorithms that its key can sign with, best first, as JWA names such as "ES256". */
   algorithms: string[];
+  /** The certificates of its issuers that are on the card, as DER, nearest first. Nothing has verified them. */
+  chain: ArrayBuffer[];
+  /** Whether its key can also sign in, and so signs only `data` that is a document's signed part. */
+  dataOnly: boolean;
 }
 
 export interface SignOptions {
@@ -41,6 +45,14 @@ export interface SignOptions {
   signal?: AbortSignal | undefined;
 }
 
+export interface SignDataOptions extends Omit<SignOptions, "digest"> {
+  /** What to hash and sign. A `dataOnly` key takes only CMS signed attributes, or a canonical XML SignedInfo. */
+  data: BufferSource;
+}
+
+/** The program takes no more than this, and a document's signed part has less. Longer data is hashed in the page. */
+const MAX_DATA = 128 * 1024;
+
 const MIN_CHALLENGE_LENGTH = 44;
 
 const ALGORITHMS = ["ES256", "ES384", "ES512", "PS256", "PS384", "PS512", "RS256", "RS384", "RS512"];
@@ -53,7 +65,7 @@ function toChallenge(value: unknown): string {
   );
 }
 
-const toBytes = (value: unknown): Uint8Array => toBufferSource(value)()?.slice() ?? new Uint8Array();
+const toBytes = (value: unknown): Uint8Array<ArrayBuffer> => toBufferSource(value)()?.slice() ?? new Uint8Array();
 
 /** Asks the user to sign in with a card. The token holds only for this page's origin and this challenge. */
 export async function signIn(options: SignInOptions): Promise<SignInToken> {
@@ -67,30 +79,43 @@ export async function getSigningCertificate(options?: {
   signal?: AbortSignal | undefined;
 }): Promise<SigningCertificate> {
   const { signal } = toDictionary({ signal: optional(toSignal) })(options);
-  const { data, algorithms } = await request<{ data: string; algorithms: string[] }>(
-    { op: "getSigningCertificate" },
-    signal,
-  );
-  return { certificate: decodeBytes(data), algorithms };
+  type Reply = { data: string; algorithms: string[]; chain?: string[]; dataOnly?: boolean };
+  const {
+    data,
+    algorithms,
+    chain = [],
+    dataOnly = false,
+  } = await request<Reply>({ op: "getSigningCertificate" }, signal);
+  return { certificate: decodeBytes(data), algorithms, chain: chain.map((issuer) => decodeBytes(issuer)), dataOnly };
 }
 
-/** Asks the user to sign a digest. An ECDSA signature is r‖s, as in WebCrypto. */
-export async function sign(options: SignOptions): Promise<ArrayBuffer> {
-  const { algorithm, certificate, description, digest, signal } = toDictionary({
+/** Asks the user to sign a digest, or data. An ECDSA signature is r‖s, as in WebCrypto. */
+export async function sign(options: SignOptions | SignDataOptions): Promise<ArrayBuffer> {
+  const { algorithm, certificate, data, description, digest, signal } = toDictionary({
     algorithm: required("algorithm", toEnum("algorithm", ALGORITHMS)),
     certificate: required("certificate", toBytes),
+    data: optional(toBytes),
     description: optional(toText),
-    digest: required("digest", toBytes),
+    digest: optional(toBytes),
     signal: optional(toSignal),
   })(options);
+  if (!digest === !data) throw new TypeError("Give either digest or data.");
   const bits = Number(algorithm.slice(2));
-  if (digest.length !== bits / 8) {
+  if (digest && digest.length !== bits / 8) {
     throw new TypeError(`${algorithm} signs a SHA-${bits} digest of ${bits / 8} bytes, and this has ${digest.length}.`);
   }
   if (certificate.length === 0) throw new TypeError("The certificate is empty. Get it from getSigningCertificate().");
-  const { data } = await request<{ data: string }>(
-    { op: "sign", certificate: encodeBytes(certificate), data: encodeBytes(digest), algorithm, description },
-    signal,
-  );
-  return decodeBytes(data);
+  const key = { certificate: encodeBytes(certificate), algorithm };
+  const message =
+    data && data.length <= MAX_DATA
+      ? { op: "signAll", ...key, items: [{ data: encodeBytes(data), description }] }
+      : {
+          op: "sign",
+          ...key,
+          description,
+          data: encodeBytes(
+            digest ?? new Uint8Array(await crypto.subtle.digest(`SHA-${bits}`, data ?? new Uint8Array())),
+          ),
+        };
+  return decodeBytes((await request<{ data: string }>(message, signal)).data);
 }

@@ -36,19 +36,23 @@ const SIGN_IN_PURPOSES = [
 
 /**
  * Refuses a certificate that is not meant for signing in. Any site may have a digest of its choice signed with a
- * signing key, so a token from such a key proves nothing about the origin.
+ * signing key, so a token from such a key proves nothing about the origin. cardbridge signs no digest with a key that
+ * is meant for both, but other software may, and so that is accepted only with `acceptAllPurpose`.
  */
-export function checkUsage(certificate: Parsed): void {
+export function checkUsage(certificate: Parsed, acceptAllPurpose: boolean): void {
   const refuse = (why: string) => new VerifyError("wrong-key-usage", `The certificate is not for signing in: ${why}.`);
   // An extension that is absent restricts nothing.
   const usage = extensionOf(certificate, id_KeyUsage);
   const bits: number = usage ? (usage.parsedValue?.valueBlock?.valueHexView?.[0] ?? 0) : DIGITAL_SIGNATURE;
-  if (bits & NON_REPUDIATION) throw refuse("it is for signing documents (nonRepudiation)");
-  if (!(bits & DIGITAL_SIGNATURE)) throw refuse("its key usage lacks digitalSignature");
   const extended = extensionOf(certificate, id_ExtKeyUsage);
-  if (!extended) return;
-  const purposes = extended.parsedValue instanceof ExtKeyUsage ? extended.parsedValue.keyPurposes : [];
-  if (!purposes.some((purpose) => SIGN_IN_PURPOSES.includes(purpose))) {
-    throw refuse("its extended key usage lacks clientAuth");
+  const purposes = extended?.parsedValue instanceof ExtKeyUsage ? extended.parsedValue.keyPurposes : [];
+  const namesSignIn = purposes.some((purpose) => SIGN_IN_PURPOSES.includes(purpose));
+  if (bits & NON_REPUDIATION && !(namesSignIn && bits & DIGITAL_SIGNATURE)) {
+    throw refuse("it is for signing documents (nonRepudiation)");
   }
+  if (bits & NON_REPUDIATION && !acceptAllPurpose) {
+    throw refuse("it is also for signing documents (nonRepudiation); set acceptAllPurpose to accept that");
+  }
+  if (!(bits & DIGITAL_SIGNATURE)) throw refuse("its key usage lacks digitalSignature");
+  if (extended && !namesSignIn) throw refuse("its extended key usage lacks clientAuth");
 }

@@ -23,6 +23,11 @@ export interface VerifyOptions {
   /** The root CAs and their intermediate CAs. A user's own certificate here is trusted without an issuer. */
   trusted: Trusted | readonly Trusted[];
   /**
+   * Also accepts a certificate that is meant both for signing in and for signing documents. Software other than
+   * cardbridge may let any site sign a digest with such a key, and so forge a token.
+   */
+  acceptAllPurpose?: boolean | undefined;
+  /**
    * Says whether a certificate has been revoked. It is called after all other checks have passed, for each certificate
    * of the chain but the last. The token is accepted only if every answer is `false`.
    */
@@ -41,14 +46,18 @@ function isOrigin(text: unknown): boolean {
 function checkOptions(options: VerifyOptions): void {
   const refuse = (why: string) => new TypeError(`verifySignIn(): ${why}.`);
   if (typeof options !== "object" || !options) throw refuse("the options must be { origin, challenge, trusted }");
-  const { origin, challenge, trusted: _, isRevoked, ...others } = options;
+  const { origin, challenge, trusted: _, isRevoked, acceptAllPurpose, ...others } = options;
   // A misspelt isRevoked would otherwise let revoked cards in.
   const [unknown] = Object.keys(others);
-  if (unknown) throw refuse(`there is no option "${unknown}"; choose from origin, challenge, trusted and isRevoked`);
+  if (unknown)
+    throw refuse(
+      `there is no option "${unknown}"; choose from origin, challenge, trusted, acceptAllPurpose and isRevoked`,
+    );
   if (!isOrigin(origin)) throw refuse('origin must be like "https://example.org", with no path and no default port');
   if (typeof challenge !== "string" || challenge.length < MIN_CHALLENGE_LENGTH) {
     throw refuse(`challenge must be the string given to signIn(), of ${MIN_CHALLENGE_LENGTH} characters or more`);
   }
+  if (![undefined, true, false].includes(acceptAllPurpose)) throw refuse("acceptAllPurpose must be true or false");
   if (isRevoked !== undefined && typeof isRevoked !== "function") throw refuse("isRevoked must be a function");
 }
 
@@ -78,7 +87,7 @@ export async function verifySignIn(token: unknown, options: VerifyOptions): Prom
   const now = new Date();
   checkSignature(read, origin, challenge);
   checkValidity(read.certificate, now);
-  checkUsage(read.certificate);
+  checkUsage(read.certificate, options.acceptAllPurpose === true);
   const chain = await findChain(read.certificate, trusted, now);
   if (isRevoked) await checkRevocation(chain, isRevoked);
   return read.certificate.x509;

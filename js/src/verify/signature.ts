@@ -4,7 +4,8 @@ import { constants, createHash, type KeyObject, verify } from "node:crypto";
 import { VerifyError } from "./errors.ts";
 import type { Token } from "./token.ts";
 
-const MIN_RSA_BITS = 2048;
+/** Some cards make a modulus that is a few bits short of 2048. */
+const MIN_RSA_BITS = 2040;
 
 /** The curves for each size of hash. JWA names NIST's, and some identity cards have Brainpool's of the same size. */
 const CURVES: Record<string, string[]> = {
@@ -24,7 +25,10 @@ type Family = keyof typeof ENCODINGS;
 function fits({ asymmetricKeyType, asymmetricKeyDetails = {} }: KeyObject, family: Family, bits: string): boolean {
   const { namedCurve = "", modulusLength = 0 } = asymmetricKeyDetails;
   if (family === "ES") return CURVES[bits]?.includes(namedCurve) === true;
-  return asymmetricKeyType === "rsa" && modulusLength >= MIN_RSA_BITS;
+  return (
+    (asymmetricKeyType === "rsa" || (asymmetricKeyType === "rsa-pss" && family === "PS")) &&
+    modulusLength >= MIN_RSA_BITS
+  );
 }
 
 export function checkSignature({ algorithm, certificate, signature }: Token, origin: string, challenge: string): void {
@@ -34,7 +38,7 @@ export function checkSignature({ algorithm, certificate, signature }: Token, ori
   const [family, bits] = [algorithm.slice(0, 2) as Family, algorithm.slice(2)];
   const key = certificate.x509.publicKey;
   if (!fits(key, family, bits)) {
-    const wanted = family === "ES" ? `the curve ${CURVES[bits]?.join(" or ")}` : `RSA of ${MIN_RSA_BITS} bits or more`;
+    const wanted = family === "ES" ? `the curve ${CURVES[bits]?.join(" or ")}` : "RSA-2048 or larger";
     throw new VerifyError("unsuitable-key", `The certificate's key does not fit ${algorithm}, which needs ${wanted}.`);
   }
   const hash = `sha${bits}`;

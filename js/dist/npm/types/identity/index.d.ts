@@ -18,6 +18,10 @@ export interface SigningCertificate {
     certificate: ArrayBuffer;
     /** The algorithms that its key can sign with, best first, as JWA names such as "ES256". */
     algorithms: string[];
+    /** The certificates of its issuers that are on the card, as DER, nearest first. Nothing has verified them. */
+    chain: ArrayBuffer[];
+    /** Whether its key can also sign in, and so signs only `data` that is a document's signed part. */
+    dataOnly: boolean;
 }
 export interface SignOptions {
     /** The certificate that `getSigningCertificate()` gave. */
@@ -30,11 +34,15 @@ export interface SignOptions {
     description?: string | undefined;
     signal?: AbortSignal | undefined;
 }
+export interface SignDataOptions extends Omit<SignOptions, "digest"> {
+    /** What to hash and sign. A `dataOnly` key takes only CMS signed attributes, or a canonical XML SignedInfo. */
+    data: BufferSource;
+}
 /** Asks the user to sign in with a card. The token holds only for this page's origin and this challenge. */
 export declare function signIn(options: SignInOptions): Promise<SignInToken>;
 /** Asks the user which certificate to sign with. It needs no PIN. */
 export declare function getSigningCertificate(options?: {
     signal?: AbortSignal | undefined;
 }): Promise<SigningCertificate>;
-/** Asks the user to sign a digest. An ECDSA signature is r‖s, as in WebCrypto. */
-export declare function sign(options: SignOptions): Promise<ArrayBuffer>;
+/** Asks the user to sign a digest, or data. An ECDSA signature is r‖s, as in WebCrypto. */
+export declare function sign(options: SignOptions | SignDataOptions): Promise<ArrayBuffer>;

@@ -12,6 +12,11 @@ export interface VerifyOptions {
     /** The root CAs and their intermediate CAs. A user's own certificate here is trusted without an issuer. */
     trusted: Trusted | readonly Trusted[];
     /**
+     * Also accepts a certificate that is meant both for signing in and for signing documents. Software other than
+     * cardbridge may let any site sign a digest with such a key, and so forge a token.
+     */
+    acceptAllPurpose?: boolean | undefined;
+    /**
      * Says whether a certificate has been revoked. It is called after all other checks have passed, for each certificate
      * of the chain but the last. The token is accepted only if every answer is `false`.
      */
