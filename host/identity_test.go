@@ -41,11 +41,16 @@ type identityRig struct {
 
 type shownPrompt struct {
 	State, Problem, Retry, Description string
+	Notice                             string
+	NoCard, More                       bool
+	LeftOut                            []struct{ Reason, Holder string }
 	Attempts                           int
-	Certificates                       []struct {
-		ID, Subject string
-		PIN         *struct{ TriesLeft int }
-	}
+	Certificates                       []shownCertificate
+}
+
+type shownCertificate struct {
+	ID, Subject, Reader string
+	PIN                 *struct{ TriesLeft int }
 }
 
 // providerFunc stands in for the modules. The nil one finds nothing.
@@ -78,9 +83,11 @@ func (r *identityRig) Next(ctx context.Context) (prompt.Answer, error) {
 
 func (r *identityRig) Close(string) {}
 
-func withIdentity(t *testing.T, test func(*identityRig)) {
-	withIsolation(t, false, func(base *isolationRig) {
-		r := &identityRig{isolationRig: base, monitor: host.NewMonitor(), views: make(chan []byte, 100), answers: make(chan prompt.Answer)}
+func withIdentity(t *testing.T, test func(*identityRig)) { withIdentityOn(t, false, test) }
+
+func withIdentityOn(t *testing.T, systemBackend bool, test func(*identityRig)) {
+	withIsolation(t, systemBackend, func(base *isolationRig) {
+		r := &identityRig{isolationRig: base, monitor: host.NewMonitor(), views: make(chan []byte, 1000), answers: make(chan prompt.Answer)}
 		r.watched = r.monitor.Watch(r.manager)
 		log := slog.New(slog.NewTextHandler(&r.log, nil))
 		service := identity.New(identity.Config{
@@ -91,7 +98,7 @@ func withIdentity(t *testing.T, test func(*identityRig)) {
 				return r
 			},
 		})
-		r.host = host.New(host.Config{Backend: r.watched, Authority: r.authority, Log: log, Identity: service})
+		r.host = host.New(host.Config{Backend: r.watched, SystemBackend: systemBackend, Authority: r.authority, Log: log, Identity: service})
 		r.insert(r.newPIV())
 		test(r)
 	})
@@ -117,6 +124,7 @@ type identityReply struct {
 	Token      identity.Token
 	Data       []byte
 	Algorithms []string
+	DataOnly   bool
 }
 
 func (p *page) identityReply() (reply identityReply) {

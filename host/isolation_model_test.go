@@ -1,12 +1,13 @@
 package host_test
 
 import (
-	"context"
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"regexp"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -14,83 +15,27 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"cardbridge/host"
+	"cardbridge/host/identity"
+	"cardbridge/internal/activity"
 	"cardbridge/internal/client"
 	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 )
 
-// In the model every command names its sender in P1. Sites are 1 to modelSites, and the rest are programs.
-const (
-	modelSites    = 3
-	modelPrograms = 2
-	modelSteps    = 60
-)
+const modelSteps = 60
 
 func modelOrigin(site byte) permissions.Origin {
 	return permissions.Origin(fmt.Sprintf("https://site%d.example", site))
 }
 
-// witnessCard remembers who unlocked it, and records a fault whenever a site's command runs
-// under a PIN that someone else sent.
-type witnessCard struct {
-	// unseen is set for the system's PC/SC, where the host cannot see other programs. The
-	// documented exception then applies: a site's command may run under a program's PIN if the
-	// site was connected when the program sent it, or was the last site to send a PIN.
-	unseen bool
-
-	mu         sync.Mutex
-	resets     byte
-	unlockedBy map[byte]bool
-	connected  [modelSites + 1]int
-	lastSite   byte // the last site to send a PIN
-	exposed    [modelSites + 1]bool
-	faults     []string
-	underOwn   int // commands that ran under their sender's own PIN
-}
-
-func (w *witnessCard) Reset() []byte {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.resets++
-	w.unlockedBy, w.exposed = map[byte]bool{}, [modelSites + 1]bool{}
-	return testcard.BothProtocols
-}
-
-func (w *witnessCard) Transmit(_ context.Context, command []byte) ([]byte, error) {
-	defer time.Sleep(time.Millisecond) // so that others queue behind it
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	sender := command[2]
-	for by := range w.unlockedBy {
-		if by == sender {
-			w.underOwn++
-		} else if sender <= modelSites && (by <= modelSites || !w.exposed[sender]) {
-			w.faults = append(w.faults, fmt.Sprintf("site %d used the PIN of %d", sender, by))
-		}
+func modelCommand(random *rand.Rand, sender, fetch byte) []byte {
+	instruction := []byte{testcard.InsLogIn, testcard.InsLogIn, testcard.InsAsk, testcard.InsAsk, insLongAnswer, insLongAnswer, fetch, fetch}[random.IntN(8)]
+	if instruction == testcard.InsLogIn {
+		return []byte{0, instruction, sender, 0x80, 2, '1', '2'}
 	}
-	if command[1] == testcard.InsLogIn {
-		if w.unlockedBy[sender] = true; sender <= modelSites {
-			w.lastSite = sender
-		}
-		for site, connections := range w.connected {
-			w.exposed[site] = w.exposed[site] || w.unseen && sender > modelSites && (connections > 0 || byte(site) == w.lastSite)
-		}
-	}
-	return []byte{w.resets, 0x90, 0}, nil
-}
-
-func (w *witnessCard) locked(do func()) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	do()
-}
-
-func modelCommand(random *rand.Rand, sender byte) []byte {
-	if random.IntN(3) == 0 {
-		return []byte{0, testcard.InsLogIn, sender, 0x80, 2, '1', '2'}
-	}
-	return []byte{0, testcard.InsAsk, sender, 0}
+	return []byte{0, instruction, sender, 0}
 }
 
 func pause(random *rand.Rand) { time.Sleep(time.Duration(random.IntN(12_000)) * time.Microsecond) }
@@ -112,7 +57,7 @@ func (p *page) try(op, members string, arguments ...any) (a answer) {
 }
 
 // visitAtRandom opens a tab, uses one connection until something ends it, and closes the tab.
-func (r *isolationRig) visitAtRandom(random *rand.Rand, card *witnessCard, site byte) (steps int) {
+func (r *isolationRig) visitAtRandom(random *rand.Rand, card *witnessCard, site, fetch byte) (steps int) {
 	p := r.greet(modelOrigin(site))
 	card.locked(func() { card.connected[site]++ })
 	defer func() {
@@ -126,13 +71,11 @@ func (r *isolationRig) visitAtRandom(random *rand.Rand, card *witnessCard, site 
 	for steps = 1; a.Error.Code == "" && random.IntN(8) > 0; steps++ {
 		pause(random)
 		op := []string{"transmit", "transmit", "transmit", "transmit", "transmit", "status", "beginTransaction", "endTransaction", "disconnect"}[random.IntN(9)]
-		command, disposition := modelCommand(random, site), []string{"leave", "leave", "reset"}[random.IntN(3)]
+		command, disposition := modelCommand(random, site, fetch), []string{"leave", "leave", "reset"}[random.IntN(3)]
 		a = p.try(op, `"connection":%q,"protocol":"t1","disposition":%q,"data":%q,`, connection, disposition, base64.StdEncoding.EncodeToString(command))
-		if response, _ := base64.StdEncoding.DecodeString(a.Data); op == "transmit" && len(response) > 0 {
+		if response, _ := base64.StdEncoding.DecodeString(a.Data); op == "transmit" && len(response) > 2 {
 			if loggedInAt >= 0 && loggedInAt != int(response[0]) {
-				card.locked(func() {
-					card.faults = append(card.faults, fmt.Sprintf("site %d lost its login and was not told", site))
-				})
+				card.locked(func() { card.fault("site %d lost its login and was not told", site) })
 			}
 			if command[1] == testcard.InsLogIn {
 				loggedInAt = int(response[0])
@@ -162,29 +105,60 @@ func (r *isolationRig) runProgramAtRandom(random *rand.Rand, backend pcsc.Resour
 		case 3:
 			err = card.Disconnect(ctx, disposition)
 		default:
-			_, err = card.Transmit(ctx, pcsc.ProtocolT1, modelCommand(random, sender))
+			_, err = card.Transmit(ctx, pcsc.ProtocolT1, modelCommand(random, sender, insGetResponse))
 		}
 	}
 }
 
-// model says how one run is set up. hidePrograms and everySiteKeepsAll break isolation on
-// purpose, to show that the model notices.
+// model says how one run is set up. Each field after the first breaks one rule on purpose, to show
+// that the model notices.
 type model struct {
-	systemBackend                   bool
-	hidePrograms, everySiteKeepsAll bool
+	systemBackend bool
+
+	hidePrograms, everySiteKeepsAll, skipReserve, hideFetches, inviteStranger, hideScans bool
+}
+
+// setUp gives the rig a host with all three kinds of access, and returns the rig through which tags are scanned.
+func (m model) setUp(r *isolationRig, card *witnessCard, seed uint64) (scanning *isolationRig) {
+	monitor := host.NewMonitor()
+	r.watched = monitor.Watch(r.manager)
+	module := newOddModule(r, card, rand.New(rand.NewPCG(seed, 0)))
+	module.skipReserve = m.skipReserve
+	service := identity.New(identity.Config{Backend: r.watched, Modules: module, Open: openModelPrompt, Log: quiet})
+	r.host = host.New(host.Config{Backend: r.watched, SystemBackend: m.systemBackend, Authority: r.authority, Log: quiet, Identity: service})
+	monitor.Trace(func(e activity.Exchange) {
+		if e.Client == strangerSite && e.Response == selectWhileUnlocked {
+			card.locked(func() { card.fault("a stranger's prompt read the card during a login") })
+		}
+	})
+	policy := permissions.Policy{Identity: permissions.KindPolicy{Allow: []permissions.Origin{signingSite}}}
+	if m.everySiteKeepsAll {
+		policy.KeepCardState = []permissions.Origin{modelOrigin(1), modelOrigin(2), modelOrigin(3)}
+	}
+	if m.inviteStranger {
+		policy.Identity.Allow = append(policy.Identity.Allow, strangerSite)
+	}
+	text, err := json.Marshal(policy)
+	require.NoError(r, err)
+	require.NoError(r, os.WriteFile(r.policy, text, 0o600))
+	if !m.hideScans {
+		return r
+	}
+	apart := host.New(host.Config{Backend: r.manager, Authority: r.authority, Log: quiet})
+	return &isolationRig{rig: &rig{T: r.T, ctx: r.ctx, host: apart}}
 }
 
 func (m model) run(t *testing.T, seed uint64) (card *witnessCard) {
 	withIsolation(t, m.systemBackend, func(r *isolationRig) {
-		card = &witnessCard{unseen: m.systemBackend}
+		card = &witnessCard{unseen: m.systemBackend, seen: map[string]int{}}
 		r.insert(card)
-		if m.everySiteKeepsAll {
-			policy := fmt.Sprintf(`{"keepCardState": [%q, %q, %q]}`, modelOrigin(1), modelOrigin(2), modelOrigin(3))
-			require.NoError(r, os.WriteFile(r.policy, []byte(policy), 0o600))
-		}
-		programs := r.as(client.Program)
+		scanning := m.setUp(r, card, seed)
+		programs, fetch := r.as(client.Program), byte(insGetResponse)
 		if m.systemBackend || m.hidePrograms {
 			programs = r.manager
+		}
+		if m.hideFetches {
+			fetch = insOwnFetch
 		}
 		var actors sync.WaitGroup
 		var stream uint64
@@ -198,7 +172,17 @@ func (m model) run(t *testing.T, seed uint64) (card *witnessCard) {
 			})
 		}
 		for tab := range byte(modelSites + 1) { // one site has two tabs
-			start(func(random *rand.Rand) int { return r.visitAtRandom(random, card, 1+tab%modelSites) })
+			start(func(random *rand.Rand) int { return r.visitAtRandom(random, card, 1+tab%modelSites, fetch) })
+		}
+		for _, narrow := range []struct {
+			*isolationRig
+			origin permissions.Origin
+			op     string
+		}{{r, signingSite, "signIn"}, {r, strangerSite, "signIn"}, {scanning, tagSite, "nfcScan"}} {
+			start(func(random *rand.Rand) int {
+				narrow.askAndLeave(random, narrow.origin, narrow.op)
+				return 2
+			})
 		}
 		for program := range byte(modelPrograms) {
 			start(func(random *rand.Rand) int {
@@ -221,26 +205,38 @@ func (m model) run(t *testing.T, seed uint64) (card *witnessCard) {
 	return card
 }
 
-func TestNoSitesCommandEverRunsUnderAnothersPIN(t *testing.T) {
+func TestNoSiteEverGainsFromAnothersPINOrAnswer(t *testing.T) {
 	t.Parallel()
 	for _, m := range []model{{}, {systemBackend: true}} {
-		underOwn := 0
-		for seed := range uint64(30) {
+		seen := map[string]int{}
+		for seed := range uint64(25) {
 			card := m.run(t, seed)
 			require.Empty(t, card.faults, "%+v, seed %d", m, seed)
-			underOwn += card.underOwn
+			for what, count := range card.seen {
+				seen[what] += count
+			}
 		}
-		assert.Greater(t, underOwn, 100, "the runs should often have an unlocked card")
+		for _, what := range []string{"a command under its sender's PIN", "the rest of an answer", "a module's signature", "a look for keys", "a scan"} {
+			assert.Greater(t, seen[what], 10, "%+v should often have %s", m, what)
+		}
 	}
 }
 
-func TestTheModelNoticesABrokenRule(t *testing.T) {
+func TestTheModelNoticesEachBrokenRule(t *testing.T) {
 	t.Parallel()
-	for _, m := range []model{{hidePrograms: true}, {everySiteKeepsAll: true}, {everySiteKeepsAll: true, systemBackend: true}} {
-		var faults []string
-		for seed := range uint64(5) {
-			faults = append(faults, m.run(t, seed).faults...)
+	for m, fault := range map[model]string{
+		{hidePrograms: true}:                           "used the PIN of [45]",
+		{everySiteKeepsAll: true}:                      "used the PIN of [123]",
+		{everySiteKeepsAll: true, systemBackend: true}: "used the PIN of [123]",
+		{skipReserve: true, systemBackend: true}:       "used the PIN of 6",
+		{hideFetches: true}:                            "fetched the answer",
+		{inviteStranger: true}:                         "a stranger's prompt",
+		{hideScans: true}:                              "a scan read",
+	} {
+		noticed := false
+		for seed := uint64(0); !noticed && seed < 100; seed++ {
+			noticed = slices.ContainsFunc(m.run(t, seed).faults, regexp.MustCompile(fault).MatchString)
 		}
-		assert.NotEmpty(t, faults, "%+v", m)
+		assert.True(t, noticed, "%+v", m)
 	}
 }

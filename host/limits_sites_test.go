@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"cardbridge/permissions"
 )
@@ -21,4 +22,17 @@ func TestUnapprovedSubdomainsShareOnePageQuota(t *testing.T) {
 		r.greet(site(0)).connect("shared")
 		r.greet(site(100))
 	})
+}
+
+func TestASiteWithOnlyANarrowGrantHasAQuotaOfItsOwn(t *testing.T) {
+	for _, kind := range []permissions.Kind{permissions.Identity, permissions.NFC} {
+		inBubble(t, func(r *rig) {
+			require.NoError(r, r.authority.Put(permissions.Grant{Origin: "https://portal.a.example", Kind: kind, Decision: permissions.Always}))
+			for range 64 {
+				r.greet("https://sibling.a.example")
+			}
+			require.Equal(r, "SCARD_E_SERVER_TOO_BUSY", r.dial("https://other.a.example").receive().Error.Code)
+			r.greet("https://portal.a.example")
+		})
+	}
 }

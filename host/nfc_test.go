@@ -197,6 +197,8 @@ func TestACardThatIsBlocklistedOrInUseGetsNoCommand(t *testing.T) {
 		}
 		r.reader.Insert(sim.FuncCard{ATR: []byte("\x3B\x8D\x80\x01\x80\x73\xC0\x21\xC0\x57YubiKey\xF9")})
 		refused("a YubiKey")
+		r.reader.Insert(sim.FuncCard{ATR: fromHex("3B8D80018073C021C057597562694B65FF7F")})
+		refused("a YubiKey on an ACR122U")
 
 		r.reader.Insert(sim.NewDESFire())
 		_, connection := raw.connect("shared")
@@ -211,6 +213,19 @@ func TestACardThatIsBlocklistedOrInUseGetsNoCommand(t *testing.T) {
 		r.reader.Insert(sim.NewUltralight())
 		assert.Empty(r, p.receive().Error, "the write takes the next tag")
 	})
+}
+
+func TestAOneTimePasswordIsKeptBackWhateverTheATR(t *testing.T) {
+	const password = "cccccbdefghijklnrtuvcbdefghijklnrtuvcbdefghi"
+	for address, kept := range map[string]bool{"my.yubico.com/yk/#123456": true, "a.example/?otp=" + password: true, "a.example/" + password[:40]: false} {
+		withTags(t, func(r *tagRig) {
+			r.reader.Insert(sim.NewNTAG213())
+			p := r.greet(allowed)
+			message := base64.StdEncoding.EncodeToString(append([]byte{0xD1, 1, byte(1 + len(address)), 'U', 4}, address...))
+			p.succeed("nfcWrite", `"data":%q,"overwrite":true,`, message)
+			assert.Equal(r, kept, p.readings(p.scan())[0].Data != message, address)
+		})
+	}
 }
 
 func TestAuthenticationPassesNeitherToNorFromARawSite(t *testing.T) {

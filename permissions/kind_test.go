@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -111,4 +112,47 @@ func TestASiteHasOneConfirmationAtATimeAndABlockEndsIt(t *testing.T) {
 		assert.Equal(u, []error{errBlocked, errBlocked}, []error{<-results, <-results})
 		assert.Len(u, opened, 1)
 	})
+}
+
+func TestASiteWithAnyKindOfGrantIsNoStranger(t *testing.T) {
+	for _, kind := range kinds {
+		withUser(t, func(u *user) {
+			const portal = "https://portal.a.example"
+			require.NoError(u, u.Put(Grant{Origin: portal, Kind: kind, Decision: Always}))
+			assert.True(u, u.Visit(portal).Approved(), kind)
+			for number := range unansweredLimit {
+				u.askAndLeave(numbered("https://%d.a.example", number))
+			}
+			assert.Equal(u, "prompts-paused", u.confirm(u.Visit(siteA), Once), "its siblings are")
+			assert.Contains(u, []string{"asked", "granted"}, u.confirm(u.Visit(portal), Once), kind)
+		})
+	}
+}
+
+func TestSitesWithGrantsOpenNoMoreConfirmationsThanOtherPrompts(t *testing.T) {
+	withUser(t, func(u *user) {
+		opened := make(chan struct{}, 8)
+		for number := range cap(opened) {
+			origin := numbered("https://%d.example", number)
+			require.NoError(u, u.Put(Grant{Origin: origin, Kind: Identity, Decision: Always}))
+			go func() {
+				assert.Error(u, u.Visit(origin).Confirm(u.Context(), Identity, func(ctx context.Context, _ bool) (Decision, error) {
+					opened <- struct{}{}
+					<-ctx.Done()
+					return "", nil
+				}))
+			}()
+		}
+		synctest.Wait()
+		assert.Len(u, opened, maxOpenPrompts)
+	})
+}
+
+func TestAnEmbargoFromAClockThatWasAheadLapses(t *testing.T) {
+	for ahead, want := range map[time.Duration]string{embargoLength: "refused", 365 * 24 * time.Hour: "asked"} {
+		withUser(t, func(u *user) {
+			require.NoError(u, u.save([]Grant{{Origin: siteA, Decision: Embargo, Until: time.Now().Add(ahead)}}))
+			assert.Equal(u, want, u.standing(siteA, ""))
+		})
+	}
 }

@@ -28,6 +28,10 @@ type Options struct {
 	Compressed bool
 	// GlobalPIN makes the card's PIN the global one, and says so in the Discovery object.
 	GlobalPIN bool
+	// Retired, if set, is a further key for signing in, in the first of the slots for retired keys.
+	Retired crypto.Signer
+	// Edit, if set, may change each slot's certificate before it is signed.
+	Edit func(slot byte, certificate *x509.Certificate)
 }
 
 // cardAuthentication is the extended key usage of slot 9E (FIPS 201-3, 4.2.2.2).
@@ -51,8 +55,12 @@ func (o Options) issue(card *memory) error {
 		{slotSignature, objectSignature, "signature", x509.KeyUsageDigitalSignature | x509.KeyUsageContentCommitment, applet.RSA2048, o.Signature},
 		{slotKeyManagement, objectKeyManagement, "key management", x509.KeyUsageKeyAgreement, applet.P256, nil},
 		{slotCardAuthentication, objectCardAuthentication, "card authentication", x509.KeyUsageDigitalSignature, applet.P256, nil},
+		{firstRetired, objectFirstRetired, "retired slot", x509.KeyUsageDigitalSignature, applet.P256, o.Retired},
 	} {
 		signer := slot.given
+		if signer == nil && slot.reference == firstRetired {
+			continue
+		}
 		if signer == nil {
 			generated, err := slot.algorithm.Generate()
 			if err != nil {
@@ -67,6 +75,9 @@ func (o Options) issue(card *memory) error {
 			template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
 		case slot.reference == slotCardAuthentication:
 			template.UnknownExtKeyUsage = []asn1.ObjectIdentifier{cardAuthentication}
+		}
+		if o.Edit != nil {
+			o.Edit(slot.reference, template)
 		}
 		object, err := o.certificate(template, signer)
 		if err != nil {

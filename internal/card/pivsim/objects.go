@@ -19,6 +19,7 @@ const (
 	objectPrinted            = "\x5F\xC1\x09"
 	objectSignature          = "\x5F\xC1\x0A"
 	objectKeyManagement      = "\x5F\xC1\x0B"
+	objectFirstRetired       = "\x5F\xC1\x0D"
 	objectIris               = "\x5F\xC1\x21"
 	objectDiscovery          = "\x7E"
 )

@@ -20,19 +20,20 @@ func note(t *testing.T, m *Masker, command, response string) Exchange {
 func TestCommands(t *testing.T) {
 	block := strings.Repeat("11", 16)
 	for command, want := range map[string]string{
-		"0020008008313233343536FFFF": "00200080*",
-		"0020008104313233":           "00200081*", // malformed, and still a PIN
-		"0C2000800000023132":         "0C200080*",
-		"A02400010431323334":         "A0240001*",
-		"002C00800431323334":         "002C0080*",
-		"00DB3FFF024D00":             "00DB3FFF*",
-		"FF82005006A0A1A2A3A4A5":     "FF820050*",
-		"FF00000005D440016004":       "FF000000*",
-		"FFDE000002C400":             "FFDE0000*",
-		"FFD6000710" + block:         "FFD60007*",
-		"FFD6000620" + block + block: "FFD60006*",
-		"FFD6008F10" + block:         "FFD6008F*",
-		"FFD6002B0411111111":         "FFD6002B*",
+		"0020008008313233343536FFFF":           "00200080*",
+		"0020008104313233":                     "00200081*", // malformed, and still a PIN
+		"0C2000800000023132":                   "0C200080*",
+		"A02400010431323334":                   "A0240001*",
+		"002C00800431323334":                   "002C0080*",
+		"00C200000D0020008008313233343536FFFF": "00C20000*", // ENVELOPE around a VERIFY
+		"00DB3FFF024D00":                       "00DB3FFF*",
+		"FF82005006A0A1A2A3A4A5":               "FF820050*",
+		"FF00000005D440016004":                 "FF000000*",
+		"FFDE000002C400":                       "FFDE0000*",
+		"FFD6000710" + block:                   "FFD60007*",
+		"FFD6000620" + block + block:           "FFD60006*",
+		"FFD6008F10" + block:                   "FFD6008F*",
+		"FFD6002B0411111111":                   "FFD6002B*",
 	} {
 		assert.Equal(t, want, note(t, new(Masker), command, "").Command())
 	}
