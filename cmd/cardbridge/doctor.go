@@ -13,7 +13,6 @@ import (
 	"cardbridge/cmd/cardbridge/internal/doctor"
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/manifest"
-	"cardbridge/pcsc/system"
 	"cardbridge/rm/db"
 )
 
@@ -25,10 +24,11 @@ func doctorCommand() *cobra.Command {
 		Short: "Check everything from reader to browser, and say how to mend it",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			authority, home, err := storage.OpenAuthority()
+			modules, err := usersModules(io.Discard) // the report says all that the log would
 			if err != nil {
 				return err
 			}
+			authority, home := modules.Authority, modules.Home
 			browsers.Folder, browsers.PolicyExtensionIDs = home, policyExtensionIDs
 			findings, err := browsers.Inspect()
 			if err != nil {
@@ -41,9 +41,9 @@ func doctorCommand() *cobra.Command {
 			}
 			result := doctor.Run(cmd.Context(), doctor.Config{
 				Release: version, System: runtime.GOOS, Home: home, PolicyFile: storage.PolicyFile(), Address: defaultListen,
-				Service: system.New(), ServiceSocket: backend.ServiceSocket(),
+				Service: modules.Readers, ServiceSocket: backend.ServiceSocket(),
 				USB: backend.ScanUSB, Browsers: findings, UserDataDir: browsers.UserDataDir,
-				Authority: authority, Database: database, SystemDatabase: shared,
+				Authority: authority, Database: database, SystemDatabase: shared, Modules: modules,
 			})
 			err = printDoctorReport(cmd.OutOrStdout(), asJSON, result)
 			for _, site := range result.HoldingSites {

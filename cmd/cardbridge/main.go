@@ -47,7 +47,7 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(installCommands()...)
 	root.AddCommand(pkcs11ChildCommand())
-	root.AddCommand(demoCommand(), serveCommand(), readersCommand(), certificatesCommand(), sendCommand(), nfcCommand(), atrCommand(), extensionCommand(), permissionsCommand(), policyCommand(), dbCommand(), consoleCommand(), doctorCommand(), &cobra.Command{
+	root.AddCommand(demoCommand(), serveCommand(), readersCommand(), certificatesCommand(), modulesCommand(), sendCommand(), nfcCommand(), atrCommand(), extensionCommand(), permissionsCommand(), policyCommand(), dbCommand(), consoleCommand(), doctorCommand(), &cobra.Command{
 		Use:   "version",
 		Short: "Print the version",
 		Args:  cobra.NoArgs,

@@ -15,6 +15,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"cardbridge/internal/provider/pkcs11"
 )
 
 const (
@@ -75,7 +77,7 @@ func runIsolated() error {
 	}
 	for _, name := range []string{
 		"PCSCLITE_CSOCK_NAME", "CARDBRIDGE_HOME", "BROWSER", "DISPLAY", "WAYLAND_DISPLAY", "DBUS_SESSION_BUS_ADDRESS",
-		"XDG_CONFIG_HOME", "XDG_STATE_HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME", "XDG_RUNTIME_DIR",
+		"XDG_CONFIG_HOME", "XDG_STATE_HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME", "XDG_RUNTIME_DIR", "OPENSC_CONF", "OPENSC_DRIVER",
 		"http_proxy", "https_proxy", "all_proxy", "HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY",
 	} {
 		_ = os.Unsetenv(name)
@@ -108,7 +110,7 @@ func prepareNamespaces() error {
 	if err := errors.Join(
 		unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""),
 		unix.Mount("proc", "/proc", "proc", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, ""),
-		hide("/run"), hide("/dev/bus/usb"), freePolicyFolder(), raiseLoopback(),
+		hide("/run"), hide("/dev/bus/usb"), freePolicyFolder(), hideModules(), raiseLoopback(),
 	); err != nil {
 		return err
 	}
@@ -138,18 +140,35 @@ func hide(folder string) error {
 	return nil
 }
 
+// P11KitPackages is where packages register their modules. It has only OpenSC at first, and tests may write to it.
+const P11KitPackages = "/usr/share/p11-kit/modules"
+
+// hideModules leaves OpenSC as the only PKCS#11 module that the program can find by itself.
+func hideModules() error {
+	err := hide(P11KitPackages)
+	if _, missing := os.Stat(P11KitPackages); err == nil && missing == nil {
+		err = os.WriteFile(filepath.Join(P11KitPackages, "opensc-pkcs11.module"), []byte("module: opensc-pkcs11.so\n"), 0o644)
+	}
+	for _, path := range pkcs11.IssuersPaths() {
+		if _, missing := os.Stat(path); missing == nil {
+			err = errors.Join(err, unix.Mount(os.DevNull, path, "", unix.MS_BIND, ""))
+		}
+	}
+	return err
+}
+
 // PolicyFolder holds the administrator's policy. It does not exist at first, and tests may create it.
 const PolicyFolder = "/etc/cardbridge"
 
 // freePolicyFolder replaces /etc with a writable folder that has the same entries, except for the
-// machine's own policy. The tests can then write theirs.
+// machine's own policy and its settings for p11-kit and OpenSC. The tests can then write theirs.
 func freePolicyFolder() error {
 	const original = "/run/etc"
 	entries, err := os.ReadDir("/etc")
 	err = errors.Join(err, os.Mkdir(original, 0o755), unix.Mount("/etc", original, "", unix.MS_BIND|unix.MS_REC, ""), hide("/etc"))
 	for _, entry := range entries {
 		from, to := filepath.Join(original, entry.Name()), filepath.Join("/etc", entry.Name())
-		if err != nil || to == PolicyFolder {
+		if err != nil || slices.Contains([]string{PolicyFolder, "/etc/pkcs11", "/etc/opensc", "/etc/opensc.conf"}, to) {
 			continue
 		}
 		if link, notALink := os.Readlink(from); notALink == nil {

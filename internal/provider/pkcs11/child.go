@@ -62,6 +62,10 @@ func work(r request, login provider.Login, send func(reply) bool) {
 	// The module is initialized without locking, and may keep state for each thread.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
+	if r.LoadOnly {
+		send(reply{Failure: load(r.Module)})
+		return
+	}
 	var last reply
 	store, err := openStore(r.Module)
 	opened := err == nil

@@ -29,6 +29,8 @@ type request struct {
 	Token      *tokenRequest
 	Sign       *signRequest
 	TriesShown int
+	// LoadOnly asks whether the module loads. It is not initialized.
+	LoadOnly bool
 }
 
 type tokenRequest struct {

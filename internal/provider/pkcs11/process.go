@@ -33,7 +33,8 @@ type process struct {
 }
 
 func startProcess(ctx context.Context, config Config, path string) (_ *process, err error) {
-	if err := checkFile(path); err != nil {
+	command, err := commandFor(path, config.Command)
+	if err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -41,9 +42,6 @@ func startProcess(ctx context.Context, config Config, path string) (_ *process, 
 			err = fmt.Errorf("%w: cannot start a process for %s: %w", provider.ErrModuleFailed, path, err)
 		}
 	}()
-	if len(config.Command) == 0 {
-		return nil, errors.New("no command is configured")
-	}
 	var variables []string
 	var done func()
 	if config.Environment != nil {
@@ -62,7 +60,7 @@ func startProcess(ctx context.Context, config Config, path string) (_ *process, 
 	removeSettings = sync.OnceFunc(removeSettings)
 
 	// Standard error is discarded, because a module may print the PIN there.
-	cmd := exec.Command(config.Command[0], config.Command[1:]...)
+	cmd := exec.Command(command[0], command[1:]...)
 	cmd.Env, cmd.SysProcAttr = slices.Concat(os.Environ(), variables, forOpenSC), childAttributes()
 	requests, errIn := cmd.StdinPipe()
 	replies, errOut := cmd.StdoutPipe()

@@ -53,7 +53,7 @@ type Config struct {
 	Confirm func(ctx context.Context, view any) identity.Dialog
 	// confirmLock, if set, takes the place of the prompt before a tag is made read-only.
 	confirmLock func(ctx context.Context, view any) identity.Dialog
-	// Modules lists PKCS#11 modules, besides OpenSC's and the policy's.
+	// Modules lists PKCS#11 modules, besides those that are found, added or in the policy.
 	Modules []string
 	// PCSCSocket, if set, is the path at which programs that use libpcsclite are served.
 	PCSCSocket string

@@ -37,8 +37,16 @@ type Modules struct {
 // Providers returns all the providers of keys, in the order in which they are asked.
 func (m Modules) Providers() []provider.Provider {
 	providers := []provider.Provider{piv.Provider{}}
+	if m.Readers.Manager != nil && runtime.GOOS != "linux" && len(m.Named) == 0 {
+		return providers // OpenSC would find the real cards, where the user has asked for simulated ones
+	}
+	return append(providers, pkcs11.New(m.Config()))
+}
+
+// Config says how to start the modules.
+func (m Modules) Config() pkcs11.Config {
 	program, _ := os.Executable() // if it is not known, starting the child fails and says so
-	config := pkcs11.Config{Command: []string{program, ModuleCommand}, Modules: m.list, Reserve: sharing.Of(m.Monitor.Watch(m.Readers)).Reserve}
+	config := pkcs11.Config{Command: []string{program, ModuleCommand}, Modules: m.inUse, Reserve: sharing.Of(m.Monitor.Watch(m.Readers)).Reserve}
 	if m.Home != "" {
 		config.SecondPINs = pkcs11.OpenSecondPINs(m.Home)
 	}
@@ -46,18 +54,58 @@ func (m Modules) Providers() []provider.Provider {
 		config.Environment = m.Readers.Daemon.ModuleEnvironment
 	} else if m.Readers.Manager != nil && runtime.GOOS == "linux" {
 		config.Environment = m.serveSocket
-	} else if m.Readers.Manager != nil && len(m.Named) == 0 {
-		return providers // OpenSC would find the real cards, where the user has asked for simulated ones
 	}
-	return append(providers, pkcs11.New(config))
+	return config
 }
 
-func (m Modules) list() (modules []pkcs11.Module) {
+// Known lists every module, the preferred ones first. It reads all its sources again, so that a
+// running daemon follows them. An error is about the list of added modules, and hides no other.
+func (m Modules) Known() (_ []pkcs11.Entry, err error) {
 	policy, _ := m.Authority.Policy() // a broken one names no modules, and blocks every site
-	for _, path := range slices.Concat(m.Named, policy.PKCS11) {
-		modules = append(modules, pkcs11.Module{Path: path, Named: true})
+	var added []string
+	if m.Home != "" {
+		added, err = pkcs11.OpenAdded(m.Home).Paths()
 	}
-	return pkcs11.WithoutRepeats(append(modules, pkcs11.Installed()...))
+	var allowed, forbidden []pkcs11.Entry
+	include := func(entries []pkcs11.Entry, isOff bool, setting string) {
+		for _, entry := range entries {
+			if isOff {
+				entry.Forbidden, entry.PassedOver = true, "the administrator's policy sets "+setting
+				forbidden = append(forbidden, entry)
+			} else {
+				allowed = append(allowed, entry)
+			}
+		}
+	}
+	include(named(m.Named, pkcs11.FromFlag), policy.NoAddedModules, "noAddedModules")
+	allowed = append(allowed, named(policy.PKCS11, pkcs11.FromPolicy)...)
+	include(named(added, pkcs11.FromUser), policy.NoAddedModules, "noAddedModules")
+	include(pkcs11.Discover(), policy.NoFoundModules, "noFoundModules")
+	return pkcs11.WithoutRepeats(slices.Concat(allowed, forbidden)), err
+}
+
+func named(paths []string, source pkcs11.Source) (entries []pkcs11.Entry) {
+	for _, path := range paths {
+		entries = append(entries, pkcs11.Entry{Module: pkcs11.Module{Path: path, Named: true}, Source: source})
+	}
+	return entries
+}
+
+func (m Modules) inUse() (modules []pkcs11.Module) {
+	entries, damaged := m.Known()
+	for _, err := range []error{damaged, pkcs11.CheckOpenSCSettings()} {
+		if err != nil {
+			m.Log.Warn(err.Error())
+		}
+	}
+	for _, entry := range entries {
+		if entry.PassedOver == "" {
+			modules = append(modules, entry.Module)
+		} else if entry.Named {
+			m.Log.Warn("a module is not used, because "+entry.PassedOver, "module", entry.Path)
+		}
+	}
+	return modules
 }
 
 // serveSocket lets one module's libpcsclite reach our own resource manager, on a socket that

@@ -38,6 +38,8 @@ type Config struct {
 	Authority   *permissions.Authority
 	// Database is the resource database in the user's scope, and SystemDatabase in the system's.
 	Database, SystemDatabase *db.DB
+	// Modules may be nil, and no card is read then.
+	Modules Modules
 }
 
 // Status is a check's verdict.
@@ -82,7 +84,9 @@ func Run(ctx context.Context, config Config) Report {
 	d := &diagnosis{Config: config}
 	var hung error
 	d.daemons, hung = native.Inspect(d.Home)
-	d.checkReaders(ctx)
+	states, serviceErr := d.askService(ctx)
+	d.checkReaders(states, serviceErr)
+	d.checkCards(ctx, states, serviceErr)
 	d.checkDaemons(hung)
 	holdingSites := d.checkHolders()
 	d.checkBrowsers(ctx, d.checkPort(ctx))

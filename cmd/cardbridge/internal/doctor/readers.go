@@ -23,8 +23,7 @@ const (
 
 var errHung = errors.New("the service does not answer")
 
-func (d *diagnosis) checkReaders(ctx context.Context) {
-	states, err := d.askService(ctx)
+func (d *diagnosis) checkReaders(states []pcsc.ReaderState, err error) {
 	plugged, noUSB := d.USB()
 	denied := d.System == "linux" && d.wasDenied(err)
 	absent := errors.Is(err, pcsc.ErrNoService) && !denied
