@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 
 	"cardbridge/internal/provider"
 	"cardbridge/internal/provider/pkcs11"
@@ -20,23 +19,40 @@ type Modules interface {
 
 const listCertificates = "cardbridge certificates"
 
-// checkCards reports the modules, and what is left out on the cards. Reading a card selects
-// applets, which can end a login, so a card to which any program is connected is left alone.
+// checkCards reports the modules, and what is left out on the cards.
 func (d *diagnosis) checkCards(ctx context.Context, states []pcsc.ReaderState, serviceErr error) {
 	if d.Modules == nil {
 		return
 	}
-	// Without the service a module may refuse to start, which is not its fault.
-	reported := d.checkModules(ctx, serviceErr == nil && len(provider.CardsIn(states, nil)) == 0)
-	if serviceErr != nil && !errors.Is(serviceErr, pcsc.ErrNoService) {
-		return
+	entries, err := d.Modules.Known()
+	d.checkStored(Failure, pkcs11.AddedFile, err)
+	if err := pkcs11.CheckOpenSCSettings(); err != nil {
+		d.report("module", Warning, "", "%v.", err)
+	}
+	// Without the service a module may refuse to start, which is not its fault. With a card, the search starts it.
+	start := serviceErr == nil && len(provider.CardsIn(states, nil)) == 0
+	modules := pkcs11.Examine(ctx, d.Modules.Config(), entries, start)
+	var found provider.Findings
+	if serviceErr == nil || errors.Is(serviceErr, pcsc.ErrNoService) {
+		found = d.readFreeCards(ctx)
 	}
 	if serviceErr != nil && d.aDaemonHasReaders() {
 		d.report("card", OK, listCertificates, "The cards in the running cardbridge were not read.")
 	}
-	// A program may have connected while the modules were tried.
-	states, _ = d.askService(ctx)
-	search := provider.Search{Readers: d.Service}
+	if len(modules) == 0 {
+		d.pass("module", "No PKCS#11 module is installed. PIV cards need none.")
+	}
+	for _, module := range modules {
+		d.reportModule(module, found)
+	}
+	d.reportCards(found)
+}
+
+// readFreeCards leaves a card alone if any program is connected to it. Reading it would select
+// applets, which can end that program's login.
+func (d *diagnosis) readFreeCards(ctx context.Context) provider.Findings {
+	states, err := d.askService(ctx) // a program may have connected while the modules were tried
+	search := provider.Search{Readers: d.Service, Partial: err != nil && !errors.Is(err, pcsc.ErrNoService)}
 	for _, state := range states {
 		if state.Event&(pcsc.StateInUse|pcsc.StateExclusive) == 0 {
 			search.Cards = append(search.Cards, provider.CardsIn([]pcsc.ReaderState{state}, nil)...)
@@ -45,39 +61,29 @@ func (d *diagnosis) checkCards(ctx context.Context, states []pcsc.ReaderState, s
 			d.report("card", OK, listCertificates, "%s: a program is connected, so the card was not read, and no module was started.", withoutSerial(state.Reader))
 		}
 	}
-	d.reportFindings(provider.Find(ctx, d.Modules.Providers(), search, nil).WithoutNeedlessUnlocks(), reported)
+	return provider.Find(ctx, d.Modules.Providers(), search, nil).WithoutNeedlessUnlocks()
 }
 
-// checkModules returns the paths of those that it has reported as broken.
-func (d *diagnosis) checkModules(ctx context.Context, start bool) (broken []string) {
-	entries, err := d.Modules.Known()
-	d.checkStored(Failure, pkcs11.AddedFile, err)
-	if err := pkcs11.CheckOpenSCSettings(); err != nil {
-		d.report("module", Warning, "", "%v.", err)
-	}
-	if len(entries) == 0 {
-		d.pass("module", "No PKCS#11 module is installed. PIV cards need none.")
-	}
-	for _, h := range pkcs11.Examine(ctx, d.Modules.Config(), entries, start) {
-		switch h.State {
-		case pkcs11.Works, pkcs11.Loads:
-			d.pass("module", "%s %s.", h.Path, h.State)
-		case pkcs11.PassedOver, pkcs11.Forbidden:
-			d.pass("module", "%s is not used, because %s.", h.Path, h.PassedOver)
-		default:
-			broken = append(broken, h.Path)
-			d.reportModule(provider.Omission{Place: provider.Place{Module: h.Path}, Reason: h.Reason, Detail: h.Detail})
+func (d *diagnosis) reportModule(h pkcs11.Health, found provider.Findings) {
+	for _, o := range found.Omissions {
+		if o.Module == h.Path && o.Reason.IsOfModule() {
+			h.Reason, h.Detail = o.Reason, o.Detail
 		}
 	}
-	return broken
+	switch {
+	case h.PassedOver != "":
+		d.pass("module", "%s is not used, because %s.", h.Path, h.PassedOver)
+	case h.Reason == "":
+		d.pass("module", "%s %s.", h.Path, h.State)
+	case h.Source == pkcs11.FromUser:
+		d.report("module", Warning, "cardbridge modules remove "+d.quote(h.Path), "%s: %s (%s)", h.Path, h.Reason.Explain(), h.Detail)
+	default:
+		d.report("module", Warning, "", "%s: %s (%s)", h.Path, h.Reason.Explain(), h.Detail)
+	}
 }
 
-func (d *diagnosis) reportModule(o provider.Omission) {
-	d.report("module", Warning, "cardbridge modules", "%s: %s (%s)", o.Module, o.Reason.Explain(), o.Detail)
-}
-
-// reportFindings gives no subject, label or serial number, and no detail that could quote one.
-func (d *diagnosis) reportFindings(found provider.Findings, reportedModules []string) {
+// reportCards gives no subject, label or serial number, and no detail that could quote one.
+func (d *diagnosis) reportCards(found provider.Findings) {
 	where := func(place provider.Place) string { return cmp.Or(withoutSerial(place.Reader()), place.Module) }
 	var places []string
 	uses := map[string]map[provider.Use]int{}
@@ -93,9 +99,7 @@ func (d *diagnosis) reportFindings(found provider.Findings, reportedModules []st
 	}
 	for _, o := range found.Omissions {
 		switch {
-		case o.Reason.IsOfModule() && slices.Contains(reportedModules, o.Module):
 		case o.Reason.IsOfModule():
-			d.reportModule(o)
 		case o.Certificate == nil && o.Reason != provider.Unreadable:
 			d.report("card", Warning, listCertificates, "%s: a card or token is left out. %s", where(o.Place), o.Reason.Explain())
 		case o.Reason == provider.Issuer || o.Reason == provider.WrongUsage: // most cards have some of these
