@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"runtime"
 
 	"github.com/spf13/cobra"
@@ -28,6 +29,9 @@ func doctorCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			// Merely loading OpenSC can create ~/.cache, and doctor changes nothing.
+			modules.Cache, _ = os.MkdirTemp("", "cardbridge-doctor-")
+			defer os.RemoveAll(modules.Cache)
 			authority, home := modules.Authority, modules.Home
 			browsers.Folder, browsers.PolicyExtensionIDs = home, policyExtensionIDs
 			findings, err := browsers.Inspect()

@@ -32,6 +32,8 @@ type Modules struct {
 	Named     []string
 	Authority *permissions.Authority
 	Log       *slog.Logger
+	// Cache, if set, takes the place of the user's cache folder for modules on the system's PC/SC.
+	Cache string
 }
 
 // Providers returns all the providers of keys, in the order in which they are asked.
@@ -54,6 +56,10 @@ func (m Modules) Config() pkcs11.Config {
 		config.Environment = m.Readers.Daemon.ModuleEnvironment
 	} else if m.Readers.Manager != nil && runtime.GOOS == "linux" {
 		config.Environment = m.serveSocket
+	} else if m.Cache != "" {
+		config.Environment = func(context.Context) ([]string, func(), error) {
+			return []string{"XDG_CACHE_HOME=" + m.Cache}, nil, nil
+		}
 	}
 	return config
 }

@@ -20,7 +20,7 @@ type Modules interface {
 const listCertificates = "cardbridge certificates"
 
 // checkCards reports the modules, and what is left out on the cards.
-func (d *diagnosis) checkCards(ctx context.Context, states []pcsc.ReaderState, serviceErr error) {
+func (d *diagnosis) checkCards(ctx context.Context, serviceErr error) {
 	if d.Modules == nil {
 		return
 	}
@@ -29,9 +29,8 @@ func (d *diagnosis) checkCards(ctx context.Context, states []pcsc.ReaderState, s
 	if err := pkcs11.CheckOpenSCSettings(); err != nil {
 		d.report("module", Warning, "", "%v.", err)
 	}
-	// Without the service a module may refuse to start, which is not its fault. With a card, the search starts it.
-	start := serviceErr == nil && len(provider.CardsIn(states, nil)) == 0
-	modules := pkcs11.Examine(ctx, d.Modules.Config(), entries, start)
+	// They are only loaded here. The search starts those that it needs, and only if no card is in use.
+	modules := pkcs11.Examine(ctx, d.Modules.Config(), entries, false)
 	var found provider.Findings
 	if serviceErr == nil || errors.Is(serviceErr, pcsc.ErrNoService) {
 		found = d.readFreeCards(ctx)

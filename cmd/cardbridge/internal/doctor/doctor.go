@@ -86,7 +86,7 @@ func Run(ctx context.Context, config Config) Report {
 	d.daemons, hung = native.Inspect(d.Home)
 	states, serviceErr := d.askService(ctx)
 	d.checkReaders(states, serviceErr)
-	d.checkCards(ctx, states, serviceErr)
+	d.checkCards(ctx, serviceErr)
 	d.checkDaemons(hung)
 	holdingSites := d.checkHolders()
 	d.checkBrowsers(ctx, d.checkPort(ctx))
