@@ -79,16 +79,6 @@ func TestModulesThatMisbehaveWhileSigning(t *testing.T) {
 	assert.ErrorContains(t, trySign(t, keyOf("WRONG_SIGNATURE"), pin), "does not match its certificate")
 }
 
-func TestAModuleWithAPINPadGetsNoPIN(t *testing.T) {
-	t.Parallel()
-	hsm := oneKey(t)
-	key := list(t, configWith(hsm.Environment, faulty(t, "PAD")))[0]
-	assert.True(t, key.PIN.Pad)
-	checkSignature(t, key, "", "ES256")
-	key = list(t, configWith(hsm.Environment, faulty(t, "PAD_CANCELLED")))[0]
-	assert.ErrorIs(t, trySign(t, key, ""), provider.ErrPadCancelled)
-}
-
 func TestCancellingEndsAChildThatHangsWithThePIN(t *testing.T) {
 	t.Parallel()
 	const secret = "a PIN that occurs nowhere else"

@@ -1,7 +1,7 @@
 //go:build e2e && linux
 
-// Package pkcs11 tests the PKCS#11 provider with SoftHSM2, with OpenSC on two kinds of card, and
-// with modules that fail.
+// Package pkcs11 tests the PKCS#11 provider with Debian's modules, and with modules that pass
+// their calls on to SoftHSM2 but have a fault or a maker's habit.
 package pkcs11
 
 import (

@@ -41,18 +41,7 @@ func NewCAC(t testing.TB, credentials ...Credential) testcard.Responder {
 	require.NoError(t, os.WriteFile(source, []byte(cacSource), 0o600))
 	run("gcc", append([]string{"-Wall", "-Werror", "-o", program, source}, strings.Fields(run("pkg-config", "--cflags", "--libs", "libcacard"))...)...)
 
-	// The keys are in an NSS database, whose password is the card's PIN.
-	database, password, bundle := "sql:"+folder, filepath.Join(folder, "pin"), filepath.Join(folder, "bundle.p12")
-	require.NoError(t, os.WriteFile(password, []byte(CACPIN), 0o600))
-	run("certutil", "-N", "-d", database, "-f", password)
-	var names []string
-	for i, credential := range credentials {
-		names = append(names, fmt.Sprint("key", i))
-		key, certificate := credential.files(t)
-		run("openssl", "pkcs12", "-export", "-inkey", key, "-in", certificate, "-name", names[i], "-passout", "pass:"+CACPIN, "-out", bundle)
-		run("pk12util", "-i", bundle, "-d", database, "-k", password, "-w", password)
-	}
-
+	database, names := NewNSSDatabase(t, CACPIN, credentials...)
 	cmd := rig.Command(nil, program, fmt.Sprintf(`db="%s" use_hw=no soft=(,CAC,CAC,,%s)`, database, strings.Join(names, ",")))
 	commands, err := cmd.StdinPipe()
 	require.NoError(t, err)

@@ -67,13 +67,18 @@ func RSA2048Key(t testing.TB) crypto.Signer {
 
 // RSA4096Key always returns the same key, because generating one takes many seconds. Its primes
 // are the first ones after 13·2²⁰⁴⁴ and 15·2²⁰⁴⁴.
-func RSA4096Key(t testing.TB) crypto.Signer {
+func RSA4096Key(t testing.TB) crypto.Signer { return fixedRSAKey(t, 2044, 435, 2857) }
+
+// RSA8192Key is like RSA4096Key. Its primes are the first ones after 13·2⁴⁰⁹² and 15·2⁴⁰⁹².
+func RSA8192Key(t testing.TB) crypto.Signer { return fixedRSAKey(t, 4092, 3049, 527) }
+
+func fixedRSAKey(t testing.TB, shift uint, pOffset, qOffset int64) crypto.Signer {
 	number := func(factor, offset int64) *big.Int {
-		n := new(big.Int).Lsh(big.NewInt(factor), 2044)
+		n := new(big.Int).Lsh(big.NewInt(factor), shift)
 		return n.Add(n, big.NewInt(offset))
 	}
-	p, q := number(13, 435), number(15, 2857)
-	totient := new(big.Int).Mul(number(13, 435-1), number(15, 2857-1))
+	p, q := number(13, pOffset), number(15, qOffset)
+	totient := new(big.Int).Mul(number(13, pOffset-1), number(15, qOffset-1))
 	key := &rsa.PrivateKey{
 		PublicKey: rsa.PublicKey{N: new(big.Int).Mul(p, q), E: 65537},
 		D:         new(big.Int).ModInverse(big.NewInt(65537), totient),
@@ -84,8 +89,8 @@ func RSA4096Key(t testing.TB) crypto.Signer {
 	return key
 }
 
-// files writes the key and the certificate as PEM.
-func (c Credential) files(t testing.TB) (key, certificate string) {
+// Files writes the key and the certificate as PEM.
+func (c Credential) Files(t testing.TB) (key, certificate string) {
 	folder := t.TempDir()
 	key, certificate = filepath.Join(folder, "key.pem"), filepath.Join(folder, "certificate.pem")
 	der, err := x509.MarshalPKCS8PrivateKey(c.Key)

@@ -4,8 +4,10 @@ package tokens
 
 import (
 	"fmt"
+	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -44,11 +46,19 @@ func (s *SoftHSM) LimitMechanisms(names ...string) {
 func (s *SoftHSM) AddToken(label, pin string, credentials ...Credential) {
 	s.run("softhsm2-util", "--init-token", "--free", "--label", label, "--pin", pin, "--so-pin", "87654321")
 	for i, credential := range credentials {
-		id := fmt.Sprintf("%02x", i+1)
-		key, certificate := credential.files(s.t)
-		s.run("softhsm2-util", "--import", key, "--token", label, "--pin", pin, "--id", id, "--label", id)
-		s.run("pkcs11-tool", "--module", SoftHSMModule, "--token-label", label, "--write-object", certificate, "--type", "cert", "--id", id)
+		key, certificate := credential.Files(s.t)
+		s.Import(label, pin, i+1, key, certificate)
 	}
+}
+
+// Import adds a key and its certificate from PEM files. key may be "". flags are p11tool's for the certificate.
+func (s *SoftHSM) Import(label, pin string, number int, key, certificate string, flags ...string) {
+	id := fmt.Sprintf("%02x", number)
+	if key != "" {
+		s.run("softhsm2-util", "--import", key, "--token", label, "--pin", pin, "--id", id, "--label", id)
+	}
+	s.run("p11tool", slices.Concat([]string{"--provider", SoftHSMModule, "--login", "--set-pin", pin, "--write", "--load-certificate", certificate,
+		"--id", id, "--label", id}, flags, []string{"pkcs11:token=" + url.PathEscape(label)})...)
 }
 
 // RemoveToken deletes a token.

@@ -3,6 +3,7 @@ package pkcs11
 import (
 	"bytes"
 	"cmp"
+	"slices"
 
 	"cardbridge/internal/provider"
 )
@@ -123,6 +124,11 @@ func (s session) signAll(r *signRequest, given provider.Login, signed func([]byt
 	always := s.attribute(keys[0], ckaAlwaysAuthenticate, 1)
 	for i, input := range r.Inputs {
 		signature, err := s.signOnce(keys[0], len(always) == 1 && always[0] != 0, r, input, given)
+		if f := failureOf(err); i > 0 && f != nil && f.Step == stepSecondPIN {
+			// The key has just accepted this PIN, so the refusal is no sign that it wants another.
+			f.Step = login.name
+			return f
+		}
 		// Some cards forget the PIN after each signature without their module saying so.
 		if i > 0 && hasCode(err, ckrUserNotLoggedIn) && failureOf(err).Step != login.name {
 			_ = s.call(logout)
@@ -167,8 +173,9 @@ func (s session) logInForKey(key uintptr, given provider.Login) error {
 		pin = given.SecondPIN
 	}
 	err := s.login(ckuContextSpecific, pin)
-	if len(pin) > 0 && (hasCode(err, ckrPINIncorrect) || hasCode(err, ckrPINLenRange) || hasCode(err, ckrPINInvalid)) {
-		return &failure{Step: stepSecondPIN, Code: ckrPINIncorrect, Detail: string(s.attribute(key, ckaLabel, maxIDSize))}
+	refusals := []uint64{ckrPINIncorrect, ckrPINLenRange, ckrPINInvalid, ckrUserNotLoggedIn}
+	if f := failureOf(err); f != nil && len(pin) > 0 && slices.Contains(refusals, f.Code) {
+		return &failure{Step: stepSecondPIN, Code: ckrPINIncorrect, TokenFlags: f.TokenFlags, Detail: string(s.attribute(key, ckaLabel, maxIDSize))}
 	}
 	return err
 }
