@@ -25,6 +25,8 @@ const (
 	wineServer = "/usr/lib/wine/wineserver64"
 )
 
+const dllOverrides = "WINEDLLOVERRIDES=mscoree,mshtml,winemenubuilder.exe,winex11.drv=d;winscard=n"
+
 var (
 	// winePrefix is one Windows machine for the whole run, so tests share its registry.
 	winePrefix = filepath.Join(os.Getenv(rig.ScratchVariable), "wine")
@@ -33,7 +35,7 @@ var (
 
 	wineEnvironment = []string{
 		"WINEPREFIX=" + winePrefix, "WINESERVER=" + wineServer, "WINEDEBUG=-all",
-		"WINEDLLOVERRIDES=mscoree,mshtml,winemenubuilder.exe,winex11.drv=d;winscard=n",
+		dllOverrides + ";ncrypt=b",
 	}
 	forWindows = []string{"GOOS=windows", "GOARCH=amd64", "CGO_ENABLED=0"}
 )

@@ -12,6 +12,10 @@ typedef int SOCKET;
 #define closesocket close
 #endif
 
+#ifndef PORT_VARIABLE
+#define PORT_VARIABLE "STANDIN_PORT"
+#endif
+
 enum { ESTABLISH, RELEASE, CANCEL, LIST, WAIT, CONNECT, RECONNECT, DISCONNECT, BEGIN, END, STATUS, TRANSMIT, CONTROL, GET, SET };
 
 // Results as pcsc-lite numbers them.
@@ -42,7 +46,7 @@ static int transfer(SOCKET link, char *data, size_t size, int sending) {
 
 // Replaces the request with its reply, whose data goes to out.
 static uint32_t forward(message *m, const void *in, void *out, size_t capacity) {
-  const char *port = getenv("STANDIN_PORT");
+  const char *port = getenv(PORT_VARIABLE);
   if (!port) return NO_SERVICE;
 #ifdef _WIN32
   WSADATA unused;

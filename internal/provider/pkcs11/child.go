@@ -23,7 +23,12 @@ type tokenStore interface {
 	close()
 }
 
-func openStore(path string) (tokenStore, error) { return openLibrary(path) }
+func openStore(r request) (tokenStore, error) {
+	if r.Module == keyStore {
+		return openKeyStore(r.Readers)
+	}
+	return openLibrary(r.Module)
+}
 
 // ServeChild answers the parent's one request, and returns when in ends, which also happens when the
 // parent dies. It returns then even if the module hangs, and the process must exit.
@@ -67,7 +72,7 @@ func work(r request, login provider.Login, send func(reply) bool) {
 		return
 	}
 	var last reply
-	store, err := openStore(r.Module)
+	store, err := openStore(r)
 	opened := err == nil
 	switch {
 	case !opened:

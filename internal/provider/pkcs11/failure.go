@@ -14,7 +14,7 @@ import (
 type failure struct {
 	// Step is the PKCS#11 function that failed, or one of the steps below.
 	Step string
-	// Code is the CK_RV.
+	// Code is the CK_RV, or a result of Windows that has no such equivalent.
 	Code uint64
 	// Detail is the system's reason why the module did not load, or the label of a key that wants a second PIN.
 	Detail string
@@ -28,6 +28,7 @@ const (
 	stepCheckPIN   = "checking the PIN"
 	stepCheckTries = "checking the tries"
 	stepSecondPIN  = "giving the key its PIN"
+	stepOwnWindow  = "signing without a window"
 	stepFindKey    = "finding the private key"
 )
 
@@ -64,6 +65,8 @@ func (f *failure) explain(path string) error {
 		return fmt.Errorf("%w: %s: %w; check the module's own settings", provider.ErrModuleFailed, path, f)
 	case f.Step == stepFindKey:
 		return fmt.Errorf("%s: the card has the certificate but not its private key; choose another certificate", path)
+	case f.Step == stepOwnWindow:
+		return fmt.Errorf("%s: the card's driver takes the PIN only in a window of its own; install the card's PKCS#11 module", path)
 	case f.Step == stepCheckTries:
 		return cmp.Or(provider.CheckTries(triesLeft(f.TokenFlags), math.MaxInt), error(f))
 	case f.Step == stepSecondPIN:

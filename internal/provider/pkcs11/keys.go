@@ -23,13 +23,13 @@ type source struct {
 
 // list ends its child at once. A module that stayed would keep the card from programs that want it
 // alone, and would not notice if one of them selected another applet.
-func (s *source) list(ctx context.Context) provider.Findings {
+func (s *source) list(ctx context.Context, readers ...string) provider.Findings {
 	child, err := startProcess(ctx, s.config, s.module.Path)
 	if err != nil {
 		return s.failed(err)
 	}
 	defer child.stop()
-	listing, err := child.ask(ctx, listTimeout, request{Module: s.module.Path}, provider.Login{})
+	listing, err := child.ask(ctx, listTimeout, request{Module: s.module.Path, Readers: readers}, provider.Login{})
 	if err != nil {
 		return s.failed(err)
 	}
@@ -98,7 +98,7 @@ func (s *source) findings(tokens []token, unlocked bool) (found provider.Finding
 				found.Keys = append(found.Keys, s.key(t, place, parsed, c.ID, unlocked))
 			}
 		}
-		if unlocked && len(t.Certificates) == 0 {
+		if (unlocked || t.HidesNothing) && len(t.Certificates) == 0 {
 			omit(provider.Omission{Reason: provider.Empty})
 		} else if !unlocked && !t.HidesNothing && !s.isPIV(place.Card, t) {
 			omit(provider.Omission{Reason: provider.BehindPIN, PIN: t.pinState(), Unlock: (&signer{source: s, token: t, place: place}).unlock})
@@ -155,7 +155,7 @@ func (s *source) placeOf(t token) provider.Place {
 // slotName returns the slot's description. Most modules that use PC/SC put the reader's name there.
 // OpenSC ends a name that it had to cut with three dots.
 func (t token) slotName() string {
-	name := unpadded(t.SlotDescription, descriptionSize)
+	name := unpadded(t.SlotDescription, maxSlotName)
 	if len(name) == descriptionSize {
 		name = strings.TrimSuffix(name, "...")
 	}

@@ -17,6 +17,7 @@ const (
 	maxSlots         = 64
 	maxMechanisms    = 4096
 	maxCertificates  = 128 // on one token
+	maxSlotName      = 512 // the key store gives a reader's whole name
 	maxIDSize        = 256
 	maxSignatureSize = 2048
 	maxPINSize       = 256
@@ -25,7 +26,9 @@ const (
 
 // request asks the child to list the tokens. With Token it asks to unlock that one, and with Sign too to sign there.
 type request struct {
-	Module     string
+	Module string
+	// Readers are those whose cards the key store is to list. A module finds its own.
+	Readers    []string
 	Token      *tokenRequest
 	Sign       *signRequest
 	TriesShown int

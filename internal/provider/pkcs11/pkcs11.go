@@ -1,4 +1,4 @@
-// Package pkcs11 finds keys through PKCS#11 modules, and signs with them.
+// Package pkcs11 finds keys through PKCS#11 modules and Windows' key store, and signs with them.
 //
 // A module is other people's native code, so each one is loaded in a child process of its own. A
 // module that crashes or hangs then costs one request, and hides no other module's keys. The child
@@ -66,9 +66,7 @@ func (m *modules) Find(ctx context.Context, search provider.Search, add func(pro
 		return
 	}
 	found := search.Earlier
-	readable := slices.DeleteFunc(slices.Clone(search.Cards), func(card *provider.Card) bool {
-		return card.IsMute() || card.IsStorage() || card.IsBuiltIn() || found.Has(card, provider.Busy)
-	})
+	readable := readableCards(search)
 	unserved := func(card *provider.Card) bool { return !search.IsServed(card, found) }
 	unknown := func(card *provider.Card) bool {
 		return !slices.ContainsFunc(found.Keys, func(k provider.Key) bool { return k.Card == card || k.OnUnknownCard }) &&
@@ -92,6 +90,13 @@ func (m *modules) Find(ctx context.Context, search provider.Search, add func(pro
 	add(provider.Findings{More: len(readable) > 0 && slices.ContainsFunc(waiting, func(module Module) bool {
 		return module.Cards == nil || slices.ContainsFunc(readable, module.serves)
 	})})
+}
+
+// readableCards are those that may hold keys, and that no other program has taken.
+func readableCards(search provider.Search) []*provider.Card {
+	return slices.DeleteFunc(slices.Clone(search.Cards), func(card *provider.Card) bool {
+		return card.IsMute() || card.IsStorage() || card.IsBuiltIn() || search.Earlier.Has(card, provider.Busy)
+	})
 }
 
 func (m Module) serves(card *provider.Card) bool {

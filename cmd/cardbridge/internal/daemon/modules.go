@@ -42,7 +42,11 @@ func (m Modules) Providers() []provider.Provider {
 	if m.Readers.Manager != nil && runtime.GOOS != "linux" && len(m.Named) == 0 {
 		return providers // OpenSC would find the real cards, where the user has asked for simulated ones
 	}
-	return append(providers, pkcs11.New(m.Config()))
+	providers = append(providers, pkcs11.New(m.Config()))
+	if runtime.GOOS == "windows" && m.Readers.UsesSystem() {
+		providers = append(providers, pkcs11.NewKeyStore(m.Config()))
+	}
+	return providers
 }
 
 // Config says how to start the modules.
