@@ -148,8 +148,8 @@ func (s *keyStore) verify(pin string) (status uint32) {
 
 // The caller must hold mu.
 func (s *keyStore) sign(key storedKey, c call, digest []byte) (status uint32, signature []byte) {
-	const padPSS = 8
-	if !s.unlocked {
+	const padPSS, externalPIN = 8, 1
+	if hasPad := key.pinInfo != nil && key.pinInfo[1] == externalPIN; !s.unlocked && !hasPad {
 		return nteSilentContext, nil
 	}
 	s.unlocked = false

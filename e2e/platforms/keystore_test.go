@@ -51,7 +51,9 @@ func TestWindowsKeyStoreSigns(t *testing.T) {
 	signing.Credential = tokens.SelfSigned(t, "signing", tokens.RSA2048Key(t), tokens.ForSigning)
 	pulled, window, broken := keyIn(t, reader, "pulled"), keyIn(t, reader, "window"), keyIn(t, reader, "broken")
 	pulled.failure, window.failure, broken.failure = scardRemovedCard, nteSilentContext, nteFail
-	store := startKeyStore(t, exchange, signing, pulled, window, broken)
+	pad := keyIn(t, reader, "pad")
+	pad.pinInfo = []uint32{6, 1, 0, 0, 0, 6, 0, 0, 0}
+	store := startKeyStore(t, exchange, signing, pulled, window, broken, pad)
 	var released []string
 	providers, manager := store.providerOn(func(_ context.Context, slot string) (func(), error) {
 		return func() { released = append(released, slot) }, nil
@@ -63,7 +65,7 @@ func TestWindowsKeyStoreSigns(t *testing.T) {
 		assert.Equal(t, reader, key.Reader())
 		keys[key.Certificate.Subject.CommonName] = key
 	}
-	require.Len(t, keys, 5)
+	require.Len(t, keys, 6)
 	assert.Equal(t, provider.PINState{TriesLeft: -1}, keys["both"].PIN)
 	assert.Equal(t, provider.PINState{TriesLeft: -1, Name: "Signature PIN"}, keys["signing"].PIN)
 
@@ -78,6 +80,8 @@ func TestWindowsKeyStoreSigns(t *testing.T) {
 	assert.NoError(t, sign("both", storePIN, "ES384"))
 	assert.NoError(t, sign("signing", storePIN, "RS256"))
 	assert.NoError(t, sign("signing", storePIN, "PS512"))
+	assert.True(t, keys["pad"].PIN.Pad)
+	assert.NoError(t, sign("pad", "", "ES384"))
 	assert.ErrorIs(t, sign("pulled", storePIN, "ES384"), provider.ErrCardRemoved)
 	assert.ErrorContains(t, sign("window", storePIN, "ES384"), "a window of its own")
 	assert.ErrorContains(t, sign("broken", storePIN, "ES384"), "NCryptSignHash gave error 0x80090020")

@@ -9,6 +9,7 @@ import (
 	"crypto/rsa"
 	"crypto/sha256"
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -35,10 +36,12 @@ func TestWindowsBinaryCallsAPKCS11Module(t *testing.T) {
 	define := func(name string, data []byte) string {
 		return "-D" + name + "=" + strings.ReplaceAll(fmt.Sprintf("%# x", data), " ", ",")
 	}
-	module := filepath.Join(t.TempDir(), "module.dll")
+	// The parent is on Linux, and would refuse a DLL. It sees an empty file, and Windows adds the ending.
+	module := filepath.Join(t.TempDir(), "module")
+	require.NoError(t, os.WriteFile(module, nil, 0o600))
 	rig.Succeed(t, rig.Command(nil, "x86_64-w64-mingw32-gcc", "-shared", "-Wall", "-Werror", "-DCRYPTOKI_EXPORTS", "-I/usr/include/p11-kit-1",
 		define("CERTIFICATE", credential.Certificate.Raw), define("DIGEST", digest[:]), define("SIGNATURE", signature),
-		"-o", module, "e2e/platforms/testdata/pkcs11.c"))
+		"-o", module+".dll", "e2e/platforms/testdata/pkcs11.c"))
 
 	modules := pkcs11.New(pkcs11.Config{
 		Modules: func() []pkcs11.Module {

@@ -1,6 +1,6 @@
 //go:build e2e && linux
 
-// Package tokens sets up tokens that others wrote: SoftHSM2, and libcacard's CAC card. All their
+// Package tokens sets up tokens that others wrote: SoftHSM2, NSS, and libcacard's CAC card. All their
 // files are in the test's own folders.
 package tokens
 
