@@ -81,7 +81,9 @@ func FuzzOpenSCSettings(f *testing.F) {
 		written := protectingThePIN(settings)
 		again, err := parseSettings(written)
 		require.NoError(t, err)
-		require.Equal(t, settings, again)
 		require.False(t, hasLog(again))
+		var rewritten strings.Builder
+		again.writeMembers(&rewritten)
+		require.Equal(t, written, rewritten.String())
 	})
 }
