@@ -76,10 +76,11 @@ func (r grantsReport) print(out io.Writer, asJSON bool) error {
 }
 
 func listAudit(out io.Writer, asJSON bool) error {
-	authority, _, err := storage.OpenAuthority()
+	authority, home, err := storage.OpenAuthority()
 	if err != nil {
 		return err
 	}
+	_, _ = native.Sync(home) // running daemons write their last records; one that hangs has none to add
 	records, err := authority.AuditLog()
 	if asJSON {
 		return errors.Join(json.NewEncoder(out).Encode(append([]permissions.Record{}, records...)), err)

@@ -3,7 +3,9 @@
 package consent
 
 import (
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -54,4 +56,21 @@ func TestOnePromptCoversTagsAndEachLockIsConfirmed(t *testing.T) {
 			assert.Regexp(t, "(?s)always-nfc.*tag-written.*refused.*tag-locked", r.Cardbridge("permissions", "log"))
 		})
 	}
+}
+
+func TestThisTimeForTagsHoldsOverALink(t *testing.T) {
+	const write = `pending = outcome(new NDEFReader().write("hello"));`
+	a, site := rig.NewAccount(t), rig.NewSite(t)
+	a.Serve("--sim=generic:ntag213")
+	page := a.Chromium().Open(site.PlainPage())
+	page.Eval(write)
+	a.NextPrompt(page).Answer("once")
+	require.Equal(t, "resolved", page.Eval(pendingOutcome))
+	awaitNoPrompt(t, page)
+
+	// The user reads the next page for longer than the daemon would wait for the site to come back.
+	page.Visit(site.PlainPage() + "&second")
+	assert.Never(t, func() bool { return !strings.Contains(a.Cardbridge("permissions"), site.URL) }, reloadGrace+time.Second, time.Second)
+	page.Eval(write)
+	assert.Equal(t, "resolved", page.Eval(pendingOutcome))
 }

@@ -14,7 +14,8 @@ import (
 
 func TestDemo(t *testing.T) {
 	browser, opened := rig.BrowserStandIn(t)
-	url := rig.Start(t, rig.Command([]string{browser}, rig.Binary, "demo")).Await(`http://\S+`)
+	demo := rig.Start(t, rig.Command([]string{browser}, rig.Binary, "demo"))
+	url := demo.Await(`http://\S+`)
 	assert.Equal(t, url, opened.Await(`(\S+)\n`))
 
 	page := rig.StartChromium(t)
@@ -78,4 +79,14 @@ func TestDemo(t *testing.T) {
 		const again = await replay();
 		await fetch("/challenge", { method: "POST" });
 		return [again, await replay()];`))
+
+	// The demo stores nothing, so a block holds for as long as it runs.
+	page.BringToFront()
+	page.Do(chromedp.Click("#sign-in"))
+	prompt = page.Open(opened.Await(`(\S+)\n`))
+	prompt.AwaitText("main", "Test card: authentication")
+	prompt.Answer("block")
+	page.BringToFront()
+	page.Eval(`await until(async () => (await outcome(navigator.smartCard.establishContext())) === "NotAllowedError")`)
+	assert.NotContains(t, demo.Text(), "ERROR")
 }

@@ -70,6 +70,8 @@ func (p fidoPage) isRefused(op string, data []byte) {
 }
 
 func (p fidoPage) auditLog() string {
+	// The daemon writes its records in the background. This command waits for them.
+	rig.Succeed(p.T, rig.Command([]string{"CARDBRIDGE_HOME=" + p.home}, rig.Binary, "permissions", "log"))
 	log, err := os.ReadFile(filepath.Join(p.home, "audit.jsonl"))
 	require.NoError(p.T, err)
 	return string(log)

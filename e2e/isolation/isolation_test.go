@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/e2e/rig"
+	"cardbridge/internal/testing/testcard"
 	"cardbridge/pcsc"
 	"cardbridge/pcsc/system"
 	"cardbridge/sim"
@@ -30,21 +31,28 @@ const (
 type pivRig struct {
 	*rig.Account
 	host *rig.Server
+	card *rig.ObservedCard
+}
+
+func newPIV(t *testing.T) testcard.Responder {
+	card, err := sim.NewPIV()
+	require.NoError(t, err)
+	return card
+}
+
+func newPIVRig(t *testing.T, card testcard.Responder, flags ...string) *pivRig {
+	r := &pivRig{Account: rig.NewAccount(t), card: &rig.ObservedCard{Responder: card}}
+	if flags[0] != "--backend=system" {
+		flags = append(flags, rig.AtUsualPath)
+	}
+	r.host = r.Serve(flags...)
+	r.grant(firstSite, secondSite)
+	t.Cleanup(rig.InsertOverVPCD(t, r.card))
+	return r
 }
 
 func withPIVOnBothBackends(t *testing.T, check func(*testing.T, *pivRig)) {
-	rig.OnBothBackends(t, func(t *testing.T, flag string) {
-		r, flags := &pivRig{Account: rig.NewAccount(t)}, []string{flag}
-		if flag != "--backend=system" {
-			flags = append(flags, rig.AtUsualPath)
-		}
-		r.host = r.Serve(flags...)
-		r.grant(firstSite, secondSite)
-		card, err := sim.NewPIV()
-		require.NoError(t, err)
-		t.Cleanup(rig.InsertOverVPCD(t, card))
-		check(t, r)
-	})
+	rig.OnBothBackends(t, func(t *testing.T, flag string) { check(t, newPIVRig(t, newPIV(t), flag)) })
 }
 
 func (r *pivRig) grant(origins ...string) {

@@ -111,7 +111,7 @@ func unsavedIn(reports []report) error {
 // Revoke has the running daemons call [permissions.Authority.Revoke], and returns how many
 // grants they revoked.
 func Revoke(home string, origin permissions.Origin, reader string) (revoked int, err error) {
-	reports, err := askAll(home, opening{Kind: kindRevoke, Origin: string(origin), Reader: reader})
+	reports, err := askAll(home, opening{Kind: kindRevoke, Origin: string(origin), Reader: reader, ToAll: true})
 	for _, r := range reports {
 		revoked += r.Revoked
 	}

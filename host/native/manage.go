@@ -30,6 +30,10 @@ func (d *Daemon) manage(ctx context.Context, o opening, origin permissions.Origi
 		}
 	case o.Kind == kindRevoke:
 		r.Revoked, err = authority.Revoke(origin, o.Reader)
+		if !o.ToAll {
+			// Another daemon would notice the changed file by itself, but perhaps some APDUs later.
+			_, _ = Sync(d.config.Home)
+		}
 	case o.Kind == kindPrivateRevoke:
 		r.Revoked = authority.RevokePrivate(origin, o.Reader)
 	case o.Kind == kindBlock:

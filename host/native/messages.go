@@ -32,6 +32,8 @@ type opening struct {
 	// OnlyInUse makes a watch list the readers only while some client is connected, so that it
 	// costs nothing in between.
 	OnlyInUse bool `json:"onlyInUse,omitempty"`
+	// ToAll says that the sender of a revocation tells each of the user's daemons itself.
+	ToAll bool `json:"toAll,omitempty"`
 }
 
 func (o opening) isPage() bool { return o.Kind == kindPage || o.Kind == kindPrivatePage }
