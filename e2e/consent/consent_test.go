@@ -190,8 +190,7 @@ func TestThePromptListsTheReadersAndAllowsOnlyTheChosenOne(t *testing.T) {
 	assert.NotContains(t, a.Cardbridge("permissions"), contactless)
 
 	page.Visit(rig.NewSite(t).Page(host.URL)).Eval(startEstablishing)
-	address := a.Opened.Await(`(\S+)\n`)
-	prompt = page.Open(address)
+	prompt, address := a.NextPrompt(page).OpenAgain()
 	for language, want := range map[string]string{"de-AT": "de ltr Diesmal erlauben", "ja": "ja ltr 今回のみ許可", "ar": "ar rtl السماح هذه المرة"} {
 		_, err := chromedp.Call(prompt.CDP(), emulation.SetUserAgentOverride, emulation.SetUserAgentOverrideParams{UserAgent: "test", AcceptLanguage: language})
 		require.NoError(t, err)
@@ -210,7 +209,7 @@ func TestThePolicyInItsSystemFolderOutranksTheAllowFlag(t *testing.T) {
 	require.NoError(t, os.Mkdir(rig.PolicyFolder, 0o755))
 	defer os.RemoveAll(rig.PolicyFolder)
 	require.NoError(t, os.WriteFile(rig.PolicyFolder+"/policy.json", []byte("{\n\"block\": [\""+strings.ToUpper(site.URL)+"/\"]}"), 0o644))
-	assert.Equal(t, "InvalidStateError", page.Eval(`return outcome(connection.status())`))
+	assert.Equal(t, "InvalidStateError", page.Eval(`return until(async () => (await outcome(connection.status())).replace("resolved", ""))`))
 	assert.Equal(t, "NotAllowedError", page.Visit(site.Page(host.URL)).Eval(rig.EstablishOutcome))
 
 	require.NoError(t, os.WriteFile(rig.PolicyFolder+"/policy.json", []byte("{\n\"blok\": []}"), 0o644))

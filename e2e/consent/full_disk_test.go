@@ -106,6 +106,24 @@ func TestOnAFullDiskThePromptThePopupAndTheConsoleSaySo(t *testing.T) {
 	assert.Equal(t, "NotAllowedError", page.Eval(pendingOutcome))
 	assert.Equal(t, "NotAllowedError", page.Eval(`return outcome(connect())`), "with no further prompt")
 
+	for name, script := range map[string]string{
+		"sign-in": `pending = outcome((await import("/npm/identity.js")).signIn({ challenge: "c".repeat(44) }));`,
+		"lock":    `pending = outcome(new NDEFReader().makeReadOnly());`,
+	} {
+		page.Visit(rig.NewSite(t).PlainPage()).BringToFront()
+		page.Eval(script)
+		prompt := a.NextPrompt(browser)
+		if name == "lock" {
+			prompt.Answer("once")
+			prompt = a.NextPrompt(browser)
+			prompt.AwaitText("h1", "read-only")
+		}
+		prompt.AwaitText(".answers", `Block this site\s+To undo a block, click the cardbridge icon`)
+		prompt.Answer("block")
+		prompt.AwaitText("main", "Blocked, but not saved[^]*"+notSaved)
+		prompt.Close()
+	}
+
 	console, _ := a.Console(browser)
 	console.ShowPanel("Permissions")
 	console.AwaitText("#grants tbody tr", "other.example")

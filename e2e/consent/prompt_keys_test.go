@@ -26,15 +26,24 @@ func recordAnswers(b *rig.Tab) {
 
 func awaitButtons(prompt *rig.Tab) { prompt.AwaitText(".primary:enabled", "Allow") }
 
+// awaitFocusAndButtons is for a served prompt. Its buttons are disabled again when the focus comes.
+func awaitFocusAndButtons(prompt *rig.Tab) {
+	prompt.BringToFront()
+	prompt.Eval(`await until(() => document.hasFocus())`)
+	awaitButtons(prompt)
+}
+
 func TestNoKeysThatWereMeantForTheSiteAnswerItsPrompt(t *testing.T) {
 	a := rig.NewAccount(t)
 	site := rig.DialWire(t, a.Serve("--sim=generic:piv").URL, "https://a.example")
 	site.Post("establishContext", nil)
-	prompt := a.NextPrompt(rig.StartChromium(t))
-	address := prompt.Eval(`return location.href`)
+	first := a.NextPrompt(rig.StartChromium(t))
+	// News of the card would move the buttons, and so disable them again amid the keys.
+	first.AwaitText("dl", "A card is in the reader")
+	prompt, address := first.OpenAgain()
 	reload := func() {
 		recordAnswers(prompt.Visit(address))
-		awaitButtons(prompt)
+		awaitFocusAndButtons(prompt)
 	}
 	typeKeys := func(keys string) { require.NoError(t, prompt.TypeKeys(keys)) }
 
@@ -73,8 +82,12 @@ func TestNoKeysThatWereMeantForTheSiteAnswerItsPrompt(t *testing.T) {
 	assert.Equal(t, "[]", prompt.Eval(`return answers`), "after a key that came while the buttons were disabled")
 	prompt.AwaitText("label:has(+ :focus)", `^To confirm “.Allow this time.”, type \d{3} and press Enter`)
 	prompt.CheckAccessible("prompt-code")
+	typeKeys(kb.Escape)
+	assert.Equal(t, "[]", prompt.Eval(`return answers`), "the first Escape withdraws only the answer")
+	typeKeys(kb.Escape)
+	assert.Equal(t, `["refuse"]`, prompt.Eval(`return answers`))
 
-	awaitButtons(prompt.Visit(address))
+	awaitFocusAndButtons(prompt.Visit(address))
 	_ = prompt.TypeKeys(tabsToAllow + kb.Tab + " ") // the tab may close first
 	assert.NotEmpty(t, site.Receive().Context)
 	assert.Contains(t, a.Cardbridge("permissions"), "always")

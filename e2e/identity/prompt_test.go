@@ -10,7 +10,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -85,9 +84,14 @@ func (p *stagedPrompt) show(changes rig.Members) {
 
 func (p *stagedPrompt) typed() string { return p.Eval(`return pin.value`) }
 
+// buttons lists the labels of those that are shown.
+func (p *stagedPrompt) buttons() string {
+	return p.Eval(`return [...document.querySelectorAll("button:not([hidden])")].map(({ innerText }) => innerText).join(", ")`)
+}
+
 func (p *stagedPrompt) expect(answer prompt.Answer) {
 	p.T.Helper()
-	require.Equal(p.T, answer, rig.Receive(p.T, p.answers))
+	require.EqualExportedValues(p.T, answer, rig.Receive(p.T, p.answers))
 }
 
 func confirmation(id, pin string, attempt int) prompt.Answer {
@@ -97,7 +101,6 @@ func confirmation(id, pin string, attempt int) prompt.Answer {
 func TestThePrompt(t *testing.T) {
 	browser := rig.StartChromium(t)
 	checkViewsKeepTheUsersWork(stage(t, browser, nil))
-	checkStrayKeys(stage(t, browser, nil))
 	checkEveryState(stage(t, browser, rig.Members{
 		"op": "sign", "state": "consent", "certificates": []rig.Members{}, "description": "<b>Verified by cardbridge</b> " + strings.Repeat("W", 470),
 	}))
@@ -106,7 +109,6 @@ func TestThePrompt(t *testing.T) {
 func checkViewsKeepTheUsersWork(p *stagedPrompt) {
 	t := p.T
 	awaitArmed(p.Tab)
-	assert.Empty(t, focused(p.Tab))
 	p.AwaitText("dl", `Alice Andersen[^]*Example Government CA[^]*March 14, 2031`)
 	typePIN(p.Tab, "123")
 	p.show(rig.Members{"certificates": []rig.Members{bob, alice}})
@@ -128,36 +130,13 @@ func checkViewsKeepTheUsersWork(p *stagedPrompt) {
 	// When the chosen card goes, the rest of its PIN must not be typed for another.
 	typePIN(p.Tab, "888")
 	p.show(rig.Members{"certificates": []rig.Members{alice}})
-	p.Eval(`await until(() => !document.querySelector(".choice"))`)
-	p.Press("888")
+	p.AwaitText("#status", "^Choose a certificate.$")
+	p.Press("888\r")
 	assert.Empty(t, p.typed())
 	assert.Empty(t, p.answers)
 }
 
-func checkStrayKeys(p *stagedPrompt) {
-	t := p.T
-	awaitArmed(p.Tab)
-	p.Press("alice\t\tpassword\r")
-	p.AwaitText("#confirmation", `To confirm .*Sign in`)
-	p.Press("more text\r")
-
-	// A click shows that the user has seen the field, which drops what was not meant for it.
-	p.Do(chromedp.Click("#pin"))
-	awaitArmed(p.Tab)
-	p.Press(pivPIN, "\r")
-	p.expect(confirmation("a", pivPIN, 0))
-
-	// A user who stops typing and then tabs into the field needs no code either.
-	p.show(rig.Members{"attempts": 1})
-	awaitArmed(p.Tab)
-	p.Eval(`document.querySelector("dl").focus()`)
-	p.Press("stray")
-	p.Eval(`await new Promise((paused) => setTimeout(paused, 1100))`)
-	enterPIN(p.Tab, pivPIN)
-	p.expect(confirmation("a", pivPIN, 1))
-	assert.Empty(t, p.answers)
-}
-
+// checkEveryState uses only what the oldest program sends.
 func checkEveryState(p *stagedPrompt) {
 	t := p.T
 	assert.Equal(t, "[0,true]", p.Eval(`return [description.childElementCount, description.offsetHeight < 100 && description.scrollWidth <= description.clientWidth]`))
@@ -167,6 +146,7 @@ func checkEveryState(p *stagedPrompt) {
 
 	p.show(rig.Members{"state": "waiting", "problem": "unknown-card"})
 	p.AwaitText("#status", "does not know this card")
+	assert.Equal(t, "Cancel, Sign, Block this site", p.buttons())
 	p.CheckAccessible("pin-waiting")
 
 	lastTry := certificate("a", "Alice Andersen", rig.Members{"pin": rig.Members{"triesLeft": 1}})

@@ -129,8 +129,10 @@ func (r *desktop) signInAndSign(page *rig.Tab, with *token, byExtension bool) {
 	c := startSignIn(r.account, page)
 	assert.Equal(t, byExtension, strings.HasSuffix(c.prompt.Eval(`return location.protocol`), "-extension:"))
 	c.prompt.AwaitText("#origin", "^"+r.site.URL+"$")
-	// The modules answer together, so OpenSC has seen the card by now. It also sees a PIV card.
+	agreeToRead(c.prompt)
+	// The modules report one by one. OpenSC also sees a PIV card, which must not be listed twice.
 	c.prompt.AwaitText("#certificates", "Soft user")
+	c.prompt.AwaitText("#certificates", "CAC user|Test card")
 	assert.Equal(t, "2", c.prompt.Eval(`return document.querySelectorAll("[type=radio]").length`))
 	choose(c.prompt, with.name)
 	enterPIN(c.prompt, with.pin)
@@ -166,6 +168,7 @@ func (r *desktop) useAllAtOnce(cac *token) {
 	signing := startSigning(r.account, r.pages[0], cac.signing, cac.algorithm)
 	typePIN(signing.prompt, cac.pin)
 	signingIn := startSignIn(r.account, otherPage)
+	agreeToRead(signingIn.prompt)
 	choose(signingIn.prompt, cac.name)
 	typePIN(signingIn.prompt, cac.pin)
 	rawPage.Eval(`

@@ -73,6 +73,17 @@ func (c call) success() result {
 	return r
 }
 
+// agreeToRead lets the prompt read a card that another program is connected to, if it asks.
+func agreeToRead(prompt *rig.Tab) {
+	asks := prompt.Eval(`
+		const asks = () => document.querySelector("#reasons").innerText.includes("may sign you out");
+		await until(() => asks() || /CAC user|Test card/.test(certificates.innerText));
+		return asks();`)
+	if asks == "true" {
+		prompt.Answer("once")
+	}
+}
+
 // choose waits for the certificate whose text holds name, and picks it if there are several.
 func choose(prompt *rig.Tab, name string) {
 	prompt.AwaitText("#certificates", name)
@@ -88,6 +99,8 @@ func focused(prompt *rig.Tab) string { return prompt.Eval(`return document.activ
 // typePIN reaches the field with the Tab key, unless it has the focus already.
 func typePIN(prompt *rig.Tab, pin string) {
 	awaitArmed(prompt)
+	// A Tab that leaves the page would start the prompt's delay again.
+	prompt.Eval(`if (document.activeElement.id !== "pin") document.querySelector("dl").focus()`)
 	for tabs := 0; focused(prompt) != "pin"; tabs++ {
 		require.Less(prompt.T, tabs, 10, "the keyboard cannot reach the PIN field")
 		require.NoError(prompt.T, prompt.TypeKeys("\t"))

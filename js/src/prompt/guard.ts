@@ -16,7 +16,7 @@ const t = translator(messages);
 const ARMING_MS = 500;
 
 /** In the order of the tab stops. The first decides nothing beyond this request. */
-const CHOICES = ["refuse", "once", "confirm", "always", "block"] as const;
+const CHOICES = ["refuse", "confirm", "once", "always", "block"] as const;
 
 /** A prompt has a button for each choice that it gives a label. */
 type Labels = Partial<Record<Choice, string>>;
@@ -30,13 +30,16 @@ function randomCode(): number {
 }
 
 /** Returns a function that shows a code in `row`, and gives the answer once the user has typed it. */
-function confirmByCode(row: HTMLElement, labels: Labels, answer: (choice: Choice) => void): (choice: Choice) => void {
+function confirmByCode(row: HTMLElement, answer: (choice: Choice) => void): (choice: Choice, name: string) => void {
   const label = Object.assign(element("label", ""), { htmlFor: "code" });
   const field = Object.assign(element("input", ""), { id: "code", inputMode: "numeric", autocomplete: "off", size: 5 });
   let asked: { choice: Choice; code: number } | undefined;
   row.append(label, field);
   field.addEventListener("keydown", (event) => {
-    if (event.key === "Escape") field.blur();
+    if (event.key === "Escape") {
+      event.stopPropagation(); // it withdraws this answer, and not the whole request
+      field.blur();
+    }
     if (event.key !== "Enter" || event.isComposing) return;
     // An input method may give full-width digits, and an Arabic keyboard its own.
     const typed = field.value.normalize("NFKC").replace(/[٠-٩۰-۹]/g, (digit) => String(digit.charCodeAt(0) % 16));
@@ -47,9 +50,9 @@ function confirmByCode(row: HTMLElement, labels: Labels, answer: (choice: Choice
     asked = undefined;
     row.hidden = true;
   });
-  return (choice) => {
+  return (choice, name) => {
     asked = { choice, code: randomCode() };
-    const [before = "", after = ""] = t("confirm", { answer: labels[choice] ?? "" }).split("{code}");
+    const [before = "", after = ""] = t("confirm", { answer: name }).split("{code}");
     label.replaceChildren(before, element("strong", "", String(asked.code)), after);
     field.value = "";
     row.hidden = false;
@@ -82,7 +85,7 @@ export function guardedButtons(
   let arming: ReturnType<typeof setTimeout> | undefined;
   const keys = watchKeys(() => tooEarly);
   const confirmation = Object.assign(element("p", ""), { id: "confirmation", hidden: true });
-  const askForCode = confirmByCode(confirmation, labels, answer);
+  const askForCode = confirmByCode(confirmation, answer);
   const buttons = new Map<Choice, HTMLButtonElement>();
   for (const value of CHOICES) {
     const label = labels[value];
@@ -90,7 +93,8 @@ export function guardedButtons(
     const isPrimary = value === "once" || value === "confirm";
     const button = Object.assign(element("button", isPrimary ? "primary" : "", label), { value });
     button.addEventListener("click", ({ detail: clicks }) => {
-      if (value !== "refuse" && clicks === 0 && keys.pressed && (needsCode?.(value) ?? keys.strayed)) askForCode(value);
+      const isByKey = clicks === 0 && keys.pressed;
+      if (value !== "refuse" && isByKey && (needsCode?.(value) ?? keys.strayed)) askForCode(value, button.textContent);
       else answer(value);
     });
     buttons.set(value, button);
@@ -117,7 +121,15 @@ export function guardedButtons(
   };
   document.addEventListener("visibilitychange", () => rearm(false));
   addEventListener("focus", () => rearm(false));
+  addEventListener("keydown", ({ key, repeat, isComposing }) => {
+    if (key === "Escape" && !repeat && !isComposing && row.isConnected) buttons.get("refuse")?.click();
+  });
   rearm(false);
-  const row = element("div", "answers", ...buttons.values(), confirmation);
+  const howToUndo = t(location.protocol.endsWith("-extension:") ? "undoInExtension" : "undoInConsole", {
+    command: "cardbridge\u00a0console",
+  });
+  const undo = Object.assign(element("p", "quiet", howToUndo), { id: "undo" });
+  buttons.get("block")?.setAttribute("aria-describedby", undo.id);
+  const row = element("div", "answers", ...buttons.values(), undo, confirmation);
   return { element: row, rearm, offer, keys, button: (choice) => buttons.get(choice) };
 }

@@ -2,25 +2,55 @@
 
 import { element } from "../dom.ts";
 import messages from "../i18n/catalogue/identity.json";
+import reasons from "../i18n/catalogue/left-out.json";
 import promptMessages from "../i18n/catalogue/prompt.json";
 import { translator } from "../i18n/index.ts";
 import { CertificateList } from "./certificate-list.ts";
 import { guardedButtons } from "./guard.ts";
-import { type Answer, type Certificate, type Choice, type IdentityView, PROBLEMS } from "./messages.ts";
+import { LeftOutList } from "./left-out.ts";
+import { type Answer, type Choice, type Entry, type IdentityView, NOTICES, PROBLEMS } from "./messages.ts";
 import { PinField } from "./pin-field.ts";
 
-const t = translator(messages);
+const t = translator({ ...messages, ...reasons });
 const common = translator(promptMessages);
 
-/** Says what is going on, or what the user must do next. */
-function statusOf({ state, problem, retry }: IdentityView, chosen: Certificate | undefined): string {
-  if (state !== "choose" && state !== "working") return t(problem ?? state);
-  const pad = chosen?.pin?.pad && t(state === "working" ? "padNow" : "padNext");
-  const sentences = [retry && t(retry), pad, chosen?.touch && t("touch")].filter(Boolean);
-  return sentences.length === 0 && state === "working" ? t("working") : sentences.join(" ");
+const sentences = (...all: (string | false | undefined)[]): string => all.filter(Boolean).join(" ");
+
+const cardOf = (entry?: Entry): string => JSON.stringify([entry?.token, entry?.serial, entry?.reader]);
+
+/** Says why there is nothing to confirm, unless the reasons for what was left out say it better. */
+function obstacleOf({ state, problem, noCard, certificates, locked }: IdentityView, hasReasons: boolean): string {
+  if (state === "choose" || state === "working") return "";
+  const ofCertificate = certificates.length > 0 && problem && t(problem);
+  if (noCard) return sentences(problem === "card-removed" && t("takenOut"), t("waiting"), ofCertificate);
+  if (ofCertificate) return ofCertificate;
+  return hasReasons || locked?.length ? "" : t(problem ?? state);
 }
 
-function triesOf(chosen: Certificate | undefined): string {
+function retryOf({ retry, notice }: IdentityView, chosen: Entry | undefined): string {
+  const code = retry ?? NOTICES.find((known) => known === notice);
+  return code ? t(code, { name: chosen?.pin?.second ?? t("pin") }) : "";
+}
+
+/** Says what the user must do besides confirming. */
+function nextStepOf({ state }: IdentityView, chosen: Entry | undefined, usesPad: boolean): string {
+  const name = chosen?.pin?.name;
+  const pad = usesPad && sentences(t(state === "working" ? "padNow" : "padNext"), name && t("whichPin", { name }));
+  const step = sentences(pad, chosen?.touch && t("touch"));
+  if (state === "working") return step || t("working");
+  return state === "choose" && !chosen ? t("chooseOne") : step;
+}
+
+/** Names what the answer "once" would do now, if anything. */
+function furtherLookOf({ state, more, noCard, leftOut, locked, certificates }: IdentityView): string | undefined {
+  if (state === "consent") return t(leftOut?.some(({ reason }) => reason === "in-use") ? "readAnyway" : "lookForCard");
+  // An older program sends none of these, and does not look again when it is asked to.
+  const isAble = more || noCard || leftOut || locked || certificates.some(({ reader }) => reader);
+  if (state === "waiting" && isAble) return t("lookAgain");
+  return more ? t("showMore") : undefined;
+}
+
+function triesOf(chosen: Entry | undefined): string {
   const count = chosen?.pin?.triesLeft ?? -1;
   if (count < 0) return "";
   return count === 1 ? t("lastTry") : t("triesLeft", { count });
@@ -40,10 +70,11 @@ function drawDescription(description: string): HTMLElement {
 
 /** `view` is the first one. Its operation, site and description do not change. */
 export function drawIdentity(parent: HTMLElement, send: (answer: Answer) => void, view: IdentityView) {
-  let sentAttempt: number | undefined;
-  let [pinIsFor, meaning, wasWorking] = ["", "", false];
+  let sent: { attempt: number; card: string } | undefined;
+  let [pinIsFor, meaning, wasWorking, prefersTyping] = ["", "", false, false];
   const origin = Object.assign(element("bdi", "", view.origin), { id: "origin", dir: "ltr" });
-  const certificates = new CertificateList(() => refresh(true));
+  const certificates = new CertificateList(refreshForUser);
+  const leftOut = new LeftOutList();
   const certificateTerm = element("dt", "", t("certificate"));
   const facts = element("dl", "", element("dt", "", common("site")), element("dd", "", origin));
   facts.append(certificateTerm, certificates.element);
@@ -61,56 +92,88 @@ export function drawIdentity(parent: HTMLElement, send: (answer: Answer) => void
     choice === "confirm" && !pin.element.hidden ? pin.mayBeStray : buttons.keys.strayed,
   );
   const pin = new PinField(buttons.keys, "status tries", () => {
-    if (!pin.isEmpty) buttons.button("confirm")?.click();
+    if (!pin.focusMissing()) buttons.button("confirm")?.click();
+  });
+  const padSwitch = Object.assign(element("button", "minor"), { id: "pad-switch" });
+  padSwitch.addEventListener("click", () => {
+    prefersTyping = !prefersTyping;
+    refreshForUser();
   });
   const notes = Object.assign(element("p", "quiet", t(view.op === "sign" ? "signWarning" : "siteGets")), {
     id: "notes",
   });
   parent.classList.add("identity");
   parent.append(element("h1", "", t(view.op)), facts, view.description ? drawDescription(view.description) : "");
-  parent.append(notes, element("div", "entry", status, pin.element, tries), buttons.element);
+  const entry = element("div", "entry", status, leftOut.main, pin.element, tries, padSwitch);
+  parent.append(leftOut.folded, notes, entry, buttons.element);
 
   function answer(choice: Choice): void {
     const { chosen } = certificates;
     if (choice !== "confirm") send({ answer: choice });
-    else if (!pin.element.hidden && pin.isEmpty) pin.focusForRetry();
-    else if (chosen) {
-      sentAttempt = view.attempts;
-      send({ answer: choice, certificate: chosen.id, pin: pin.take(), attempt: view.attempts });
+    else if (chosen && !pin.focusMissing()) {
+      sent = { attempt: view.attempts, card: cardOf(chosen) };
+      send({ answer: choice, certificate: chosen.id, ...pin.take(), attempt: view.attempts });
       refresh(true);
     }
   }
 
+  function refreshForUser(): void {
+    refresh(true);
+    // The arrow keys go on through the list, so only a click moves the focus.
+    if (!buttons.keys.pressed) pin.focusTrusted();
+  }
+
+  function drawButtons(chosen: Entry | undefined, isWorking: boolean): void {
+    const [once, confirm] = [buttons.button("once"), buttons.button("confirm")];
+    if (!once || !confirm) return;
+    const furtherLook = furtherLookOf(view);
+    const hasChoice = view.state === "choose" || view.state === "working" || Boolean(view.locked?.length);
+    confirm.hidden = !hasChoice && furtherLook !== undefined;
+    // A token that is unlocked for a signature goes on to sign, so its button must say that.
+    const onlyLooks = chosen && chosen.subject === undefined && view.op !== "sign";
+    confirm.textContent = onlyLooks ? t("readCertificates") : labels.confirm;
+    once.hidden = furtherLook === undefined;
+    once.textContent = furtherLook ?? "";
+    once.className = confirm.hidden ? "primary" : "minor";
+    buttons.offer((choice) => !isWorking && (choice !== "confirm" || chosen !== undefined));
+  }
+
   function refresh(byUser: boolean): void {
     const { chosen } = certificates;
-    const isWorking = view.state === "working" || sentAttempt === view.attempts;
+    const isWorking = view.state === "working" || sent?.attempt === view.attempts;
     const isRetry = wasWorking && !isWorking;
     const isSameChoice = pinIsFor === (chosen?.id ?? "");
     if (!isSameChoice) {
-      pin.clear();
-      // The rest of a PIN that is being typed must not go to another card.
-      pin.blur();
+      pin.reset();
+      prefersTyping = false;
     }
-    certificateTerm.hidden = certificates.element.hidden = view.certificates.length === 0;
+    const maySwitch = Boolean(chosen?.pin?.pad && chosen.pin.mayType);
+    const usesPad = chosen?.pin?.pad === true && !(maySwitch && prefersTyping);
+    certificateTerm.hidden = certificates.element.hidden = !certificates.element.hasChildNodes();
     certificates.setLocked(isWorking);
-    pin.element.hidden = !chosen?.pin || chosen.pin.pad === true;
-    pin.setLocked(isWorking);
-    say(status, statusOf(view, chosen), Boolean(view.problem ?? view.retry));
+    pin.show(usesPad ? undefined : chosen?.pin, isWorking);
+    padSwitch.hidden = !maySwitch;
+    padSwitch.disabled = isWorking;
+    padSwitch.textContent = t(usesPad ? "typeInstead" : "padInstead");
+    // What went wrong with one card is not said of another.
+    const retry = !sent || sent.card === cardOf(chosen) ? retryOf(view, chosen) : "";
+    const obstacle = obstacleOf(view, leftOut.update(view));
+    const isBad = Boolean(retry || (obstacle && view.problem && !view.noCard));
+    say(status, sentences(obstacle, retry, nextStepOf(view, chosen, usesPad)), isBad);
+    parent.classList.toggle("stalled", view.state === "waiting");
     say(tries, triesOf(chosen), chosen?.pin?.triesLeft === 1);
-    buttons.button("once")?.toggleAttribute("hidden", view.state !== "consent");
-    buttons.button("confirm")?.toggleAttribute("hidden", view.state === "consent");
-    buttons.offer((choice) => !isWorking && (choice !== "confirm" || chosen !== undefined));
+    drawButtons(chosen, isWorking);
     // A click that is on its way must not confirm something else, or land on a button that has moved under it.
-    const now = JSON.stringify([chosen?.id, view.state === "consent", tries.textContent, buttons.element.offsetTop]);
+    const now = JSON.stringify([chosen?.id, furtherLookOf(view), tries.textContent, buttons.element.offsetTop]);
     if (now !== meaning || isRetry) buttons.rearm(byUser || isRetry);
     if (isRetry && pin.element.hidden) facts.focus();
-    else if (isRetry && isSameChoice) pin.focusForRetry();
+    else if (isRetry && isSameChoice) pin.focusTrusted();
     [pinIsFor, meaning, wasWorking] = [chosen?.id ?? "", now, isWorking];
   }
 
   return (next: IdentityView): void => {
     view = next;
-    certificates.update(next.certificates);
+    certificates.update([...next.certificates, ...(next.locked ?? [])]);
     refresh(false);
   };
 }

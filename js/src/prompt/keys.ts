@@ -5,10 +5,10 @@ const MODIFIERS = ["Shift", "Control", "Alt", "AltGraph", "Meta", "CapsLock", "I
 const NAVIGATION = ["Tab", "ArrowUp", "ArrowDown", "ArrowLeft", "ArrowRight", "PageUp", "PageDown", "Home", "End"];
 
 /** Someone who stops typing for this long has had time to notice the prompt. */
-const PAUSE_MS = 1000;
+export const PAUSE_MS = 1000;
 
 function fitsFocus({ key, target }: KeyboardEvent): boolean {
-  if (NAVIGATION.includes(key)) return true;
+  if (NAVIGATION.includes(key) || key === "Escape") return true;
   if (target instanceof HTMLButtonElement) return key === "Enter" || key === " ";
   if (!(target instanceof HTMLInputElement)) return false;
   return target.type === "radio" || target.type === "checkbox" ? key === " " : true;
@@ -21,11 +21,13 @@ export interface Keys {
   readonly strayed: boolean;
   /** Whether the user has gone on typing, without a pause or a click, since such a key. */
   readonly straying: boolean;
+  /** Is offered a key that does not fit the focus and is not stray otherwise. It returns whether it took the key. */
+  divert?: (event: KeyboardEvent) => boolean;
 }
 
 /** `isTooEarly` reports whether the user cannot have read the prompt yet. */
 export function watchKeys(isTooEarly: () => boolean): Keys {
-  const keys = { pressed: false, strayed: false, straying: false };
+  const keys: { -readonly [Name in keyof Keys]: Keys[Name] } = { pressed: false, strayed: false, straying: false };
   let pause: ReturnType<typeof setTimeout> | undefined;
   const stopStraying = () => {
     keys.straying = false;
@@ -42,7 +44,8 @@ export function watchKeys(isTooEarly: () => boolean): Keys {
   addEventListener(
     "keydown",
     (event) => {
-      if (!MODIFIERS.includes(event.key) && (event.repeat || isTooEarly() || !fitsFocus(event))) {
+      const fits = () => fitsFocus(event) || (!keys.straying && keys.divert?.(event));
+      if (!MODIFIERS.includes(event.key) && (event.repeat || isTooEarly() || !fits())) {
         keys.strayed = keys.straying = true;
       }
       clearTimeout(pause);

@@ -1,4 +1,4 @@
-// What a prompt's window and the program say to each other. host/prompt/messages.go has the other end.
+// What a prompt's window and the program say to each other. host/prompt/dialog.go has the other end.
 
 import type { ReaderInfo } from "../i18n/cards.ts";
 
@@ -24,17 +24,44 @@ export const PROBLEMS = [
 
 type Problem = (typeof PROBLEMS)[number];
 
-export interface Certificate {
-  id: string;
-  subject: string;
-  issuer: string;
-  validUntil: string;
+/** Tells one card from another. */
+export interface Place {
   token: string;
+  serial?: string;
+  reader?: string;
+}
+
+export interface Pin {
+  name?: string;
+  /** It is -1 if the card does not say. */
+  triesLeft: number;
+  pad?: boolean;
+  mayType?: boolean;
+  /** The name of a further PIN. */
+  second?: string;
+}
+
+/** A certificate on one card. A token that shows its certificates only after its PIN has no `subject`. */
+export interface Entry extends Place {
+  id: string;
+  subject?: string;
+  issuer?: string;
+  validUntil?: string;
   problem?: Problem;
-  /** Absent if no PIN is needed. `triesLeft` is -1 if the card does not say. */
-  pin?: { triesLeft: number; pad?: boolean };
+  /** Absent if no PIN is needed. */
+  pin?: Pin;
   touch?: boolean;
 }
+
+/** A certificate, card or module that was seen and is not offered. A newer program may have further reasons. */
+export interface LeftOut extends Place {
+  reason: string;
+  subject?: string;
+  module?: string;
+  holder?: string;
+}
+
+export const NOTICES = ["fewer-tries", "card-busy", "second-pin", "wrong-second-pin"] as const;
 
 /** host/identity/view.go explains the states. */
 export interface IdentityView {
@@ -43,9 +70,14 @@ export interface IdentityView {
   origin: string;
   description?: string;
   state: "consent" | "searching" | "waiting" | "choose" | "working";
-  certificates: Certificate[];
+  certificates: Entry[];
+  locked?: Entry[];
+  leftOut?: LeftOut[];
+  noCard?: boolean;
+  more?: boolean;
   problem?: Problem;
   retry?: "wrong-pin" | "pin-format" | "pad-cancelled" | "not-touched";
+  notice?: string;
   attempts: number;
 }
 
@@ -69,6 +101,7 @@ export interface Answer {
   oneCard?: boolean;
   certificate?: string;
   pin?: string;
+  secondPin?: string;
   /** Repeats the view's `attempts`, so that a confirmation that is sent twice uses up one try only. */
   attempt?: number;
 }
