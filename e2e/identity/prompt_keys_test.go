@@ -95,3 +95,13 @@ func TestAPINCanBeTypedAtOnceAndKeysForTheSiteAreNeverSentAsOne(t *testing.T) {
 		p.expect(prompt.Answer{Answer: "refuse"})
 	})
 }
+
+// The first digit moves the focus, and each browser decides for itself where that digit then goes.
+func TestFirefoxKeepsTheFirstDigitOfAPIN(t *testing.T) {
+	p := stage(t, rig.NewAccount(t).Firefox(), nil)
+	p.BringToFront()
+	p.stopClock().elapse(500)
+	assert.Empty(t, focused(p.Tab))
+	assert.NoError(t, p.TypeKeys(pivPIN+kb.Enter))
+	p.expect(confirmation("a", pivPIN, 0))
+}
