@@ -230,7 +230,7 @@ func TestAnAllPurposeKeySignsInAndSignsOnlyDocuments(t *testing.T) {
 			signData(signedInfo)
 			r.confirm("123456")
 			digest := sha256.Sum256([]byte(signedInfo))
-			assert.True(r, provider.Algorithm("ES256").Verify(publicKey(r.T, given.Data), digest[:], p.identityReply().Data), name)
+			assert.True(r, provider.Algorithm("ES256").Verify(publicKey(r.T, given.Data), digest[:], p.identityReply().Signatures[0]), name)
 		})
 	}
 }

@@ -45,7 +45,11 @@ type shownPrompt struct {
 	NoCard, More                       bool
 	LeftOut                            []struct{ Reason, Holder string }
 	Attempts                           int
-	Certificates                       []shownCertificate
+	Batch                              struct {
+		Signed int
+		Items  []string
+	}
+	Certificates []shownCertificate
 }
 
 type shownCertificate struct {
@@ -125,6 +129,7 @@ type identityReply struct {
 	Data       []byte
 	Algorithms []string
 	DataOnly   bool
+	Signatures [][]byte
 }
 
 func (p *page) identityReply() (reply identityReply) {

@@ -72,6 +72,9 @@ func (r *isolationRig) visitAtRandom(random *rand.Rand, card *witnessCard, site,
 		pause(random)
 		op := []string{"transmit", "transmit", "transmit", "transmit", "transmit", "status", "beginTransaction", "endTransaction", "disconnect"}[random.IntN(9)]
 		command, disposition := modelCommand(random, site, fetch), []string{"leave", "leave", "reset"}[random.IntN(3)]
+		if card.loneSite && command[1] == testcard.InsLogIn {
+			continue
+		}
 		a = p.try(op, `"connection":%q,"protocol":"t1","disposition":%q,"data":%q,`, connection, disposition, base64.StdEncoding.EncodeToString(command))
 		if response, _ := base64.StdEncoding.DecodeString(a.Data); op == "transmit" && len(response) > 2 {
 			if loggedInAt >= 0 && loggedInAt != int(response[0]) {
@@ -150,7 +153,7 @@ func (m model) setUp(r *isolationRig, card *witnessCard, seed uint64) (scanning 
 
 func (m model) run(t *testing.T, seed uint64) (card *witnessCard) {
 	withIsolation(t, m.systemBackend, func(r *isolationRig) {
-		card = &witnessCard{unseen: m.systemBackend, seen: map[string]int{}}
+		card = &witnessCard{unseen: m.systemBackend, loneSite: seed%4 == 3, seen: map[string]int{}}
 		r.insert(card)
 		scanning := m.setUp(r, card, seed)
 		programs, fetch := r.as(client.Program), byte(insGetResponse)
@@ -163,7 +166,9 @@ func (m model) run(t *testing.T, seed uint64) (card *witnessCard) {
 		var actors sync.WaitGroup
 		var stream uint64
 		start := func(step func(*rand.Rand) int) {
-			stream++
+			if stream++; card.loneSite && stream > 1 && stream <= modelSites+4 { // the other tabs, and the narrow kinds
+				return
+			}
 			random := rand.New(rand.NewPCG(seed, stream))
 			actors.Go(func() {
 				for steps := 0; steps < modelSteps; steps += step(random) {

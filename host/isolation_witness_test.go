@@ -34,6 +34,9 @@ type witnessCard struct {
 	// documented exception then applies: a site's command may run under a program's PIN, or fetch
 	// its answer, if the site was connected when the program sent it, or was the last site to send a PIN.
 	unseen bool
+	// loneSite leaves the programs alone with one site, which sends no PIN. In a crowd, the resets
+	// between sites would hide one that is missing between a program and a site.
+	loneSite bool
 
 	mu         sync.Mutex
 	resets     byte

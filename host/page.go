@@ -190,7 +190,7 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 			answer, err = c.run(ctx)
 		}
 		if err != nil {
-			answer = reply{Error: asFailure(err)}
+			answer = reply{Error: asFailure(err), Signatures: answer.Signatures}
 		}
 		answer.ID = r.ID
 		p.send(answer, func() {

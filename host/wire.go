@@ -40,6 +40,7 @@ type request struct {
 	Algorithm   string          `json:"algorithm"`
 	Description string          `json:"description"`
 	Items       []identity.Item `json:"items"`
+	More        bool            `json:"more"`
 
 	Scan      string `json:"scan"`
 	Overwrite bool   `json:"overwrite"`
@@ -69,6 +70,7 @@ type reply struct {
 
 	Token      *identity.Token `json:"token,omitempty"`
 	Algorithms []string        `json:"algorithms,omitempty"`
+	Signatures [][]byte        `json:"signatures,omitempty"`
 	Chain      [][]byte        `json:"chain,omitempty"`
 	DataOnly   bool            `json:"dataOnly,omitempty"`
 

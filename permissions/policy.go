@@ -36,6 +36,8 @@ type Policy struct {
 	NoAddedModules bool `json:"noAddedModules,omitempty"`
 	// RequirePINPad keeps users from typing a PIN into the prompt where the reader has a PIN pad.
 	RequirePINPad bool `json:"requirePinPad,omitempty"`
+	// PINForEachSignature has users confirm each item of a batch by itself, with their PIN.
+	PINForEachSignature bool `json:"pinForEachSignature,omitempty"`
 	// ExtensionIDs lists further extensions that may use the program. A Chromium id is 32 letters
 	// from a to p. A Firefox id has an @, or is a GUID in braces.
 	ExtensionIDs []string `json:"extensionIds,omitempty"`

@@ -40,13 +40,15 @@ func (f *flow) confirm(ctx context.Context, given prompt.Answer) (done bool, fai
 		}
 		login.TriesShown = -1 // the card has just accepted the PIN, and so has all its tries again
 	}
-	if err == nil {
-		err = f.sign(ctx, key, login)
+	if err == nil && f.request.Op == opSignIn {
+		err = f.signIn(ctx, key, login)
+	} else if err == nil {
+		err = f.signNext(ctx, key, login)
 	}
 	if err != nil {
 		return false, f.handleFailure(ctx, key, err)
 	}
-	return true, nil
+	return len(f.result.Signatures) == len(f.request.items()), nil
 }
 
 // accept returns the key that an answer names. For a token that is to be unlocked, the key has only a place and a PIN.
@@ -64,7 +66,7 @@ func (f *flow) accept(given prompt.Answer) (key provider.Key, locked *provider.O
 		}
 		if valid {
 			f.stopLook()
-			f.working, f.signed, f.retry = locked != nil || f.request.Op != opCertificate, 0, ""
+			f.working, f.retry = locked != nil || f.request.Op != opCertificate, ""
 		}
 	})
 	return key, locked, valid
@@ -115,21 +117,13 @@ func (f *flow) unlock(ctx context.Context, token provider.Omission, login provid
 	return key, found, nil
 }
 
-func (f *flow) sign(ctx context.Context, key provider.Key, login provider.Login) error {
-	if f.request.Op == opSignIn {
-		algorithm := key.Algorithms[0]
-		digest := algorithm.SignInDigest(string(f.request.Origin), f.request.Challenge)
-		signatures, err := key.Signer.Sign(ctx, login, provider.Batch{Algorithm: algorithm, Digests: [][]byte{digest}})
-		if err == nil {
-			f.result.Token = &Token{key.Certificate.Raw, string(algorithm), signatures[0], tokenFormat, f.service.config.AppVersion}
-			f.visit.Audit(key.Reader(), "signed-in")
-		}
-		return err
-	}
-	signatures, err := key.Signer.Sign(ctx, login, provider.Batch{Algorithm: provider.Algorithm(f.request.Algorithm), Digests: f.request.digests()})
+func (f *flow) signIn(ctx context.Context, key provider.Key, login provider.Login) error {
+	algorithm := key.Algorithms[0]
+	digest := algorithm.SignInDigest(string(f.request.Origin), f.request.Challenge)
+	signatures, err := key.Signer.Sign(ctx, login, provider.Batch{Algorithm: algorithm, Digests: [][]byte{digest}})
 	if err == nil {
-		f.result.Data = signatures[0]
-		f.visit.Audit(key.Reader(), "signed")
+		f.result.Token = &Token{key.Certificate.Raw, string(algorithm), signatures[0], tokenFormat, f.service.config.AppVersion}
+		f.visit.Audit(key.Reader(), "signed-in")
 	}
 	return err
 }

@@ -22,11 +22,16 @@ var (
 	errNoCertificate = &Failure{"no-certificate", "the card has no certificate for this"}
 	errModuleMissing = &Failure{"module-missing", "the software for the card is not installed"}
 	errModuleFailed  = &Failure{"module-failed", "the software for the card has failed"}
+	errStopped       = &Failure{"stopped", "the user stopped the batch"}
+	errPINRefused    = &Failure{"pin-refused", "the card refused a PIN that it had accepted before"}
 	errCardFailed    = &Failure{"card-failed", "the card or its reader has failed"}
 )
 
 // failureOf keeps a provider's own words from the site, because they may name a reader or a path.
 func failureOf(err error) *Failure {
+	if failure, ok := errors.AsType[*Failure](err); ok {
+		return failure
+	}
 	is := func(targets ...error) bool {
 		for _, target := range targets {
 			if errors.Is(err, target) {

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"cardbridge/host/internal/readerfilter"
+	"cardbridge/host/prompt"
 	"cardbridge/internal/client"
 	"cardbridge/internal/provider"
 	"cardbridge/pcsc"
@@ -20,12 +21,14 @@ type flow struct {
 	granted bool
 	dialog  Dialog
 	result  Result
+	// stoppedBy is the answer that has ended a batch while the card was signing.
+	stoppedBy string
 
 	mu sync.Mutex
 	search
 	started bool // false while the user is asked whether the readers may be taken from other programs
 	hadKey  bool
-	// working says that the card is signing or being unlocked, and signed how far it has come.
+	// working says that the card is signing or being unlocked, and signed how many items are done.
 	working  bool
 	signed   int
 	retry    string
@@ -57,13 +60,18 @@ func (f *flow) run(ctx context.Context) (answer permissions.Decision, err error)
 		go f.followCards(ctx)
 	}
 	for {
-		given, err := f.dialog.Next(ctx)
-		if err != nil {
-			return "", err
+		given := prompt.Answer{Answer: f.stoppedBy}
+		if f.stoppedBy == "" {
+			if given, err = f.dialog.Next(ctx); err != nil {
+				return "", err
+			}
 		}
 		switch given.Answer {
 		case "refuse":
 			outcome = given.Answer
+			if f.stoppedBy != "" || len(f.result.Signatures) > 0 { // the user has confirmed it, so this is no refusal
+				return permissions.Once, errStopped
+			}
 			return "", f.standingProblem(permissions.AskingOf(ctx).Details)
 		case "block":
 			outcome = given.Answer

@@ -5,6 +5,7 @@ package identity
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
@@ -94,15 +95,15 @@ type Request struct {
 
 	// Page is the page that asks. The host sets it.
 	Page *client.Page
-
-	onlyDocuments bool // the result of signsOnlyDocuments
 }
 
 // Result is what the page gets.
 type Result struct {
 	Token *Token
-	// Data is a certificate in DER, or a signature.
-	Data       []byte
+	// Data is a certificate in DER, or the signature of "sign".
+	Data []byte
+	// Signatures are those of "signAll". After a failure they are those of the first items.
+	Signatures [][]byte
 	Algorithms []string
 	// Chain holds the certificates of the certificate's issuers that are on its token.
 	Chain [][]byte
@@ -113,14 +114,19 @@ type Result struct {
 // Do asks the user, and carries the request out. Its errors are safe to show to the site. Call
 // [Request.Check] first.
 func (s *Service) Do(ctx context.Context, visit *permissions.Visit, request Request) (Result, error) {
-	request.onlyDocuments = request.signs() && request.signsOnlyDocuments()
+	request.Items = request.hashedItems()
 	f, asker := &flow{service: s, visit: visit, request: request}, site{request.Origin, visit.Private()}
 	err := visit.Confirm(ctx, permissions.Identity, func(ctx context.Context, granted bool) (permissions.Decision, error) {
 		f.granted, f.invited = granted, granted || s.confirmedLately(asker)
 		return f.run(ctx)
 	})
-	if err != nil {
+	if _, ofTheCard := errors.AsType[*Failure](err); ofTheCard {
+		return Result{Signatures: f.result.Signatures}, err
+	} else if err != nil {
 		return Result{}, err
+	}
+	if request.Op == opSign {
+		f.result = Result{Data: f.result.Signatures[0]}
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -20,15 +20,7 @@ const (
 	minChallenge   = 44
 	maxChallenge   = 1024
 	maxDescription = 500
-	maxItems       = 1
 )
-
-// Item is one thing to sign. It has either a digest or the data itself.
-type Item struct {
-	Digest      []byte `json:"digest"`
-	Data        []byte `json:"data"`
-	Description string `json:"description"`
-}
 
 // IsOperation reports whether a wire operation is one of this package's.
 func IsOperation(op string) bool {
@@ -36,13 +28,6 @@ func IsOperation(op string) bool {
 }
 
 func (r Request) signs() bool { return r.Op == opSign || r.Op == opSignAll }
-
-func (r Request) items() []Item {
-	if r.Op == opSign {
-		return []Item{{Digest: r.Digest, Description: r.Description}}
-	}
-	return r.Items
-}
 
 func (r Request) use() provider.Use {
 	if r.Op == opSignIn {
@@ -57,13 +42,6 @@ func (r Request) viewOp() string {
 		return opSign
 	}
 	return r.Op
-}
-
-func (r Request) description() string {
-	if items := r.items(); len(items) == 1 {
-		return items[0].Description
-	}
-	return ""
 }
 
 // Check returns what is wrong with the request's arguments. It asks no card.
@@ -87,8 +65,10 @@ func (r Request) checkSign() error {
 	case len(r.Certificate) > provider.MaxCertificate:
 		return fmt.Errorf("a certificate may have %d bytes", provider.MaxCertificate)
 	}
-	for _, item := range r.items() {
-		if err := item.check(algorithm); err != nil {
+	for i, item := range r.items() {
+		if err := item.check(algorithm); err != nil && len(r.items()) > 1 {
+			return fmt.Errorf("items[%d]: %w", i, err)
+		} else if err != nil {
 			return err
 		}
 	}
@@ -101,33 +81,7 @@ func (r Request) checkSign() error {
 	case provider.IsAllPurpose(certificate) && !r.signsOnlyDocuments():
 		return errors.New("the certificate's key can also sign in, so it signs no digest; pass as data the signed attributes of a CMS signature over id-data, or a canonical XML SignedInfo")
 	}
-	return nil
-}
-
-func (item Item) check(algorithm provider.Algorithm) error {
-	switch hash := algorithm.Hash(); {
-	case item.Data != nil && item.Digest != nil:
-		return errors.New("give a digest or data, and not both")
-	case item.Data == nil && len(item.Digest) != hash.Size():
-		return fmt.Errorf("%s signs a digest of %d bytes, and this has %d; hash the data with %s", algorithm, hash.Size(), len(item.Digest), hash)
-	case utf8.RuneCountInString(item.Description) > maxDescription:
-		return fmt.Errorf("a description may have %d characters", maxDescription)
-	}
-	return nil
-}
-
-func (r Request) signsOnlyDocuments() bool {
-	return !slices.ContainsFunc(r.items(), func(item Item) bool { return !provider.IsDocumentPart(item.Data, provider.Algorithm(r.Algorithm)) })
-}
-
-func (r Request) digests() (digests [][]byte) {
-	for _, item := range r.items() {
-		if item.Data != nil {
-			item.Digest = provider.Algorithm(r.Algorithm).Sum(item.Data)
-		}
-		digests = append(digests, item.Digest)
-	}
-	return digests
+	return r.checkLengths(certificate)
 }
 
 // whyNot says why the request cannot be carried out with key, or returns "".
@@ -143,7 +97,7 @@ func (r Request) whyNot(key provider.Key) string {
 		return reasonNotAskedFor
 	case !slices.Contains(key.Algorithms, provider.Algorithm(r.Algorithm)):
 		return string(provider.NoMechanism)
-	case key.DataOnly && !r.onlyDocuments:
+	case key.DataOnly && !r.signsOnlyDocuments():
 		return reasonDataOnly
 	}
 	return ""

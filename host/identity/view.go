@@ -28,8 +28,10 @@ type view struct {
 	Op      string             `json:"op"`
 	Origin  permissions.Origin `json:"origin"`
 	Private bool               `json:"private,omitempty"`
-	// Description is the site's own words.
-	Description  string            `json:"description,omitempty"`
+	// Description is the site's own words. For a batch it sums Items up, for an extension that knows no batches.
+	Description string `json:"description,omitempty"`
+	// Batch is set if there are several things to sign.
+	Batch        *batchView        `json:"batch,omitempty"`
 	State        string            `json:"state"`
 	Certificates []certificateView `json:"certificates"`
 	// Locked are tokens that may show more once they have their PIN. One is confirmed as a certificate is.
@@ -48,6 +50,16 @@ type view struct {
 	Notice string `json:"notice,omitempty"`
 	// Attempts counts the confirmations so far. The next one must repeat it.
 	Attempts int `json:"attempts"`
+}
+
+type batchView struct {
+	Count  int `json:"count"`
+	Signed int `json:"signed"`
+	// Items are the site's words for each. They are left out while the card is signing, when a view
+	// follows every signature.
+	Items []string `json:"items,omitempty"`
+	// PINForEach says that one confirmation signs only the next item.
+	PINForEach bool `json:"pinForEach,omitempty"`
 }
 
 // placeView tells one card from another.
@@ -137,7 +149,7 @@ func problemWith(key provider.Key) *Failure {
 // view describes the flow as it is now. The caller must hold mu.
 func (f *flow) view() view {
 	v := view{
-		Kind: "identity", Op: f.request.viewOp(), Origin: f.request.Origin, Private: f.visit.Private(), Description: siteText(f.request.description()),
+		Kind: "identity", Op: f.request.viewOp(), Origin: f.request.Origin, Private: f.visit.Private(), Description: f.request.description(), Batch: f.describeBatch(),
 		Certificates: []certificateView{}, LeftOut: f.leftOut(), Attempts: f.attempts,
 		NoCard: f.complete && !f.hasCard(), More: f.complete && (f.found.More || len(f.passedOver) > 0),
 	}
@@ -159,6 +171,18 @@ func (f *flow) view() view {
 		v.Retry = f.retry
 	default:
 		v.Notice = f.retry
+	}
+	return v
+}
+
+func (f *flow) describeBatch() *batchView {
+	items := f.request.items()
+	if len(items) < 2 {
+		return nil
+	}
+	v := &batchView{Count: len(items), Signed: f.signed, PINForEach: f.visit.Rules().PINForEachSignature}
+	if !f.working {
+		v.Items = f.request.descriptions()
 	}
 	return v
 }

@@ -173,6 +173,7 @@ export interface Policy {
   noFoundModules?: boolean;
   noAddedModules?: boolean;
   requirePinPad?: boolean;
+  pinForEachSignature?: boolean;
   keepCardState?: string[];
   raw?: KindPolicy;
   identity?: KindPolicy;

@@ -48,6 +48,7 @@ function rulesOf(policy: Policy): string[] {
     ...(policy.pkcs11 ?? []).map((path) => `Certificates are also looked for with the PKCS#11 module ${path}.`),
     policy.noFoundModules && "Installed PKCS#11 modules are not looked for.",
     policy.noAddedModules && "The PKCS#11 modules that you add are not used.",
+    policy.pinForEachSignature && "Each signature needs your PIN.",
     policy.requirePinPad && "Where a reader has a PIN pad, you must type your PIN on it.",
     policy.blockOthers && "Every site that is not allowed here is blocked.",
     policy.isolatedAppsOnly && "Only isolated web apps are let in.",

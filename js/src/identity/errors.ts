@@ -26,11 +26,19 @@ export type IdentityReason =
   | "module-missing"
   | "module-failed"
   | "card-failed"
+  | "stopped"
+  | "pin-refused"
   | "unknown";
 
 /** The stable code is in `reason`, because a DOMException's `code` is a number that the browser defines. */
 export interface IdentityError extends DOMException {
   readonly reason: IdentityReason;
+}
+
+/** The error of a batch that has ended early. */
+export interface BatchError extends IdentityError {
+  /** The signatures of the first items, as far as the card has made them. */
+  readonly signatures: ArrayBuffer[];
 }
 
 const NAMES: Partial<Record<IdentityReason, string>> = {
@@ -40,6 +48,8 @@ const NAMES: Partial<Record<IdentityReason, string>> = {
   "not-allowed-here": "SecurityError",
   "too-busy": "QuotaExceededError",
   "page-left": "AbortError",
+  stopped: "AbortError",
+  "pin-refused": "InvalidStateError",
   "card-removed": "NotReadableError",
   "pin-blocked": "InvalidStateError",
   "certificate-expired": "ConstraintError",
@@ -54,7 +64,7 @@ const NAMES: Partial<Record<IdentityReason, string>> = {
 export const identityError = (reason: IdentityReason, message: string, otherName = "UnknownError"): IdentityError =>
   Object.assign(new DOMException(message, NAMES[reason] ?? otherName), { reason });
 
-const TOO_OLD = "The cardbridge program on this computer is too old to sign in or sign. Update it.";
+const TOO_OLD = "The cardbridge program on this computer is too old for this. Update it.";
 
 const REASONS_BY_CODE: Partial<Record<string, IdentityReason>> = {
   VERSION_MISMATCH: "version-mismatch",

@@ -45,8 +45,11 @@ export class Link {
     this.#send({ op: "hello", version: PROTOCOL_VERSION });
   }
 
-  /** Sends a request. It rejects with the host's error, or with the signal's reason if the signal cancelled it. */
-  async call(request: Request, signal?: AbortSignal): Promise<Reply> {
+  /**
+   * Sends a request. It rejects with the host's error, or with the signal's reason if the signal cancelled it.
+   * `onFailure` gets a reply that has an error, since that may have other members too.
+   */
+  async call(request: Request, signal?: AbortSignal, onFailure?: (reply: object) => void): Promise<Reply> {
     const id = ++this.#lastId;
     const message = JSON.stringify({ id, ...request });
     if (this.failure) throw toException(this.failure);
@@ -60,8 +63,9 @@ export class Link {
     });
     if (abort) abort.onabort = null;
     if (outcome.error?.code === "SCARD_E_CANCELLED" && abort?.aborted) throw abort.reason;
-    if (outcome.error) throw toException(outcome.error);
-    return outcome as Reply;
+    if (!outcome.error) return outcome as Reply;
+    onFailure?.(outcome);
+    throw toException(outcome.error);
   }
 
   /** Settles as `work` does, but rejects at once if the link ends first. */

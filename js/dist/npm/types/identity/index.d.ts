@@ -1,4 +1,5 @@
-export type { IdentityError, IdentityReason } from "./errors.js";
+export type { BatchError, IdentityError, IdentityReason } from "./errors.js";
+export { type SignAllOptions, type SignDataOptions, type SignItem, type SignOptions, sign, signAll } from "./sign.js";
 /** Web eID's authentication token. Send it to the server as JSON, and trust none of it until that has verified it. */
 export interface SignInToken {
     /** The user's certificate, as DER in base64. */
@@ -23,26 +24,9 @@ export interface SigningCertificate {
     /** Whether its key can also sign in, and so signs only `data` that is a document's signed part. */
     dataOnly: boolean;
 }
-export interface SignOptions {
-    /** The certificate that `getSigningCertificate()` gave. */
-    certificate: BufferSource;
-    /** The hash of the data, made with the algorithm's hash function. */
-    digest: BufferSource;
-    /** One of the certificate's `algorithms`. */
-    algorithm: string;
-    /** What is being signed. The prompt shows it as the site's own words. */
-    description?: string | undefined;
-    signal?: AbortSignal | undefined;
-}
-export interface SignDataOptions extends Omit<SignOptions, "digest"> {
-    /** What to hash and sign. A `dataOnly` key takes only CMS signed attributes, or a canonical XML SignedInfo. */
-    data: BufferSource;
-}
 /** Asks the user to sign in with a card. The token holds only for this page's origin and this challenge. */
 export declare function signIn(options: SignInOptions): Promise<SignInToken>;
 /** Asks the user which certificate to sign with. It needs no PIN. */
 export declare function getSigningCertificate(options?: {
     signal?: AbortSignal | undefined;
 }): Promise<SigningCertificate>;
-/** Asks the user to sign a digest, or data. An ECDSA signature is r‖s, as in WebCrypto. */
-export declare function sign(options: SignOptions | SignDataOptions): Promise<ArrayBuffer>;
