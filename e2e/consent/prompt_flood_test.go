@@ -22,6 +22,9 @@ func TestAFloodOfUnknownSitesOpensFewPromptsAndLeavesAGrantedSiteAlone(t *testin
 		rig.NewSite(t).Act(t, "insert")
 		page := rig.DialWire(t, host.URL, granted)
 		connection := page.Connect(rig.VPCDReader)
+		// The record is written after the reply.
+		isRecorded := func() bool { return strings.Contains(stored(a)["audit.jsonl"], `"connected"`) }
+		require.Eventually(t, isRecorded, rig.Patience, rig.PollInterval)
 		auditLog := stored(a)["audit.jsonl"]
 
 		// ask asks for access as an unknown site, which leaves once it is refused or its prompt has opened.
