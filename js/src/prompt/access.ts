@@ -21,7 +21,11 @@ function howLong(reader: ReaderInfo | undefined, ticked: boolean): string {
   return reader.contactless ? t("tapsUntilSiteLeft") : `${t("untilCardLeaves")} ${t("tapsUntilSiteLeft")}`;
 }
 
-export function drawAccess(parent: HTMLElement, send: (answer: Answer) => void): (view: AccessView) => void {
+export function drawAccess(
+  parent: HTMLElement,
+  send: (answer: Answer) => void,
+  first: AccessView,
+): (view: AccessView) => void {
   let view: AccessView | undefined;
   let meaning = "";
   const heading = element("h1", "");
@@ -41,6 +45,8 @@ export function drawAccess(parent: HTMLElement, send: (answer: Answer) => void):
     const reader = readers.chosen;
     send(reader ? { answer, reader: reader.name, oneCard: !coversAnyCard(reader, anyCard.checked) } : { answer });
   });
+  const block = buttons.button("block");
+  if (block && first.kind === "reader") block.textContent = t("blockReader");
   parent.append(heading, facts, warning, anyCardRow, notes, buttons.element);
 
   function refresh(byUser: boolean): void {

@@ -5,6 +5,7 @@ import messages from "../i18n/catalogue/identity.json";
 import reasons from "../i18n/catalogue/left-out.json";
 import promptMessages from "../i18n/catalogue/prompt.json";
 import { translator } from "../i18n/index.ts";
+import { BatchList } from "./batch.ts";
 import { CertificateList } from "./certificate-list.ts";
 import { guardedButtons } from "./guard.ts";
 import { LeftOutList } from "./left-out.ts";
@@ -33,12 +34,12 @@ function retryOf({ retry, notice }: IdentityView, chosen: Entry | undefined): st
 }
 
 /** Says what the user must do besides confirming. */
-function nextStepOf({ state }: IdentityView, chosen: Entry | undefined, usesPad: boolean): string {
+function nextStepOf({ state, batch }: IdentityView, chosen: Entry | undefined, usesPad: boolean): string {
   const name = chosen?.pin?.name;
   const pad = usesPad && sentences(t(state === "working" ? "padNow" : "padNext"), name && t("whichPin", { name }));
   const step = sentences(pad, chosen?.touch && t("touch"));
   if (state === "working") return step || t("working");
-  return state === "choose" && !chosen ? t("chooseOne") : step;
+  return state === "choose" && !chosen ? t("chooseOne") : sentences(batch?.pinForEach && t("pinForEach"), step);
 }
 
 /** Names what the answer "once" would do now, if anything. */
@@ -85,7 +86,7 @@ export function drawIdentity(parent: HTMLElement, send: (answer: Answer) => void
   const labels = {
     refuse: t("cancel"),
     once: t("lookForCard"),
-    confirm: t(`${view.op}Button`),
+    confirm: t(view.batch && !view.batch.pinForEach ? "signAllButton" : `${view.op}Button`),
     block: common("block"),
   };
   const buttons = guardedButtons(answer, labels, (choice) =>
@@ -103,7 +104,10 @@ export function drawIdentity(parent: HTMLElement, send: (answer: Answer) => void
     id: "notes",
   });
   parent.classList.add("identity");
-  parent.append(element("h1", "", t(view.op)), facts, view.description ? drawDescription(view.description) : "");
+  const batch = view.batch && new BatchList();
+  const heading = view.batch ? t("signBatch", { count: view.batch.count }) : t(view.op);
+  parent.append(element("h1", "", heading), facts);
+  parent.append(batch?.element ?? (view.description ? drawDescription(view.description) : ""));
   const entry = element("div", "entry", status, leftOut.main, pin.element, tries, padSwitch);
   parent.append(leftOut.folded, notes, entry, buttons.element);
 
@@ -124,8 +128,8 @@ export function drawIdentity(parent: HTMLElement, send: (answer: Answer) => void
   }
 
   function drawButtons(chosen: Entry | undefined, isWorking: boolean): void {
-    const [once, confirm] = [buttons.button("once"), buttons.button("confirm")];
-    if (!once || !confirm) return;
+    const [once, confirm, refuse] = [buttons.button("once"), buttons.button("confirm"), buttons.button("refuse")];
+    if (!once || !confirm || !refuse) return;
     const furtherLook = furtherLookOf(view);
     const hasChoice = view.state === "choose" || view.state === "working" || Boolean(view.locked?.length);
     confirm.hidden = !hasChoice && furtherLook !== undefined;
@@ -135,7 +139,11 @@ export function drawIdentity(parent: HTMLElement, send: (answer: Answer) => void
     once.hidden = furtherLook === undefined;
     once.textContent = furtherLook ?? "";
     once.className = confirm.hidden ? "primary" : "minor";
-    buttons.offer((choice) => !isWorking && (choice !== "confirm" || chosen !== undefined));
+    const mayStop = Boolean(view.batch && (isWorking || view.batch.signed > 0));
+    refuse.textContent = mayStop ? t("stop") : labels.refuse;
+    buttons.offer((choice) =>
+      choice === "refuse" ? mayStop || !isWorking : !isWorking && (choice !== "confirm" || chosen !== undefined),
+    );
   }
 
   function refresh(byUser: boolean): void {
@@ -151,6 +159,7 @@ export function drawIdentity(parent: HTMLElement, send: (answer: Answer) => void
     const usesPad = chosen?.pin?.pad === true && !(maySwitch && prefersTyping);
     certificateTerm.hidden = certificates.element.hidden = !certificates.element.hasChildNodes();
     certificates.setLocked(isWorking);
+    if (view.batch) batch?.update(view.batch, isWorking);
     pin.show(usesPad ? undefined : chosen?.pin, isWorking);
     padSwitch.hidden = !maySwitch;
     padSwitch.disabled = isWorking;

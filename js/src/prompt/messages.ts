@@ -20,6 +20,7 @@ export const PROBLEMS = [
   "module-missing",
   "module-failed",
   "card-failed",
+  "pin-refused",
 ] as const;
 
 type Problem = (typeof PROBLEMS)[number];
@@ -63,12 +64,22 @@ export interface LeftOut extends Place {
 
 export const NOTICES = ["fewer-tries", "card-busy", "second-pin", "wrong-second-pin"] as const;
 
+export interface Batch {
+  count: number;
+  signed: number;
+  /** The site's words for each. They are left out while the card is signing. */
+  items?: string[];
+  /** Whether one confirmation signs only the next item. */
+  pinForEach?: boolean;
+}
+
 /** host/identity/view.go explains the states. */
 export interface IdentityView {
   kind: "identity";
   op: "signIn" | "getSigningCertificate" | "sign";
   origin: string;
   description?: string;
+  batch?: Batch;
   state: "consent" | "searching" | "waiting" | "choose" | "working";
   certificates: Entry[];
   locked?: Entry[];
