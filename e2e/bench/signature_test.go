@@ -11,6 +11,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -19,6 +21,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/e2e/rig"
+	"cardbridge/e2e/tokens"
 	"cardbridge/internal/card/pivsim"
 	"cardbridge/internal/testing/testcard"
 	"cardbridge/internal/testing/testpiv"
@@ -124,5 +127,32 @@ func BenchmarkSignatureBesidePKCS11Tool(b *testing.B) {
 		command, started := s.pkcs11Tool(), time.Now()
 		rig.Succeed(b, command)
 		return []time.Duration{time.Since(started)}
+	})
+}
+
+// Both sides sign 200 digests with one key of SoftHSM2, which adds little time of its own. Each is timed
+// from its start or confirmation, so both load the module and log in once.
+func BenchmarkBatchBesideOnePKCS11Session(b *testing.B) {
+	const origin, count = "https://site.example", 200
+	account, softHSM := rig.NewAccount(b), tokens.NewSoftHSM(b)
+	key := tokens.SelfSigned(b, "Signer", tokens.RSA2048Key(b), tokens.ForSigning)
+	softHSM.AddToken("Token", "123456", key)
+	account.Environment = append(account.Environment, softHSM.Environment...)
+	page := rig.DialWire(b, account.Serve("--backend=vpcd", "--pkcs11", tokens.SoftHSMModule, "--allow", origin).URL, origin)
+	session := compileForBench(b, "session", "-I/usr/include/p11-kit-1", tokens.SoftHSMModule, "-Wl,-rpath,"+filepath.Dir(tokens.SoftHSMModule))
+	items := slices.Repeat([]rig.Members{{"digest": make([]byte, 32)}}, count)
+
+	compare("Each signature of a batch of 200", "one PKCS#11 session", 10, func() []time.Duration {
+		page.Post("signAll", rig.Members{"certificate": key.Certificate.Raw, "algorithm": "RS256", "items": items})
+		prompt := account.NextWirePrompt()
+		prompt.Await("choose")
+		started := time.Now()
+		prompt.Confirm("123456")
+		require.Empty(b, page.Receive().Error)
+		return []time.Duration{time.Since(started) / count}
+	}, func() []time.Duration {
+		started := time.Now()
+		rig.Succeed(b, rig.Command(softHSM.Environment, session, "123456", strconv.Itoa(count)))
+		return []time.Duration{time.Since(started) / count}
 	})
 }

@@ -160,6 +160,8 @@ export function drawIdentity(parent: HTMLElement, send: (answer: Answer) => void
     certificateTerm.hidden = certificates.element.hidden = !certificates.element.hasChildNodes();
     certificates.setLocked(isWorking);
     if (view.batch) batch?.update(view.batch, isWorking);
+    // A small screen then has room for both the progress and the button that stops it.
+    parent.classList.toggle("signing-batch", Boolean(view.batch) && isWorking);
     pin.show(usesPad ? undefined : chosen?.pin, isWorking);
     padSwitch.hidden = !maySwitch;
     padSwitch.disabled = isWorking;
