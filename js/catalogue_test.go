@@ -15,7 +15,7 @@ import (
 )
 
 var (
-	languages   = []string{"en", "de", "fr", "es", "pt", "it", "nl", "pl", "et", "ja", "ko", "zh", "th", "ar"}
+	languages   = []string{"en", "de", "fr", "es", "pt", "it", "nl", "pl", "et", "fi", "lv", "lt", "cs", "hr", "ja", "ko", "zh", "th", "ar"}
 	placeholder = regexp.MustCompile(`\{\w+\}`)
 )
 

@@ -45,7 +45,7 @@ func TestTheNameAndDescriptionFitTheStoresInEveryLanguage(t *testing.T) {
 	folder := t.TempDir()
 	require.NoError(t, os.WriteFile(filepath.Join(folder, "manifest.json"), []byte(`{"name":"cardbridge"}`), 0o600))
 	require.NoError(t, Extension{Files: fstest.MapFS{}}.Write(folder, ""))
-	for locale := range strings.FieldsSeq("en de fr es pt_BR pt_PT it nl pl et ja ko zh_CN th ar") {
+	for locale := range strings.FieldsSeq("en de fr es pt_BR pt_PT it nl pl et fi lv lt cs hr ja ko zh_CN th ar") {
 		text, err := os.ReadFile(filepath.Join(folder, "_locales", locale, "messages.json"))
 		require.NoError(t, err)
 		var messages struct{ Name, Description struct{ Message string } }

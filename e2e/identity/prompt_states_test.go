@@ -96,7 +96,7 @@ func TestThePromptSaysWhyAndWhatToDo(t *testing.T) {
 	// Longer words and another direction must fit the narrow window too.
 	var address string
 	p.Tab, address = p.OpenAgain()
-	for _, language := range []string{"de", "ar"} {
+	for _, language := range []string{"de", "fi", "ar"} {
 		_, err := chromedp.Call(p.CDP(), emulation.SetUserAgentOverride, emulation.SetUserAgentOverrideParams{UserAgent: "test", AcceptLanguage: language})
 		require.NoError(t, err)
 		for _, state := range states[:11] {

@@ -22,6 +22,7 @@ func TestPickCardSpeaksTheBrowsersLanguage(t *testing.T) {
 	const allTexts = `Object.fromEntries("title waiting noReader choose empty wrongCard mute busy unavailable fits cancel".split(" ").map((name) => [name, name]))`
 	for _, c := range []struct{ name, languages, texts, words, dialogAndTitle string }{
 		{"german", "sv,de-AT,en", "{}", `Halten Sie Ihre Karte bereit[^]*Keine Karte\s+Abbrechen`, "de ltr, de ltr"},
+		{"finnish", "fi-FI", "{}", `Esitä korttisi[^]*Ei korttia\s+Peruuta`, "fi ltr, fi ltr"},
 		{"japanese", "ja", "{}", `カードをセットしてください[^]*キャンセル`, "ja ltr, ja ltr"},
 		{"arabic", "ar-EG", "{}", `قدّم بطاقتك[^]*لا توجد بطاقة\s+إلغاء`, "ar rtl, ar rtl"},
 		{"one-text", "ar", `{ title: "Your badge, please!" }`, `Your badge, please![^]*إلغاء`, "ar rtl, en ltr"},

@@ -1,7 +1,27 @@
 // Text in the browser's language. The catalogue is split into one file for each page, so that a page carries only
 // its own messages. docs/languages.md says how to correct one.
 
-const LANGUAGES = ["en", "de", "fr", "es", "pt", "it", "nl", "pl", "et", "ja", "ko", "zh", "th", "ar"] as const;
+const LANGUAGES = [
+  "en",
+  "de",
+  "fr",
+  "es",
+  "pt",
+  "it",
+  "nl",
+  "pl",
+  "et",
+  "fi",
+  "lv",
+  "lt",
+  "cs",
+  "hr",
+  "ja",
+  "ko",
+  "zh",
+  "th",
+  "ar",
+] as const;
 
 export type Language = (typeof LANGUAGES)[number];
 
