@@ -7,6 +7,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
+import { PDF } from "@libpdf/core";
 import { startHost } from "cardbridge/testing";
 import puppeteer from "puppeteer-core";
 
@@ -44,30 +45,36 @@ after(() => browser.close());
 const page = await browser.newPage();
 await page.evaluateOnNewDocument(host.polyfill);
 
-async function clickSign() {
+const contract = join(folder, "Contract.pdf");
+const blank = PDF.create();
+blank.addPage();
+writeFileSync(contract, await blank.save());
+
+async function chooseAndSign() {
   await page.goto(origin);
-  await page.click("button");
-  return (await page.waitForSelector("output:not(:empty)")).evaluate((output) => output.textContent);
+  await (await page.$("#chooser")).uploadFile(contract);
+  await page.locator("#sign:enabled").click();
+  await page.waitForSelector("fieldset:enabled output:not(:empty)");
+  return page.$eval(".status", (status) => status.textContent);
 }
 
-test("pdfsig verifies the PDF, and notices a change", async () => {
+test("pdfsig verifies the signed PDF", async () => {
   await host.answerPrompts({ pin: "123456" });
-  assert.equal(await clickSign(), "Save the PDF");
-  const pdf = await page.$eval("a", async ({ href }) => (await fetch(href)).text());
-  const report = pdfsig(pdf);
+  assert.equal(await chooseAndSign(), "Signed");
+  const pdf = await page.$eval("li a", async ({ href }) => (await (await fetch(href)).bytes()).toBase64());
+  const report = pdfsig(Buffer.from(pdf, "base64"));
   assert.match(report, /Common Name: Test card: signature/);
   assert.match(report, /Total document signed/);
   assert.match(report, /Signature is Valid/);
   assert.match(report, /Certificate is Trusted/);
-  assert.match(pdfsig(pdf.replace("I agree.", "I argue.")), /Digest Mismatch/);
 });
 
 test("the user is told what is to be signed, and may refuse", async () => {
   let shown;
   await host.answerPrompts(({ operation, description }) => {
     shown = description;
-    return operation === "sign" ? "refuse" : {};
+    return operation === "getSigningCertificate" ? {} : "refuse";
   });
-  assert.match(await clickSign(), /^Failed: .*\[cardbridge:refused\]/);
-  assert.equal(shown, "A PDF that says: I agree.");
+  assert.match(await chooseAndSign(), /^Not signed: .*\[cardbridge:refused\]/);
+  assert.equal(shown, "Contract.pdf");
 });

@@ -6,6 +6,7 @@ import { request } from "./request.ts";
 
 export type { BatchError, IdentityError, IdentityReason } from "./errors.ts";
 export { type SignAllOptions, type SignDataOptions, type SignItem, type SignOptions, sign, signAll } from "./sign.ts";
+export { type CardKeyOptions, cardCrypto, cardKey, type SignTogetherOptions, signTogether } from "./webcrypto.ts";
 
 /** Web eID's authentication token. Send it to the server as JSON, and trust none of it until that has verified it. */
 export interface SignInToken {

@@ -1,5 +1,6 @@
 export type { BatchError, IdentityError, IdentityReason } from "./errors.js";
 export { type SignAllOptions, type SignDataOptions, type SignItem, type SignOptions, sign, signAll } from "./sign.js";
+export { type CardKeyOptions, cardCrypto, cardKey, type SignTogetherOptions, signTogether } from "./webcrypto.js";
 /** Web eID's authentication token. Send it to the server as JSON, and trust none of it until that has verified it. */
 export interface SignInToken {
     /** The user's certificate, as DER in base64. */
