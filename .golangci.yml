@@ -38,6 +38,10 @@ linters:
             - pkg: cardbridge/
               desc: see the table in docs/architecture.md
           allow: [cardbridge/internal/]
+        verify:
+          files: ["${base-path}/verify/**", "!$test"]
+          list-mode: strict
+          allow: [$gostd, golang.org/x/crypto]
         internal:
           files: ["${base-path}/internal/**", "!${base-path}/internal/testing/**", "!$test"]
           list-mode: lax

@@ -20,6 +20,8 @@ func TestExampleHeadlessTest(t *testing.T) {
 
 func TestKitAnswersPrompts(t *testing.T) { rig.RunNodeTests(t, "e2e/kit/prompts.test.js") }
 
+func TestTheGuidesLogin(t *testing.T) { rig.RunNodeTests(t, "e2e/kit/guide.test.js") }
+
 func TestExampleLogin(t *testing.T) { rig.RunNodeTests(t, "examples/login/login.test.js") }
 
 func TestExampleSignPDF(t *testing.T) { rig.RunNodeTests(t, "examples/sign-pdf/sign-pdf.test.mjs") }

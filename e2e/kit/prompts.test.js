@@ -6,7 +6,7 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { test } from "node:test";
 import { startHost } from "cardbridge/testing";
-import { verifySignIn } from "cardbridge/verify";
+import { subjectOf, verifySignIn } from "cardbridge/verify";
 import { startChromium } from "../rig/node-chromium.js";
 
 const challenge = "c".repeat(44);
@@ -144,4 +144,79 @@ test("mistakes in an answer are named", async (t) => {
     host.stop(),
     /usable ones are: "Test card: authentication"\n.*20 times in vain\n.*not undefined/,
   );
+});
+
+test("a card is issued to order, and can be revoked", async (t) => {
+  const host = await start(t, "generic:piv-issued");
+  await host.answerPrompts({ pin });
+  const trusted = await host.rootCertificate();
+  const verified = async (options) =>
+    verifySignIn(await signIn(), { origin, challenge, trusted, checkRevocation: true, ...options });
+  const insert = async (options) => {
+    const card = await host.issueCard(options);
+    await host.readers[0].insert(card);
+    return card;
+  };
+
+  const subject = {
+    commonName: "TÄST,CARD",
+    givenName: "CARD",
+    surname: "TÄST",
+    serialNumber: "PNOEE-1",
+    country: "EE",
+    organization: "O",
+    organizationalUnit: "OU",
+    email: "card@example.org",
+  };
+  const [notBefore, notAfter] = [new Date("2020-01-02"), new Date("2090-03-04")];
+  const card = await insert({ subject, notBefore, notAfter });
+  const certificate = await verified();
+  assert.deepEqual(subjectOf(certificate), subject);
+  assert.deepEqual([new Date(certificate.validFrom), new Date(certificate.validTo)], [notBefore, notAfter]);
+  await card.revoke();
+  await assert.rejects(verified(), { code: "certificate-revoked" });
+  await host.readers[0].insert("piv-issued");
+  assert.equal(subjectOf(await verified()).commonName, "Test card: authentication");
+
+  await insert({ notAfter: notBefore });
+  assert.equal(await signIn(), "ConstraintError certificate-expired");
+  await insert({
+    signIn: { keyUsage: ["digitalSignature", "nonRepudiation"], purposes: ["smartCardLogon", "1.2.3.4"] },
+  });
+  await assert.rejects(verified(), { code: "wrong-key-usage" });
+  assert.deepEqual((await verified({ acceptAllPurpose: true })).keyUsage, ["1.3.6.1.4.1.311.20.2.2", "1.2.3.4"]);
+  await insert({ ocsp: false });
+  await assert.rejects(verified(), { code: "revocation-unknown", message: /names no OCSP responder/ });
+  await insert({ ocsp: `${origin}/ocsp` });
+  await assert.rejects(verified(), {
+    code: "revocation-unknown",
+    message: /\/ocsp: its answer is not an OCSP response/,
+  });
+});
+
+test("a wrong order for a card is named", async (t) => {
+  const [host, other] = [await start(t, "generic"), await start(t, "generic")];
+  for (const [options, message] of [
+    [{ name: "A" }, /cannot have "name"/],
+    [{ subject: { CN: "A" } }, /choose from commonName/],
+    [{ notAfter: "2020-01-01" }, /notAfter must be a Date/],
+    [{ notBefore: new Date(1), notAfter: new Date(0) }, /must not be before/],
+    [{ signing: { keyUsage: ["signing"] } }, /no key usage "signing"/],
+    [{ signIn: { purposes: ["login"] } }, /no purpose "login"/],
+    [{ ocsp: true }, /ocsp must be a URL/],
+  ]) {
+    await assert.rejects(host.issueCard(options), message);
+  }
+  await assert.rejects(host.readers[0].insert(await other.issueCard()), /another host/);
+});
+
+test("a host takes the port that it is given", async (t) => {
+  const first = await start(t);
+  const port = Number(new URL(first.url).port);
+  await assert.rejects(startHost({ port }), new RegExp(`${port}`));
+  await first.stop();
+  const second = await startHost({ port });
+  t.after(() => second.stop());
+  assert.equal(second.url, first.url);
+  await assert.rejects(startHost({ port: "80" }), /port must be a number/);
 });

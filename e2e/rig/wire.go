@@ -4,6 +4,7 @@ package rig
 
 import (
 	"context"
+	"encoding/json"
 	"maps"
 	"net/http"
 	"testing"
@@ -32,6 +33,7 @@ type WireReply struct {
 	Context, Connection string
 	Readers             []string
 	Data                []byte
+	Token               json.RawMessage
 }
 
 // DialWire connects to a host as a page of origin, and says hello.

@@ -1,6 +1,6 @@
 //go:build e2e && linux
 
-// Package verify runs the Node tests of cardbridge/verify, on certificates and tokens that OpenSSL makes.
+// Package verify runs one set of cases on the verifiers for Node and for Go. OpenSSL makes all that they check.
 package verify
 
 import (

@@ -51,12 +51,16 @@ test("a token cannot be used again", async () => {
   await says(() => page.goto(origin));
   const sent = page.waitForRequest(`${origin}/login`);
   await says(() => page.click("#sign-in"));
-  const token = (await sent).postData();
+  const login = (await sent).postData();
   const post = (path, body) =>
     page.evaluate(async (path, body) => (await fetch(path, { method: "POST", body })).text(), path, body);
-  assert.match(await post("/login", token), /has been used/);
-  await post("/challenge");
-  assert.match(await post("/login", token), /not signed for .* this challenge/);
+  await says(() => page.click("#sign-out"));
+  const challenge = await post("/challenge");
+  assert.match(await post("/login", login), /has been used/);
+  const renewed = JSON.stringify({ ...JSON.parse(login), challenge });
+  const stranger = await fetch(`${origin}/login`, { method: "POST", headers: { origin }, body: renewed });
+  assert.match(await stranger.text(), /has been used/, "a challenge holds only in the browser that got it");
+  assert.match(await post("/login", renewed), /not signed for .* this challenge/);
   assert.equal(await says(() => page.reload()), "Signed out");
 });
 
@@ -66,4 +70,30 @@ test("a card from another issuer is turned away", async (t) => {
   await says(() => page.goto(origin));
   assert.match(await says(() => page.click("#sign-in")), /^Failed: The certificate is not trusted/);
   assert.equal(await says(() => page.reload()), "Signed out");
+});
+
+test("a double click opens one prompt, and cancelling another sign-in signs nobody out", async (t) => {
+  t.after(() => host.answerPrompts({ pin: "123456" }));
+  let prompts = 0;
+  await host.answerPrompts(() => (++prompts === 1 ? { pin: "123456" } : "refuse"));
+  await says(() => page.goto(origin));
+  const doubleClick = (button) => [button.click(), button.click()];
+  assert.match(await says(() => page.$eval("#sign-in", doubleClick)), /^Signed in/);
+  assert.equal(prompts, 1);
+  assert.match(await says(() => page.click("#sign-in")), /^Failed/);
+  assert.match(await says(() => page.reload()), /^Signed in/);
+});
+
+test("the terms are signed by whoever signed in, until the card is revoked", async () => {
+  const card = await host.issueCard({ subject: { commonName: "First card", serialNumber: "1" } });
+  await host.readers[0].insert(card);
+  await says(() => page.goto(origin));
+  assert.equal(await says(() => page.click("#sign-in")), "Signed in as First card");
+  assert.equal(await says(() => page.click("#sign")), "Signed by First card");
+  await host.readers[0].insert("piv-issued");
+  assert.match(await says(() => page.click("#sign")), /the card that you signed in with/);
+  await host.readers[0].insert(card);
+  await card.revoke();
+  assert.match(await says(() => page.click("#sign")), /has been revoked/);
+  assert.match(await says(() => page.click("#sign-in")), /has been revoked/);
 });

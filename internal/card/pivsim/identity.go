@@ -9,7 +9,10 @@ import (
 	"crypto/x509/pkix"
 	"encoding/asn1"
 	"errors"
+	"math/big"
 	"time"
+
+	"golang.org/x/crypto/ocsp"
 
 	"cardbridge/internal/card/applet"
 	"cardbridge/internal/card/tlv"
@@ -70,6 +73,8 @@ func (o Options) issue(card *memory) error {
 		}
 		subject := pkix.Name{CommonName: "Test card: " + slot.name, Organization: []string{organization}}
 		template := &x509.Certificate{Subject: subject, NotBefore: start, NotAfter: expiry, KeyUsage: slot.usage}
+		// The serial number is chosen here, so that Edit can see it.
+		template.SerialNumber = new(big.Int).SetBytes(applet.Random(16))
 		switch {
 		case slot.reference == slotAuthentication && o.Issued:
 			template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}
@@ -97,6 +102,7 @@ func (o Options) certificate(template *x509.Certificate, key crypto.Signer) ([]b
 			return nil, err
 		}
 		issuer, issuerKey = ca.root, ca.key
+		statuses.Store(template.SerialNumber.String(), ocsp.Good)
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, issuer, key.Public(), issuerKey)
 	if err != nil {

@@ -33,6 +33,56 @@ function toHex(what, value) {
   throw wrong(what, 'a Uint8Array, an array of bytes or hex such as "90 00"', value);
 }
 
+// src/testing/issued.ts
+import { types as types2 } from "node:util";
+var SUBJECT = [
+  "commonName",
+  "givenName",
+  "surname",
+  "serialNumber",
+  "country",
+  "organization",
+  "organizationalUnit",
+  "email"
+];
+var issued = /* @__PURE__ */ new WeakMap();
+function checkCardOptions(options) {
+  checkOptions("issueCard()'s options", options, ["subject", "notBefore", "notAfter", "signIn", "signing", "ocsp"]);
+  const { subject, notBefore, notAfter, signIn = {}, signing = {}, ocsp } = options;
+  if (subject !== void 0) {
+    checkOptions("subject", subject, SUBJECT);
+    if (Object.keys(subject).length === 0) throw wrong("subject", "an object with at least one field", subject);
+    for (const [name, value] of Object.entries(subject)) toText(name, value, "EE");
+  }
+  for (const [name, date] of Object.entries({ notBefore, notAfter })) {
+    const year = types2.isDate(date) ? date.getUTCFullYear() : Number.NaN;
+    if (date !== void 0 && !(year >= 1900 && year <= 9e3)) throw wrong(name, "a Date from 1900 to 9000", date);
+  }
+  for (const [name, usages] of Object.entries({ signIn, signing })) {
+    checkOptions(name, usages, ["keyUsage", "purposes"]);
+    toTexts("keyUsage", usages.keyUsage ?? [], "digitalSignature");
+    toTexts("purposes", usages.purposes ?? [], "clientAuth");
+  }
+  if (ocsp !== void 0 && ocsp !== false && !(typeof ocsp === "string" && URL.canParse(ocsp))) {
+    throw wrong("ocsp", "a URL or false", ocsp);
+  }
+}
+async function issueCard(session, options) {
+  checkCardOptions(options);
+  const { ocsp, ...others } = options;
+  const responders = ocsp === void 0 ? {} : { ocsp: ocsp ? [new URL(ocsp).href] : [] };
+  const { card = 0 } = await session.child.ask({ op: "issue", options: { ...others, ...responders } });
+  const result = { revoke: async () => void await session.child.ask({ op: "revoke", card }) };
+  issued.set(result, { session, card });
+  return result;
+}
+var isIssued = (card) => issued.has(card);
+function numberOf(session, card) {
+  const known = issued.get(card);
+  if (known?.session !== session) throw new TypeError("This card is from another host; call issueCard() on this one.");
+  return known.card;
+}
+
 // src/testing/problems.ts
 var unreported = /* @__PURE__ */ new Set();
 function reportAtExit() {
@@ -93,6 +143,7 @@ async function plugReader(session, pair) {
 }
 function insertion(session, reader, card) {
   if (typeof card === "string") return { op: "insert", reader, name: card };
+  if (isIssued(card)) return { op: "insert-issued", reader, card: numberOf(session, card) };
   if (typeof card === "function") return insertion(session, reader, { transmit: card });
   if (typeof card === "object" && card && "recording" in card) {
     checkOptions("A recorded card", card, ["recording"]);
@@ -112,7 +163,7 @@ function insertion(session, reader, card) {
 }
 function insertedName(request) {
   if (request.op === "insert") return request.name;
-  return request.op === "insert-recording" ? "recording" : "function";
+  return request.op.replace("insert-", "");
 }
 function checkDuration(what, value) {
   if (typeof value !== "number" || !(value >= 0 && value <= MAX_DELAY_MS)) {
@@ -149,11 +200,11 @@ var Child = class {
   #home;
   #stopping = false;
   #failure;
-  constructor(option, onEvent) {
+  constructor(option, port, onEvent) {
     const variable = process.env.CARDBRIDGE_BINARY;
     const binary = option ?? (variable || "cardbridge");
     const name = `"${binary}" (${option ? "the binary option" : variable ? "CARDBRIDGE_BINARY" : "looked for on PATH"})`;
-    const flags = ["--backend=sim", "--listen=127.0.0.1:0", `--test-kit=${VERSION}`];
+    const flags = ["--backend=sim", `--listen=127.0.0.1:${port}`, `--test-kit=${VERSION}`];
     try {
       this.#process = spawn(binary, ["serve", ...flags], { detached: true, windowsHide: true });
     } catch (cause) {
@@ -363,8 +414,8 @@ var Session = class {
   #refused = /* @__PURE__ */ new Set();
   #problems = new Problems();
   #stopped;
-  constructor(binary) {
-    this.child = new Child(binary, (message) => this.#take(message));
+  constructor(binary, port) {
+    this.child = new Child(binary, port, (message) => this.#take(message));
     this.prompts = new Prompts(this.child, this.#problems);
   }
   /** Registers a custom card and returns its number, counting from 1. */
@@ -456,11 +507,12 @@ var Session = class {
 var AN_ORIGIN = "http://localhost:5173";
 var A_READER = "generic:piv";
 async function startHost(options = {}) {
-  checkOptions("startHost()'s options", options, ["allow", "readers", "binary"]);
+  checkOptions("startHost()'s options", options, ["allow", "readers", "binary", "port"]);
   const origins = toTexts("allow", options.allow ?? [], AN_ORIGIN);
   const pairs = toTexts("readers", options.readers ?? [A_READER], A_READER);
-  const { binary } = options;
-  const session = new Session(binary === void 0 ? binary : toText("binary", binary, "./cardbridge"));
+  const { binary, port = 0 } = options;
+  if (!Number.isInteger(port) || port < 0 || port > 65535) throw wrong("port", "a number from 0 to 65535", port);
+  const session = new Session(binary === void 0 ? binary : toText("binary", binary, "./cardbridge"), port);
   try {
     const url = await session.child.ready;
     const host = describe2(session, url, await download(`${url}/cardbridge.js`));
@@ -502,6 +554,7 @@ function describe2(session, url, polyfill) {
       return reader;
     },
     answerPrompts: (answer) => session.prompts.answerWith(answer),
+    issueCard: (options = {}) => issueCard(session, options),
     async rootCertificate() {
       return (await session.child.ask({ op: "root-certificate" })).text ?? "";
     },

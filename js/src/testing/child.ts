@@ -29,13 +29,13 @@ export class Child {
   #stopping = false;
   #failure: Error | undefined;
 
-  constructor(option: string | undefined, onEvent: (message: HostEvent) => void) {
+  constructor(option: string | undefined, port: number, onEvent: (message: HostEvent) => void) {
     const variable = process.env.CARDBRIDGE_BINARY;
     const binary = option ?? (variable || "cardbridge"); // on Windows, spawn adds .exe
     const name = `"${binary}" (${option ? "the binary option" : variable ? "CARDBRIDGE_BINARY" : "looked for on PATH"})`;
     // The host is detached, so that it survives a kill of the tests' process group and can still remove its
     // folder.
-    const flags = ["--backend=sim", "--listen=127.0.0.1:0", `--test-kit=${VERSION}`];
+    const flags = ["--backend=sim", `--listen=127.0.0.1:${port}`, `--test-kit=${VERSION}`];
     try {
       this.#process = spawn(binary, ["serve", ...flags], { detached: true, windowsHide: true });
     } catch (cause) {

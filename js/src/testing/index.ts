@@ -3,6 +3,7 @@
 import { get } from "node:http";
 import { text } from "node:stream/consumers";
 import { checkOptions, toText, toTexts, wrong } from "./check.ts";
+import { issueCard } from "./issued.ts";
 import { combine } from "./problems.ts";
 import { plugReader } from "./reader.ts";
 import { Session } from "./session.ts";
@@ -12,30 +13,34 @@ export type {
   Bytes,
   Card,
   CardName,
+  CardOptions,
   CardWithOptions,
   CustomCard,
   Exchange,
   Fault,
   Host,
   HostOptions,
+  IssuedCard,
   Prompt,
   PromptAnswer,
   PromptCertificate,
   PromptFunction,
   Reader,
   Transmit,
+  Usages,
 } from "./types.ts";
 
 const AN_ORIGIN = "http://localhost:5173";
 const A_READER = "generic:piv";
 
-/** Starts a host on a free port. It opens no prompt, and shares nothing with the user's own cardbridge. */
+/** Starts a host, by default on a free port. It opens no prompt, and shares nothing with the user's own cardbridge. */
 export async function startHost(options: HostOptions = {}): Promise<Host> {
-  checkOptions("startHost()'s options", options, ["allow", "readers", "binary"]);
+  checkOptions("startHost()'s options", options, ["allow", "readers", "binary", "port"]);
   const origins = toTexts("allow", options.allow ?? [], AN_ORIGIN);
   const pairs = toTexts("readers", options.readers ?? [A_READER], A_READER);
-  const { binary } = options;
-  const session = new Session(binary === undefined ? binary : toText("binary", binary, "./cardbridge"));
+  const { binary, port = 0 } = options;
+  if (!Number.isInteger(port) || port < 0 || port > 65535) throw wrong("port", "a number from 0 to 65535", port);
+  const session = new Session(binary === undefined ? binary : toText("binary", binary, "./cardbridge"), port);
   try {
     const url = await session.child.ready;
     const host = describe(session, url, await download(`${url}/cardbridge.js`));
@@ -80,6 +85,7 @@ function describe(session: Session, url: string, polyfill: string): Host {
       return reader;
     },
     answerPrompts: (answer) => session.prompts.answerWith(answer),
+    issueCard: (options = {}) => issueCard(session, options),
     async rootCertificate() {
       return (await session.child.ask({ op: "root-certificate" })).text ?? "";
     },

@@ -11,6 +11,9 @@ export type Request =
   | { op: "plug" | "unplug"; reader: number }
   | { op: "pull"; reader: number; name?: string }
   | { op: "insert" | "insert-recording"; reader: number; name: string }
+  | { op: "issue"; options: object }
+  | { op: "insert-issued"; reader: number; card: number }
+  | { op: "revoke"; card: number }
   | { op: "insert-function"; reader: number; card: number; bytes: string }
   | { op: "set-fault" | "queue-fault"; reader: number; name: string; delay: number };
 
@@ -22,6 +25,7 @@ export interface Done {
   event: "done" | "ready";
   id?: number;
   reader: number;
+  card?: number;
   names?: string[];
   text?: string;
   error?: string;

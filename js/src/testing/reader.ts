@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { setTimeout as wait } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { checkOptions, toHex, toText, wrong } from "./check.ts";
+import { isIssued, numberOf } from "./issued.ts";
 import type { Request } from "./messages.ts";
 import type { Session } from "./session.ts";
 import type { Card, Fault, Reader } from "./types.ts";
@@ -37,6 +38,7 @@ export async function plugReader(session: Session, pair: string): Promise<Reader
 
 function insertion(session: Session, reader: number, card: Card): Request {
   if (typeof card === "string") return { op: "insert", reader, name: card };
+  if (isIssued(card)) return { op: "insert-issued", reader, card: numberOf(session, card) };
   if (typeof card === "function") return insertion(session, reader, { transmit: card });
   if (typeof card === "object" && card && "recording" in card) {
     checkOptions("A recorded card", card, ["recording"]);
@@ -58,7 +60,7 @@ function insertion(session: Session, reader: number, card: Card): Request {
 /** The name under which the host holds an inserted card. Pulling by name leaves a Prox reader's other card in. */
 function insertedName(request: Request): string {
   if (request.op === "insert") return request.name;
-  return request.op === "insert-recording" ? "recording" : "function";
+  return request.op.replace("insert-", "");
 }
 
 function checkDuration(what: string, value: unknown): void {

@@ -17,8 +17,8 @@ export class Session {
   readonly #problems = new Problems();
   #stopped: Promise<void> | undefined;
 
-  constructor(binary: string | undefined) {
-    this.child = new Child(binary, (message) => this.#take(message));
+  constructor(binary: string | undefined, port: number) {
+    this.child = new Child(binary, port, (message) => this.#take(message));
     this.prompts = new Prompts(this.child, this.#problems);
   }
 

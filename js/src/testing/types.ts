@@ -34,8 +34,50 @@ export type CardName =
 /** A contactless card with any of `uid=`, `url=` and `text=`, such as `"ntag213,url=https://example.org/"`. */
 export type CardWithOptions = `${CardName},${"uid" | "url" | "text"}=${string}`;
 
+/** Each list replaces the default, and an empty one leaves its extension out. */
+export interface Usages {
+  keyUsage?: readonly ("digitalSignature" | "nonRepudiation" | "keyEncipherment" | "keyAgreement")[];
+  /** Each is an OID, or `clientAuth`, `smartCardLogon`, `emailProtection` or `documentSigning`. */
+  purposes?: readonly string[];
+}
+
+/** How a card differs from `piv-issued`. */
+export interface CardOptions {
+  /** The whole subject, with the fields that `subjectOf()` gives. */
+  subject?: {
+    [field in
+      | "commonName"
+      | "givenName"
+      | "surname"
+      | "serialNumber"
+      | "country"
+      | "organization"
+      | "organizationalUnit"
+      | "email"]?: string;
+  };
+  notBefore?: Date;
+  notAfter?: Date;
+  /** The usages of the certificate in slot 9A. */
+  signIn?: Usages;
+  /** The usages of the certificate in slot 9C. */
+  signing?: Usages;
+  /** The address of an OCSP responder in place of the host's own, or `false` for none. */
+  ocsp?: string | false;
+}
+
+export interface IssuedCard {
+  /** Has the host's OCSP responder say from now on that the card's certificates are revoked. */
+  revoke(): Promise<void>;
+}
+
 /** A recording is the path of a file from `cardbridge serve --record` or `cardbridge send --record`. */
-export type Card = CardName | CardWithOptions | Transmit | CustomCard | { recording: string | { href: string } };
+export type Card =
+  | CardName
+  | CardWithOptions
+  | Transmit
+  | CustomCard
+  | IssuedCard
+  | { recording: string | { href: string } };
 
 export interface Fault {
   /** The number of milliseconds by which the command is delayed. */
@@ -128,6 +170,8 @@ export interface Host extends AsyncDisposable {
   plug(reader?: string): Promise<Reader>;
   /** Answers the prompts of `cardbridge/identity` from now on, for any site. Until the first call they are refused. */
   answerPrompts(answer: PromptAnswer | PromptFunction): Promise<void>;
+  /** Has the test CA issue a PIV card, which you then insert into a reader. Its PIN is 123456. */
+  issueCard(options?: CardOptions): Promise<IssuedCard>;
   /** The certificate, in PEM, of the test CA that issues this host's `piv-issued` cards. */
   rootCertificate(): Promise<string>;
   /** What the host has logged, such as which site it refused and why. */
@@ -141,6 +185,8 @@ export interface HostOptions {
   allow?: readonly string[] | undefined;
   /** The readers to plug in, each written as for `plug()`. The default is `["generic:piv"]`. */
   readers?: readonly string[] | undefined;
+  /** The port, for a page that cannot be told the host's address. The default is a free one. */
+  port?: number | undefined;
   /** The cardbridge program. The default is `CARDBRIDGE_BINARY`, or else `cardbridge` on `PATH`. */
   binary?: string | undefined;
 }

@@ -1,7 +1,6 @@
-// Finds a valid chain from a token's certificate through the trusted ones. OpenSSL, through node:crypto, says who
+// Finds a valid chain from a user's certificate through the trusted ones. OpenSSL, through node:crypto, says who
 // issued whom. PKI.js validates the path as in RFC 5280: dates, basic constraints, policies and name constraints.
 
-import type { X509Certificate } from "node:crypto";
 import * as pki from "pkijs";
 import { extensionOf, type Parsed } from "./certificate.ts";
 import { VerifyError } from "./errors.ts";
@@ -27,29 +26,46 @@ const BROKEN_SIGNATURES = [
   "1.2.840.10045.4.1", // ecdsa-with-SHA1
 ];
 
-const isIssuedBy = ({ x509 }: Parsed, issuer: Parsed): boolean =>
+/** Certificates from a stranger that have all signed each other would otherwise make the search take minutes. */
+const MAX_UNTRUSTED_STEPS = 32;
+
+export const isIssuedBy = ({ x509 }: Parsed, issuer: Parsed): boolean =>
   x509.checkIssued(issuer.x509) && x509.verify(issuer.x509.publicKey);
 
+export const hasBrokenSignature = ({ fields }: Parsed): boolean =>
+  BROKEN_SIGNATURES.includes(fields.signatureAlgorithm.algorithmId);
+
+export const hasUnknownCritical = ({ fields: { extensions = [] } }: Parsed, ...alsoKnown: string[]): boolean =>
+  extensions.some(({ critical, extnID }) => critical && ![...UNDERSTOOD, ...alsoKnown].includes(extnID));
+
+const isAmong = (list: Parsed[], { x509 }: Parsed): boolean => list.some((other) => other.x509.raw.equals(x509.raw));
+
 /**
- * Yields each way to continue a chain until it reaches a root, or a certificate whose issuer was not given. There can
- * be several, because a CA may have been renewed or cross-signed. PKI.js would try only one, and never ends on a cycle.
+ * Yields each chain that leads through any of `untrusted` to the trusted certificates, and through those until it
+ * reaches a root, or one whose issuer was not given. There can be several, because a CA may have been renewed or
+ * cross-signed. PKI.js would try only one, and never ends on a cycle.
  */
-function* chainsFrom(chain: Parsed[], trusted: Parsed[]): Generator<Parsed[]> {
-  const top = chain.at(-1) as Parsed;
-  const isNew = ({ x509 }: Parsed) => !chain.some((link) => link.x509.raw.equals(x509.raw));
-  const issuers = isIssuedBy(top, top) ? [] : trusted.filter((next) => isNew(next) && isIssuedBy(top, next));
-  if (issuers.length === 0 && chain.length > 1) yield chain;
-  for (const issuer of issuers) yield* chainsFrom([...chain, issuer], trusted);
+function chainsOf(certificate: Parsed, trusted: Parsed[], untrusted: Parsed[]): Generator<Parsed[]> {
+  let steps = 0;
+  function* continuing(chain: Parsed[]): Generator<Parsed[]> {
+    const top = chain.at(-1) as Parsed;
+    const isTrusted = isAmong(trusted, top);
+    if (!isTrusted && ++steps > MAX_UNTRUSTED_STEPS) return;
+    const candidates = isIssuedBy(top, top) ? [] : isTrusted ? trusted : [...trusted, ...untrusted];
+    const issuers = candidates.filter((next) => !isAmong(chain, next) && isIssuedBy(top, next));
+    if (issuers.length === 0 && isTrusted) yield chain;
+    for (const issuer of issuers) yield* continuing([...chain, issuer]);
+  }
+  return continuing([certificate]);
 }
 
 /** Makes the checks that PKI.js leaves out, and returns what is wrong. */
 function otherFaultIn(chain: Parsed[]): string | undefined {
   for (const [index, certificate] of chain.entries()) {
-    const { extensions = [], signatureAlgorithm } = certificate.fields;
-    if (extensions.some(({ critical, extnID }) => critical && !UNDERSTOOD.includes(extnID))) {
+    if (hasUnknownCritical(certificate)) {
       return "A certificate has a critical extension that is not understood";
     }
-    if (index < chain.length - 1 && BROKEN_SIGNATURES.includes(signatureAlgorithm.algorithmId)) {
+    if (index < chain.length - 1 && hasBrokenSignature(certificate)) {
       return "A certificate is signed with MD5 or SHA-1";
     }
     const limit = extensionOf(certificate, pki.id_BasicConstraints)?.parsedValue?.pathLenConstraint;
@@ -83,13 +99,18 @@ async function faultIn(chain: Parsed[], checkDate: Date): Promise<string | undef
 }
 
 /** Returns the certificate followed by its issuers. One that is itself trusted needs no issuer. */
-export async function findChain(certificate: Parsed, trusted: Parsed[], now: Date): Promise<X509Certificate[]> {
-  if (trusted.some(({ x509 }) => x509.raw.equals(certificate.x509.raw))) return [certificate.x509];
-  let fault: string | undefined =
-    "None of the trusted CAs issued it. A token has no intermediate CAs, so list those too";
-  for (const chain of chainsFrom([certificate], trusted)) {
-    fault = await faultIn(chain, now);
-    if (fault === undefined) return chain.map(({ x509 }) => x509);
+export async function findChain(
+  certificate: Parsed,
+  trusted: Parsed[],
+  untrusted: Parsed[],
+  now: Date,
+): Promise<Parsed[]> {
+  if (isAmong(trusted, certificate)) return [certificate];
+  let fault: string | undefined = "None of the trusted CAs issued it. List the intermediate CAs too";
+  for (const chain of chainsOf(certificate, trusted, untrusted)) {
+    // PKI.js throws on some extensions that it cannot read.
+    fault = await faultIn(chain, now).catch(() => "A certificate cannot be read");
+    if (fault === undefined) return chain;
   }
   throw new VerifyError("untrusted-certificate", `The certificate is not trusted. ${fault}.`);
 }

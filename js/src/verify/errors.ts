@@ -1,6 +1,7 @@
-/** Why a token was refused. These never change, but later releases may add others. */
+/** Why a token or a signature was refused. These never change, but later releases may add others. */
 export type VerifyErrorCode =
   | "malformed-token"
+  | "malformed-signature"
   | "unsupported-format"
   | "unsupported-algorithm"
   | "unsuitable-key"
@@ -12,7 +13,7 @@ export type VerifyErrorCode =
   | "certificate-revoked"
   | "revocation-unknown";
 
-/** A token that must not be accepted. Its message never quotes the token, so it is safe to log. */
+/** A token or a signature that must not be accepted. Its message never quotes either, so it is safe to log. */
 export class VerifyError extends Error {
   override readonly name = "VerifyError";
   readonly code: VerifyErrorCode;

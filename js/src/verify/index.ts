@@ -1,78 +1,60 @@
-// cardbridge/verify: checks on the server a token that signIn() gave to a page.
+// cardbridge/verify: checks on the server what signIn(), sign() and signAll() gave to a page.
 
 /// <reference types="node" preserve="true" />
 
 import type { X509Certificate } from "node:crypto";
-import { checkUsage, checkValidity } from "./certificate.ts";
+import { checkValidity, type Parsed } from "./certificate.ts";
 import { findChain } from "./chain.ts";
 import { VerifyError, type VerifyErrorCode } from "./errors.ts";
-import { checkSignature } from "./signature.ts";
-import { readToken } from "./token.ts";
+import { checkOptions } from "./options.ts";
+import { askIssuer, askServer, checkChain } from "./revocation.ts";
+import { checkSignature, checkToken } from "./signature.ts";
+import { readSigned, readToken, type Signed, toBuffer } from "./signed.ts";
 import { readTrusted } from "./trusted.ts";
+import { checkSignsDocuments, checkSignsIn } from "./usage.ts";
 
+export { type Subject, subjectOf } from "./subject.ts";
 export { VerifyError, type VerifyErrorCode };
 
 /** A certificate in DER, or any number of them in PEM. */
 export type Trusted = string | Uint8Array | ArrayBuffer | X509Certificate;
 
-export interface VerifyOptions {
+export interface TrustOptions {
+  /** The root CAs and their intermediate CAs. A user's own certificate here is trusted without an issuer. */
+  trusted: Trusted | readonly Trusted[];
+  /**
+   * Asks the OCSP responder, or else fetches the CRL, of each certificate of the chain but the last, after all other
+   * checks have passed. A certificate for which there is no good answer is refused.
+   */
+  checkRevocation?: boolean | undefined;
+  /**
+   * Says whether a certificate has been revoked. It is called after all other checks have passed, for each certificate
+   * of the chain but the last. Every answer must be `false`.
+   */
+  isRevoked?: ((certificate: X509Certificate, issuer: X509Certificate) => boolean | Promise<boolean>) | undefined;
+}
+
+export interface VerifyOptions extends TrustOptions {
   /** This site's origin, such as `https://example.org`. Take it from your settings, never from the request. */
   origin: string;
   /** The challenge that this server gave to this browser. Forget it before the call, so that it works only once. */
   challenge: string;
-  /** The root CAs and their intermediate CAs. A user's own certificate here is trusted without an issuer. */
-  trusted: Trusted | readonly Trusted[];
   /**
    * Also accepts a certificate that is meant both for signing in and for signing documents. Software other than
    * cardbridge may let any site sign a digest with such a key, and so forge a token.
    */
   acceptAllPurpose?: boolean | undefined;
-  /**
-   * Says whether a certificate has been revoked. It is called after all other checks have passed, for each certificate
-   * of the chain but the last. The token is accepted only if every answer is `false`.
-   */
-  isRevoked?: ((certificate: X509Certificate, issuer: X509Certificate) => boolean | Promise<boolean>) | undefined;
 }
 
-/** The length of 32 bytes in base64. */
-const MIN_CHALLENGE_LENGTH = 44;
+/** What was to be signed, or its digest. Take it from your own records, never from the request. */
+export type SignatureOptions = TrustOptions &
+  ({ data: ArrayBufferView | ArrayBuffer; digest?: never } | { digest: ArrayBufferView | ArrayBuffer; data?: never });
 
-function isOrigin(text: unknown): boolean {
-  if (typeof text !== "string" || !URL.canParse(text)) return false;
-  const { protocol, host } = new URL(text); // its `origin` would be "null" for an isolated web app
-  return host !== "" && text === `${protocol}//${host}`;
-}
-
-function checkOptions(options: VerifyOptions): void {
-  const refuse = (why: string) => new TypeError(`verifySignIn(): ${why}.`);
-  if (typeof options !== "object" || !options) throw refuse("the options must be { origin, challenge, trusted }");
-  const { origin, challenge, trusted: _, isRevoked, acceptAllPurpose, ...others } = options;
-  // A misspelt isRevoked would otherwise let revoked cards in.
-  const [unknown] = Object.keys(others);
-  if (unknown)
-    throw refuse(
-      `there is no option "${unknown}"; choose from origin, challenge, trusted, acceptAllPurpose and isRevoked`,
-    );
-  if (!isOrigin(origin)) throw refuse('origin must be like "https://example.org", with no path and no default port');
-  if (typeof challenge !== "string" || challenge.length < MIN_CHALLENGE_LENGTH) {
-    throw refuse(`challenge must be the string given to signIn(), of ${MIN_CHALLENGE_LENGTH} characters or more`);
-  }
-  if (![undefined, true, false].includes(acceptAllPurpose)) throw refuse("acceptAllPurpose must be true or false");
-  if (isRevoked !== undefined && typeof isRevoked !== "function") throw refuse("isRevoked must be a function");
-}
-
-async function checkRevocation(chain: X509Certificate[], isRevoked: NonNullable<VerifyOptions["isRevoked"]>) {
-  const unknown = "It is not known whether the certificate has been revoked, because isRevoked()";
-  for (const [index, issuer] of chain.slice(1).entries()) {
-    let answer: unknown;
-    try {
-      answer = await isRevoked(chain[index] as X509Certificate, issuer);
-    } catch (cause) {
-      throw new VerifyError("revocation-unknown", `${unknown} failed.`, { cause });
-    }
-    if (answer === true) throw new VerifyError("certificate-revoked", "The certificate or its CA has been revoked.");
-    if (answer !== false) throw new VerifyError("revocation-unknown", `${unknown} gave neither true nor false.`);
-  }
+async function checkTrust(signed: Signed, trusted: Parsed[], options: TrustOptions, now: Date): Promise<void> {
+  const { checkRevocation, isRevoked } = options;
+  const chain = await findChain(signed.certificate, trusted, signed.chain, now);
+  if (checkRevocation) await checkChain(chain, askIssuer(now));
+  if (isRevoked) await checkChain(chain, askServer(isRevoked));
 }
 
 /**
@@ -80,15 +62,34 @@ async function checkRevocation(chain: X509Certificate[], isRevoked: NonNullable<
  * `VerifyError` if the token must not be accepted, and with a `TypeError` if the options are wrong.
  */
 export async function verifySignIn(token: unknown, options: VerifyOptions): Promise<X509Certificate> {
-  checkOptions(options);
-  const { origin, challenge, isRevoked } = options;
-  const trusted = readTrusted(options.trusted);
+  checkOptions("verifySignIn", options, ["origin", "challenge", "acceptAllPurpose"]);
+  const trusted = readTrusted("verifySignIn", options.trusted);
   const read = readToken(token);
   const now = new Date();
-  checkSignature(read, origin, challenge);
+  checkToken(read, options.origin, options.challenge);
   checkValidity(read.certificate, now);
-  checkUsage(read.certificate, options.acceptAllPurpose === true);
-  const chain = await findChain(read.certificate, trusted, now);
-  if (isRevoked) await checkRevocation(chain, isRevoked);
+  checkSignsIn(read.certificate, options.acceptAllPurpose === true);
+  await checkTrust(read, trusted, options, now);
+  return read.certificate.x509;
+}
+
+/**
+ * Resolves with the certificate of the user who signed the data, and rejects as `verifySignIn` does. `signed` is
+ * `{ certificate, algorithm, signature, chain? }` from the page, with each binary value as bytes or in base64.
+ */
+export async function verifySignature(signed: unknown, options: SignatureOptions): Promise<X509Certificate> {
+  checkOptions("verifySignature", options, ["data", "digest"]);
+  const kind = options.digest === undefined ? "data" : "digest";
+  const bytes = toBuffer(options[kind]);
+  if (!bytes || (kind === "digest" && options.data !== undefined)) {
+    throw new TypeError("verifySignature(): give either data or digest, as bytes.");
+  }
+  const trusted = readTrusted("verifySignature", options.trusted);
+  const read = readSigned(signed);
+  const now = new Date();
+  checkSignature(read, kind, bytes);
+  checkValidity(read.certificate, now);
+  checkSignsDocuments(read.certificate);
+  await checkTrust(read, trusted, options, now);
   return read.certificate.x509;
 }

@@ -13,8 +13,8 @@ function certificatesIn(source: unknown): X509Certificate[] {
   return (bytes.toString("latin1").match(PEM_BLOCK) ?? [bytes]).map((one) => new X509Certificate(one));
 }
 
-export function readTrusted(trusted: unknown): Parsed[] {
-  const wanted = "verifySignIn(): trusted must be one or more certificates, as PEM, DER or X509Certificate.";
+export function readTrusted(caller: string, trusted: unknown): Parsed[] {
+  const wanted = `${caller}(): trusted must be one or more certificates, as PEM, DER or X509Certificate.`;
   let certificates: Parsed[];
   try {
     certificates = [trusted].flat().flatMap(certificatesIn).map(parse);

@@ -4,20 +4,17 @@ import (
 	"crypto/rand"
 	"crypto/x509"
 	"encoding/base64"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
-	"slices"
 	"sync"
-	"time"
 
-	"cardbridge/host/identity"
-	"cardbridge/internal/provider"
+	"cardbridge/verify"
 )
 
-// SignIn is the demo's server side of a login. A real site would use cardbridge/verify, and trust
-// a CA. This one trusts the certificates that were on the simulated card when the demo started.
+// SignIn is the demo's server side of a login. A real site would trust a CA. This one trusts
+// the certificates that were on the simulated card when the demo started.
 type SignIn struct {
 	Origin   string
 	Enrolled []*x509.Certificate
@@ -37,11 +34,7 @@ func (s *SignIn) Routes(routes *http.ServeMux) {
 		fmt.Fprint(w, s.challenge)
 	})
 	routes.HandleFunc("POST /sign-in", func(w http.ResponseWriter, r *http.Request) {
-		var token identity.Token
-		name, err := "", json.NewDecoder(http.MaxBytesReader(w, r.Body, 64<<10)).Decode(&token)
-		if err == nil {
-			name, err = s.check(token)
-		}
+		name, err := s.check(w, r)
 		if err != nil {
 			http.Error(w, "The server refused the token: "+err.Error(), http.StatusUnauthorized)
 			return
@@ -52,20 +45,21 @@ func (s *SignIn) Routes(routes *http.ServeMux) {
 }
 
 // check returns the name of whoever has signed in.
-func (s *SignIn) check(token identity.Token) (name string, err error) {
+func (s *SignIn) check(w http.ResponseWriter, r *http.Request) (name string, err error) {
 	s.mu.Lock()
 	challenge := s.challenge
 	s.challenge = ""
 	s.mu.Unlock()
-	certificate, err := x509.ParseCertificate(token.UnverifiedCertificate)
-	algorithm := provider.Algorithm(token.Algorithm)
-	switch {
-	case challenge == "":
+	if challenge == "" {
 		return "", errors.New("its challenge has been used")
-	case err != nil || !slices.ContainsFunc(s.Enrolled, certificate.Equal) || time.Now().After(certificate.NotAfter):
-		return "", errors.New("its certificate is not trusted")
-	case algorithm.Hash() == 0 || !algorithm.Verify(certificate.PublicKey, algorithm.SignInDigest(s.Origin, challenge), token.Signature):
-		return "", errors.New("its signature is not for this site and this challenge")
+	}
+	token, err := io.ReadAll(http.MaxBytesReader(w, r.Body, 64<<10))
+	if err != nil {
+		return "", err
+	}
+	certificate, err := verify.Verifier{Trusted: s.Enrolled}.SignIn(r.Context(), token, s.Origin, challenge)
+	if err != nil {
+		return "", err
 	}
 	return certificate.Subject.CommonName, nil
 }

@@ -34,7 +34,7 @@ var cardKinds = []cardKind{
 	{"mifare-mini", withNoError(sim.NewMifareMini)},
 	{"ultralight", withNoError(sim.NewUltralight)},
 	{"desfire", withNoError(sim.NewDESFire)},
-	{"piv-issued", sim.NewIssuedPIV},
+	{"piv-issued", newIssuedPIV},
 	{"ntag213", withNoError(sim.NewNTAG213)},
 	{"ntag215", withNoError(sim.NewNTAG215)},
 	{"ntag216", withNoError(sim.NewNTAG216)},

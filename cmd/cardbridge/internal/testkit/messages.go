@@ -35,8 +35,10 @@ type request struct {
 	Reader int    `json:"reader"`
 	// Name is an origin, READER:CARD, a card from the catalog, a path or a kind of fault.
 	Name string `json:"name"`
-	// Card is the number of a card that the test implements in the kit.
+	// Card is the number of a card that the test implements in the kit, or of one that was issued.
 	Card int `json:"card"`
+	// Options describe the card to issue.
+	Options cardOptions `json:"options"`
 	// Bytes is that card's ATR in "insert-function", or its response in "answer". It is nil if the
 	// card's function failed.
 	Bytes hexBytes `json:"bytes"`

@@ -23,6 +23,8 @@ type Controls struct {
 	writing sync.Mutex
 	out     *json.Encoder
 
+	issued []issuedCard // Only the goroutine of Serve uses it.
+
 	mu       sync.Mutex
 	lastCall int
 	calls    map[int]chan []byte // commands that the kit's cards have yet to answer
@@ -127,6 +129,8 @@ func (c *Controls) handle(host Host, r request, done *event) error {
 			return err
 		}
 		return host.Readers.InsertCard(r.Reader, "recording", card)
+	case "issue", "insert-issued", "revoke":
+		return c.handleIssued(host.Readers, r, done)
 	case "set-fault", "queue-fault":
 		return applyFault(host.Readers, r)
 	}

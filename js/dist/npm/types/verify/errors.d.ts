@@ -1,6 +1,6 @@
-/** Why a token was refused. These never change, but later releases may add others. */
-export type VerifyErrorCode = "malformed-token" | "unsupported-format" | "unsupported-algorithm" | "unsuitable-key" | "bad-signature" | "certificate-expired" | "certificate-not-yet-valid" | "wrong-key-usage" | "untrusted-certificate" | "certificate-revoked" | "revocation-unknown";
-/** A token that must not be accepted. Its message never quotes the token, so it is safe to log. */
+/** Why a token or a signature was refused. These never change, but later releases may add others. */
+export type VerifyErrorCode = "malformed-token" | "malformed-signature" | "unsupported-format" | "unsupported-algorithm" | "unsuitable-key" | "bad-signature" | "certificate-expired" | "certificate-not-yet-valid" | "wrong-key-usage" | "untrusted-certificate" | "certificate-revoked" | "revocation-unknown";
+/** A token or a signature that must not be accepted. Its message never quotes either, so it is safe to log. */
 export declare class VerifyError extends Error {
     readonly name = "VerifyError";
     readonly code: VerifyErrorCode;

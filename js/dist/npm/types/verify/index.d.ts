@@ -1,29 +1,50 @@
 /// <reference types="node" preserve="true" />
 import type { X509Certificate } from "node:crypto";
 import { VerifyError, type VerifyErrorCode } from "./errors.js";
+export { type Subject, subjectOf } from "./subject.js";
 export { VerifyError, type VerifyErrorCode };
 /** A certificate in DER, or any number of them in PEM. */
 export type Trusted = string | Uint8Array | ArrayBuffer | X509Certificate;
-export interface VerifyOptions {
+export interface TrustOptions {
+    /** The root CAs and their intermediate CAs. A user's own certificate here is trusted without an issuer. */
+    trusted: Trusted | readonly Trusted[];
+    /**
+     * Asks the OCSP responder, or else fetches the CRL, of each certificate of the chain but the last, after all other
+     * checks have passed. A certificate for which there is no good answer is refused.
+     */
+    checkRevocation?: boolean | undefined;
+    /**
+     * Says whether a certificate has been revoked. It is called after all other checks have passed, for each certificate
+     * of the chain but the last. Every answer must be `false`.
+     */
+    isRevoked?: ((certificate: X509Certificate, issuer: X509Certificate) => boolean | Promise<boolean>) | undefined;
+}
+export interface VerifyOptions extends TrustOptions {
     /** This site's origin, such as `https://example.org`. Take it from your settings, never from the request. */
     origin: string;
     /** The challenge that this server gave to this browser. Forget it before the call, so that it works only once. */
     challenge: string;
-    /** The root CAs and their intermediate CAs. A user's own certificate here is trusted without an issuer. */
-    trusted: Trusted | readonly Trusted[];
     /**
      * Also accepts a certificate that is meant both for signing in and for signing documents. Software other than
      * cardbridge may let any site sign a digest with such a key, and so forge a token.
      */
     acceptAllPurpose?: boolean | undefined;
-    /**
-     * Says whether a certificate has been revoked. It is called after all other checks have passed, for each certificate
-     * of the chain but the last. The token is accepted only if every answer is `false`.
-     */
-    isRevoked?: ((certificate: X509Certificate, issuer: X509Certificate) => boolean | Promise<boolean>) | undefined;
 }
+/** What was to be signed, or its digest. Take it from your own records, never from the request. */
+export type SignatureOptions = TrustOptions & ({
+    data: ArrayBufferView | ArrayBuffer;
+    digest?: never;
+} | {
+    digest: ArrayBufferView | ArrayBuffer;
+    data?: never;
+});
 /**
  * Resolves with the certificate of the user who made the token for this origin and this challenge. It rejects with a
  * `VerifyError` if the token must not be accepted, and with a `TypeError` if the options are wrong.
  */
 export declare function verifySignIn(token: unknown, options: VerifyOptions): Promise<X509Certificate>;
+/**
+ * Resolves with the certificate of the user who signed the data, and rejects as `verifySignIn` does. `signed` is
+ * `{ certificate, algorithm, signature, chain? }` from the page, with each binary value as bytes or in base64.
+ */
+export declare function verifySignature(signed: unknown, options: SignatureOptions): Promise<X509Certificate>;

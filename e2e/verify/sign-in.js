@@ -1,24 +1,15 @@
 import assert from "node:assert/strict";
-import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
-import { VerifyError, verifySignIn } from "cardbridge/verify";
 import { CA, issue, makeToken, newKey, SIGN_IN } from "./openssl.js";
-
-const origin = "https://example.org";
-const challenge = Buffer.alloc(32, 7).toString("base64");
+import { challenge, check, isGo, origin } from "./verifier.js";
 
 const root = issue("Root", CA);
 const user = issue("User", SIGN_IN, root);
 const token = makeToken(user, "ES256", origin, challenge);
 const rsaKey = newKey(2048);
 
-/** Returns "accepted", or the code of the refusal. */
-const outcome = (token, options) =>
-  verifySignIn(token, { origin, challenge, trusted: root.pem, ...options }).then(
-    () => "accepted",
-    (error) => (error instanceof VerifyError ? error.code : Promise.reject(error)),
-  );
+const outcome = async (token, options) => (await check({ token, trusted: [root.pem], ...options })).outcome;
 
 // Most users share one key, and the signature does not cover the certificate, so they can share it too.
 const userOf = (issuer, extensions = SIGN_IN, { subject = "User", ...options } = {}) =>
@@ -26,12 +17,9 @@ const userOf = (issuer, extensions = SIGN_IN, { subject = "User", ...options } =
 const tokenOf = ({ der }) => ({ ...token, unverifiedCertificate: der.toString("base64") });
 const outcomeFor = (holder, ...trusted) => outcome(tokenOf(holder), { trusted: trusted.map(({ pem }) => pem) });
 
-test("every algorithm is accepted, and gives the user's certificate", async () => {
+test("every algorithm is accepted, any hash with any curve, and gives the user's certificate", async () => {
   const keys = [
-    [user.key, "ES256"],
-    [newKey("P-384"), "ES384"],
-    [newKey("P-521"), "ES512"],
-    [newKey("brainpoolP256r1"), "ES256"],
+    ...["P-256", "P-384", "P-521"].map((curve) => [newKey(curve), "ES256", "ES384", "ES512"]),
     [rsaKey, "RS256", "RS384", "RS512", "PS256", "PS384", "PS512"],
     [newKey(4096), "RS256", "PS256"],
   ];
@@ -39,9 +27,8 @@ test("every algorithm is accepted, and gives the user's certificate", async () =
     const holder = userOf(root, SIGN_IN, { key });
     for (const algorithm of algorithms) {
       const made = makeToken(holder, algorithm, origin, challenge);
-      const certificate = await verifySignIn(made, { origin, challenge, trusted: root.pem });
-      assert.ok(certificate instanceof X509Certificate);
-      assert.deepEqual(certificate.raw, holder.der);
+      const { certificate } = await check({ token: made, trusted: [root.pem] });
+      assert.equal(certificate, holder.der.toString("base64"), algorithm);
       assert.equal(await outcome(made, { origin: "https://example.com" }), "bad-signature", algorithm);
     }
   }
@@ -63,7 +50,10 @@ test("the algorithm must be known, and fit the key", async () => {
     assert.equal(await outcome({ ...token, algorithm }), "unsupported-algorithm", algorithm);
   }
   for (const algorithm of ["RS256", "PS256"]) assert.equal(await outcome({ ...token, algorithm }), "unsuitable-key");
-  assert.equal(await outcome(makeToken(user, "ES384", origin, challenge)), "unsuitable-key");
+  assert.equal(await outcome({ ...token, algorithm: "ES384" }), "bad-signature");
+  for (const curve of ["P-224", "secp256k1"]) {
+    assert.equal(await outcome(tokenOf(userOf(root, SIGN_IN, { key: newKey(curve) }))), "unsuitable-key", curve);
+  }
   const rsa = makeToken(userOf(root, SIGN_IN, { key: rsaKey }), "RS256", origin, challenge);
   assert.equal(await outcome({ ...rsa, algorithm: "ES256" }), "unsuitable-key");
   assert.equal(await outcome({ ...rsa, algorithm: "PS256" }), "bad-signature");
@@ -104,13 +94,12 @@ test("a certificate with any byte changed is refused with a code", async () => {
   }
 });
 
-test("the certificate and its CAs must be valid now", async (t) => {
+test("the certificate and its CAs must be valid now", async () => {
   assert.equal(await outcomeFor(userOf(root, SIGN_IN, { days: -1 }), root), "certificate-expired");
   const expired = issue("Root", CA, undefined, { key: root.key, days: -1 });
   assert.equal(await outcomeFor(user, expired), "untrusted-certificate");
   assert.equal(await outcomeFor(user, expired, root), "accepted", "a renewed CA may be listed beside its old copy");
-  t.mock.timers.enable({ apis: ["Date"], now: Date.now() - 86_400_000 });
-  assert.equal(await outcome(token), "certificate-not-yet-valid");
+  assert.equal(await outcome(token, { now: Date.now() - 86_400_000 }), "certificate-not-yet-valid");
 });
 
 test("the certificates that sign in are those of the host's table", async () => {
@@ -197,47 +186,37 @@ test("SHA-1 and unknown critical extensions are refused", async () => {
   );
 });
 
-test("trusted takes PEM, DER and X509Certificate", async () => {
-  const bundle = `# Some CAs\r\n${issue("First", CA).pem}${root.pem}`.replaceAll("\n", "\r\n");
-  const bytes = Uint8Array.from(root.der);
-  for (const trusted of [bundle, Buffer.from(bundle), root.der, bytes, bytes.buffer, new X509Certificate(root.pem)]) {
-    assert.equal(await outcome(token, { trusted }), "accepted");
-    assert.equal(await outcome(token, { trusted: [trusted] }), "accepted");
-  }
+test("an alternative name for smart card logon may be critical", async () => {
+  const name = "subjectAltName=critical,otherName:1.3.6.1.4.1.311.20.2.3;UTF8:user@example.org";
+  assert.equal(await outcomeFor(userOf(root, [...SIGN_IN, name]), root), "accepted");
 });
 
-test("the revocation hook sees each link of a good chain, and only false lets the user in", async () => {
-  const issuer = issue("Issuer", CA, root);
-  const [made, trusted, asked] = [tokenOf(userOf(issuer)), [root.pem, issuer.pem], []];
-  const record = async (...pair) => asked.push(pair.map(({ subject }) => subject).join(" by ")) === 0;
-  assert.equal(await outcome(made, { isRevoked: record }), "untrusted-certificate");
-  assert.equal(await outcome(made, { trusted, isRevoked: record }), "accepted");
-  assert.deepEqual(asked, ["CN=User by CN=Issuer", "CN=Issuer by CN=Root"]);
-  for (const [expected, isRevoked] of [
-    ["certificate-revoked", async ({ subject }) => subject === "CN=User"],
-    ["certificate-revoked", ({ subject }) => subject === "CN=Issuer"],
-    ["revocation-unknown", () => Promise.reject(new Error("The responder is down."))],
-    ["revocation-unknown", () => {}],
+test("keys that only Node has are named by Go", async () => {
+  for (const [kind, algorithm] of [
+    ["brainpoolP256r1", "ES256"],
+    ["brainpoolP384r1", "ES512"],
+    ["RSA-PSS", "PS256"],
   ]) {
-    assert.equal(await outcome(made, { trusted, isRevoked }), expected);
+    const made = makeToken(userOf(root, SIGN_IN, { key: newKey(kind) }), algorithm, origin, challenge);
+    const { outcome, message } = await check({ token: made, trusted: [root.pem] });
+    assert.match(`${outcome}: ${message}`, isGo ? /^unsuitable-key: .*Go lacks.*Node/ : /^accepted/, kind);
   }
 });
 
-test("wrong options are a TypeError that names the option", async () => {
-  for (const [name, values] of Object.entries({
-    origin: [undefined, "example.org", `${origin}/`, `${origin}:443`, "https://EXAMPLE.org", "null"],
-    challenge: [undefined, challenge.slice(1), Buffer.from(challenge)],
-    trusted: [undefined, [], "", "roots.pem", [root.pem, null]],
-    isRevoked: [false],
-    isrevoked: [() => true],
-  })) {
-    for (const value of values) {
-      await assert.rejects(outcome(token, { [name]: value }), { name: "TypeError", message: new RegExp(name) });
-    }
-  }
-});
-
-test("the bundle carries the licences of its libraries", () => {
-  const bundle = readFileSync(new URL("../../js/dist/npm/verify.js", import.meta.url), "utf8");
-  for (const name of ["pkijs", "asn1js"]) assert.match(bundle, new RegExp(`contains ${name}, under[^*]*Copyright`));
+test("the subject's fields come as they are", async () => {
+  const subject =
+    "/C=EE/O=A\\+B/OU=Upper/OU=Lower/CN=JÕEORG,JAAK/SN=JÕEORG/GN=JAAK/serialNumber=PNOEE-1/emailAddress=a@example.org";
+  const subjectOf = async (holder) => (await check({ token: tokenOf(holder), trusted: [root.pem] })).subject;
+  assert.deepEqual(await subjectOf(userOf(root, SIGN_IN, { subject })), {
+    commonName: "JÕEORG,JAAK",
+    givenName: "JAAK",
+    surname: "JÕEORG",
+    serialNumber: "PNOEE-1",
+    country: "EE",
+    organization: "A+B",
+    organizationalUnit: "Lower",
+    email: "a@example.org",
+  });
+  const twoLines = "A\nserialNumber=PNOEE-1";
+  assert.deepEqual(await subjectOf(userOf(root, SIGN_IN, { subject: twoLines })), { commonName: twoLines });
 });
