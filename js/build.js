@@ -23,7 +23,7 @@ const forBrowsers = {
 async function extensionFiles() {
   const files = await readdir(join(root, "src/extension"));
   const pages = files.filter((file) => file.endsWith(".html")).map((file) => parse(file).name);
-  const entries = ["page", "nfc", "content", "background", ...pages];
+  const entries = ["page", "nfc", "web-eid", "content", "background", ...pages];
   return files.filter((file) => file.endsWith(".png") || entries.includes(parse(file).name)).sort();
 }
 
@@ -59,6 +59,7 @@ const modules = await build({
     { in: "src/pick-card/index.ts", out: "npm/pick-card" },
     { in: "src/identity/index.ts", out: "npm/identity" },
     { in: "src/nfc/index.ts", out: "npm/nfc" },
+    { in: "src/web-eid/index.ts", out: "npm/web-eid" },
   ],
 });
 
@@ -138,6 +139,7 @@ const outputFiles = [
     "apdu/index",
     "pick-card/index",
     "identity/index",
+    "web-eid/index",
     "nfc/index",
     "nfc/w3c-web-nfc",
   ])),

@@ -71,7 +71,7 @@ func (p browserPolicies) extensionBlockedBy(id string, unpacked bool) string {
 	}
 	blockedPermissions := without(asStrings(settings["blocked_permissions"]), asStrings(p.settingsFor(id)["allowed_permissions"]))
 	switch {
-	case isBlockingMode(p.mode(id)), slices.Contains(blockedPermissions, "nativeMessaging"), slices.Contains(blockedPermissions, "storage"):
+	case isBlockingMode(p.mode(id)), slices.ContainsFunc(extensionPermissions, func(name string) bool { return slices.Contains(blockedPermissions, name) }):
 		return p.name(settingsPolicy)
 	case unpacked && byDefault != "": // No exception lets an unpacked extension load.
 		return byDefault

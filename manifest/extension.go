@@ -153,6 +153,8 @@ func checkOurs(folder string) error {
 	return nil
 }
 
+var extensionPermissions = []string{"nativeMessaging", "scripting", "storage"}
+
 type object = map[string]any
 
 func (e Extension) manifest(families []family) object {
@@ -174,7 +176,8 @@ func (e Extension) manifest(families []family) object {
 		"description":      "__MSG_description__",
 		"icons":            object{"128": "icon.png"},
 		"action":           object{"default_popup": "popup.html", "default_title": "cardbridge"},
-		"permissions":      []string{"nativeMessaging", "storage"},
+		"permissions":      extensionPermissions,
+		"host_permissions": []string{"*://*/*"}, // A script that is added later needs this, for the same pages.
 		"background":       background,
 		"content_scripts":  []object{script("content.js", "ISOLATED", false), script("page.js", "MAIN", true), script("nfc.js", "MAIN", false)},
 	}

@@ -33,6 +33,8 @@ type Finding struct {
 	// temporary copy.
 	HasExtension bool
 	Extension    ExtensionFinding
+	// HasWebEID is set if one of its profiles has Web eID's own extension switched on.
+	HasWebEID bool
 }
 
 // Inspect returns a finding for each browser that is present or named, and one more
@@ -79,6 +81,7 @@ func (in Installation) inspectTarget(t target, known []string) Finding {
 	f.Problem = problem
 	f.Extension = m.inspectExtension(t, policies, idsOf(t.family, known, allowed), allowed)
 	f.HasExtension = slices.Contains([]ExtensionState{ExtensionOn, ExtensionPartlyOn, ExtensionTemporary}, f.Extension.State)
+	f.HasWebEID = m.hasWebEID(t)
 	return f
 }
 

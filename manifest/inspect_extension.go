@@ -44,14 +44,18 @@ func better(a, b ExtensionFinding) ExtensionFinding {
 	return a
 }
 
+// foldersOf returns the folders that hold the target's profiles.
+func (m *machine) foldersOf(t target) []string {
+	if t.userDataDir != "" {
+		return []string{t.userDataDir}
+	}
+	return m.profileFolders(t.browser, t.sandbox)
+}
+
 // inspectExtension looks in every profile. ours are the ids that we know, and allowed are those in
 // the browser's manifest, if it has one.
 func (m *machine) inspectExtension(t target, policies browserPolicies, ours, allowed []string) (best ExtensionFinding) {
-	folders := m.profileFolders(t.browser, t.sandbox)
-	if t.userDataDir != "" {
-		folders = []string{t.userDataDir}
-	}
-	profiles, unreadable := readProfiles(t.family, folders, ours)
+	profiles, unreadable := readProfiles(t.family, m.foldersOf(t), ours)
 	var broken ExtensionFinding
 	var seen []string
 	for _, copies := range profiles {

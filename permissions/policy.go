@@ -38,6 +38,8 @@ type Policy struct {
 	RequirePINPad bool `json:"requirePinPad,omitempty"`
 	// PINForEachSignature has users confirm each item of a batch by itself, with their PIN.
 	PINForEachSignature bool `json:"pinForEachSignature,omitempty"`
+	// AnswerWebEID has the extension answer pages that were written for Web eID, for every user.
+	AnswerWebEID bool `json:"answerWebEid,omitempty"`
 	// ExtensionIDs lists further extensions that may use the program. A Chromium id is 32 letters
 	// from a to p. A Firefox id has an @, or is a GUID in braces.
 	ExtensionIDs []string `json:"extensionIds,omitempty"`

@@ -111,6 +111,8 @@ func (p *policyParser) member(name string) error {
 		return p.flag(name, &p.policy.NoAddedModules)
 	case "pinForEachSignature":
 		return p.flag(name, &p.policy.PINForEachSignature)
+	case "answerWebEid":
+		return p.flag(name, &p.policy.AnswerWebEID)
 	case "requirePinPad":
 		return p.flag(name, &p.policy.RequirePINPad)
 	case "noPrompts":
@@ -118,7 +120,7 @@ func (p *policyParser) member(name string) error {
 	case "isolatedAppsOnly":
 		return p.flag(name, &p.policy.IsolatedAppsOnly)
 	}
-	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState, raw, identity, nfc, readerRules, pkcs11, noFoundModules, noAddedModules, requirePinPad, pinForEachSignature, extensionIds, vendorEscapes or _comment", name)
+	return fmt.Errorf("there is no setting %q; use version, allow, block, blockOthers, noPrompts, isolatedAppsOnly, keepCardState, raw, identity, nfc, readerRules, pkcs11, noFoundModules, noAddedModules, requirePinPad, pinForEachSignature, answerWebEid, extensionIds, vendorEscapes or _comment", name)
 }
 
 func (p *policyParser) flag(name string, into *bool) error {

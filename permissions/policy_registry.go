@@ -30,7 +30,7 @@ var (
 	registrySettings = map[string]registryForm{
 		"version": asNumber, "allow": asList, "block": asList, "keepCardState": asList, "pkcs11": asList, "extensionIds": asList,
 		"blockOthers": asFlag, "noPrompts": asFlag, "isolatedAppsOnly": asFlag, "vendorEscapes": asFlag,
-		"noFoundModules": asFlag, "noAddedModules": asFlag, "requirePinPad": asFlag, "pinForEachSignature": asFlag,
+		"noFoundModules": asFlag, "noAddedModules": asFlag, "requirePinPad": asFlag, "pinForEachSignature": asFlag, "answerWebEid": asFlag,
 		"raw": asKind, "identity": asKind, "nfc": asKind, "readerRules": asJSON,
 	}
 	registryKindSettings = map[string]registryForm{"allow": asList, "block": asList, "off": asFlag}

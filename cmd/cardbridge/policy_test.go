@@ -65,7 +65,7 @@ func TestPolicyCheckTellsADraftFromThePolicyInForce(t *testing.T) {
 
 func TestPolicyCheckShowsTheSettingsForModulesAndPINPads(t *testing.T) {
 	isolate(t)
-	for _, name := range []string{"noFoundModules", "noAddedModules", "requirePinPad", "pinForEachSignature"} {
+	for _, name := range []string{"noFoundModules", "noAddedModules", "requirePinPad", "pinForEachSignature", "answerWebEid"} {
 		require.NoError(t, os.WriteFile(storage.PolicyFile(), []byte(`{"`+name+`": true}`), 0o600))
 		out, err := execute(t, "policy", "check")
 		require.NoError(t, err)

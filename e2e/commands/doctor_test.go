@@ -54,7 +54,7 @@ func TestDoctorFollowsAnInstallation(t *testing.T) {
 		assert.Equal(t, "ok", check.Status, check.Name)
 		names = append(names, check.Name)
 	}
-	assert.Equal(t, []string{"pcsc", "reader", "module", "daemon", "port", "browser", "extension", "policy", "files"}, slices.Compact(names))
+	assert.Equal(t, []string{"pcsc", "reader", "module", "daemon", "port", "browser", "extension", "web-eid", "policy", "files"}, slices.Compact(names))
 }
 
 func TestDoctorSeesTheDaemon(t *testing.T) {

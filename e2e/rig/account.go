@@ -88,8 +88,13 @@ func (a *Account) Firefox() *Tab {
 
 // LoadIntoFirefox loads the extension from the account's ExtensionFolder, or loads it again.
 func (a *Account) LoadIntoFirefox(browser *Tab) {
-	_, err := browser.Engine.(firefoxTab).ask("installExtension", a.ExtensionFolder("firefox"))
-	require.NoError(a.T, err)
+	browser.InstallInFirefox(a.ExtensionFolder("firefox"))
+}
+
+// InstallInFirefox loads the extension that is in folder.
+func (b *Tab) InstallInFirefox(folder string) {
+	_, err := b.Engine.(firefoxTab).ask("installExtension", folder)
+	require.NoError(b.T, err)
 }
 
 // InBothBrowsers runs check in a new account for each browser with the extension.

@@ -34,6 +34,8 @@ type opening struct {
 	OnlyInUse bool `json:"onlyInUse,omitempty"`
 	// ToAll says that the sender of a revocation tells each of the user's daemons itself.
 	ToAll bool `json:"toAll,omitempty"`
+	// On, if present, is the user's new choice for kindWebEID.
+	On *bool `json:"on,omitempty"`
 }
 
 func (o opening) isPage() bool { return o.Kind == kindPage || o.Kind == kindPrivatePage }
@@ -67,6 +69,9 @@ const (
 	kindEnd = "end"
 	// kindAwaitIdle is answered only once an update would cost no page its work.
 	kindAwaitIdle = "await-idle"
+	// kindWebEID reads or changes whether the extension answers web-eid.js. Every browser asks
+	// when it starts, so the relay answers by itself, and starts no daemon.
+	kindWebEID = "web-eid"
 	// These ask an on-demand daemon to exit: kindRetire once it is idle, and kindReplace at once.
 	// Any daemon that is waiting to stop for an update obeys kindReplace too.
 	kindRetire  = "retire"

@@ -2,8 +2,8 @@ package native
 
 import (
 	"bufio"
+	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -17,6 +17,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"cardbridge/internal/sys/lowlatency"
+	"cardbridge/permissions"
 )
 
 // Ready is the line that a daemon prints once it is listening. Any other line is the reason
@@ -29,6 +30,8 @@ type Relay struct {
 	Release string
 	// Daemon is the command line that starts an on-demand daemon.
 	Daemon []string
+	// Policy, if set, reads the administrator's policy.
+	Policy func() (permissions.Policy, error)
 }
 
 // Run copies messages between the browser and the daemon until either disconnects. It writes
@@ -37,9 +40,13 @@ func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
 	if r.answerProbe(out) {
 		return nil
 	}
+	first, in := peekOpening(in)
+	if first.Kind == kindWebEID && first.Version <= openingVersion {
+		return writeJSON(out, r.answerWebEID(first))
+	}
 	conn, running, err := r.connect(ctx)
 	if err != nil {
-		explain(in, out, err)
+		explain(first, out, err)
 		return err
 	}
 	conn = lowlatency.Conn(conn)
@@ -67,12 +74,22 @@ func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
 	}
 }
 
+// peekOpening returns the browser's first message, and a stream that still begins with it. A
+// message that cannot be decoded is the zero opening here, and is left for the daemon to refuse.
+func peekOpening(in io.Reader) (opening, io.Reader) {
+	var o opening
+	var seen bytes.Buffer
+	if err := readJSON(io.TeeReader(in, &seen), &o); err != nil {
+		o = opening{}
+	}
+	return o, io.MultiReader(&seen, in)
+}
+
 // explain tells the browser that the daemon could not start. Only the popup gets the cause,
 // because it may contain file paths, which a site must not learn.
-func explain(in io.Reader, out io.Writer, cause error) {
+func explain(first opening, out io.Writer, cause error) {
 	message := "the cardbridge program could not start; the extension's popup says why"
-	var o opening
-	if first, err := readFrame(in, maxToBrowser); err == nil && json.Unmarshal(first, &o) == nil && !o.isPage() {
+	if first.Kind != "" && !first.isPage() {
 		message = cause.Error()
 	}
 	_ = writeJSON(out, failed("SCARD_E_NO_SERVICE", message))

@@ -174,6 +174,7 @@ export interface Policy {
   noAddedModules?: boolean;
   requirePinPad?: boolean;
   pinForEachSignature?: boolean;
+  answerWebEid?: boolean;
   keepCardState?: string[];
   raw?: KindPolicy;
   identity?: KindPolicy;

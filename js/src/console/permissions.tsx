@@ -50,6 +50,7 @@ function rulesOf(policy: Policy): string[] {
     policy.noAddedModules && "The PKCS#11 modules that you add are not used.",
     policy.pinForEachSignature && "Each signature needs your PIN.",
     policy.requirePinPad && "Where a reader has a PIN pad, you must type your PIN on it.",
+    policy.answerWebEid && "The extension answers sites that were written for Web eID.",
     policy.blockOthers && "Every site that is not allowed here is blocked.",
     policy.isolatedAppsOnly && "Only isolated web apps are let in.",
     policy.noPrompts && "Sites may not ask you.",

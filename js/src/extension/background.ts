@@ -9,6 +9,7 @@ import { stayWhileOnSite } from "./presence.ts";
 import { handlePromptSignal, isPromptSignal } from "./prompt-window.ts";
 import { refundStart, takeStart } from "./rate-limit.ts";
 import { applyUpdateWhenIdle, holdOffUpdate } from "./self-update.ts";
+import { followWebEidSetting } from "./web-eid-setting.ts";
 
 /** Each relay is a process, and a page can start one before it has any permission. */
 const MAX_RELAYS_FOR_A_TAB = 16;
@@ -121,6 +122,10 @@ const admit = (page: chrome.runtime.Port) => {
 };
 
 chrome.runtime.onConnect.addListener(admit);
+
+// The policy may have changed while the browser was closed, and an update drops the scripts that were registered.
+chrome.runtime.onStartup.addListener(() => followWebEidSetting());
+chrome.runtime.onInstalled.addListener(() => followWebEidSetting());
 
 // Isolated web apps get no content script, so they connect directly. The manifest lists those that may.
 chrome.runtime.onConnectExternal.addListener((caller) =>

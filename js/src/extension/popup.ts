@@ -5,6 +5,7 @@ import messages from "../i18n/catalogue/popup.json";
 import { markLanguage, translator } from "../i18n/index.ts";
 import { HOST_NAME, opening } from "./native.ts";
 import { drawUpdates, type Versions } from "./popup-update.ts";
+import { drawWebEidSwitch } from "./popup-web-eid.ts";
 import { readerItem, redraw, row, rowButton } from "./usage.ts";
 import { type WatchReport, watch } from "./watch.ts";
 
@@ -165,7 +166,7 @@ async function start(): Promise<void> {
     site.origin = (await chrome.tabs.sendMessage(tab.id, "origin", { frameId: 0 }).catch(() => undefined)) ?? undefined;
   }
   followReaders();
-  await refresh();
+  await Promise.all([refresh(), drawWebEidSwitch(site.isPrivate)]);
 }
 
 start();

@@ -27,8 +27,9 @@ function explain(endpoint: string, cause: PermissionState | "blocked" | undefine
   const others = `${notRunning}, or ${trust}the browser has not given this site ${PERMISSION}.`;
   return cause === "blocked"
     ? noService(
-        `${start}The browser forbids that address: see connect-src in the content security policy, ` +
-          `and use wss:// in an isolated web app. If it is allowed, ${others}`,
+        `${start}The browser forbids that address. Install the cardbridge extension, which does not need it. ` +
+          "The site can list it in its content security policy's connect-src, " +
+          `with wss:// in an isolated web app. If it is allowed, ${others}`,
         "websocket-blocked",
       )
     : noService(`${start}Either ${others}`);

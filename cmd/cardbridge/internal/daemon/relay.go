@@ -7,6 +7,7 @@ import (
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host/native"
 	"cardbridge/internal/sys/lowlatency"
+	"cardbridge/permissions"
 )
 
 // RunRelay is what runs when a browser starts the program. It passes messages between the
@@ -22,5 +23,14 @@ func RunRelay(ctx context.Context, release string) error {
 	}
 	daemon := []string{program, "serve", "--listen", "127.0.0.1:0", "--idle-exit", "30s"}
 	lowlatency.OneProcessor() // The setting stays until the program ends.
-	return native.Relay{Home: home, Release: release, Daemon: daemon}.Run(ctx, lowlatency.Pipe(os.Stdin), lowlatency.Pipe(os.Stdout))
+	relay := native.Relay{Home: home, Release: release, Daemon: daemon, Policy: readPolicy}
+	return relay.Run(ctx, lowlatency.Pipe(os.Stdin), lowlatency.Pipe(os.Stdout))
+}
+
+func readPolicy() (permissions.Policy, error) {
+	authority, _, err := storage.OpenAuthority()
+	if err != nil {
+		return permissions.Policy{}, err
+	}
+	return authority.Policy()
 }

@@ -90,6 +90,7 @@ func Run(ctx context.Context, config Config) Report {
 	d.checkDaemons(hung)
 	holdingSites := d.checkHolders()
 	d.checkBrowsers(ctx, d.checkPort(ctx))
+	d.checkWebEID()
 	d.checkPolicy()
 	d.checkFiles()
 

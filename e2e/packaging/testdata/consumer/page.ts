@@ -4,6 +4,7 @@ import { send, withCard } from "cardbridge/apdu";
 import { getSigningCertificate, type IdentityError, sign } from "cardbridge/identity";
 import "cardbridge/nfc";
 import { pickCard } from "cardbridge/pick-card";
+import "cardbridge/web-eid";
 
 async function readUid(host: string): Promise<[RouteReport["route"], number[]]> {
   configure({ host });

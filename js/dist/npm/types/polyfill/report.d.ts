@@ -10,7 +10,7 @@ export type Reason =
  | "host-not-installed" | "host-not-running"
 /** The extension was updated or switched off while the page was open. */
  | "extension-stopped" | "local-network-denied"
-/** The page's content security policy, or the browser, forbids the WebSocket. */
+/** The page's content security policy, or the browser, forbids the WebSocket. The extension needs none. */
  | "websocket-blocked"
 /** The site, the tab or all sites together have reached a limit. */
  | "too-busy" | "version-mismatch";
