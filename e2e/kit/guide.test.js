@@ -47,11 +47,13 @@ async function click(times = 1) {
 const user = () => page.evaluate(async () => (await fetch("/user")).text());
 
 test("a double click signs in once, and neither a cancelled sign-in nor a replay changes that", async () => {
-  let prompts = 0;
-  await host.answerPrompts(() => (++prompts === 1 ? { pin } : "refuse"));
+  let challenges = 0;
+  page.on("request", (request) => request.url().endsWith("/challenge") && challenges++);
+  await host.answerPrompts({ pin });
   const sent = page.waitForRequest(`${origin}/login`);
   assert.equal(await click(2), "Signed in as Test card: authentication");
-  assert.equal(prompts, 1);
+  assert.equal(challenges, 1);
+  await host.answerPrompts("refuse");
   assert.match(await click(), /NotAllowedError/);
   const replay = async (body) =>
     (await fetch("/login", { method: "POST", headers: { "Content-Type": "application/json" }, body })).status;

@@ -72,14 +72,15 @@ test("a card from another issuer is turned away", async (t) => {
   assert.equal(await says(() => page.reload()), "Signed out");
 });
 
-test("a double click opens one prompt, and cancelling another sign-in signs nobody out", async (t) => {
+test("a double click signs in once, and cancelling another sign-in signs nobody out", async (t) => {
   t.after(() => host.answerPrompts({ pin: "123456" }));
-  let prompts = 0;
-  await host.answerPrompts(() => (++prompts === 1 ? { pin: "123456" } : "refuse"));
+  let challenges = 0;
+  page.on("request", (request) => request.url().endsWith("/challenge") && challenges++);
   await says(() => page.goto(origin));
   const doubleClick = (button) => [button.click(), button.click()];
   assert.match(await says(() => page.$eval("#sign-in", doubleClick)), /^Signed in/);
-  assert.equal(prompts, 1);
+  assert.equal(challenges, 1);
+  await host.answerPrompts("refuse");
   assert.match(await says(() => page.click("#sign-in")), /^Failed/);
   assert.match(await says(() => page.reload()), /^Signed in/);
 });
