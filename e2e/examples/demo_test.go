@@ -71,7 +71,7 @@ func TestDemo(t *testing.T) {
 	prompt := page.Open(opened.Await(`(\S+)\n`))
 	prompt.AwaitText("main", "Test card: authentication")
 	prompt.Eval(`await until(() => document.querySelector("[type=password]")?.disabled === false)`)
-	prompt.Do(chromedp.Click("[type=password]"), chromedp.SendKeys("[type=password]", "123456"))
+	prompt.Do(chromedp.Click("#pin"), chromedp.SendKeys("#pin", "123456"))
 	prompt.Answer("confirm")
 	page.AwaitText("#signed-in", "signed you in as “Test card: authentication”")
 	assert.Equal(t, "[401,401]", page.Eval(`
