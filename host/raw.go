@@ -19,10 +19,15 @@ type rawAccess struct {
 	contexts    map[string]*pageContext // nil once the page has left
 	connections map[string]*connection
 	ended       map[string]bool // the ids of the connections that the user has ended
+	// resetOnClose has the readers whose cards are to keep nothing of the site's once this page has gone.
+	resetOnClose map[string]*sharing.Context
 }
 
 func newRawAccess(p *page) *rawAccess {
-	return &rawAccess{page: p, contexts: map[string]*pageContext{}, connections: map[string]*connection{}, ended: map[string]bool{}}
+	return &rawAccess{
+		page: p, contexts: map[string]*pageContext{}, connections: map[string]*connection{}, ended: map[string]bool{},
+		resetOnClose: map[string]*sharing.Context{},
+	}
 }
 
 // pageContext is the host's side of a SmartCardContext. The access's mu guards it.

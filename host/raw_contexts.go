@@ -88,6 +88,9 @@ func (a *rawAccess) close() {
 		})
 	}
 	a.contexts = nil
+	for reader, c := range a.resetOnClose {
+		c.ResetState(reader)
+	}
 	if a.pass != nil {
 		a.pass.Return()
 	}
@@ -140,6 +143,12 @@ func (a *rawAccess) connect(ctx context.Context, c *pageContext, r *request) (re
 	answer, err := a.open(ctx, c, r.Reader, mode, preferred)
 	if err != nil {
 		a.quota.release(connections, 1)
+	} else if r.ResetOnClose {
+		a.locked(func() {
+			if opened := a.connections[answer.Connection]; opened != nil {
+				a.resetOnClose[opened.reader] = c.shared
+			}
+		})
 	}
 	return answer, err
 }

@@ -35,6 +35,8 @@ type request struct {
 	Code        uint32        `json:"code"`
 	Data        []byte        `json:"data"`
 
+	ResetOnClose bool `json:"resetOnClose"`
+
 	Challenge   string          `json:"challenge"`
 	Certificate []byte          `json:"certificate"`
 	Algorithm   string          `json:"algorithm"`

@@ -41,6 +41,9 @@ const scripts = await build({
     { in: "src/console/console.css", out: "console/console" },
     { in: "src/console/index.html", out: "console/index" },
     { in: "../node_modules/preact/LICENSE", out: "console/preact-LICENSE" },
+    { in: "src/remote-page/main.ts", out: "remote/remote" },
+    { in: "src/remote-page/remote.css", out: "remote/remote" },
+    { in: "src/remote-page/index.html", out: "remote/index" },
     { in: "src/prompt/main.ts", out: "prompt/prompt" },
     { in: "src/prompt/prompt.css", out: "prompt/prompt" },
     ...(await extensionFiles()).map((file) => ({
@@ -60,6 +63,7 @@ const modules = await build({
     { in: "src/identity/index.ts", out: "npm/identity" },
     { in: "src/nfc/index.ts", out: "npm/nfc" },
     { in: "src/web-eid/index.ts", out: "npm/web-eid" },
+    { in: "src/remote/index.ts", out: "npm/remote" },
   ],
 });
 
@@ -141,6 +145,7 @@ const outputFiles = [
     "identity/index",
     "web-eid/index",
     "nfc/index",
+    "remote/index",
     "nfc/w3c-web-nfc",
   ])),
 ];

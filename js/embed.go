@@ -7,5 +7,5 @@ import "embed"
 // Built has the files under "dist", without the npm package's. The folders "dist/console" and
 // "dist/prompt" stay, as the assets of those packages. Other names may change in any release.
 //
-//go:embed dist/cardbridge.js dist/console dist/demo dist/extension dist/prompt
+//go:embed dist/cardbridge.js dist/console dist/demo dist/extension dist/prompt dist/remote
 var Built embed.FS

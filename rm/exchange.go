@@ -58,6 +58,9 @@ func (h *handle) cardSpeaking(protocol pcsc.Protocol) (c *card, err error) {
 // transaction.
 func (h *handle) Status(ctx context.Context) (pcsc.Status, error) {
 	s := h.slot
+	if err := h.checkShared(); err != nil {
+		return pcsc.Status{}, err
+	}
 	s.mu.Lock()
 	if s.holder != nil && s.holder != h {
 		s.mu.Unlock()

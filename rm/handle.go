@@ -17,8 +17,8 @@ type handle struct {
 	closed chan struct{} // closed under the slot's mu
 
 	// The slot's mu guards the rest.
-	raw        bool
-	pendingErr error // a reset or removal that Reconnect has yet to acknowledge
+	raw, direct bool
+	pendingErr  error // a reset or removal that Reconnect has yet to acknowledge
 }
 
 var (
@@ -114,7 +114,7 @@ func (h *handle) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred p
 	}
 	var protocol pcsc.Protocol
 	err := h.inTurn(ctx, func() (err error) {
-		protocol, err = h.open(mode, preferred, initialization)
+		protocol, err = h.open(ctx, mode, preferred, initialization)
 		return err
 	})
 	return protocol, err
@@ -122,8 +122,14 @@ func (h *handle) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred p
 
 // open connects or reconnects the handle. If the share mode is refused, the card is not touched.
 // The caller must have the turn and hold io.
-func (h *handle) open(mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (protocol pcsc.Protocol, err error) {
+func (h *handle) open(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (protocol pcsc.Protocol, err error) {
 	s := h.slot
+	if s.shared != nil {
+		defer s.finishOpening()
+		if err := h.connectShared(ctx, mode, preferred); err != nil {
+			return 0, err
+		}
+	}
 	var c *card
 	s.locked(func() {
 		c, err = s.present(), h.checkSharing(mode)
@@ -164,7 +170,7 @@ func (h *handle) open(mode pcsc.ShareMode, preferred pcsc.Protocol, initializati
 	case mode != pcsc.ShareDirect && c.power != powered:
 		return 0, pcsc.ErrResetCard
 	}
-	h.raw, h.pendingErr = protocol == pcsc.ProtocolRaw, nil
+	h.raw, h.direct, h.pendingErr = protocol == pcsc.ProtocolRaw, mode == pcsc.ShareDirect, nil
 	s.handles[h] = struct{}{}
 	s.exclusive = mode == pcsc.ShareExclusive
 	s.scheduleIdle()
@@ -236,6 +242,7 @@ func (h *handle) close(ifHolding pcsc.Disposition) error {
 		if s.holder == h {
 			s.endTransaction()
 		}
+		s.keepShared()
 		s.scheduleIdle()
 		s.manager.announce(s.watchers)
 	})

@@ -183,7 +183,7 @@ func (s *slot) scheduleIdle() {
 		s.idle.Stop()
 	}
 	c := s.present()
-	if c == nil || len(s.handles) > 0 {
+	if c == nil || len(s.handles) > 0 || s.shared != nil {
 		return
 	}
 	s.idle = time.AfterFunc(idleGrace, func() {

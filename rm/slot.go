@@ -15,6 +15,7 @@ type slot struct {
 	manager  *Manager
 	name     string
 	hardware driver.Slot
+	shared   driver.Shared   // the same, if the card has further users
 	life     context.Context // ends when the reader goes
 	end      context.CancelFunc
 
@@ -26,6 +27,7 @@ type slot struct {
 	events      uint16
 	handles     map[*handle]struct{}
 	exclusive   bool
+	opening     pcsc.ShareMode      // that of a connection which is being opened or changed
 	holder      *handle             // the connection that holds the transaction
 	transaction []*fairqueue.Ticket // one for each level of nesting
 	watchers    watchers
@@ -66,8 +68,9 @@ const (
 
 func newSlot(m *Manager, name string, hardware driver.Slot) *slot {
 	life, end := context.WithCancel(m.life)
+	shared, _ := hardware.(driver.Shared)
 	return &slot{
-		manager: m, name: name, hardware: hardware, life: life, end: end, io: make(ioLock, 1),
+		manager: m, name: name, hardware: hardware, shared: shared, life: life, end: end, io: make(ioLock, 1),
 		handles: map[*handle]struct{}{}, watchers: watchers{},
 	}
 }
@@ -153,6 +156,9 @@ func (s *slot) unplug() {
 
 // endTransaction ends every level. The caller must hold mu.
 func (s *slot) endTransaction() {
+	if s.shared != nil && s.holder != nil {
+		s.shared.End()
+	}
 	for _, ticket := range s.transaction {
 		ticket.Leave()
 	}

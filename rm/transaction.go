@@ -1,6 +1,7 @@
 package rm
 
 import (
+	"cmp"
 	"context"
 
 	"cardbridge/internal/pcscutil"
@@ -16,9 +17,13 @@ func (h *handle) BeginTransaction(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	began, err := h.beginShared(ctx)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err := h.checkCard(); err != nil {
+	if err := cmp.Or(h.checkCard(), err); err != nil {
+		if began {
+			s.shared.End()
+		}
 		ticket.Leave()
 		return err
 	}
@@ -52,10 +57,12 @@ func (h *handle) EndTransaction(_ context.Context, disposition pcsc.Disposition)
 			return
 		}
 		innermost := len(s.transaction) - 1
-		s.transaction[innermost].Leave()
-		if s.transaction = s.transaction[:innermost]; innermost == 0 {
-			s.holder = nil
+		if innermost == 0 {
+			s.endTransaction()
+			return
 		}
+		s.transaction[innermost].Leave()
+		s.transaction = s.transaction[:innermost]
 	})
 	return err
 }

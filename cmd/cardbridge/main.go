@@ -3,6 +3,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -27,7 +28,10 @@ func main() {
 	if !manifest.IsBrowserLaunch(os.Args[1:]) {
 		run = rootCommand().ExecuteContext
 	}
-	if err := run(ctx); err != nil {
+	err := run(ctx)
+	if status, isCommands := errors.AsType[exitStatus](err); isCommands {
+		os.Exit(int(status))
+	} else if err != nil {
 		fmt.Fprintln(os.Stderr, "cardbridge:", err)
 		os.Exit(1)
 	}
@@ -47,7 +51,7 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(installCommands()...)
 	root.AddCommand(pkcs11ChildCommand())
-	root.AddCommand(demoCommand(), serveCommand(), readersCommand(), certificatesCommand(), modulesCommand(), sendCommand(), nfcCommand(), atrCommand(), extensionCommand(), permissionsCommand(), policyCommand(), dbCommand(), consoleCommand(), doctorCommand(), &cobra.Command{
+	root.AddCommand(demoCommand(), serveCommand(), readersCommand(), certificatesCommand(), modulesCommand(), sendCommand(), nfcCommand(), atrCommand(), extensionCommand(), permissionsCommand(), policyCommand(), dbCommand(), consoleCommand(), remoteCommand(), doctorCommand(), &cobra.Command{
 		Use:   "version",
 		Short: "Print the version",
 		Args:  cobra.NoArgs,

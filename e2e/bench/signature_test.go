@@ -27,7 +27,14 @@ import (
 	"cardbridge/internal/testing/testpiv"
 )
 
-// signer is a page, and a PIV card on pcscd whose certificates have about 1.5 kB, as real ones do. OpenSC is installed.
+// newRealisticPIV has certificates of about 1.5 kB, as real cards do.
+func newRealisticPIV(t testing.TB) *rig.ObservedCard {
+	return &rig.ObservedCard{Responder: testpiv.New(t, pivsim.Options{Edit: func(_ byte, certificate *x509.Certificate) {
+		certificate.ExtraExtensions = []pkix.Extension{{Id: asn1.ObjectIdentifier{2, 999}, Value: make([]byte, 1050)}}
+	}})}
+}
+
+// signer is a page, and such a card on pcscd. OpenSC is installed.
 type signer struct {
 	*rig.Account
 	page *rig.WirePage
@@ -37,9 +44,7 @@ type signer struct {
 func newSigner(t testing.TB) signer {
 	const origin = "https://site.example"
 	rig.StartPCSCD(t)
-	card := &rig.ObservedCard{Responder: testpiv.New(t, pivsim.Options{Edit: func(_ byte, certificate *x509.Certificate) {
-		certificate.ExtraExtensions = []pkix.Extension{{Id: asn1.ObjectIdentifier{2, 999}, Value: make([]byte, 1050)}}
-	}})}
+	card := newRealisticPIV(t)
 	t.Cleanup(rig.InsertOverVPCD(t, card))
 	account := rig.NewAccount(t)
 	page := rig.DialWire(t, account.Serve("--backend=system", "--allow", origin).URL, origin)
@@ -59,10 +64,10 @@ func (s signer) signIn(typing time.Duration) time.Duration {
 	return time.Since(started)
 }
 
-func (s signer) pkcs11Tool(arguments ...string) *exec.Cmd {
-	digest := filepath.Join(s.T.TempDir(), "digest")
-	require.NoError(s.T, os.WriteFile(digest, bytes.Repeat([]byte{7}, 32), 0o600))
-	return rig.Command(nil, "pkcs11-tool", append(arguments, "--sign", "--id", "01", "--pin", "123456", "--mechanism", "ECDSA", "-i", digest, "-o", digest+".signature")...)
+func pkcs11Tool(t testing.TB, environment []string) *exec.Cmd {
+	digest := filepath.Join(t.TempDir(), "digest")
+	require.NoError(t, os.WriteFile(digest, bytes.Repeat([]byte{7}, 32), 0o600))
+	return rig.Command(environment, "pkcs11-tool", "--sign", "--id", "01", "--pin", "123456", "--mechanism", "ECDSA", "-i", digest, "-o", digest+".signature")
 }
 
 // traffic is what has crossed the card's line.
@@ -116,7 +121,7 @@ func BenchmarkSignatureBesidePKCS11Tool(b *testing.B) {
 	needed := s.needed()
 	s.signIn(time.Second) // a module that was started would use the card while the person types
 	ours := trafficOf(s.card.Take())
-	rig.Succeed(b, s.pkcs11Tool())
+	rig.Succeed(b, pkcs11Tool(b, nil))
 	theirs := trafficOf(s.card.Take())
 	row("A whole sign-in on the card's line", "%d APDUs, %d bytes | pkcs11-tool: %d, %d | needed: %d, %d | %.2f× and %.2f× of that",
 		ours.apdus, ours.bytes, theirs.apdus, theirs.bytes, needed.apdus, needed.bytes, float64(ours.apdus)/float64(needed.apdus), float64(ours.bytes)/float64(needed.bytes))
@@ -124,7 +129,7 @@ func BenchmarkSignatureBesidePKCS11Tool(b *testing.B) {
 	compare("A signature, from the confirmation on", "pkcs11-tool", 15, func() []time.Duration {
 		return []time.Duration{s.signIn(time.Second)}
 	}, func() []time.Duration {
-		command, started := s.pkcs11Tool(), time.Now()
+		command, started := pkcs11Tool(b, nil), time.Now()
 		rig.Succeed(b, command)
 		return []time.Duration{time.Since(started)}
 	})

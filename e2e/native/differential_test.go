@@ -29,11 +29,31 @@ type servicePair struct {
 	history []string
 }
 
-func newServicePair(t *testing.T) *servicePair {
+// sockets start our socket, with a vpcd reader at an address, and return its path.
+var sockets = map[string]func(t *testing.T, vpcd string) string{
+	"local": func(t *testing.T, vpcd string) string {
+		socket := filepath.Join(t.TempDir(), "s")
+		rig.Serve(t, "--vpcd", vpcd, "--pcsc-socket", socket)
+		return socket
+	},
+	"remote": func(t *testing.T, vpcd string) string {
+		remote := rig.StartRemote(t)
+		rig.Serve(t, "--vpcd", vpcd, "--listen", rig.UsualAddress, "--allow", remote.Origin)
+		remote.Forward(rig.StartChromium(t))
+		return remote.Socket
+	},
+}
+
+func onEachSocket(t *testing.T, test func(*testing.T, *servicePair)) {
+	for name, start := range sockets {
+		t.Run(name, func(t *testing.T) { test(t, newServicePair(t, start)) })
+	}
+}
+
+func newServicePair(t *testing.T, start func(*testing.T, string) string) *servicePair {
 	rig.StartPCSCD(t)
-	socket := filepath.Join(t.TempDir(), "s")
 	w := &servicePair{T: t, vpcd: [2]string{rig.VPCDAddress, "127.0.0.1:35000"}}
-	rig.Serve(t, "--vpcd", w.vpcd[1], "--pcsc-socket", socket)
+	socket := start(t, w.vpcd[1])
 	for side, path := range []string{rig.PCSCDSocket, socket} {
 		w.clients[side] = rig.StartPyscard(t, "PCSCLITE_CSOCK_NAME="+path, "PCSCLITE_NO_BLOCKING=1")
 		w.cards[side] = testcard.New(testcard.BothProtocols)
@@ -234,22 +254,25 @@ func (c *caller) swapCard() {
 func TestRandomCallsGetPCSCDsAnswers(t *testing.T) {
 	for seed := range uint64(3) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			c := &caller{servicePair: newServicePair(t), random: rand.New(rand.NewPCG(seed, 5))}
-			for step := range 1000 {
-				if c.step(); step%400 == 200 {
-					c.swapCard()
+			onEachSocket(t, func(t *testing.T, pair *servicePair) {
+				c := &caller{servicePair: pair, random: rand.New(rand.NewPCG(seed, 5))}
+				for step := range 1000 {
+					if c.step(); step%400 == 200 {
+						c.swapCard()
+					}
 				}
-			}
-			t.Log(len(c.history), "calls")
+				t.Log(len(c.history), "calls")
+			})
 		})
 	}
 }
 
 // Each row is in docs/resource-manager.md.
-func TestDeliberateDifferencesFromPCSCD(t *testing.T) {
+func TestDeliberateDifferencesFromPCSCD(t *testing.T) { onEachSocket(t, checkDeliberateDifferences) }
+
+func checkDeliberateDifferences(t *testing.T, w *servicePair) {
 	const a, b, c = 0, 1, 2
 	const shared, leave, reset = pcsc.ShareShared, pcsc.LeaveCard, pcsc.ResetCard
-	w := newServicePair(t)
 	differs := func(name string, pcscd, ours pcsc.Code, observe func() [2]rig.PyscardAnswer) {
 		for _, client := range []int{a, b} {
 			w.same(client, "Connect", rig.VPCDReader, shared, rig.AnyProtocol)

@@ -59,7 +59,10 @@ func (w *servicePair) differ(pcscd, ours pcsc.Code, client int, name string, arg
 }
 
 func TestUnusualCallsGetPCSCDsAnswers(t *testing.T) {
-	w := newServicePair(t)
+	onEachSocket(t, compareUnusualCalls)
+}
+
+func compareUnusualCalls(t *testing.T, w *servicePair) {
 	for _, test := range []func(*servicePair){compareNoProtocol, compareProtocolValues, compareSloppyCommands, compareAttributes, checkProtocolDifferences} {
 		w.startOver()
 		test(w)

@@ -3,6 +3,7 @@ package isolation
 import (
 	"context"
 
+	"cardbridge/internal/client"
 	"cardbridge/pcsc"
 )
 
@@ -18,6 +19,17 @@ var noResetNeeded = func() chan struct{} {
 	close(done)
 	return done
 }()
+
+// ResetStateOf has the card in a reader reset if it holds the state of the page's site. resetter is as in [Consent].
+func (t *Tracker) ResetStateOf(page *client.Page, reader string, resetter pcsc.ResourceManager) {
+	r, site := t.reader(reader), siteOf(page)
+	r.mu.Lock()
+	holds := r.holdsState(func(o owner) bool { return o == site })
+	r.mu.Unlock()
+	if holds {
+		r.resetStateOf(site, resetter)
+	}
+}
 
 // resetStateOf has the card reset if it holds o's state. done is closed after the first attempt.
 func (r *reader) resetStateOf(o owner, resetter pcsc.ResourceManager) (done <-chan struct{}) {

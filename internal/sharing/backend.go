@@ -104,6 +104,12 @@ func (c *Context) ConnectSite(ctx context.Context, consent *isolation.Consent, r
 	return card{use, c}, active, nil
 }
 
+// ResetState has the card in a reader reset if it holds the state of this client's site. It does not wait.
+func (c *Context) ResetState(reader string) {
+	b := c.backend
+	b.Isolation().ResetStateOf(b.who.Page, reader, b.forResets())
+}
+
 // Release is [pcsc.Context.Release].
 func (c *Context) Release() error {
 	err := c.Context.Release()

@@ -34,6 +34,25 @@ type Slot interface {
 	SetAttribute(ctx context.Context, tag uint32, value []byte) error
 }
 
+// Shared is a [Slot] whose card has further users, such as one behind another resource manager. The
+// manager tells it what its own connections need, so that their sharing holds at the card too. It never
+// powers such a card off unasked.
+//
+// Check, End and Keep may be called during any other call. End and Keep must neither block nor use the Port.
+type Shared interface {
+	Slot
+	// Connect is called before a connection is opened or changed. mode is the strongest of all
+	// connections, this one included. It waits while another user holds a transaction.
+	Connect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol) error
+	// Keep gives the strongest mode of the connections that are left, or zero if there are none.
+	Keep(mode pcsc.ShareMode)
+	// Begin waits until the other users are kept off the card, and End lets them on again.
+	Begin(ctx context.Context) error
+	End()
+	// Check reports a reset by another user through the Port, if there has been one.
+	Check(ctx context.Context) error
+}
+
 // Host is the resource manager as a driver sees it.
 type Host interface {
 	// Attach adds an empty slot to the list of readers. name is at most 127 bytes of UTF-8.

@@ -3,8 +3,8 @@
 const PNP = "\\\\?PnP?\\Notification";
 
 /**
- * How often the readers are listed again. The API cannot list readers and wait in one step, so a wait may miss a
- * reader that was plugged in between the two calls.
+ * How often the readers are listed again where the pseudo-reader has no count. The API cannot list readers and wait in
+ * one step, so such a wait may miss a reader that was plugged in between the two calls.
  */
 const RELIST_MS = 2000;
 
@@ -24,11 +24,14 @@ export async function* watchReaders(
   while (!signal.aborted) {
     const started = performance.now();
     try {
+      const currentCount = await countReaderChanges(context);
       const names = await context.listReaders();
       const states = names.flatMap((name) => known.get(name) ?? []);
       if (states.length === names.length && !signal.aborted) yield states;
-      const currentStates = [...names, PNP].map((name) => toStateIn(name, known.get(name)));
-      const changed = await context.getStatusChange(currentStates, { signal, timeout: RELIST_MS });
+      const currentStates = names.map((name) => toStateIn(name, known.get(name)));
+      currentStates.push({ readerName: PNP, currentState: {}, currentCount });
+      const options = currentCount ? { signal } : { signal, timeout: RELIST_MS };
+      const changed = await context.getStatusChange(currentStates, options);
       known = new Map(changed.filter(({ eventState }) => !eventState.unknown).map((now) => [now.readerName, now]));
       // Report an unplugged reader now, because it may be back by the time that the readers are listed again.
       const remaining = names.flatMap((name) => known.get(name) ?? []);
@@ -42,6 +45,13 @@ export async function* watchReaders(
     }
   }
 }
+
+/** Returns the pseudo-reader's event count, or zero if it has none. A count that is never right makes it answer at once. */
+const countReaderChanges = (context: SmartCardContext): Promise<number> =>
+  context.getStatusChange([{ readerName: PNP, currentState: {}, currentCount: 0xffff }], { timeout: 0 }).then(
+    ([pnp]) => pnp?.eventCount ?? 0,
+    () => 0,
+  );
 
 function toStateIn(readerName: string, last: SmartCardReaderStateOut | undefined): SmartCardReaderStateIn {
   if (!last) return { readerName, currentState: { unaware: true } };

@@ -8,7 +8,11 @@ import type { ContextSlots } from "./slots.ts";
 import { fromWireState, toWireState } from "./states.ts";
 
 const toWaitOptions = toDictionary({ signal: optional(toSignal), timeout: optional(toDouble) });
-const toConnectOptions = toDictionary({ preferredProtocols: optional(toSequence(toProtocol)) });
+// resetOnClose is not in the specification. With it, the program resets the card when the page goes, however it goes.
+const toConnectOptions = toDictionary({
+  preferredProtocols: optional(toSequence(toProtocol)),
+  resetOnClose: optional(Boolean),
+});
 
 async function listReaders(context: ContextSlots): Promise<string[]> {
   context.checkIdle();
@@ -35,10 +39,10 @@ async function connect(
 ): Promise<SmartCardConnectResult> {
   const reader = toText(readerName);
   const mode = toAccessMode(accessMode);
-  const protocols = toConnectOptions(options).preferredProtocols;
+  const { preferredProtocols: protocols, resetOnClose } = toConnectOptions(options);
   context.checkIdle();
   context.checkNoTransaction(reader);
-  const reply = await context.run({ op: "connect", context: context.id, reader, mode, protocols });
+  const reply = await context.run({ op: "connect", context: context.id, reader, mode, protocols, resetOnClose });
   const activeProtocol = reply.protocol;
   const connection = connectionInterface.wrap({ context, readerName: reader, activeProtocol, id: reply.connection });
   return activeProtocol ? { activeProtocol, connection } : { connection };

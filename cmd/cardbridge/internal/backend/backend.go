@@ -12,8 +12,8 @@ import (
 
 	"cardbridge/cmd/cardbridge/internal/auto"
 	"cardbridge/cmd/cardbridge/internal/ondemand"
-	"cardbridge/cmd/cardbridge/internal/remote"
 	"cardbridge/cmd/cardbridge/internal/simreaders"
+	"cardbridge/cmd/cardbridge/internal/viadaemon"
 	"cardbridge/internal/sys/loopback"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
@@ -41,7 +41,7 @@ type Backend struct {
 	Manager     *rm.Manager       // nil if the readers can only be another program's
 	Simulated   *simreaders.Set   // nil unless the readers are simulated
 	OnDemand    *ondemand.Readers // nil unless the readers can be USB readers that we drive
-	Daemon      *remote.Client    // nil unless the readers are those of a running daemon
+	Daemon      *viadaemon.Client // nil unless the readers are those of a running daemon
 	Description string
 	auto        *auto.Readers // nil unless the backend can change between the system's PC/SC and USB
 	closers     []io.Closer

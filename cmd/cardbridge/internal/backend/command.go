@@ -6,8 +6,8 @@ import (
 	"runtime"
 	"slices"
 
-	"cardbridge/cmd/cardbridge/internal/remote"
 	"cardbridge/cmd/cardbridge/internal/storage"
+	"cardbridge/cmd/cardbridge/internal/viadaemon"
 	"cardbridge/host/native"
 )
 
@@ -25,7 +25,7 @@ func (o Options) OpenForCommand(warn func(error)) (*Backend, error) {
 }
 
 // findDaemon returns nil if the command is to open the readers by itself.
-func (o Options) findDaemon(warn func(error)) (chosen *remote.Client) {
+func (o Options) findDaemon(warn func(error)) (chosen *viadaemon.Client) {
 	name, err := o.Resolve()
 	if err != nil || o.SimRoot != "" || runtime.GOOS != "linux" || !slices.Contains([]string{"", "auto", "usb"}, name) {
 		return nil // Open reports any mistake.
@@ -34,9 +34,9 @@ func (o Options) findDaemon(warn func(error)) (chosen *remote.Client) {
 	if err != nil {
 		return nil
 	}
-	var best remote.Offer
+	var best viadaemon.Offer
 	for _, conn := range native.DialForCommand(home) {
-		daemon, offer, err := remote.NewClient(conn, warn)
+		daemon, offer, err := viadaemon.NewClient(conn, warn)
 		if err != nil {
 			continue
 		}

@@ -7,7 +7,7 @@ import (
 	"net"
 	"runtime"
 
-	"cardbridge/cmd/cardbridge/internal/remote"
+	"cardbridge/cmd/cardbridge/internal/viadaemon"
 	"cardbridge/host/native"
 	"cardbridge/internal/client"
 	"cardbridge/internal/sharing"
@@ -52,13 +52,13 @@ func (d *Daemon) commandServer() func(context.Context, net.Conn) {
 	if d.readers.OnDemand == nil {
 		return nil
 	}
-	return remote.Server{
+	return viadaemon.Server{
 		Backend:           sharing.Of(d.watched).As(client.Identity{Kind: client.Command}),
 		ModuleEnvironment: Modules{Readers: d.readers, Monitor: d.monitor, Log: d.config.Log}.serveSocket,
 		Problems:          d.readers.OnDemand.Problems,
-		Offer: func() remote.Offer {
+		Offer: func() viadaemon.Offer {
 			attached, _ := d.readers.Manager.Readers()
-			return remote.Offer{DrivesUSB: !d.readers.UsesSystem(), HoldsReaders: len(attached) > 0}
+			return viadaemon.Offer{DrivesUSB: !d.readers.UsesSystem(), HoldsReaders: len(attached) > 0}
 		},
 	}.Serve
 }

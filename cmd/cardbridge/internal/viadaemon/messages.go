@@ -1,9 +1,9 @@
-// Package remote lets cardbridge's commands use the readers of a running daemon. It carries the
+// Package viadaemon lets cardbridge's commands use the readers of a running daemon. It carries the
 // calls of package pcsc over one connection, as JSON values, and needs no libpcsclite.
 //
 // The daemon first sends an [Offer]. Each request then gets one reply with the same id, in any
 // order. A command and a daemon may be of different versions, so members are only ever added.
-package remote
+package viadaemon
 
 import (
 	"errors"
