@@ -7,12 +7,14 @@ import (
 	"bytes"
 	"context"
 	"crypto/elliptic"
-	"encoding/base64"
-	"encoding/json"
 	"fmt"
+	"io"
 	"io/fs"
+	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -51,22 +53,37 @@ func statuses(page *rig.Tab) []string {
 	return strings.Split(page.Eval(`return [...document.querySelectorAll(".status")].map((status) => status.textContent).join("\n")`), "\n")
 }
 
-// savedOneByOne returns what the rows' links save.
-func savedOneByOne(page *rig.Tab) (files []file) {
-	require.NoError(page.T, json.Unmarshal([]byte(page.Eval(`
-		return Promise.all([...document.querySelectorAll("li a:not([hidden])")].map(async ({ download, href }) =>
-			({ name: download, bytes: (await (await fetch(href)).bytes()).toBase64() })));`)), &files))
+// saved returns the files of the links that script yields. The page posts them to the test, because
+// megabytes are slow to come through the browser's driver.
+func saved(page *rig.Tab, script string) (files []file) {
+	var mu sync.Mutex
+	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		content, err := io.ReadAll(r.Body)
+		assert.NoError(page.T, err)
+		mu.Lock()
+		defer mu.Unlock()
+		files = append(files, file{r.URL.Query().Get("name"), content})
+	}))
+	defer server.Close()
+	page.Eval(`
+		for (const { download, href } of await (`+script+`)) {
+			const body = await (await fetch(href)).bytes();
+			await fetch(given[0] + "?name=" + encodeURIComponent(download), { method: "POST", mode: "no-cors", body });
+		}`, server.URL)
+	mu.Lock()
+	defer mu.Unlock()
 	return files
 }
 
+func savedOneByOne(page *rig.Tab) []file {
+	return saved(page, `document.querySelectorAll("li a:not([hidden])")`)
+}
+
 func savedTogether(page *rig.Tab) fs.FS {
-	data, err := base64.StdEncoding.DecodeString(page.Eval(`
-		const href = await new Promise((saved) => {
-			HTMLAnchorElement.prototype.click = function () { saved(this.href); };
-			document.querySelector("#save-all").click();
-		});
-		return (await (await fetch(href)).bytes()).toBase64();`))
-	require.NoError(page.T, err)
+	data := saved(page, `new Promise((clicked) => {
+		HTMLAnchorElement.prototype.click = function () { clicked([this]); };
+		document.querySelector("#save-all").click();
+	})`)[0].Bytes
 	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	require.NoError(page.T, err)
 	return archive
@@ -103,8 +120,9 @@ func TestThirtyPDFsTakeTwoPromptsAndOnePIN(t *testing.T) {
 	origin, a := serveTool(t), rig.NewAccount(t)
 	timestamps, authority := serveTimestamps(t)
 	signers := []signer{servePIV(t, a), serveAllPurposeKey(t, a, tokens.ECKey(t, elliptic.P384()))}
-	for _, page := range []*rig.Tab{rig.StartChromiumWithin(context.Background(), t), rig.StartFirefox(t, nil)} {
+	for _, browser := range []*rig.Tab{rig.StartChromiumWithin(context.Background(), t), rig.StartFirefox(t, nil)} {
 		for index, signer := range signers {
+			page := browser.Open("about:blank")
 			t.Logf("%s, in Firefox: %t", signer.name, page.IsFirefox())
 			openTool(page, origin, signer.Server, slices.Concat(usable[:2], unusable, usable[2:]))
 			page.AwaitText("#sign", "^Sign 30 PDFs$")

@@ -42,8 +42,6 @@ const browser = await puppeteer.launch({
   args: process.getuid?.() === 0 ? ["--no-sandbox"] : [], // its sandbox refuses root
 });
 after(() => browser.close());
-const page = await browser.newPage();
-await page.evaluateOnNewDocument(host.polyfill);
 
 const contract = join(folder, "Contract.pdf");
 const blank = PDF.create();
@@ -51,16 +49,20 @@ blank.addPage();
 writeFileSync(contract, await blank.save());
 
 async function chooseAndSign() {
+  const page = await browser.newPage();
+  page.setDefaultTimeout(120_000); // the server bundles the PDF library for each visit
+  await page.evaluateOnNewDocument(host.polyfill);
   await page.goto(origin);
   await (await page.$("#chooser")).uploadFile(contract);
   await page.locator("#sign:enabled").click();
   await page.waitForSelector("fieldset:enabled output:not(:empty)");
-  return page.$eval(".status", (status) => status.textContent);
+  return { page, status: await page.$eval(".status", (status) => status.textContent) };
 }
 
 test("pdfsig verifies the signed PDF", async () => {
   await host.answerPrompts({ pin: "123456" });
-  assert.equal(await chooseAndSign(), "Signed");
+  const { page, status } = await chooseAndSign();
+  assert.equal(status, "Signed");
   const pdf = await page.$eval("li a", async ({ href }) => (await (await fetch(href)).bytes()).toBase64());
   const report = pdfsig(Buffer.from(pdf, "base64"));
   assert.match(report, /Common Name: Test card: signature/);
@@ -75,6 +77,6 @@ test("the user is told what is to be signed, and may refuse", async () => {
     shown = description;
     return operation === "getSigningCertificate" ? {} : "refuse";
   });
-  assert.match(await chooseAndSign(), /^Not signed: .*\[cardbridge:refused\]/);
+  assert.match((await chooseAndSign()).status, /^Not signed: .*\[cardbridge:refused\]/);
   assert.equal(shown, "Contract.pdf");
 });
