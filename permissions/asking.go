@@ -65,7 +65,7 @@ type Browser struct {
 }
 
 // UseBrowser has the page's prompts go through its browser. Call it before the first request.
-func (v *Visit) UseBrowser(browser Browser) { v.browser = browser }
+func (v *Visit) UseBrowser(browser Browser) { v.browser = &browser }
 
 // OpenWindow reports whether the page's browser has been told to show the prompt.
 func (a Asking) OpenWindow(token string) bool {

@@ -17,7 +17,7 @@ type Visit struct {
 	origin      Origin
 	originState *originState
 	scope       *scope
-	browser     Browser
+	browser     *Browser
 	lastRefusal string // the last refusal that was logged
 }
 
@@ -34,7 +34,7 @@ func (a *Authority) visit(s *scope, origin Origin) *Visit {
 	}
 	s.origins[origin].pages++
 	s.origins[origin].lastVisit++
-	return &Visit{authority: a, origin: origin, originState: s.origins[origin], scope: s}
+	return &Visit{authority: a, origin: origin, originState: s.origins[origin], scope: s, browser: &Browser{}}
 }
 
 // Approved reports whether the page's site has access of any kind.

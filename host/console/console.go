@@ -42,8 +42,8 @@ type Config struct {
 	// Permissions must be raised when the authority's grants or audit log change. To do
 	// that, give its Raise method to the authority as permissions.Config.OnChange.
 	Permissions *Signal
-	// OnRevoke, if it is set, is called before the console reports a revocation as done.
-	OnRevoke func()
+	// Others, if it is set, is told of a revocation before the console reports it as done.
+	Others interface{ AnnounceChange() }
 	// Simulator is nil unless the readers are simulated.
 	Simulator Simulator
 	// Database is nil if the console is not to show the resource database.

@@ -112,8 +112,8 @@ func (w *window) answer(ctx context.Context, r request) (any, error) {
 		w.trace.setEnabled(r.On)
 		return nil, nil
 	case "revoke":
-		if w.config.OnRevoke != nil {
-			defer w.config.OnRevoke()
+		if w.config.Others != nil {
+			defer w.config.Others.AnnounceChange()
 		}
 		return w.config.Authority.Revoke(r.Origin, r.Reader)
 	case "add", "plug", "unplug", "insert", "pull":

@@ -12,8 +12,8 @@ import (
 func (d *Daemon) openConsole() error {
 	config := console.Config{
 		Address: d.URL(), Assets: Assets("console"), Backend: d.watched, Monitor: d.monitor,
-		Authority: d.authority, Permissions: &d.grantsChanged, OnRevoke: d.announceChange,
-		Database: resources.Editor{DB: d.database, Changed: d.announceChange}, DatabaseChanged: &d.databaseChanged,
+		Authority: d.authority, Permissions: &d.grantsChanged, Others: d,
+		Database: resources.Editor{DB: d.database, Changed: d.AnnounceChange}, DatabaseChanged: &d.databaseChanged,
 	}
 	if d.readers.Simulated != nil {
 		config.Simulator = simulator{d.readers.Simulated}
@@ -23,8 +23,8 @@ func (d *Daemon) openConsole() error {
 	return nil
 }
 
-// announceChange has each of the user's daemons, this one included, read the grants and the database again.
-func (d *Daemon) announceChange() {
+// AnnounceChange has each of the user's daemons, this one included, read the grants and the database again.
+func (d *Daemon) AnnounceChange() {
 	if _, err := native.Sync(d.config.Home); err != nil {
 		d.config.Log.Warn("a running cardbridge was not told that a stored file has changed", "error", err)
 	}
