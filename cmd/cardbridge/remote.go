@@ -79,8 +79,14 @@ func runWithSocket(cmd *cobra.Command, command []string, socket string) error {
 	child.Env = append(os.Environ(), "PCSCLITE_CSOCK_NAME="+socket)
 	child.Stdin, child.Stdout, child.Stderr = cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr()
 	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	signal.Notify(signals, os.Interrupt, syscall.SIGQUIT, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) { // Under nohup, it stays ignored for the command too.
+		signal.Notify(signals, syscall.SIGHUP)
+	}
 	defer signal.Stop(signals)
+	if err := cmd.Context().Err(); err != nil { // a signal has come already
+		return err
+	}
 	if err := child.Start(); err != nil {
 		return err
 	}
@@ -89,8 +95,9 @@ func runWithSocket(cmd *cobra.Command, command []string, socket string) error {
 	for {
 		select {
 		case received := <-signals:
-			// A terminal sends its own interrupt to the command as well.
-			if received != os.Interrupt || !isTerminal(cmd.InOrStdin()) {
+			// A terminal sends the signals of its keys to the command as well.
+			byKey := received == os.Interrupt || received == syscall.SIGQUIT
+			if !byKey || !isTerminal(cmd.InOrStdin()) {
 				_ = child.Process.Signal(received)
 			}
 		case err := <-exited:

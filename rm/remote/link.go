@@ -142,6 +142,7 @@ func (l *link) send(request toPage, onDone func()) *call {
 		l.pending[request.ID] = c
 	default: // the page has stopped reading, so the link is about to end
 		c.reply.Error = "reader-unavailable"
+		onDone()
 		close(c.done)
 	}
 	return c

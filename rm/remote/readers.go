@@ -44,19 +44,21 @@ func (l *link) setReaders(states []readerState) {
 		}
 	}
 	for _, state := range states {
-		s := l.slots[state.Name]
-		if s == nil {
-			s = l.attach(state.Name)
-			l.slots[state.Name] = s
+		if s := l.slots[state.Name]; s != nil {
+			s.follow(state)
+		} else {
+			l.slots[state.Name] = l.attach(state)
 		}
-		s.follow(state)
 	}
 }
 
 // attach lists a reader under its own name, as far as that is text that libpcsclite can hold.
-func (l *link) attach(name string) *slot {
-	s := &slot{link: l, name: name, protocols: eitherProtocol}
-	text := escape.Text(name)
+func (l *link) attach(state readerState) *slot {
+	s := &slot{
+		link: l, name: state.Name, card: state, protocols: eitherProtocol,
+		asked: make(chan struct{}, 1), reporting: make(chan struct{}, 1),
+	}
+	text := escape.Text(state.Name)
 	if text == "" || pcscutil.IsPnP(text) {
 		text = "Reader"
 	}
@@ -71,6 +73,7 @@ func (l *link) attach(name string) *slot {
 			s.port = unlisted{}
 		}
 	}
+	s.announce()
 	return s
 }
 
@@ -79,10 +82,32 @@ type unlisted struct{}
 
 func (unlisted) Report(driver.Event) {}
 
-// follow reports a card that has come or gone.
+// announce reports the card of a new reader, and waits for that if it can. A program may have been
+// quicker, and the report then waits for its call, whose reply this goroutine has yet to read.
+func (s *slot) announce() {
+	reported := make(chan struct{})
+	go func() {
+		defer close(reported)
+		s.reportCard()
+	}()
+	select {
+	case <-reported:
+	case <-s.asked:
+	}
+}
+
+// follow reports a card that has come or gone, or that has begun to answer.
 func (s *slot) follow(state readerState) {
-	was := s.currentCard()
-	if s.announced && state.Present == was.Present && state.Count == was.Count {
+	s.mu.Lock()
+	was := s.card
+	same := state.Present == was.Present && state.Count == was.Count && (len(was.ATR) > 0 || len(state.ATR) == 0)
+	if !same {
+		s.card.Present = false // so that a report which is under way takes itself back
+	} else if len(state.ATR) > 0 { // another user's reset may have changed it
+		s.card.ATR = state.ATR
+	}
+	s.mu.Unlock()
+	if same {
 		return
 	}
 	// The removal comes first, so that no call for the old card can be sent with the new one's count.
@@ -91,11 +116,6 @@ func (s *slot) follow(state readerState) {
 	s.card = state
 	s.forgetConnection()
 	s.mu.Unlock()
-	if !s.announced {
-		s.announced = true
-		s.reportCard() // no call can be in the way yet
-		return
-	}
 	// The report waits for a call that is in progress, whose reply this goroutine has yet to read.
 	if s.reportDue.CompareAndSwap(false, true) {
 		go s.reportCard()
@@ -104,8 +124,8 @@ func (s *slot) follow(state readerState) {
 
 // reportCard reports an insertion, unless the card has gone again.
 func (s *slot) reportCard() {
-	s.reporting.Lock()
-	defer s.reporting.Unlock()
+	s.reporting <- struct{}{}
+	defer func() { <-s.reporting }()
 	s.reportDue.Store(false)
 	card := s.currentCard()
 	if !card.Present {

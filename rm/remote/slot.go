@@ -30,8 +30,8 @@ type slot struct {
 	port           driver.Port
 	pending        atomic.Int32
 
-	announced bool // the page has listed it before; only the link's reading goroutine uses this
-	reporting sync.Mutex
+	asked     chan struct{} // has a value once a request has been sent
+	reporting chan struct{} // a lock that testing/synctest can wait on
 	reportDue atomic.Bool
 
 	// numbering is used only by Control.
@@ -69,6 +69,10 @@ type connection struct {
 func (s *slot) send(request toPage) *call {
 	request.Reader = s.name
 	s.pending.Add(1)
+	select {
+	case s.asked <- struct{}{}:
+	default:
+	}
 	return s.link.send(request, func() { s.pending.Add(-1) })
 }
 
@@ -210,8 +214,16 @@ func (s *slot) Connect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.
 	if s.open != nil && s.open.placeholder && s.open.protocols != s.protocols {
 		s.forgetConnection()
 	}
+	wasShared := s.open != nil && s.open.mode == pcsc.ShareShared
 	s.mu.Unlock()
 	_, _, err := s.ready(ctx, preferred != 0)
+	if wasShared && errors.Is(err, pcsc.ErrSharingViolation) {
+		// The program keeps its shared connection, which would hear of no reset without one of the page's.
+		s.mu.Lock()
+		s.mode = pcsc.ShareShared
+		s.request(true)
+		s.mu.Unlock()
+	}
 	if errors.Is(err, pcsc.ErrRemovedCard) {
 		return pcsc.ErrNoSmartcard
 	}
