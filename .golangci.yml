@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [e2e, guest]
+  build-tags: [e2e, guest, hardware]
 linters:
   enable: [depguard, errorlint, misspell, revive, unconvert, unparam, usetesting]
   exclusions:

@@ -21,15 +21,17 @@ lint: needs
 		[ -z "$$unformatted" ] || { echo "Run gofmt -w on: $$unformatted"; exit 1; }
 	go mod tidy -diff
 	scripts/check-api
-	go vet -tags e2e,guest ./...
+	go vet -tags e2e,guest,hardware ./...
 	for target in $(TARGETS); do \
-		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go vet ./... || { echo "go vet failed for $$target"; exit 1; }; \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go vet -tags hardware ./... || { echo "go vet failed for $$target"; exit 1; }; \
 	done
 	go build -modfile=tools/go.mod -o build/golangci-lint github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 	build/golangci-lint run
 	@# Without the two linters that would analyse every dependency again.
 	CGO_ENABLED=0 GOOS=windows build/golangci-lint run --disable govet,staticcheck
 	CGO_ENABLED=0 GOOS=darwin build/golangci-lint run --disable govet,staticcheck
+	go build -C tools/checks -o ../../build/actionlint github.com/rhysd/actionlint/cmd/actionlint
+	build/actionlint
 	npx biome ci --colors=off --error-on-warnings .
 	npx tsc
 	npx tsc -p js/src/testing

@@ -176,7 +176,8 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 		p.quota.release(requestBytes, size)
 		return err
 	}
-	ctx, cancel := context.WithCancel(ctx)
+	life := ctx
+	ctx, cancel := context.WithCancel(life)
 	p.running.Store(r.ID, cancel)
 	p.calls.Go(func() {
 		defer cancel()
@@ -193,11 +194,17 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 			answer = reply{Error: asFailure(err), Signatures: answer.Signatures}
 		}
 		answer.ID = r.ID
-		p.send(answer, func() {
+		finish := func() {
 			p.running.Delete(r.ID)
 			p.quota.release(requestBytes, size)
 			c.done()
-		})
+		}
+		// When the program stops, the page is to hear that, and not that its call was cancelled.
+		if life.Err() != nil {
+			finish()
+			return
+		}
+		p.send(answer, finish)
 	})
 	return nil
 }

@@ -17,7 +17,29 @@ const forBrowsers = {
   minify: true,
   target: ["chrome120", "firefox128"],
   write: false,
+  metafile: true,
 };
+
+/** Returns the folders of the packages that builds have bundled. */
+function bundledIn(...builds) {
+  const inputs = builds.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  const folders = inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []);
+  return [...new Set(folders)].sort().map((folder) => join(root, folder));
+}
+
+const manifestIn = async (folder) => JSON.parse(await readFile(join(folder, "package.json"), "utf8"));
+
+/** Lists them in CycloneDX's format, because an audit of a project's own dependencies does not see them. */
+async function billOfMaterials(...builds) {
+  const components = [];
+  for (const folder of bundledIn(...builds)) {
+    const { name, version, license } = await manifestIn(folder);
+    const purl = `pkg:npm/${name.replace("@", "%40")}@${version}`;
+    components.push({ type: "library", name, version, purl, licenses: [{ expression: license }] });
+  }
+  const text = JSON.stringify({ bomFormat: "CycloneDX", specVersion: "1.5", version: 1, components }, null, 2);
+  return { path: join(dist, "npm/bundled.cdx.json"), contents: Buffer.from(`${text}\n`) };
+}
 
 /** The extension's scripts and pictures, and each of its pages with the script and style of the same name. */
 async function extensionFiles() {
@@ -76,25 +98,22 @@ const forNode = await build({
   entryPoints: [{ in: "src/testing/index.ts", out: "npm/testing" }],
 });
 
-/** Builds the verifier, with the libraries that it bundles and their licences. */
-async function verifier() {
-  const { outputFiles, metafile } = await build({
-    ...forBrowsers,
-    format: "esm",
-    platform: "node",
-    target: "node20",
-    metafile: true,
-    // PKI.js would keep its settings in a global, and overwrite those of a copy that the server uses itself.
-    define: { global: "undefined" },
-    entryPoints: [{ in: "src/verify/index.ts", out: "npm/verify" }],
-  });
-  const names = Object.keys(metafile.inputs).flatMap(
-    (path) => /node_modules\/((@[^/]+\/)?[^/]+)/.exec(path)?.[1] ?? [],
-  );
-  const [{ path, text }] = outputFiles;
+const verifier = await build({
+  ...forBrowsers,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  // PKI.js would keep its settings in a global, and overwrite those of a copy that the server uses itself.
+  define: { global: "undefined" },
+  entryPoints: [{ in: "src/verify/index.ts", out: "npm/verify" }],
+});
+
+/** Returns a build's one file, followed by the licences of the libraries that it bundles. */
+async function withLicences(built) {
+  const [{ path, text }] = built.outputFiles;
   let notices = "";
-  for (const name of new Set(names.sort())) {
-    const licence = await readFile(join(root, "../node_modules", name, "LICENSE"), "utf8");
+  for (const folder of bundledIn(built)) {
+    const [{ name }, licence] = [await manifestIn(folder), await readFile(join(folder, "LICENSE"), "utf8")];
     notices += `\n/*! This file contains ${name}, under this licence:\n\n${licence.replaceAll("\r", "").trim()}\n*/\n`;
   }
   return { path, contents: Buffer.from(text + notices) };
@@ -133,7 +152,8 @@ const outputFiles = [
   ...scripts.outputFiles,
   ...modules.outputFiles,
   ...forNode.outputFiles,
-  await verifier(),
+  await withLicences(verifier),
+  await billOfMaterials(scripts, modules, forNode, verifier),
   ...(await declarations("js/src/verify/tsconfig.json", ["verify/index"])),
   ...(await declarations("js/src/testing/tsconfig.json", ["testing/index"])),
   ...(await declarations("tsconfig.json", [

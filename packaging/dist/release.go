@@ -168,7 +168,7 @@ func (r *release) packTarget(t target) error {
 func documentsFor(t target) (fileSet, error) {
 	pages, _ := filepath.Glob("docs/*.md") // only a bad pattern fails
 	pictures, _ := filepath.Glob("docs/*.png")
-	documents, err := readFiles(".", slices.Concat([]string{"README.md", "CONTRIBUTING.md", "LICENSE"}, pages, pictures)...)
+	documents, err := readFiles(".", slices.Concat([]string{"README.md", "CONTRIBUTING.md", "SECURITY.md", "LICENSE"}, pages, pictures)...)
 	if err != nil {
 		return nil, err
 	}
