@@ -96,7 +96,7 @@ func (a TypeA) Present(card Card) (Card, error) {
 	tag := typeATag(card, a.UID, [2]byte{uidSizeBits(a.UID) | bitFrameAnticollision}, a.Historical)
 	if a.Mifare != nil {
 		other, ok := a.Mifare.(contactless)
-		if !ok || other.tag.Memory == nil {
+		if !ok || other.tag.Memory == nil || other.tag.Vicinity {
 			return nil, errors.New("TypeA.Mifare must be a MIFARE Classic or Ultralight from this package")
 		}
 		tag.Memory, tag.MemoryName, tag.SAK = other.tag.Memory, other.tag.MemoryName, tag.SAK|other.tag.SAK

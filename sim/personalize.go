@@ -15,7 +15,7 @@ import (
 
 // Options are what a contactless card starts with. An empty field keeps the card's default.
 type Options struct {
-	// UID has 7 bytes. A MIFARE Classic may also have 4, and a Type 4 tag 4 or 10.
+	// UID has 7 bytes. A MIFARE Classic may also have 4, and a Type 4 tag 4 or 10. A Type 5 tag has 8.
 	UID []byte
 	// URL and Text each become a record of the tag's NDEF message, in that order. Every contactless
 	// card but the DESFire and the MIFARE Mini takes them.

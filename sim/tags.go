@@ -4,6 +4,7 @@ import (
 	"cardbridge/sim/internal/coupler"
 	"cardbridge/sim/internal/mifare"
 	"cardbridge/sim/internal/type4"
+	"cardbridge/sim/internal/type5"
 )
 
 // NewNTAG213 returns an NTAG213 as it leaves the factory: an NFC Forum Type 2 tag with a data area
@@ -34,4 +35,14 @@ func NewType4() Card {
 		return typeATag(type4.New(), uid, [2]byte{uidSizeBits(uid) | 0x04, 0x03}, []byte{0x80})
 	}}
 	return model.newCard(0x04, 0x26, 0x47, 0x09, 0x48, 0xE8, 0x14)
+}
+
+// NewType5 returns a blank NFC Forum Type 5 tag (ISO/IEC 15693) of 79 blocks of four bytes. Its UID
+// is in the order in which readers give it, which ends with E0.
+func NewType5() Card {
+	const icodeSLI = 0x0014
+	model := cardModel{[]int{8}, func(uid []byte) coupler.Tag {
+		return coupler.Tag{UID: uid, Vicinity: true, MemoryName: icodeSLI, Memory: type5.New()}
+	}}
+	return model.newCard(0x15, 0xE8, 0x48, 0x09, 0x08, 0x01, 0x04, 0xE0)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"cardbridge/e2e/rig"
+	"cardbridge/internal/testing/nfcsim"
 	"cardbridge/sim"
 )
 
@@ -20,7 +21,7 @@ func TestTheCommandsWriteAndReadTagsOnPCSCD(t *testing.T) {
 	}
 	watch := rig.Start(t, rig.Command(environment, rig.Binary, "readers", "--watch"))
 	long := strings.Repeat("ü", 130)
-	for _, card := range []sim.Card{sim.NewNTAG215(), sim.NewType4(), sim.NewMifare1K()} {
+	for _, card := range []sim.Card{sim.NewNTAG215(), sim.NewType4(), sim.NewType5(), sim.NewMifare1K(), nfcsim.Models["names no card"].Present(sim.NewMifare1K())} {
 		pull := rig.InsertOverVPCD(t, card)
 		watch.Await("card present")
 		nfc("write", "--text", long+"\x1b[2J")

@@ -16,6 +16,7 @@ func (f *Failure) Error() string { return fmt.Sprintf("%s [cardbridge:%s]", f.me
 var (
 	errNoReader    = &Failure{"no-nfc-reader", "there is no reader; plug in a contactless one"}
 	errUnsupported = &Failure{"tag-unsupported", "this card is not an NDEF tag that can be used"}
+	errNoKeySlot   = &Failure{"nfc-reader-unsupported", "this reader takes no temporary MIFARE Classic key; use another reader or another kind of tag"}
 	errReadOnly    = &Failure{"tag-read-only", "the tag is read-only; use another"}
 	errTooSmall    = &Failure{"tag-too-small", "the message does not fit on the tag; shorten it, or use a larger tag"}
 	errHasRecords  = &Failure{"tag-has-records", "the tag already has records, and overwrite is false"}
@@ -35,6 +36,8 @@ func asFailure(err error) *Failure {
 		return failure
 	}
 	switch {
+	case errors.Is(err, ndef.ErrNoKeySlot):
+		return errNoKeySlot
 	case errors.Is(err, ndef.ErrReadOnly):
 		return errReadOnly
 	case errors.Is(err, ndef.ErrTooLarge):

@@ -2,6 +2,7 @@ package ndef
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -12,13 +13,25 @@ const (
 	tlvLockControl   = 0x01
 	tlvMemoryControl = 0x02
 	tlvMessage       = 0x03
+	tlvProprietary   = 0xFD
 	tlvTerminator    = 0xFE
 
 	// longLength is a first length byte that announces two more.
 	longLength = 0xFF
 )
 
-// area is the data area of a Type 2 or Classic tag, which holds a series of TLVs. A position counts
+// emptyPage is an empty message TLV and a terminator.
+var emptyPage = []byte{tlvMessage, 0, tlvTerminator, 0}
+
+var (
+	errPastTheEnd = fmt.Errorf("%w: a length runs past the end of the tag", ErrMalformed)
+	errTorn       = fmt.Errorf("%w: a write was interrupted, and the next one will repair it", ErrMalformed)
+)
+
+// isRepairable reports whether a write may go on although find gave err.
+func isRepairable(err error, overwrite bool) bool { return overwrite && errors.Is(err, errTorn) }
+
+// area is the data area of a storage card, which holds a series of TLVs. A position counts
 // the bytes of the area, and an address those of the whole memory.
 type area struct {
 	*memory
@@ -27,9 +40,11 @@ type area struct {
 	addresses []int
 	// more returns further addresses. It is called only when they are needed, and may be nil.
 	more func() ([]int, error)
+	// unreachable is the number of bytes that the tag declares after those that the reader can address.
+	unreachable int
 	// control is given the value of each lock and memory control TLV, and the position after it. It
-	// may be nil.
-	control func(kind byte, value []byte, next int)
+	// reports whether the value makes sense, and may be nil.
+	control func(kind byte, value []byte, next int) bool
 
 	// find sets these. Without a message TLV, start is where one can go.
 	start, valueAt, length int
@@ -57,10 +72,13 @@ func (a *area) reaches(size int) (bool, error) {
 
 func (a *area) mustReach(size int) error {
 	fits, err := a.reaches(size)
-	if err == nil && !fits {
-		return fmt.Errorf("%w: a length runs past the end of the tag", ErrMalformed)
+	switch {
+	case err != nil || fits:
+		return err
+	case size <= len(a.addresses)+a.unreachable:
+		return fmt.Errorf("%w: its message goes on past the memory that this reader can address", ErrUnsupported)
 	}
-	return err
+	return errPastTheEnd
 }
 
 func (a *area) bytesAt(position, count int) (data []byte, err error) {
@@ -93,11 +111,17 @@ func (a *area) lengthAt(position int) (length, next int, err error) {
 }
 
 // find looks for the first message TLV. It does not check that TLV's length, so that a write can
-// repair it.
+// repair it. With errTorn, start is where the damage begins.
 func (a *area) find() error {
-	for position := 0; ; {
+	for position, afterControl := 0, false; ; {
 		if inside, err := a.reaches(position + 1); !inside {
 			return err
+		}
+		if _, err := a.block(a.addresses[position] / a.blockSize); err != nil {
+			if isRefusal(err) && position > a.start { // Only padding leads up to the end of the reader's reach.
+				return nil
+			}
+			return unreadable(a.addresses[position]/a.blockSize, err)
 		}
 		kind, err := a.bytesAt(position, 1)
 		if err != nil || kind[0] == tlvTerminator {
@@ -115,10 +139,16 @@ func (a *area) find() error {
 			a.start, a.valueAt, a.length, a.found = position, valueAt, length, true
 			return nil
 		}
+		// A page that lost power while it was written is left with bytes of FF, and an application with
+		// a format of its own leaves no sound control TLV. Anything else may be such an application's.
+		torn := kind[0] != tlvProprietary && (afterControl || kind[0] == 0xFF || valueAt-position > 2)
 		position = valueAt + length
-		if err := a.mustReach(position); err != nil {
+		if err := a.mustReach(position); torn && errors.Is(err, errPastTheEnd) {
+			return errTorn
+		} else if err != nil {
 			return err
 		}
+		afterControl = false
 		a.start = position
 		if a.control == nil || kind[0] != tlvLockControl && kind[0] != tlvMemoryControl {
 			continue
@@ -130,7 +160,7 @@ func (a *area) find() error {
 		if err != nil {
 			return err
 		}
-		a.control(kind[0], value, position)
+		afterControl = a.control(kind[0], value, position)
 	}
 }
 

@@ -2,6 +2,7 @@ package ndef
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -36,17 +37,28 @@ type classic struct {
 	link
 	area
 	sectors int
+	// unsized says that the reader gave no size, and that sectors is only the most that there can be.
+	unsized bool
 	used    []int // the directory's and the NDEF sectors that have been found so far
 
 	slots  []byte // the key slots still to try, of which the first holds loaded
-	loaded []byte
-	opened int
+	loaded []byte // the slot and the key
+	// firstKey is key A of sector 0.
+	firstKey []byte
+	opened   int
 }
 
+// newClassic takes zero for an unknown number of sectors.
 func newClassic(l link, sectors int) *classic {
-	c := &classic{link: l, sectors: sectors, slots: volatileSlots, opened: noSector}
+	const largest = 40
+	c := &classic{link: l, sectors: cmp.Or(sectors, largest), unsized: sectors == 0, slots: volatileSlots, opened: noSector}
 	c.memory = &memory{blockSize: mifare.BlockSize, fetch: c.readBlock, store: c.writeBlock, blocks: map[int][]byte{}}
 	return c
+}
+
+func (c *classic) detect() (err error) {
+	c.firstKey, err = c.authenticate(mad1.sector, keyA, directoryKey, factoryKey, ndefKey)
+	return refusedAs(ErrNotNDEF, "sector 0 has a secret key", err)
 }
 
 func sectorOf(block int) int {
@@ -93,6 +105,9 @@ func (c *classic) upperAddresses() ([]int, error) {
 
 // open reads the directory, and finds the message.
 func (c *classic) open() (err error) {
+	if !bytes.Equal(c.firstKey, directoryKey) {
+		return fmt.Errorf("%w: it has no application directory", ErrNotNDEF)
+	}
 	c.used, c.more = nil, c.upperAddresses
 	if c.addresses, err = c.addressesIn(mad1); err != nil {
 		return err
@@ -108,7 +123,7 @@ func (c *classic) open() (err error) {
 func (c *classic) read() ([]byte, error) {
 	err := c.open()
 	if errors.Is(err, ErrNotNDEF) {
-		_, err = c.surveyBlank()
+		_, err = c.surveyBlank(false)
 		return nil, err
 	}
 	if err != nil {
@@ -119,13 +134,17 @@ func (c *classic) read() ([]byte, error) {
 
 func (c *classic) write(message []byte, overwrite bool) error {
 	err := c.open()
+	if isRepairable(err, overwrite) {
+		err = nil
+	}
 	if err != nil && !errors.Is(err, ErrNotNDEF) {
 		return err
 	}
 	// A format that was interrupted at its last command leaves a tag that opens, so an empty tag is
 	// surveyed too.
-	if formatted := err == nil; c.length == 0 {
-		blank, err := c.surveyBlank()
+	formatted := err == nil
+	if c.length == 0 {
+		blank, err := c.surveyBlank(true)
 		if err == nil {
 			err = c.format(blank, message)
 		} else if formatted && errors.Is(err, ErrNotNDEF) {

@@ -37,20 +37,48 @@ func (c *classic) formattedAccess(sector int) []byte {
 	return append(slices.Clip(directoryAccess), madPresent|madMultipleUse|1)
 }
 
+// blankKeys returns the keys A that a blank or half-formatted sector may have, starting with likeliest.
+func blankKeys(likeliest []byte) [][]byte {
+	others := slices.DeleteFunc([][]byte{directoryKey, factoryKey, ndefKey}, func(key []byte) bool { return bytes.Equal(key, likeliest) })
+	return append([][]byte{likeliest}, others...)
+}
+
+// measure finds the size of a blank card. A missing sector refuses every key as a secret one does, so
+// the card is taken to end only where neither the first nor the last sector of the next size opens.
+func (c *classic) measure() error {
+	c.sectors = 16
+	for _, size := range []int{32, 40} {
+		_, err := c.authenticate(c.sectors, keyA, blankKeys(c.firstKey)...)
+		if isRefusal(err) {
+			_, err = c.authenticate(size-1, keyA, blankKeys(c.firstKey)...)
+		}
+		if isRefusal(err) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		c.sectors = size
+	}
+	return nil
+}
+
 // surveyBlank returns the sectors that formatting has to change. It fails with ErrNotNDEF unless
 // every sector is as the factory leaves it, or as an interrupted format does. So a badge with one
-// secret key, or with data in its first sectors, is never formatted.
-func (c *classic) surveyBlank() (blank []blankSector, err error) {
-	formatted, keys := c.formattedBlocks(), [][]byte{directoryKey, factoryKey, ndefKey}
-	otherUse := fmt.Errorf("%w: it holds other data", ErrNotNDEF)
+// secret key, or with data in its first sectors, is never formatted. Unless whole is set, the
+// data of the other sectors are not read.
+func (c *classic) surveyBlank(whole bool) (blank []blankSector, err error) {
+	if c.unsized {
+		if err := c.measure(); err != nil {
+			return nil, err
+		}
+	}
+	formatted, key := c.formattedBlocks(), c.firstKey
 	for sector := range c.sectors {
-		key, err := c.authenticate(sector, keyA, keys...)
+		key, err = c.authenticate(sector, keyA, blankKeys(key)...)
 		if err != nil {
 			return nil, refusedAs(ErrNotNDEF, fmt.Sprintf("sector %d has a secret key", sector), err)
 		}
-		// The next sector most likely has the same key.
-		keys = append([][]byte{key}, slices.DeleteFunc(keys, func(k []byte) bool { return bytes.Equal(k, key) })...)
-
 		trailer, err := c.block(trailerOf(sector))
 		switch {
 		case err != nil:
@@ -58,9 +86,9 @@ func (c *classic) surveyBlank() (blank []blankSector, err error) {
 		case bytes.Equal(trailer[accessAt:purposeAt], transportAccess):
 			blank = append(blank, blankSector{sector, key})
 		case sector == mad1.sector || !bytes.Equal(trailer[accessAt:keyBAt], c.formattedAccess(sector)) || !bytes.Equal(key, publicKey(sector)):
-			return nil, otherUse
+			return nil, errOtherData
 		}
-		if sector != 1 && !isDirectory(sector) {
+		if !whole && sector != 1 && !isDirectory(sector) {
 			continue
 		}
 		first, _ := mifare.Sector(sector)
@@ -69,8 +97,8 @@ func (c *classic) surveyBlank() (blank []blankSector, err error) {
 			if err != nil {
 				return nil, refusedAs(ErrNotNDEF, "its memory cannot be read", err)
 			}
-			if !allAre(data, 0) && !bytes.Equal(data, formatted[block]) {
-				return nil, otherUse
+			if !isErased(data) && !bytes.Equal(data, formatted[block]) {
+				return nil, errOtherData
 			}
 		}
 	}
@@ -104,6 +132,6 @@ func (c *classic) format(blank []blankSector, message []byte) error {
 			}
 		}
 	}
-	c.opened = noSector
+	c.opened, c.firstKey = noSector, directoryKey
 	return c.open()
 }

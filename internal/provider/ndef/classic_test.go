@@ -1,7 +1,6 @@
 package ndef
 
 import (
-	"context"
 	"fmt"
 	"strings"
 	"testing"
@@ -96,20 +95,6 @@ func TestABadgeIsNeverFormatted(t *testing.T) {
 		assert.ErrorIs(t, err, ErrNotNDEF, block)
 		refuses(t, card, shortURL, true, ErrNotNDEF)
 	}
-}
-
-// twoSlotReader has only the key slots 0 and 1, as many readers do.
-type twoSlotReader struct{ sim.Card }
-
-func (r twoSlotReader) Transmit(ctx context.Context, command []byte) ([]byte, error) {
-	if command[1] == insLoadKeys && (command[2] != 0 || command[3] > 1) {
-		return unhex("6300"), nil
-	}
-	return r.Card.Transmit(ctx, command)
-}
-
-func TestClassicOnAReaderWithTwoKeySlots(t *testing.T) {
-	assert.Equal(t, shortURL, read(t, write(t, twoSlotReader{sim.NewMifare1K()}, shortURL)))
 }
 
 func FuzzClassic(f *testing.F) {

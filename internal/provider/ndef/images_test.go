@@ -40,6 +40,10 @@ func (p *pageImage) Reset() []byte { return unhex("3B8F8001804F0CA00000030603000
 func (p *pageImage) Transmit(_ context.Context, c []byte) ([]byte, error) {
 	at, size := int(c[3])*4, int(c[4])
 	switch {
+	case c[1] == insLoadKeys:
+		return success, nil
+	case c[0] != claReader || c[1] == insAuthenticate:
+		return unhex("6300"), nil
 	case c[1] == insGetData:
 		return slices.Concat(p.memory[:3], p.memory[4:8], success), nil
 	case at >= len(p.memory):
@@ -66,6 +70,8 @@ type fileImage struct {
 	stopsAtMessage bool
 	// givesAtMost limits each answer, unless it is zero.
 	givesAtMost int
+	// refusesLastByte makes it refuse a write that reaches the end of the file, as openjavacard-ndef does.
+	refusesLastByte bool
 }
 
 func newFileImage(cc string, size int) *fileImage {
@@ -86,6 +92,14 @@ func (f *fileImage) Transmit(_ context.Context, apdu []byte) ([]byte, error) {
 	switch {
 	case c.INS == insGetData:
 		return unhex("08010203 9000"), nil
+	case c.CLA != 0:
+		return unhex("6A81"), nil
+	case c.INS == insSelect && c.P1 == 4 && (data[6] == 0) != (f.cc[2]>>4 == 1):
+		return unhex("6A82"), nil
+	case c.INS == insSelect && f.cc[2]>>4 == 1 && c.P2 != 0:
+		return unhex("6A86"), nil
+	case c.INS == insUpdate && f.refusesLastByte && at+len(data) >= len(f.file):
+		return unhex("6700"), nil
 	case c.INS == insSelect:
 		if f.selected = f.file; bytes.Equal(data, ccFile) {
 			f.selected = f.cc
@@ -128,4 +142,37 @@ func (f *fileImage) Transmit(_ context.Context, apdu []byte) ([]byte, error) {
 		}
 	}
 	return slices.Concat(header, f.selected[at:at+count], success), nil
+}
+
+// blockImage is a Type 5 tag that is only memory, and that refuses to write its blocks from lockedFrom on.
+type blockImage struct {
+	memory                []byte
+	blockSize, lockedFrom int
+}
+
+func newBlockImage(blocks, blockSize int, contents string) *blockImage {
+	b := &blockImage{make([]byte, blocks*blockSize), blockSize, blocks}
+	copy(b.memory, unhex(contents))
+	return b
+}
+
+func (b *blockImage) Reset() []byte { return unhex("3B8F8001804F0CA0000003060B00000000000063") }
+
+func (b *blockImage) Transmit(_ context.Context, c []byte) ([]byte, error) {
+	block := int(c[2])<<8 | int(c[3])
+	at := block * b.blockSize
+	switch {
+	case c[1] == insGetData:
+		return unhex("0102030405 2602E0 9000"), nil
+	case at >= len(b.memory):
+		return unhex("6A82"), nil
+	case int(c[4]) != b.blockSize:
+		return unhex("6700"), nil
+	case c[1] == insRead:
+		return slices.Concat(b.memory[at:][:b.blockSize], success), nil
+	case block >= b.lockedFrom:
+		return unhex("6581"), nil
+	}
+	copy(b.memory[at:], c[5:])
+	return success, nil
 }

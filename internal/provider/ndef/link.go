@@ -1,6 +1,7 @@
 package ndef
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -57,7 +58,30 @@ type link struct {
 	ctx      context.Context
 	card     pcsc.Card
 	protocol pcsc.Protocol
+	uid      []byte
 }
+
+func (l link) readUID() ([]byte, error) { return l.ask([]byte{claReader, insGetData, 0, 0}, 0) }
+
+// wake has the reader select the tag again. A type A tag falls silent when it refuses a command, and
+// an ACR122U leaves it so. The reset is made within the caller's transaction.
+func (l link) wake() error {
+	// Reconnecting would hide that the tag has left, and would accept the next one in its place.
+	if _, err := l.card.Status(l.ctx); err != nil {
+		return err
+	}
+	if _, err := l.card.Reconnect(l.ctx, pcsc.ShareShared, l.protocol, pcsc.ResetCard); err != nil {
+		return err
+	}
+	uid, err := l.readUID()
+	if isRefusal(err) || err == nil && !bytes.Equal(uid, l.uid) && (!isRandomUID(uid) || !isRandomUID(l.uid)) {
+		return pcsc.ErrRemovedCard
+	}
+	return err
+}
+
+// isRandomUID knows the UID that a card makes anew whenever it gets power (ISO/IEC 14443-3, 6.5.4).
+func isRandomUID(uid []byte) bool { return len(uid) == 4 && uid[0] == 0x08 }
 
 // send returns the response's data, or a refusal.
 func (l link) send(command []byte) ([]byte, error) {

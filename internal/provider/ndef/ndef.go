@@ -1,13 +1,13 @@
 // Package ndef reads and writes the NDEF message of a contactless tag, with the commands of PC/SC
-// Part 3. It knows the NFC Forum's Type 2 and Type 4 tags, and MIFARE Classic.
+// Part 3. It knows the NFC Forum's tags of Types 2, 4 and 5, and MIFARE Classic.
 //
-// The caller holds a transaction on the card during every call.
+// The caller holds a transaction on the card during every call, and its connection is shared. A
+// call may reset a storage card, which keeps the transaction.
 package ndef
 
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 
@@ -22,7 +22,11 @@ var (
 	ErrTooLarge    = errors.New("the message does not fit on the tag")
 	ErrHasRecords  = errors.New("the tag already holds records")
 	ErrUnsupported = errors.New("the tag is not supported")
+	// ErrNoKeySlot is about the reader. Loading a key into a lasting slot would replace one of its owner's.
+	ErrNoKeySlot = errors.New("this reader takes no temporary MIFARE Classic key, and its stored keys are left alone; use another reader or another kind of tag")
 )
+
+var errOtherData = fmt.Errorf("%w: it holds other data", ErrNotNDEF)
 
 // Tag is a contactless card. It keeps nothing of the card's contents from one call to the next.
 type Tag interface {
@@ -42,6 +46,8 @@ type Tag interface {
 
 // layout is the way in which one type of tag stores a message. A value serves one call of a Tag.
 type layout interface {
+	// detect comes first. It fails with ErrNotNDEF if the card does not answer as this type does.
+	detect() error
 	read() ([]byte, error)
 	write(message []byte, overwrite bool) error
 	makeReadOnly() error
@@ -60,7 +66,7 @@ func Open(ctx context.Context, card pcsc.Card, protocol pcsc.Protocol, atr []byt
 	if !IsContactless(atr) {
 		return nil, fmt.Errorf("%w: it is not contactless", ErrNotNDEF)
 	}
-	uid, err := link{ctx, card, protocol}.ask([]byte{claReader, insGetData, 0, 0}, 0)
+	uid, err := link{ctx: ctx, card: card, protocol: protocol}.readUID()
 	if err != nil {
 		return nil, refusedAs(ErrNotNDEF, "the reader gives no UID for it", err)
 	}
@@ -71,29 +77,6 @@ type tag struct {
 	card     pcsc.Card
 	protocol pcsc.Protocol
 	uid, atr []byte
-}
-
-// storageCard starts the historical bytes of a memory card. A byte for the standard and two for the
-// card's name follow it.
-var storageCard = []byte{0x80, 0x4F, 0x0C, 0xA0, 0x00, 0x00, 0x03, 0x06}
-
-func (t *tag) layout(ctx context.Context) (layout, error) {
-	l := link{ctx, t.card, t.protocol}
-	rest, isStorage := bytes.CutPrefix(t.atr[4:], storageCard)
-	if !isStorage || len(rest) < 3 {
-		return &type4{link: l}, nil
-	}
-	switch binary.BigEndian.Uint16(rest[1:]) {
-	case 0x0001:
-		return newClassic(l, 16), nil
-	case 0x0002:
-		return newClassic(l, 40), nil
-	case 0x0026: // MIFARE Mini
-		return newClassic(l, 5), nil
-	case 0x0003, 0x003A, 0x003D: // Ultralight, as which readers also report an NTAG, then its C and EV1
-		return newType2(l, t.uid), nil
-	}
-	return nil, fmt.Errorf("%w: use a Type 2, Type 4 or MIFARE Classic tag", ErrUnsupported)
 }
 
 func (t *tag) UID() []byte { return bytes.Clone(t.uid) }

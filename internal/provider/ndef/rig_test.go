@@ -46,6 +46,7 @@ type tap struct {
 	pullAt int
 	// lastArrives makes the card carry out the command whose answer is lost.
 	lastArrives bool
+	resets      int
 }
 
 func present(t testing.TB, card sim.Card) *tap {
@@ -66,6 +67,14 @@ func (p *tap) Transmit(ctx context.Context, _ pcsc.Protocol, command []byte) ([]
 	}
 	p.sent = append(p.sent, bytes.Clone(command))
 	return p.card.Transmit(ctx, command)
+}
+
+func (p *tap) Status(context.Context) (pcsc.Status, error) { return pcsc.Status{}, nil }
+
+func (p *tap) Reconnect(_ context.Context, _ pcsc.ShareMode, protocol pcsc.Protocol, _ pcsc.Disposition) (pcsc.Protocol, error) {
+	p.resets++
+	p.card.Reset()
+	return protocol, nil
 }
 
 func (p *tap) writes() (commands [][]byte) {

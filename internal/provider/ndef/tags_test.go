@@ -18,6 +18,8 @@ import (
 // inside the data area, which has 128 bytes.
 const withReservedBytes = "E1101000 0103520A34 0203210704 00 0300FE"
 
+const newUltralightC = "00000000 02000010 00060110 11FF0000"
+
 // tagKinds has a new tag of each kind, with the size of the largest message that it holds.
 var tagKinds = map[string]struct {
 	fresh    func(testing.TB) sim.Card
@@ -40,10 +42,24 @@ var tagKinds = map[string]struct {
 	"Type 4, version 3": {func(testing.TB) sim.Card {
 		return newFileImage("0011 30 0400 0400 0608 E104 00008400 0000", 0x8400)
 	}, 0x8400 - 4},
-	"blank Mini":            {func(testing.TB) sim.Card { return sim.NewMifareMini() }, 190},
-	"blank 1K":              {func(testing.TB) sim.Card { return sim.NewMifare1K() }, 716},
-	"blank 4K":              {func(testing.TB) sim.Card { return sim.NewMifare4K() }, 3356},
-	"blank 1K with keys FF": {withFactoryKeys, 716},
+	"Type 4, version 1": {func(testing.TB) sim.Card {
+		return newFileImage("000F 10 003B 0034 0406 E104 0100 0000", 256)
+	}, 254},
+	"new Ultralight C": {func(testing.TB) sim.Card { return newPageImage(4, 44, newUltralightC) }, 142},
+	"blank my-d move": {func(testing.TB) sim.Card {
+		image := newPageImage(5, 38, "")
+		image.memory[1] = 0x31
+		return image
+	}, 126},
+	"blank Type 5":           {func(testing.TB) sim.Card { return sim.NewType5() }, 308},
+	"Type 5, blocks of 8":    {func(testing.TB) sim.Card { return newBlockImage(32, 8, "") }, 246},
+	"Type 5, blocks of 32":   {func(testing.TB) sim.Card { return newBlockImage(8, 32, "") }, 246},
+	"Type 5, from Android":   {func(testing.TB) sim.Card { return newBlockImage(28, 4, "E1400E01 0300FE") }, 106},
+	"Type 5, long container": {func(testing.TB) sim.Card { return newBlockImage(512, 4, "E2400001 000000FF 0300FE") }, 2036},
+	"blank Mini":             {func(testing.TB) sim.Card { return sim.NewMifareMini() }, 190},
+	"blank 1K":               {func(testing.TB) sim.Card { return sim.NewMifare1K() }, 716},
+	"blank 4K":               {func(testing.TB) sim.Card { return sim.NewMifare4K() }, 3356},
+	"blank 1K with keys FF":  {withFactoryKeys, 716},
 }
 
 func forEachKind(t *testing.T, check func(t *testing.T, fresh func() sim.Card, capacity int)) {
@@ -115,6 +131,12 @@ func checkPull(t *testing.T, p *tap, old, next []byte, capacity int) {
 
 func TestMakeReadOnlyKeepsTheMessageAndCanBeRepeated(t *testing.T) {
 	forEachKind(t, func(t *testing.T, fresh func() sim.Card, _ int) {
+		if isVicinityUID(present(t, fresh()).UID()) {
+			p := present(t, write(t, fresh(), shortURL))
+			assert.ErrorIs(t, p.MakeReadOnly(t.Context()), ErrUnsupported)
+			assert.Empty(t, p.writes())
+			return
+		}
 		for at, done := 1, false; !done; at++ {
 			card := write(t, fresh(), shortURL)
 			p := present(t, card)
@@ -144,6 +166,8 @@ func TestAShortURLTakesNoMoreCommandsThanTheLayoutNeeds(t *testing.T) {
 	}{
 		"4 pages at a time":  {newPageImage(4, 45, "E1101200 0103A00C34 0300FE"), 1 + 2},
 		"one page at a time": {pageByPage, 1 + 6},
+		"NTAG213":            {sim.NewNTAG213(), 1 + 2},
+		"Type 5":             {sim.NewType5(), 1 + 6},
 		"Ultralight":         {sim.NewUltralight(), 1 + 2},
 		"Type 4":             {sim.NewType4(), 1 + 5},    // three selections and two files
 		"Classic 1K":         {sim.NewMifare1K(), 1 + 8}, // in each of two sectors: the key, authentication and two blocks

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+
+	"cardbridge/internal/card/mifare"
 )
 
 const (
@@ -26,54 +28,71 @@ const (
 	ccSizeUnit = 8
 )
 
-// emptyPage is an empty message TLV and a terminator.
-var emptyPage = []byte{tlvMessage, 0, tlvTerminator, 0}
-
 // type2 is an NFC Forum Type 2 tag, such as an Ultralight or an NTAG.
 type type2 struct {
-	link
-	area
-	byNXP      bool
-	readLength int
+	storage
+	named bool // the reader says that it is one
+	byNXP bool
 
 	// open sets these.
 	cc    []byte
 	blank bool
 	locks []lockBits // from the lock control TLVs
+	// fillsSector says that the user memory goes on to the end of the first sector.
+	fillsSector bool
 }
 
-func newType2(l link, uid []byte) *type2 {
+func newType2(l link, named bool) *type2 {
 	const nxp = 0x04
-	t := &type2{link: l, byNXP: len(uid) == 7 && uid[0] == nxp, readLength: 16}
-	t.memory = &memory{blockSize: pageSize, fetch: t.readPages, store: t.writePage, blocks: map[int][]byte{}}
+	t := &type2{named: named, byNXP: len(l.uid) == 7 && l.uid[0] == nxp}
+	t.init(l, ccPage, pageSize)
 	t.control = t.reserve
 	return t
 }
 
-// readPages asks for four pages, which is what the tag gives its reader. Some readers pass on only
-// one page, and some of those refuse to be asked for more.
-func (t *type2) readPages(page int) ([]byte, error) {
-	const wrongLength = refusal(0x6700)
-	command := []byte{claReader, insRead, 0, byte(page)}
-	data, err := t.ask(command, t.readLength)
-	if errors.Is(err, wrongLength) && t.readLength != pageSize {
-		data, err = t.ask(command, pageSize)
+// detect asks for four pages, which is what the tag gives its reader. Some readers pass on only one
+// page, and some of those refuse to be asked for more.
+func (t *type2) detect() error {
+	data, err := t.firstRead(4*pageSize, pageSize)
+	if err != nil {
+		return err
 	}
 	if len(data) == pageSize {
 		t.readLength = pageSize
 	}
-	return data, err
+	if err := t.keep(ccPage, data); err != nil {
+		return err
+	}
+	if data[0] == ccMagic || t.named && !isTrailer(data) {
+		return nil
+	}
+	// Other cards answer a read too, such as a Classic whose first sector is still open. Only a Type 2
+	// tag has its UID in pages 0 and 1, around a check byte.
+	var start []byte
+	for page := range 2 {
+		if data, err = t.block(page); err != nil {
+			return refusedAs(ErrNotNDEF, "its memory cannot be read", err)
+		}
+		start = append(start, data...)
+	}
+	if !bytes.Equal(slices.Delete(start, 3, 4), t.uid) {
+		return errOtherData
+	}
+	return nil
 }
 
-func (t *type2) writePage(page int, data []byte) error {
-	return t.tell(claReader, insUpdate, 0, byte(page), data)
+// isTrailer knows how block 3 of a Classic reads: zeros in place of key A, and then the access bits.
+func isTrailer(data []byte) bool {
+	if len(data) != mifare.BlockSize {
+		return false
+	}
+	_, valid := mifare.ParseAccess(data)
+	return valid && allAre(data[:accessAt], 0)
 }
 
 // open reads the capability container, and finds the message.
 func (t *type2) open() (err error) {
-	if t.cc, err = t.block(ccPage); err != nil {
-		return refusedAs(ErrNotNDEF, "its memory cannot be read", err)
-	}
+	t.cc = t.blocks[ccPage]
 	switch {
 	case allAre(t.cc, 0):
 		t.blank = true
@@ -85,39 +104,30 @@ func (t *type2) open() (err error) {
 	case t.cc[3]>>4 != 0:
 		return fmt.Errorf("%w: it is protected against reading", ErrUnsupported)
 	}
+	if t.byNXP && t.declaredEnd() > reachablePages {
+		// The NTAG I2C 2K has user memory at this page. Its plus version has nothing there, and its
+		// configuration comes before.
+		const witness = 0xEE
+		if t.fillsSector, err = t.has(witness); err != nil {
+			return err
+		}
+	}
 	end := min(t.declaredEnd(), reachablePages)
 	if t.hasNXPLayout() {
 		end = min(end, t.declaredChip().userEnd)
 	}
 	t.addresses = addressRange(firstDataPage*pageSize, end*pageSize)
+	if t.declaredEnd() > reachablePages {
+		t.unreachable = (t.declaredEnd() - end) * pageSize
+	}
 	return t.find()
 }
 
 // declaredEnd returns the page after the data area, according to the capability container.
 func (t *type2) declaredEnd() int { return firstDataPage + int(t.cc[2])*ccSizeUnit/pageSize }
 
-// checkBlank tells a blank tag from a ticket or a badge, which has data or locks. The first data
-// page may be as the factory leaves it, or as an interrupted format does.
-func (t *type2) checkBlank() error {
-	var pages []byte
-	for _, page := range []int{firstDataPage, firstDataPage + 1, firstDataPage + 2, lockPage} {
-		data, err := t.block(page)
-		if err != nil {
-			return refusedAs(ErrNotNDEF, "its memory cannot be read", err)
-		}
-		pages = append(pages, data...)
-	}
-	first, following, locks := pages[:4], pages[4:12], pages[14:]
-	if (allAre(first, 0) || allAre(first, 0xFF) || bytes.Equal(first, emptyPage)) && allAre(following, 0) && allAre(locks, 0) {
-		return nil
-	}
-	return fmt.Errorf("%w: it holds other data", ErrNotNDEF)
-}
-
-func allAre(data []byte, value byte) bool { return bytes.Count(data, []byte{value}) == len(data) }
-
 // reserve takes the bytes that a control TLV names out of the data area.
-func (t *type2) reserve(kind byte, value []byte, next int) {
+func (t *type2) reserve(kind byte, value []byte, next int) (sound bool) {
 	from, size := int(value[0]>>4)<<(value[2]&0x0F)+int(value[0]&0x0F), int(value[1])
 	if size == 0 {
 		size = 256
@@ -128,6 +138,7 @@ func (t *type2) reserve(kind byte, value []byte, next int) {
 	}
 	kept := slices.DeleteFunc(t.addresses[next:], func(address int) bool { return from <= address && address < from+size })
 	t.addresses = t.addresses[:next+len(kept)]
+	return from >= firstDataPage*pageSize && from < (t.declaredEnd()+longestConfiguration)*pageSize
 }
 
 func (t *type2) read() ([]byte, error) {
@@ -138,7 +149,9 @@ func (t *type2) read() ([]byte, error) {
 }
 
 func (t *type2) write(message []byte, overwrite bool) error {
-	if err := t.open(); err != nil {
+	err := t.open()
+	repairs := isRepairable(err, overwrite)
+	if err != nil && !repairs {
 		return err
 	}
 	if t.blank {
@@ -150,55 +163,19 @@ func (t *type2) write(message []byte, overwrite bool) error {
 		return ErrReadOnly
 	}
 	planned, err := t.plan(message, overwrite)
+	if errors.Is(err, ErrMalformed) { // The page in which the message would end cannot be read.
+		return errOutOfReach
+	}
 	if err != nil {
 		return err
 	}
-	pages := planned.blocks()
-	if err := t.checkWritable(pages); err != nil {
+	if repairs {
+		t.restoreLockTLV(planned)
+	}
+	if err := t.checkWritable(planned.blocks()); err != nil {
 		return err
 	}
-	if t.length > 0 && len(pages) > 1 {
-		if err := t.checkPassword(pages[len(pages)-1]); err != nil {
-			return err
-		}
-	}
-	return t.apply(planned)
-}
-
-// checkPassword fails if a password guards the page, before the old message is given up. A password
-// guards all pages from some page on, and chips differ in where they record which. So this writes
-// the page's own bytes back to it, which changes nothing.
-func (t *type2) checkPassword(page int) error {
-	data, err := t.needed(page)
-	if err != nil {
-		return err
-	}
-	return writeFailure(t.writePage(page, data))
-}
-
-// format makes a blank tag an empty one, if the message can then be written to it. It writes no
-// lock control TLV, as the factory does not for NTAG215 and NTAG216; the smaller chips have their
-// lock bits in the default place.
-func (t *type2) format(message []byte) error {
-	found, err := t.measure()
-	if err != nil {
-		return err
-	}
-	if err := checkRoom(message, int(found.size)*ccSizeUnit); err != nil {
-		return err
-	}
-	t.cc = []byte{ccMagic, 0x10, found.size, 0}
-	if err := t.checkDynamicLocks(); err != nil {
-		return err
-	}
-	if err := t.put(firstDataPage, emptyPage); err != nil {
-		return err
-	}
-	if err := t.put(ccPage, t.cc); err != nil {
-		return err
-	}
-	t.blank = false
-	return t.open()
+	return t.replace(planned)
 }
 
 // checkWritable fails if one of the pages, which are in order, is locked or is not user memory.
@@ -216,7 +193,7 @@ func (t *type2) checkWritable(pages []int) error {
 	if pages[len(pages)-1] < staticPages {
 		return nil
 	}
-	if err := t.checkSize(); err != nil {
+	if err := t.checkUserMemory(pages[len(pages)-1]); err != nil {
 		return err
 	}
 	return t.checkDynamicLocks()
@@ -230,7 +207,10 @@ func (t *type2) checkDynamicLocks() error {
 		if page >= reachablePages {
 			continue
 		}
-		data, err := t.needed(page)
+		data, err := t.block(page)
+		if isRefusal(err) { // The page is out of the reader's reach, and the tag will enforce its locks.
+			continue
+		}
 		if err != nil {
 			return err
 		}
@@ -248,8 +228,10 @@ func (t *type2) makeReadOnly() error {
 	if t.blank {
 		return fmt.Errorf("%w: it is blank, so write to it first", ErrNotNDEF)
 	}
-	if err := t.checkSize(); err != nil {
+	if whole, err := t.hasDeclaredSize(); err != nil {
 		return err
+	} else if !whole {
+		return fmt.Errorf("%w: its lock bits are out of reach", ErrUnsupported)
 	}
 	masks := t.dynamicLocks()
 	masks[lockPage] |= 0xFFFF << 16

@@ -1,5 +1,7 @@
 package ndef
 
+import "fmt"
+
 // chip is a memory map from NXP's data sheets. The dynamic lock bits, the configuration and the
 // password follow the user memory.
 type chip struct {
@@ -17,10 +19,13 @@ var chips = []chip{
 	{226, 14, 0x6D, 226}, // NTAG216
 }
 
+// longestConfiguration is the most pages that follow a chip's user memory, as on an Ultralight AES.
+const longestConfiguration = 20
+
 // hasNXPLayout reports whether one of chips describes the tag. Other makers copy NTAG215 and
 // NTAG216, whose lock bits are not in the default place although no TLV says so.
 func (t *type2) hasNXPLayout() bool {
-	return t.byNXP || len(t.locks) == 0 && (t.cc[2] == 0x3E || t.cc[2] == 0x6D)
+	return t.byNXP && !t.fillsSector || len(t.locks) == 0 && (t.cc[2] == 0x3E || t.cc[2] == 0x6D)
 }
 
 // declaredChip returns the smallest chip that has the declared size, or else the largest.
@@ -33,25 +38,19 @@ func (t *type2) declaredChip() chip {
 	return chips[len(chips)-1]
 }
 
-// hasPage asks the tag itself. A read of four pages wraps round at the end of the memory, so the
-// pages that came with an earlier read prove nothing.
-func (t *type2) hasPage(page int) error {
-	_, err := t.readPages(page)
-	return err
-}
-
-// measure finds the size of a blank tag. Part 3 has no command for that, so it reads ever higher
-// pages. Another maker's tag gets the smallest size, since its configuration could be anywhere.
+// measure returns the largest chip that the tag is known to be. Part 3 has no command for that, so it
+// reads ever higher pages. An unknown maker's tag gets the smallest size, since its configuration
+// could be anywhere.
 func (t *type2) measure() (chip, error) {
-	found := chips[0]
-	if !t.byNXP {
-		return found, nil
+	found, larger := chips[0], chips[1:]
+	switch {
+	case len(t.uid) == 7 && t.uid[0] == 0x05 && t.uid[1]>>4 == 3:
+		larger = chips[1:2] // Infineon's my-d move has the user memory of an NTAG212.
+	case !t.byNXP:
+		larger = nil
 	}
-	for _, c := range chips[1:] {
-		if err := t.hasPage(c.witness); isRefusal(err) {
-			// A tag that has left the field is refused too, and must not be given a small size.
-			return found, refusedAs(ErrUnsupported, "the reader lost it while measuring its memory", t.hasPage(ccPage))
-		} else if err != nil {
+	for _, c := range larger {
+		if has, err := t.has(c.witness); !has {
 			return found, err
 		}
 		found = c
@@ -59,14 +58,32 @@ func (t *type2) measure() (chip, error) {
 	return found, nil
 }
 
-// checkSize fails if the capability container claims more memory than the tag has. Believing it
-// would put a message into the lock bits and the password.
-func (t *type2) checkSize() error {
-	witness := min(t.declaredEnd(), reachablePages) - 1
+// hasDeclaredSize reports whether all the memory that the capability container claims is there.
+// Believing a false claim would put a message into the lock bits and the password.
+func (t *type2) hasDeclaredSize() (bool, error) {
 	if t.hasNXPLayout() {
-		witness = t.declaredChip().witness
+		return t.has(t.declaredChip().witness)
 	}
-	return refusedAs(ErrMalformed, "the tag is smaller than it says", t.hasPage(witness))
+	return t.has(min(t.declaredEnd(), reachablePages) - 1)
+}
+
+var errOutOfReach = fmt.Errorf("%w: the tag is smaller than it says, or this reader cannot reach all of it", ErrTooLarge)
+
+// checkUserMemory fails unless the page is sure to be user memory. A tag that declares too much
+// looks the same as a reader that cannot address all of it.
+func (t *type2) checkUserMemory(page int) error {
+	if whole, err := t.hasDeclaredSize(); whole || err != nil {
+		return err
+	}
+	if found, err := t.measure(); page < found.userEnd || err != nil {
+		return err
+	}
+	if witness := page + longestConfiguration; witness < reachablePages {
+		if has, err := t.has(witness); has || err != nil {
+			return err
+		}
+	}
+	return errOutOfReach
 }
 
 // lockBits is a run of dynamic lock bits, from the lowest bit of the byte at address.

@@ -141,7 +141,7 @@ func FuzzType2(f *testing.F) {
 		}
 		before, p, message := bytes.Clone(image.memory), present(t, image), messageOf(3+int(size), 0)
 		_, _ = p.Read(t.Context())
-		require.LessOrEqual(t, len(p.sent), 16)
+		require.LessOrEqual(t, len(p.sent), 24)
 		if p.Write(t.Context(), message, true) == nil {
 			require.Equal(t, message, read(t, image))
 		} else {

@@ -2,13 +2,16 @@ package ndef
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 )
 
 var (
 	ndefApplication = []byte{0xD2, 0x76, 0x00, 0x00, 0x85, 0x01, 0x01}
-	ccFile          = []byte{0xE1, 0x03}
+	// firstApplication is that of version 1.
+	firstApplication = []byte{0xD2, 0x76, 0x00, 0x00, 0x85, 0x01, 0x00}
+	ccFile           = []byte{0xE1, 0x03}
 )
 
 const (
@@ -21,11 +24,17 @@ const (
 	// These two bound the time that a lying tag can take.
 	largestFile = 1 << 20
 	mostReads   = 8192
+
+	// wrongLength also comes from a tag or a reader that takes less at a time than the capability
+	// container says. Commands are then halved, down to fewestBytes.
+	wrongLength = refusal(0x6700)
+	fewestBytes = 15
 )
 
 // type4 is an NFC Forum Type 4 tag, which keeps its message in a file, after the message's length.
 type type4 struct {
 	link
+	selectOptions byte // P2 of the commands that select a file
 
 	// open sets these, from the capability container.
 	maxRead, maxWrite int // MLe and MLc, cut to what a short APDU carries
@@ -36,16 +45,28 @@ type type4 struct {
 	writeAccessAt     int
 }
 
+// detect selects the capability container. Version 1 has another name for the application, and other
+// forms of SELECT.
+func (t *type4) detect() error {
+	const byName, noResponseData = 0x04, 0x0C
+	t.selectOptions = noResponseData
+	_, err := t.ask(append([]byte{0, insSelect, byName, 0, byte(len(ndefApplication))}, ndefApplication...), 0)
+	if err == nil {
+		return t.selectFile(ccFile)
+	}
+	if isRefusal(err) {
+		t.selectOptions = 0
+		err = t.tell(0, insSelect, byName, 0, firstApplication)
+	}
+	if err == nil { // Every DESFire answers to that name, so only the file shows that it is a tag.
+		err = t.tell(0, insSelect, 0, 0, ccFile)
+	}
+	return refusedAs(ErrNotNDEF, "it has no NDEF application", err)
+}
+
 // open reads the capability container, and leaves its file selected.
 func (t *type4) open() error {
 	const ccSize, fileControl, extendedFileControl = 15, 0x04, 0x06
-	selectApplication := append([]byte{0, insSelect, 0x04, 0, byte(len(ndefApplication))}, ndefApplication...)
-	if _, err := t.ask(selectApplication, 0); err != nil {
-		return refusedAs(ErrNotNDEF, "it has no NDEF application", err)
-	}
-	if err := t.selectFile(ccFile); err != nil {
-		return err
-	}
 	t.maxRead = ccSize
 	cc, err := t.readUpTo(nil, ccSize)
 	if err != nil {
@@ -53,7 +74,7 @@ func (t *type4) open() error {
 	}
 	version := cc[2] >> 4
 	switch {
-	case version != 2 && version != 3:
+	case version < 1 || version > 3:
 		return fmt.Errorf("%w: it follows version %d of the Type 4 mapping", ErrUnsupported, version)
 	case cc[7] == fileControl && cc[8] == 6:
 		t.lengthSize, t.fileSize = 2, min(number(cc[11:13]), shortOffsets)
@@ -86,7 +107,7 @@ func number(field []byte) (n int) {
 }
 
 func (t *type4) selectFile(id []byte) error {
-	return refusedAs(ErrMalformed, fmt.Sprintf("file %X cannot be selected", id), t.tell(0, insSelect, 0, 0x0C, id))
+	return refusedAs(ErrMalformed, fmt.Sprintf("file %X cannot be selected", id), t.tell(0, insSelect, 0, t.selectOptions, id))
 }
 
 func offsetObject(offset int) []byte {
@@ -123,6 +144,10 @@ func (t *type4) readOnce(offset, count int) ([]byte, error) {
 func (t *type4) readUpTo(data []byte, size int) ([]byte, error) {
 	for reads := 0; len(data) < size; reads++ {
 		part, err := t.readOnce(len(data), size-len(data))
+		if count := min(size-len(data), t.maxRead); errors.Is(err, wrongLength) && count > fewestBytes {
+			t.maxRead = max(count/2, fewestBytes)
+			continue
+		}
 		if err != nil {
 			return nil, refusedAs(ErrMalformed, "a file cannot be read", err)
 		}
@@ -174,8 +199,12 @@ func (t *type4) writeAt(offset int, data []byte) error {
 			count = min(count, t.maxWrite-odoOverhead)
 			err = t.tell(0, insUpdateODO, 0, 0, append(offsetObject(offset), dataObject(data[:count])...))
 		}
+		if errors.Is(err, wrongLength) && count > fewestBytes {
+			t.maxWrite = max(count/2, fewestBytes)
+			continue
+		}
 		if err != nil {
-			return writeFailure(err)
+			return err
 		}
 		offset, data = offset+count, data[count:]
 	}
@@ -195,17 +224,31 @@ func (t *type4) write(message []byte, overwrite bool) error {
 	if err := t.selectFile(t.file); err != nil {
 		return err
 	}
-	if !overwrite {
-		data, err := t.readUpTo(nil, t.lengthSize)
-		if err != nil {
-			return err
-		}
-		if !allAre(data[:t.lengthSize], 0) {
-			return ErrHasRecords
-		}
+	data, err := t.readUpTo(nil, t.lengthSize)
+	if err != nil {
+		return err
+	}
+	oldLength := number(data[:t.lengthSize])
+	if oldLength > 0 && !overwrite {
+		return ErrHasRecords
 	}
 	if capacity := t.fileSize - t.lengthSize; len(message) > capacity {
 		return tooLarge(message, capacity)
+	}
+	return explainUpdate(t.replace(message, oldLength))
+}
+
+func (t *type4) replace(message []byte, oldLength int) error {
+	// Some tags take less than they declare, as openjavacard-ndef does by one byte. The last byte goes
+	// first if it is past the old message, so that such a tag keeps that message.
+	if last := len(message) - 1; last >= oldLength {
+		err := t.writeAt(t.lengthSize+last, message[last:])
+		if status, _ := errors.AsType[refusal](err); slices.Contains(pastTheFile, status) {
+			return refusedAs(ErrTooLarge, fmt.Sprintf("it has %d bytes, and the tag takes fewer than it declares", len(message)), err)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	// The length is zero while the message changes, even if one command could carry both: a tag
 	// does not promise to finish a long command when it loses power.
@@ -216,6 +259,18 @@ func (t *type4) write(message []byte, overwrite bool) error {
 		return err
 	}
 	return t.writeAt(0, binary.BigEndian.AppendUint32(nil, uint32(len(message)))[4-t.lengthSize:])
+}
+
+// pastTheFile has the statuses with which tags refuse a byte that is outside their file.
+var pastTheFile = []refusal{wrongLength, 0x6A84, 0x6A86, 0x6A87, 0x6B00}
+
+// explainUpdate does not blame the user's hand for a status that only the tag itself can have sent.
+func explainUpdate(err error) error {
+	status, _ := errors.AsType[refusal](err)
+	if slices.Contains([]refusal{0x65, 0x67, 0x6A, 0x6B, 0x6D, 0x6E}, status>>8) {
+		return refusedAs(ErrUnsupported, "it refused a write that its capability container allows", err)
+	}
+	return writeFailure(err)
 }
 
 // makeReadOnly changes the capability container. The mapping has no command for locking, and many

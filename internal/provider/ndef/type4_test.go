@@ -47,6 +47,18 @@ func TestBadType4Images(t *testing.T) {
 	refuses(t, newFileImage("000F 20 003B 0034 0406 E104 0032 0080", 50), shortURL, true, ErrReadOnly)
 }
 
+func TestATagThatTakesLessThanItDeclaresSaysSoAndKeepsItsMessage(t *testing.T) {
+	image := newFileImage("000F 20 0080 0080 0406 E104 0100 0000", 256)
+	image.refusesLastByte = true
+	write(t, image, messageOf(253, 0))
+	assert.ErrorIs(t, present(t, image).Write(t.Context(), messageOf(254, 1), true), ErrTooLarge)
+	assert.Equal(t, messageOf(253, 0), read(t, image))
+
+	small := write(t, newFileImage("000F 20 0080 0080 0406 E104 0100 0000", 128), shortURL)
+	assert.ErrorIs(t, present(t, small).Write(t.Context(), messageOf(200, 0), true), ErrTooLarge)
+	assert.Equal(t, shortURL, read(t, small))
+}
+
 func TestATagThatTricklesIsGivenUp(t *testing.T) {
 	image := newFileImage("0011 30 00FF 00FF 0608 E104 00100000 0000", 1<<20)
 	copy(image.file, unhex("000F0000"))
@@ -58,6 +70,7 @@ func TestATagThatTricklesIsGivenUp(t *testing.T) {
 }
 
 func FuzzType4(f *testing.F) {
+	f.Add(unhex("000F 10 003B 0034 0406 E104 0032 0000"), unhex("0003D00000"))
 	f.Add(unhex("000F 20 003B 0034 0406 E104 0032 0000"), unhex("0003D00000"))
 	f.Add(unhex("0011 30 000F 000D 0608 E104 00010000 0000"), unhex("00000003D00000"))
 	f.Fuzz(func(t *testing.T, cc, file []byte) {

@@ -2,6 +2,7 @@
 
 const NAMES_BY_CODE = new Map([
   ["no-nfc-reader", "NotSupportedError"],
+  ["nfc-reader-unsupported", "NotSupportedError"],
   ["tag-unsupported", "NotSupportedError"],
   ["tag-has-records", "NotAllowedError"],
   ["tag-read-only", "NetworkError"],

@@ -29,7 +29,8 @@ export type CardName =
   | "ntag213"
   | "ntag215"
   | "ntag216"
-  | "type4";
+  | "type4"
+  | "type5";
 
 /** A contactless card with any of `uid=`, `url=` and `text=`, such as `"ntag213,url=https://example.org/"`. */
 export type CardWithOptions = `${CardName},${"uid" | "url" | "text"}=${string}`;

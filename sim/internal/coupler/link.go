@@ -129,7 +129,7 @@ func (l *Link) info(command iso7816.Command) []byte {
 	switch {
 	case !onlyAsks(command):
 		return swWrongLength.alone()
-	case int(command.P1) >= len(answers) || command.P2 != 0 || t.isTypeB() != (command.P1 >= firstForTypeB):
+	case int(command.P1) >= len(answers) || command.P2 != 0 || t.Vicinity || t.isTypeB() != (command.P1 >= firstForTypeB):
 		return swWrongParameters.alone()
 	}
 	return fit(answers[command.P1], command.Ne)

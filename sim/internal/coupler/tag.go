@@ -20,6 +20,9 @@ type Tag struct {
 	// Type B.
 	ATQB, AttribResponse []byte
 
+	// Vicinity says that the card follows ISO/IEC 15693, and is of neither type.
+	Vicinity bool
+
 	Memory     Memory
 	MemoryName uint16 // table 17
 	Processor  Processor
@@ -67,8 +70,12 @@ func (t *Tag) processorATR() []byte {
 
 // memoryATR follows table 15.
 func (t *Tag) memoryATR() []byte {
-	const typeAPart3 = 0x03
-	return atr([]byte{0x80, 0x4F, 0x0C, 0xA0, 0x00, 0x00, 0x03, 0x06, typeAPart3, byte(t.MemoryName >> 8), byte(t.MemoryName), 0, 0, 0, 0})
+	const typeAPart3, vicinityPart3 = 0x03, 0x0B
+	standard := byte(typeAPart3)
+	if t.Vicinity {
+		standard = vicinityPart3
+	}
+	return atr([]byte{0x80, 0x4F, 0x0C, 0xA0, 0x00, 0x00, 0x03, 0x06, standard, byte(t.MemoryName >> 8), byte(t.MemoryName), 0, 0, 0, 0})
 }
 
 func atr(historical []byte) []byte {

@@ -40,6 +40,7 @@ var cardKinds = []cardKind{
 	{"ntag216", withNoError(sim.NewNTAG216)},
 	{"type4", withNoError(sim.NewType4)},
 	{"openpgp", sim.NewOpenPGP},
+	{"type5", withNoError(sim.NewType5)},
 }
 
 func withNoError(build func() sim.Card) func() (sim.Card, error) {

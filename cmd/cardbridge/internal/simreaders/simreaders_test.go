@@ -59,7 +59,7 @@ func (r rig) send(command string) string {
 
 func TestEveryCardWorksInEveryReader(t *testing.T) {
 	require.Equal(t, []string{"generic", "prox-du", "prox-su"}, simreaders.Models())
-	require.Equal(t, []string{"piv", "mifare-1k", "mifare-4k", "mifare-mini", "ultralight", "desfire", "piv-issued", "ntag213", "ntag215", "ntag216", "type4", "openpgp"}, simreaders.Cards())
+	require.Equal(t, []string{"piv", "mifare-1k", "mifare-4k", "mifare-mini", "ultralight", "desfire", "piv-issued", "ntag213", "ntag215", "ntag216", "type4", "openpgp", "type5"}, simreaders.Cards())
 	for _, model := range simreaders.Models() {
 		for _, card := range simreaders.Cards() {
 			r := newRig(t, model+":"+card)

@@ -13,7 +13,7 @@ export interface CustomCard {
     /** Called at each power-up and reset. */
     reset?: () => unknown;
 }
-export type CardName = "piv" | "piv-issued" | "openpgp" | "mifare-1k" | "mifare-4k" | "mifare-mini" | "ultralight" | "desfire" | "ntag213" | "ntag215" | "ntag216" | "type4";
+export type CardName = "piv" | "piv-issued" | "openpgp" | "mifare-1k" | "mifare-4k" | "mifare-mini" | "ultralight" | "desfire" | "ntag213" | "ntag215" | "ntag216" | "type4" | "type5";
 /** A contactless card with any of `uid=`, `url=` and `text=`, such as `"ntag213,url=https://example.org/"`. */
 export type CardWithOptions = `${CardName},${"uid" | "url" | "text"}=${string}`;
 /** Each list replaces the default, and an empty one leaves its extension out. */
