@@ -3,6 +3,7 @@ package standin
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"cardbridge/pcsc"
@@ -14,7 +15,10 @@ const idleLimit = 5 * time.Second
 type connection struct {
 	pcsc.Card
 	session *session
-	busy    chan struct{} // holds a value during a call, and guards the rest
+	reader  string
+	// poweredOff is set from another connection's power-off until this one reconnects.
+	poweredOff atomic.Bool
+	busy       chan struct{} // holds a value during a call, and guards the rest
 
 	mode      pcsc.ShareMode
 	preferred pcsc.Protocol
@@ -40,7 +44,7 @@ func (s *Service) Connect(h uint32, reader string, mode pcsc.ShareMode, preferre
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.last++
-	s.cards[s.last] = &connection{Card: card, session: c, busy: make(chan struct{}, 1), mode: mode, preferred: preferred}
+	s.cards[s.last] = &connection{Card: card, session: c, reader: reader, busy: make(chan struct{}, 1), mode: mode, preferred: preferred}
 	return s.last, active, nil
 }
 
@@ -77,12 +81,32 @@ func (s *Service) onCard(h uint32, do func(context.Context, *connection) error) 
 	if s.system == MacOS && errors.Is(err, pcsc.ErrRemovedCard) && s.hasCard() {
 		return pcsc.ErrResetCard
 	}
+	if s.system == MacOS && errors.Is(err, pcsc.ErrResetCard) && c.poweredOff.Load() {
+		return pcsc.ErrUnpoweredCard
+	}
 	return err
+}
+
+// noteDisposition tells the reader's other connections that c is about to power the card off.
+func (s *Service) noteDisposition(c *connection, disposition pcsc.Disposition) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, other := range s.cards {
+		if disposition == pcsc.UnpowerCard && other != c && other.reader == c.reader {
+			other.poweredOff.Store(true)
+		}
+	}
 }
 
 func (s *Service) hasCard() bool {
 	readers, _ := s.manager.Readers()
 	return len(readers) > 0 && readers[0].Flags.Has(pcsc.StatePresent)
+}
+
+func (s *Service) hasPower(reader string) bool {
+	readers, _ := s.manager.Readers()
+	at := s.find(readers, reader)
+	return at < 0 || !readers[at].Flags.Has(pcsc.StateUnpowered)
 }
 
 // alone makes a call wait until no other client has a transaction. Our manager would not wait.
@@ -98,8 +122,12 @@ func (s *Service) alone(h uint32, do func(context.Context, *connection) error) e
 // Reconnect is SCardReconnect. It ends a transaction.
 func (s *Service) Reconnect(h uint32, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (active pcsc.Protocol, err error) {
 	err = s.onCard(h, func(ctx context.Context, c *connection) (err error) {
+		if s.system == MacOS && initialization == pcsc.LeaveCard && c.poweredOff.Load() && !s.hasPower(c.reader) {
+			return pcsc.ErrUnpoweredCard
+		}
 		if active, err = c.Reconnect(ctx, mode, preferred, initialization); err == nil {
 			c.mode, c.preferred, c.ownReset = mode, preferred, false
+			c.poweredOff.Store(false)
 		}
 		if c.holding {
 			c.holding = false
@@ -114,6 +142,7 @@ func (s *Service) Reconnect(h uint32, mode pcsc.ShareMode, preferred pcsc.Protoc
 func (s *Service) Disconnect(h uint32, disposition pcsc.Disposition) error {
 	err := s.alone(h, func(ctx context.Context, c *connection) error {
 		c.holding = false
+		s.noteDisposition(c, disposition)
 		return c.Disconnect(ctx, disposition)
 	})
 	s.mu.Lock()
@@ -145,6 +174,7 @@ func (s *Service) End(h uint32, disposition pcsc.Disposition) error {
 			return pcsc.ErrUnsupportedFeature
 		}
 		c.holding = false
+		s.noteDisposition(c, disposition)
 		err := c.EndTransaction(ctx, disposition)
 		c.ownReset = err == nil && disposition != pcsc.LeaveCard
 		return err

@@ -8,9 +8,10 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"strings"
 	"time"
+
+	"cardbridge/internal/sys/child"
 
 	"cardbridge/internal/sys/localsocket"
 )
@@ -34,7 +35,7 @@ func Probe(ctx context.Context, program string, arguments []string) (release str
 	ctx, cancel := context.WithTimeout(ctx, peerTimeout)
 	defer cancel()
 	out, stderr := firstBytes{}, firstBytes{}
-	cmd := exec.CommandContext(ctx, program, arguments...)
+	cmd := child.Command(ctx, program, arguments...)
 	cmd.Env, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = append(os.Environ(), probeVariable+"=1"), &out, &stderr, time.Second
 	if err := cmd.Start(); err != nil {
 		return "", fmt.Errorf("it does not start: %w", errors.Unwrap(err))

@@ -1,6 +1,7 @@
 package system
 
 import (
+	"bytes"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -29,4 +30,22 @@ func TestLibpcsclitesContextsStayAsTheyAreDuringADisconnect(t *testing.T) {
 	require.NoError(t, lib.disconnect(2, pcsc.LeaveCard))
 	others.Wait()
 	assert.EqualValues(t, 2, changes.Load())
+}
+
+func TestAnswersArriveWholeFromADriverThatKeeps16BitsOfALength(t *testing.T) {
+	lib, answer := newWinSCard(nil), bytes.Repeat([]byte{0x5A}, 65535)
+	lib.Transmit = func(_ uintptr, _ *[2]uint32, _ []byte, _ uint32, _ uintptr, out []byte, size *uint32) uint32 {
+		*size = uint32(copy(out[:uint16(*size)], answer))
+		return 0
+	}
+	lib.Control = func(_ uintptr, _ uint32, _ []byte, _ uint32, out []byte, capacity uint32, size *uint32) uint32 {
+		*size = uint32(copy(out[:uint16(capacity)], answer))
+		return 0
+	}
+	response, err := lib.transmit(1, pcsc.ProtocolT1, []byte{0xFF, 0xCA, 0, 0, 0})
+	require.NoError(t, err)
+	assert.Equal(t, len(answer), len(response))
+	response, err = lib.control(1, featureRequestWindows, nil)
+	require.NoError(t, err)
+	assert.Equal(t, len(answer), len(response))
 }

@@ -124,6 +124,10 @@ func (b *blockingCard) runLocked(begun bool, do func() error) error {
 // reset or a removal. The caller must hold mu.
 func (b *blockingCard) translateResult(result error) error {
 	traits := b.lib.traits()
+	// macOS has a result of its own for a card that another program has powered off.
+	if errors.Is(result, pcsc.ErrUnpoweredCard) && b.mode != pcsc.ShareDirect {
+		result = pcsc.ErrResetCard
+	}
 	switch {
 	case traits.stoppedWithoutReaders(result):
 		result = pcsc.ErrReaderUnavailable

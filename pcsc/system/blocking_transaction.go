@@ -129,6 +129,12 @@ func (b *blockingCard) endLevel(disposition pcsc.Disposition) (err error) {
 // caller must hold mu.
 func (b *blockingCard) reconnect(mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (pcsc.Protocol, error) {
 	protocol, err := b.lib.reconnect(b.handle, mode, preferred, initialization)
+	if errors.Is(err, pcsc.ErrUnpoweredCard) && initialization == pcsc.LeaveCard {
+		protocol, err = b.lib.reconnect(b.handle, mode, preferred, pcsc.ResetCard) // A card with no power has no state to lose.
+	}
+	if errors.Is(err, pcsc.ErrUnpoweredCard) {
+		err = pcsc.ErrUnresponsiveCard // The service has just tried to power the card, so the card is mute.
+	}
 	if _ = b.endNativeTransaction(pcsc.LeaveCard); len(b.transaction) == 0 {
 		return protocol, err
 	}

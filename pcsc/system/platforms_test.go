@@ -251,3 +251,38 @@ func TestAReconnectKeepsTheTransaction(t *testing.T) {
 		assert.NoError(m, card.EndTransaction(m.Context(), pcsc.LeaveCard))
 	})
 }
+
+func TestAnotherProgramsPowerOffIsAReset(t *testing.T) {
+	onBothSystems(t, func(t *testing.T, system standin.System) {
+		inBubble(t, system, func(m *machine) {
+			m.insert()
+			card := m.shared(m.manager)
+			for name, call := range map[string]func() error{
+				"begin":    func() error { return card.BeginTransaction(m.Context()) },
+				"status":   func() error { _, err := card.Status(m.Context()); return err },
+				"transmit": func() error { _, err := card.Transmit(m.Context(), pcsc.ProtocolT1, logIn); return err },
+			} {
+				require.NoError(m, m.shared(m.program()).Disconnect(m.Context(), pcsc.UnpowerCard))
+				require.ErrorIs(m, call(), pcsc.ErrResetCard, name)
+				require.ErrorIs(m, call(), pcsc.ErrResetCard, "%s, until the connection reconnects", name)
+				_, err := card.Reconnect(m.Context(), pcsc.ShareShared, pcsc.ProtocolT1, pcsc.LeaveCard)
+				require.NoError(m, err, name)
+				assert.Equal(m, ok, m.send(card, logIn), name)
+			}
+		})
+	})
+}
+
+func TestTheStandInReportsAPowerOffAsMacOSDoes(t *testing.T) {
+	inBubble(t, standin.MacOS, func(m *machine) {
+		m.insert()
+		c, err := m.Establish()
+		require.NoError(m, err)
+		card, _, err := m.Connect(c, readerName, pcsc.ShareShared, pcsc.ProtocolT1)
+		require.NoError(m, err)
+		require.NoError(m, m.shared(m.program()).Disconnect(m.Context(), pcsc.UnpowerCard))
+		assert.ErrorIs(m, m.Begin(card), pcsc.ErrUnpoweredCard)
+		require.NoError(m, m.Disconnect(card, pcsc.LeaveCard))
+		require.NoError(m, m.Release(c))
+	})
+}

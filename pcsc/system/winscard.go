@@ -20,7 +20,9 @@ func newWinSCard(enabled func() bool) *binding[uint32, uintptr] {
 		},
 		suffixes: map[string]string{"SCardListReaders": "W", "SCardGetStatusChange": "W", "SCardConnect": "W", "SCardStatus": "W"},
 		charSize: 2, atrSize: 36,
-		maxReceive:  65544, // with a larger buffer, a reader's escape command fails
+		// NXP's driver for the NFC readers in laptops keeps only 16 bits of a buffer's length, and cuts
+		// the answer to that (github.com/LudovicRousseau/pyscard/issues/100).
+		maxReceive:  0xFFFF,
 		rawProtocol: 0x10000, directNegotiates: true, featureRequest: featureRequestWindows,
 		failure: windowsFailure, cardState: stateFromEnum,
 	}}

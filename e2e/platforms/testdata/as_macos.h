@@ -25,6 +25,7 @@ _Static_assert(sizeof(READER_STATE) == 61, "packed");
 #define CONTROL_FUNCTION SCardControl132
 #define RAW 4
 #define HANDLE_MARK INT32_MIN
+#define DRIVER_LENGTH_BITS 0xFFFFFFFF
 #define LARGEST_BUFFER 65548
 
 static RESULT finish(uint32_t call, uint32_t result) { return 0x7FFF00000000 | result; }

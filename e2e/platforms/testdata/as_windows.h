@@ -9,6 +9,7 @@ typedef SCARD_READERSTATEW READER_STATE;
 #define RAW SCARD_PROTOCOL_RAW
 #define HANDLE_MARK 0xCD00000000000000 // shows a handle that was cut to 32 bits
 #define LARGEST_BUFFER 65544
+#define DRIVER_LENGTH_BITS 0xFFFF // NXP's driver drops the rest of a buffer's length
 
 static RESULT finish(uint32_t call, uint32_t result) {
   if (result != UNSUPPORTED) return result;

@@ -17,6 +17,7 @@ static RESULT call(SCARDHANDLE handle, message *m, const void *in, void *out, si
   m->handle = handle & ~HANDLE_MARK;
   if (which != ESTABLISH && (handle & HANDLE_MARK) != HANDLE_MARK) return finish(which, BAD_HANDLE);
   if (capacity > LARGEST_BUFFER) return finish(which, BAD_PARAMETER);
+  if (which == TRANSMIT || which == CONTROL) capacity &= DRIVER_LENGTH_BITS;
   return finish(which, forward(m, in, out, capacity));
 }
 

@@ -7,10 +7,11 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"slices"
 	"sync"
 	"time"
+
+	"cardbridge/internal/sys/child"
 
 	"cardbridge/internal/provider"
 )
@@ -60,8 +61,8 @@ func startProcess(ctx context.Context, config Config, path string) (_ *process, 
 	removeSettings = sync.OnceFunc(removeSettings)
 
 	// Standard error is discarded, because a module may print the PIN there.
-	cmd := exec.Command(command[0], command[1:]...)
-	cmd.Env, cmd.SysProcAttr = slices.Concat(os.Environ(), variables, forOpenSC), childAttributes()
+	cmd := child.Command(context.Background(), command[0], command[1:]...)
+	cmd.Env = slices.Concat(os.Environ(), variables, forOpenSC)
 	requests, errIn := cmd.StdinPipe()
 	replies, errOut := cmd.StdoutPipe()
 	if err = errors.Join(errIn, errOut); err == nil {

@@ -2,16 +2,18 @@ package pkcs11
 
 import (
 	"cmp"
+	"context"
 	"debug/elf"
 	"debug/macho"
 	"debug/pe"
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"runtime"
 	"slices"
 	"strings"
+
+	"cardbridge/internal/sys/child"
 
 	"cardbridge/internal/provider"
 )
@@ -97,8 +99,10 @@ func commandFor(path string, command []string) ([]string, error) {
 	}
 	prefix, err := machine{
 		system: runtime.GOOS, processor: runtime.GOARCH,
-		program:    func() build { return readBuild(command[0]) },
-		hasRosetta: func() bool { return exec.Command(underRosetta[0], underRosetta[1], "/usr/bin/true").Run() == nil },
+		program: func() build { return readBuild(command[0]) },
+		hasRosetta: func() bool {
+			return child.Command(context.Background(), underRosetta[0], underRosetta[1], "/usr/bin/true").Run() == nil
+		},
 	}.prefixFor(path, readBuild(path))
 	return slices.Concat(prefix, command), err
 }

@@ -4,7 +4,6 @@ package pkcs11
 
 import (
 	"errors"
-	"syscall"
 )
 
 func findSymbol(string, string) (uintptr, error) {
@@ -14,5 +13,3 @@ func findSymbol(string, string) (uintptr, error) {
 func callC(uintptr, ...uintptr) uintptr { return ckrFunctionNotSupported }
 
 func forbidCoreDumps() {}
-
-func childAttributes() *syscall.SysProcAttr { return nil }

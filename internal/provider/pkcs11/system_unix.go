@@ -23,5 +23,3 @@ func callC(address uintptr, arguments ...uintptr) uintptr {
 
 // forbidCoreDumps keeps the PIN off the disk when a module crashes.
 func forbidCoreDumps() { _ = syscall.Setrlimit(syscall.RLIMIT_CORE, &syscall.Rlimit{}) }
-
-func childAttributes() *syscall.SysProcAttr { return nil }

@@ -2,7 +2,6 @@ package pkcs11
 
 import (
 	"path/filepath"
-	"syscall"
 
 	"github.com/ebitengine/purego"
 	"golang.org/x/sys/windows"
@@ -30,9 +29,4 @@ func callC(address uintptr, arguments ...uintptr) uintptr {
 // forbidCoreDumps keeps Windows Error Reporting, and so the PIN in a dump, out of a module's crash.
 func forbidCoreDumps() {
 	windows.SetErrorMode(windows.SEM_FAILCRITICALERRORS | windows.SEM_NOGPFAULTERRORBOX)
-}
-
-// childAttributes keeps a console window from opening for the child.
-func childAttributes() *syscall.SysProcAttr {
-	return &syscall.SysProcAttr{CreationFlags: windows.CREATE_NO_WINDOW}
 }

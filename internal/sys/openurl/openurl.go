@@ -2,6 +2,7 @@
 package openurl
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -9,6 +10,8 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
+
+	"cardbridge/internal/sys/child"
 )
 
 // Open starts the program named by BROWSER, or else the system's default. When that program
@@ -25,7 +28,7 @@ func Open(url string) <-chan error {
 			// The program runs without a shell. It does not inherit our standard output, which
 			// may be carrying native messages.
 			command := unconfined(words)
-			if err = exec.Command(command[0], command[1:]...).Run(); err == nil {
+			if err = child.Command(context.Background(), command[0], command[1:]...).Run(); err == nil {
 				break
 			}
 			err = fmt.Errorf("%s: %w", words[0], err)
