@@ -64,9 +64,10 @@ type Host struct {
 	work    work.Work
 	tags    *nfc.Service
 
-	mu          sync.Mutex
-	cardWatches map[string]*cardWatch   // by reader
-	filters     map[string]*fido.Filter // by reader
+	mu            sync.Mutex
+	cardWatches   map[string]*cardWatch   // by reader
+	readerWatches map[string]*readerWatch // by reader
+	filters       map[string]*fido.Filter // by reader
 }
 
 // New returns a host.
@@ -76,6 +77,7 @@ func New(config Config) *Host {
 	h := &Host{
 		config: config, backend: backend, tags: nfc.New(backend),
 		quotas: quotas{sites: map[permissions.Origin]*usage{}}, cardWatches: map[string]*cardWatch{}, filters: map[string]*fido.Filter{},
+		readerWatches: map[string]*readerWatch{},
 	}
 	h.SetSystemBackend(config.SystemBackend)
 	return h

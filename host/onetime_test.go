@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"cardbridge/host"
 	"cardbridge/internal/testing/testcard"
@@ -33,7 +34,7 @@ func withOneQuestion(t *testing.T, first sim.Card, test func(*rig)) {
 		r.authority = permissions.New(permissions.Config{Ask: ask, ReloadGrace: 10 * time.Second, Log: log})
 		r.host = host.New(host.Config{Backend: r.manager, Authority: r.authority, Log: log})
 		test(r)
-		r.reader.Remove() // which ends the watch, since the bubble's clock stops before the grace does
+		r.reader.Unplug() // which ends the watches, since the bubble's clock stops before the grace does
 	})
 }
 
@@ -88,6 +89,24 @@ func TestTheCardIsWatchedBetweenTwoPages(t *testing.T) {
 			}
 			second := r.greet(visitor)
 			assert.Equal(r, want, second.tryConnect(second.succeed("establishContext", "").Context))
+		})
+	}
+}
+
+func TestAGrantForAnyCardEndsWithItsReader(t *testing.T) {
+	for taps := range 3 {
+		withOneQuestion(t, nil, func(r *rig) {
+			p := r.greet(visitor)
+			context := p.succeed("establishContext", "").Context
+			for range taps {
+				r.swap(sim.NewUltralight())
+				assert.Empty(r, p.tryConnect(context))
+			}
+			r.reader.Unplug()
+			synctest.Wait()
+			require.NoError(r, r.reader.Plug(r.manager))
+			r.swap(sim.NewUltralight())
+			assert.Equal(r, "NOT_ALLOWED", p.tryConnect(context))
 		})
 	}
 }

@@ -53,9 +53,12 @@ func (h *Host) watchCard(ctx context.Context, reader string) (err error) {
 	}
 	defer func() {
 		if err != nil { // without a watch the grants would never end, so end them now
-			h.config.Authority.CardLeft(reader)
+			h.config.Authority.ReaderLeft(reader)
 		}
 	}()
+	if err := h.watchReader(ctx, reader); err != nil {
+		return err
+	}
 	c, err := h.backend.EstablishContext(ctx)
 	if err != nil {
 		return err

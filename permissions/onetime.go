@@ -56,6 +56,21 @@ func (a *Authority) CardLeft(reader string) {
 	})
 }
 
+// ReaderLeft ends all the one-time grants for a reader that was unplugged.
+func (a *Authority) ReaderLeft(reader string) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.updateOneTimeGrants(reader, func(*Grant) (keep bool) { return false })
+}
+
+// NeedsReaderWatch reports whether a one-time grant outlasts the reader's cards, and so depends on
+// a call of [Authority.ReaderLeft].
+func (a *Authority) NeedsReaderWatch(reader string) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.hasOneTimeGrant(func(g Grant) bool { return g.Reader == reader && g.AnyCard })
+}
+
 // ContactCardSeen narrows the reader's grants for any contactless card. If this is the card that
 // a grant was first given for, the grant now ends with it. Otherwise the grant ends at once.
 func (a *Authority) ContactCardSeen(reader string) {

@@ -20,7 +20,7 @@ func addBackendFlags(cmd *cobra.Command, options *backend.Options) {
 
 // withContext opens a backend for one command, and calls use with a context on it.
 func withContext(cmd *cobra.Command, options backend.Options, use func(pcsc.Context) error) error {
-	readers, err := options.OpenForCommand(func(problem error) { fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", problem) })
+	readers, err := options.OpenOrJoinSimulator(cmd.Context(), func(problem error) { fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", problem) })
 	if err != nil {
 		return err
 	}

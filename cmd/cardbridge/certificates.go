@@ -34,7 +34,7 @@ func certificatesCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			readers, err := options.OpenForCommand(func(problem error) { fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", problem) })
+			readers, err := options.OpenOrJoinSimulator(cmd.Context(), func(problem error) { fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", problem) })
 			if err != nil {
 				return err
 			}

@@ -1,14 +1,17 @@
 package main
 
 import (
-	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"cardbridge/cmd/cardbridge/internal/backend"
 	"cardbridge/cmd/cardbridge/internal/resources"
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host/native"
@@ -83,22 +86,47 @@ func (f *dbFlags) change(use, short string, do func(*db.DB, []string) error) *co
 
 func (f *dbFlags) introduceReader() *cobra.Command {
 	var device string
-	cmd := f.change("reader NAME", "Introduce a reader, or with --device an alias for one", func(d *db.DB, a []string) error {
-		return d.IntroduceReader(a[0], cmp.Or(device, a[0]))
+	var cmd *cobra.Command
+	cmd = f.change("reader NAME", "Introduce a reader, or with --device an alias for one", func(d *db.DB, a []string) error {
+		if device == "" {
+			return d.IntroduceReader(a[0], a[0])
+		}
+		return resources.IntroduceReader(d, a[0], device, attachedReaders(cmd.Context()))
 	})
 	cmd.Flags().StringVar(&device, "device", "", "the reader's own `NAME`, as cardbridge readers prints it")
 	return cmd
 }
 
+// attachedReaders returns the names of this machine's readers and of the running daemons', as far as
+// they can be learnt.
+func attachedReaders(ctx context.Context) (names []string) {
+	if readers, err := (backend.Options{}).Open(func(error) {}); err == nil {
+		names = readers.ReaderNames(ctx)
+		readers.Close()
+	}
+	if home, err := storage.Home(); err == nil {
+		daemons, _ := native.Inspect(home)
+		for _, daemon := range daemons {
+			names = slices.AppendSeq(names, maps.Keys(daemon.Readers))
+		}
+	}
+	return names
+}
+
 func (f *dbFlags) introduceCard() *cobra.Command {
 	var typed resources.TypedCard
-	cmd := f.change("card NAME", "Name a type of card", func(d *db.DB, a []string) error {
+	var cmd *cobra.Command
+	cmd = f.change("card NAME", "Name a type of card", func(d *db.DB, a []string) error {
 		typed.Name = a[0]
 		card, err := typed.Parse("--atr", "--mask", "--interface")
 		if err != nil {
 			return err
 		}
-		return d.IntroduceCardType(card)
+		warning := resources.Warning(card)
+		if err = d.IntroduceCardType(card); err == nil && warning != "" {
+			fmt.Fprintln(cmd.ErrOrStderr(), "cardbridge:", warning)
+		}
+		return err
 	})
 	cmd.Flags().StringVar(&typed.ATR, "atr", "", "the type's ATR, in `HEX`")
 	cmd.Flags().StringVar(&typed.Mask, "mask", "", "the bits of the ATR that count, in `HEX` (default: all)")

@@ -36,3 +36,12 @@ func TestDBIntroducesListsAndForgets(t *testing.T) {
 	}
 	assert.JSONEq(t, `{"readers":[],"groups":[],"members":[],"cardTypes":[]}`, run("--json"))
 }
+
+func TestDBDoubtsWhatIsNoATR(t *testing.T) {
+	isolate(t)
+	_, err := execute(t, "db", "introduce", "card", "Badge", "--atr", "00 A4 04 00")
+	require.ErrorContains(t, err, "--atr: an ATR starts with 3B or 3F")
+	out, err := execute(t, "db", "introduce", "card", "Badge", "--atr", "3B 8F 80 01")
+	require.NoError(t, err)
+	assert.Contains(t, out, "may match no card")
+}

@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -15,10 +16,11 @@ import (
 )
 
 // isolate gives the test its own home and system folders, so that it touches neither the
-// user's state nor the machine's policy.
+// user's state and pcscd nor the machine's policy.
 func isolate(t *testing.T) (home string) {
 	home = t.TempDir()
 	t.Setenv("CARDBRIDGE_HOME", home)
+	t.Setenv("PCSCLITE_CSOCK_NAME", filepath.Join(home, "no-pcscd"))
 	storage.SystemFolder = t.TempDir()
 	return home
 }

@@ -3,6 +3,7 @@
 package console
 
 import (
+	"encoding/json"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -30,6 +31,20 @@ func sendAPDU(b *rig.Tab, command, want string) {
 	b.AwaitText("#history li", want)
 }
 
+// doubleClick clicks twice at one place with the mouse, and lets the page change in between.
+func doubleClick(b *rig.Tab, selector string, between func()) {
+	b.T.Helper()
+	var at [2]float64
+	require.NoError(b.T, json.Unmarshal([]byte(b.Eval(`
+		const button = document.querySelector(given[0]);
+		button.scrollIntoView({ block: "center" });
+		const { x, y, width, height } = button.getBoundingClientRect();
+		return [x + width / 2, y + height / 2];`, selector)), &at))
+	b.Do(chromedp.MouseClickXY(at[0], at[1]))
+	between()
+	b.Do(chromedp.MouseClickXY(at[0], at[1], chromedp.ClickCount(2)))
+}
+
 // checkWideAndNarrow also makes sure that the page never scrolls sideways.
 func checkWideAndNarrow(b *rig.Tab, name string) {
 	b.Do(chromedp.EmulateViewport(360, 1700))
@@ -52,6 +67,10 @@ func TestConsoleByKeyboard(t *testing.T) {
 	page.Press("00 A4 4", kb.Enter)
 	page.AwaitText("#Workbench .problem", "column 7")
 	assert.Equal(t, "00 A4 4", page.Eval(`return document.activeElement.value`), "what was typed is kept")
+	activate(page, ".chips button")
+	page.AwaitText("#Workbench", "^(?![^]*column 7)[^]*to get back what you had written")
+	page.Press(kb.ArrowUp)
+	assert.Equal(t, "00 A4 4", page.Eval(`return document.activeElement.value`), "an example does not replace it for good")
 	activate(page, "#reset")
 	page.AwaitText("#history li", "Reset. The ATR is 3B")
 	page.AwaitText("#clients", "cardbridge console is connected")
@@ -62,12 +81,16 @@ func TestConsoleByKeyboard(t *testing.T) {
 	page.Press(kb.ArrowDown)
 	page.AwaitText("#card", "MIFARE Classic 1K[^]*Prox-DU")
 	page.ShowPanel("ATR")
-	page.AwaitText("#ATR", "TS[^]*TCK[^]*6A[^]*pcsc-tools")
+	page.AwaitText("#ATR", "In Gemalto Prox-DU[^]*TS[^]*TCK[^]*6A[^]*pcsc-tools")
 	checkWideAndNarrow(page, "console-atr")
 	page.ShowPanel("Memory")
+	assert.Contains(t, page.Eval(`return document.querySelector("#keys").value`), "D3 F7 D3 F7 D3 F7")
 	activate(page, "#read")
 	page.AwaitText("#Memory", "Sector 0[^]*Key A A0 A1 A2 A3 A4 A5[^]*read-only[^]*Sector 15")
 	checkWideAndNarrow(page, "console-memory")
+	paste(page, "#keys", "FF FF")
+	activate(page, "#read")
+	page.AwaitText("#Memory .problem", "a key has 6 bytes")
 
 	activate(page, "#device-1 [name=Pull]")
 	page.AwaitText("#card", "No card")
@@ -76,11 +99,15 @@ func TestConsoleByKeyboard(t *testing.T) {
 	activate(page, "#device-1 [name=Insert]")
 	page.AwaitText("#card", "Ultralight")
 	assert.Equal(t, "0", page.Eval(`return document.querySelectorAll(".sector").length`), "the last card's map is gone")
+	page.AwaitText("#Memory .problem", "^$")
+	activate(page, "#read")
+	page.AwaitText("#Memory", "Pages[^]*UID")
 	activate(page, "#device-1 [name=Plug]")
 	page.AwaitText("#readers", "^(?![^]*Prox)")
 	page.AwaitText("#card", "choose a reader")
 	page.Press(kb.Enter)
 	page.AwaitText("#card", "Ultralight")
+	assert.Equal(t, "0", page.Eval(`return document.querySelectorAll(".sector").length`), "the card may have been changed meanwhile")
 	activate(page, "[name=Add]")
 	page.AwaitText("#readers", "Simulated Reader 01")
 

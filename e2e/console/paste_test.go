@@ -43,7 +43,12 @@ func TestConsoleTakesPastes(t *testing.T) {
 	checkWideAndNarrow(page, "console-certificate")
 
 	page.ShowPanel("ATR")
+	paste(page, "#pasted-atr", "3B 0G")
+	page.AwaitText("#ATR", "^(?![^]*Historical)[^]*Choose Explain")
+	activate(page, "#explain")
+	page.AwaitText("#ATR", "^(?![^]*Historical)[^]*column")
 	paste(page, "#pasted-atr", "---    ATR:\n        3b 02 14 50                                        ;..P\n")
+	page.AwaitText("#ATR .problem", "^$")
 	activate(page, "#explain")
 	page.AwaitText("#ATR", "Pasted: 3B 02 14 50[^]*Historical bytes")
 

@@ -3,6 +3,7 @@
 package console
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/chromedp/chromedp/kb"
@@ -34,11 +35,17 @@ func TestConsoleAdministersNamesGroupsAndCardTypes(t *testing.T) {
 	submit("#names", "device", rig.SimReader, "name", "<b>Desk")
 	page.AwaitText("#readers", "Also named <b>Desk")
 	assert.Contains(t, waiting.Eval(`await changed; return context.listReaders()`), "<b>Desk", "a waiting site is woken")
-	submit("#groups", "name", "Front")
+	submit("#names", "device", "Another", "name", rig.SimReader)
+	page.AwaitText("#names .problem", "another reader's own name; choose a different one$")
+	paste(page, "#names form [name=name]", "Other")
+	page.AwaitText("#names .problem", "^$")
+	paste(page, "#groups form [name=name]", "Front")
+	page.Eval(`const form = document.querySelector("#groups form"); form.requestSubmit(); form.requestSubmit();`)
 	page.AwaitText("#groups", "Front\\s+None yet")
 	page.TabTo(`#names [aria-label="<b>Desk is in Front"]`)
 	page.Press(" ")
 	page.AwaitText("#groups", "Front\\s+<b>Desk")
+	page.AwaitText("#groups .problem", "^$")
 
 	a.Cardbridge("db", "introduce", "card", "Door badge", "--atr", tagATR)
 	page.AwaitText("#types", "Door badge")
@@ -71,6 +78,24 @@ func TestConsoleAdministersNamesGroupsAndCardTypes(t *testing.T) {
 	activate(page, `#types [aria-label="Edit Door badge"]`)
 	submit("#types", "name", "Visitor")
 	page.AwaitText("#types", "Visitor[^]*Provider door.so")
+
+	entries := func() []string { return strings.Split(a.Cardbridge("db"), "\n") }
+	before := entries()
+	doubleClick(page, "#types [name=forget]", func() { page.AwaitText("#types .forgotten", "Forgot Staff card") })
+	page.Eval(`document.querySelector("#groups [name=forget]").click()`)
+	page.AwaitText("#groups .forgotten", "Forgot Front")
+	assert.Contains(t, a.Cardbridge("db"), "Visitor", "the second click hit the next row")
+	checkWideAndNarrow(page, "console-undo")
+	undo := func(section string) {
+		page.Eval(`const button = document.querySelector(given[0]); button.click(); await until(() => !button.isConnected);`, section+" [name=undo]")
+	}
+	undo("#groups")
+	undo("#types")
+	page.Eval(`document.querySelector("#names [name=forget]").click()`)
+	page.AwaitText("#names .forgotten", "Forgot <b>Desk")
+	undo("#names")
+	assert.ElementsMatch(t, before, entries())
+	page.AwaitText("#Resources", "<b>Desk[^]*Front\\s+<b>Desk[^]*Staff card")
 
 	for _, name := range []string{"Visitor", "Staff card", "Front", "<b>Desk"} {
 		page.Eval(`const button = document.querySelector(given[0]); button.click(); await until(() => !button.isConnected);`, `[aria-label="Forget `+name+`"]`)

@@ -56,10 +56,7 @@ type blockView struct {
 // readMemory reads all the memory of a MIFARE Classic or Ultralight card. It tries only the
 // keys in keyLines, one on each line, and writes nothing to the card.
 func (b *workbench) readMemory(ctx context.Context, reader, keyLines string) (sectors []sectorView, err error) {
-	keys, err := parseKeys(keyLines)
-	if err != nil {
-		return nil, err
-	}
+	keys, badKeys := parseKeys(keyLines)
 	err = b.inTransaction(ctx, reader, func(ctx context.Context, c *connection) error {
 		status, err := c.Status(ctx)
 		if err != nil {
@@ -71,6 +68,8 @@ func (b *workbench) readMemory(ctx context.Context, reader, keyLines string) (se
 			return errors.New("this is neither a MIFARE Classic nor an Ultralight")
 		case count == 0:
 			sectors = r.ultralight()
+		case badKeys != nil: // An Ultralight takes no keys, so the page hides their field for one.
+			return badKeys
 		case len(keys) == 0:
 			return errors.New("give at least one key, such as FF FF FF FF FF FF")
 		default:

@@ -70,3 +70,8 @@ func TestMemoryMapNamesMistakes(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 	}
 }
+
+func TestABadKeyDoesNotBlockAnUltralightsMap(t *testing.T) {
+	r := newRig(t, "prox-du:ultralight")
+	assert.Len(t, r.memory(r.bench(), "FF FF")[0].Blocks, ultralightPages)
+}

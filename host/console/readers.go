@@ -41,12 +41,12 @@ type readerView struct {
 }
 
 type cardView struct {
-	// EventCount tells this card from the previous one, which may have had the same ATR.
-	EventCount int                 `json:"eventCount"`
-	Mute       bool                `json:"mute"`
-	ATR        iso7816.Explanation `json:"atr"`
-	Problem    string              `json:"problem,omitempty"`
-	Names      []string            `json:"names"`
+	// Insertion tells this card from every other, which may have had the same ATR.
+	Insertion int                 `json:"insertion"`
+	Mute      bool                `json:"mute"`
+	ATR       iso7816.Explanation `json:"atr"`
+	Problem   string              `json:"problem,omitempty"`
+	Names     []string            `json:"names"`
 	// HasMap is set for the cards that readMemory knows.
 	HasMap bool `json:"hasMap"`
 }
@@ -72,8 +72,10 @@ func (w *window) followReaders(ctx context.Context) {
 		}
 		last = view
 	}
+	cards := new(insertions)
 	for {
-		err := w.watchReaders(ctx, publish)
+		err := w.watchReaders(ctx, cards, publish)
+		cards.keepOnly(nil)
 		if ctx.Err() != nil {
 			return
 		}
@@ -84,7 +86,7 @@ func (w *window) followReaders(ctx context.Context) {
 
 // watchReaders publishes the readers whenever a card, a client, the simulator or the database
 // changes. It runs until it fails or ctx ends, so it never returns nil.
-func (w *window) watchReaders(ctx context.Context, publish func(readersView)) error {
+func (w *window) watchReaders(ctx context.Context, cards *insertions, publish func(readersView)) error {
 	c, err := w.config.Backend.EstablishContext(ctx)
 	if err != nil {
 		return err
@@ -95,7 +97,7 @@ func (w *window) watchReaders(ctx context.Context, publish func(readersView)) er
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	moved := make(chan struct{}, 1)
-	watching.Go(func() { stop(w.watchCards(ctx, c, moved)) })
+	watching.Go(func() { stop(w.watchCards(ctx, c, cards, moved)) })
 
 	known := cardCache{}
 	for {
@@ -104,7 +106,7 @@ func (w *window) watchReaders(ctx context.Context, publish func(readersView)) er
 		if err != nil {
 			return err
 		}
-		publish(readersView{Readers: w.describeReaders(states, known)})
+		publish(readersView{Readers: w.describeReaders(states, known, cards)})
 		select {
 		case <-moved:
 		case <-used:
@@ -118,8 +120,9 @@ func (w *window) watchReaders(ctx context.Context, publish func(readersView)) er
 	}
 }
 
-func (w *window) watchCards(ctx context.Context, c pcsc.Context, moved chan<- struct{}) error {
+func (w *window) watchCards(ctx context.Context, c pcsc.Context, cards *insertions, moved chan<- struct{}) error {
 	return pcscutil.WatchReaders(ctx, c, func(states []pcsc.ReaderState) error {
+		cards.keepOnly(states)
 		for _, state := range states {
 			if !state.Event.Has(pcsc.StatePresent) {
 				w.config.Monitor.CardLeft(state.Reader)
@@ -133,7 +136,8 @@ func (w *window) watchCards(ctx context.Context, c pcsc.Context, moved chan<- st
 	})
 }
 
-func (w *window) describeReaders(states []pcsc.ReaderState, known cardCache) []readerView {
+func (w *window) describeReaders(states []pcsc.ReaderState, known cardCache, cards *insertions) []readerView {
+	cards.keepOnly(states)
 	readers := []readerView{}
 	for _, state := range states {
 		if state.Device != "" {
@@ -142,7 +146,7 @@ func (w *window) describeReaders(states []pcsc.ReaderState, known cardCache) []r
 		view := readerView{Name: state.Reader, Label: escape.Text(state.Reader), Clients: w.clientsOf(state, states)}
 		if state.Event.Has(pcsc.StatePresent) {
 			card := known.describe(state.ATR)
-			card.EventCount, card.Mute = int(state.Event.Count()), state.Event.Has(pcsc.StateMute)
+			card.Insertion, card.Mute = cards.number(state), state.Event.Has(pcsc.StateMute)
 			view.Card = &card
 		}
 		if w.config.Database != nil {

@@ -36,6 +36,8 @@ type connection struct {
 	unlocked bool
 	// restarted is set if the card was reset or replaced between the last operation and this one.
 	restarted bool
+	// unfinished is the data so far of a response whose rest the card still holds.
+	unfinished []byte
 }
 
 // runOperation runs do with a context that cancel ends. It fails if another operation is
@@ -109,7 +111,7 @@ func (b *workbench) begin(ctx context.Context, reader string) (_ *connection, er
 }
 
 func (c *connection) send(ctx context.Context, command []byte) ([]byte, error) {
-	c.unlocked = c.unlocked || secrets.InCommand(command)
+	c.unlocked, c.unfinished = c.unlocked || secrets.InCommand(command), nil
 	return c.Transmit(ctx, c.protocol, command)
 }
 
@@ -126,7 +128,7 @@ func (c *connection) reset(ctx context.Context) (atr string, err error) {
 	if c.protocol, err = c.Reconnect(ctx, pcsc.ShareShared, anyProtocol, pcsc.ResetCard); err != nil {
 		return "", err
 	}
-	c.unlocked = false
+	c.unlocked, c.unfinished = false, nil
 	status, err := c.Status(ctx)
 	return fmt.Sprintf("%X", status.ATR), err
 }

@@ -1,6 +1,8 @@
 package console
 
 import (
+	"encoding/hex"
+	"slices"
 	"strings"
 	"testing"
 
@@ -112,4 +114,52 @@ func TestWorkbenchReconnectsAfterItsCardOrReaderChanges(t *testing.T) {
 func TestAReadersOwnStatusWordsAreExplained(t *testing.T) {
 	r := newRig(t, "prox-du:mifare-1k")
 	assert.Equal(t, "The reader has no key of that number", r.send(r.bench(), "FF8600000501000060F0").Meaning)
+}
+
+func TestALogsOwnGetResponsesMakeOneAnswer(t *testing.T) {
+	r := newRig(t, "generic:piv")
+	const certificate, fetch = "00CB3FFF055C035FC10500", "\n00C0000000"
+	b := r.bench()
+	want := r.send(b, certificate)
+	require.Len(t, want.Certificates, 1)
+	for fetches := 1; fetches < want.Steps; fetches++ {
+		got := r.send(b, certificate+strings.Repeat(fetch, fetches))
+		got.Took = want.Took
+		assert.Equal(t, want, got, fetches)
+	}
+
+	// One at a time, the parts have no tree until the last has come.
+	for i, command := range append([]string{certificate}, slices.Repeat([]string{fetch}, want.Steps-1)...) {
+		view, err := b.transmit(t.Context(), r.reader, command, false)
+		require.NoError(t, err)
+		got := view.Outcomes[0].Exchange
+		assert.Equal(t, 256*i, got.Earlier)
+		if i < want.Steps-1 {
+			assert.Empty(t, got.Tree)
+		} else {
+			assert.Equal(t, want.Tree, got.Tree)
+			assert.Equal(t, want.Certificates, got.Certificates)
+		}
+	}
+}
+
+func TestAFragmentHasNoTree(t *testing.T) {
+	for exchange, hasTree := range map[string]bool{
+		"00B0000000 9000": true, "00B0810000 9000": true, "00B0010000 9000": false, "00B0812000 9000": false,
+		"00CA000000 6110": false, "9060000000 91AF": false, "90AF000000 9100": false,
+	} {
+		both, err := hex.DecodeString(strings.Replace(exchange, " ", "0401AA", 1))
+		require.NoError(t, err)
+		assert.Equal(t, hasTree, describeExchange(both[:5], both[5:]).Tree != nil, exchange)
+	}
+}
+
+func TestAFailedGetResponseIsNamedByItsLine(t *testing.T) {
+	r := newRig(t, "generic:piv")
+	r.generic.QueueFault(sim.Fault{})
+	r.generic.QueueFault(sim.Fault{Err: pcsc.ErrNotTransacted})
+	view, err := r.bench().transmit(t.Context(), r.reader, "00CB3FFF055C035FC10500\n00C0000000", true)
+	require.NoError(t, err)
+	assert.Equal(t, []outcomeView{}, view.Outcomes)
+	assert.Regexp(t, "^line 2: ", view.Problem)
 }

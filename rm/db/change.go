@@ -2,7 +2,6 @@ package db
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 
 	"cardbridge/pcsc"
@@ -12,7 +11,11 @@ import (
 func (d *DB) IntroduceReader(name, device string) error {
 	return d.update(func(own *Resources, all Resources) error {
 		if other := all.Device(device); other != device {
-			return fmt.Errorf("%q is itself an alias; name its device, %q: %w", device, other, pcsc.ErrInvalidValue)
+			return refuse(pcsc.ErrInvalidValue, "%q is itself an alias; name its device, %q", device, other)
+		}
+		isDevice := func(r Reader) bool { return r.Device == name }
+		if name != device && slices.ContainsFunc(all.Readers, isDevice) {
+			return refuse(pcsc.ErrDuplicateReader, "%q is another reader's own name; choose a different one", name)
 		}
 		return introduce(&own.Readers, all.Readers, Reader{Name: name, Device: device}, pcsc.ErrDuplicateReader)
 	})
@@ -82,7 +85,7 @@ func (d *DB) ReplaceCardType(old, card CardType) error {
 			return forget(&own.CardTypes, all.CardTypes, old, pcsc.ErrUnknownCard) // It says why the type is not ours.
 		}
 		if !own.CardTypes[at].equal(old) {
-			return fmt.Errorf("%s has changed since it was read; start again from what it is now: %w", old.describe(), pcsc.ErrInvalidValue)
+			return refuse(pcsc.ErrInvalidValue, "%s has changed since it was read; start again from what it is now", old.describe())
 		}
 		if card.Name != old.Name && index(all.CardTypes, card) >= 0 {
 			return introduce(&own.CardTypes, all.CardTypes, card, pcsc.ErrInvalidValue) // It says that the name is taken.
@@ -110,14 +113,14 @@ func (r Resources) checkKnown(m Member) error {
 
 func known[T entry[T]](all []T, like T, code pcsc.Code) error {
 	if index(all, like) < 0 {
-		return fmt.Errorf("%s has not been introduced: %w", like.describe(), code)
+		return refuse(code, "%s has not been introduced", like.describe())
 	}
 	return nil
 }
 
 func introduce[T entry[T]](own *[]T, all []T, added T, duplicate pcsc.Code) error {
 	if index(all, added) >= 0 {
-		return fmt.Errorf("%s exists; forget it first, or choose another name: %w", added.describe(), duplicate)
+		return refuse(duplicate, "%s exists; forget it first, or choose another name", added.describe())
 	}
 	*own = append(*own, added)
 	return nil
@@ -129,7 +132,7 @@ func forget[T entry[T]](own *[]T, all []T, like T, unknown pcsc.Code) error {
 	}
 	at := index(*own, like)
 	if at < 0 {
-		return fmt.Errorf("%s is the system's; forget it in the system scope: %w", like.describe(), pcsc.ErrSecurityViolation)
+		return refuse(pcsc.ErrSecurityViolation, "%s is the system's; forget it in the system scope", like.describe())
 	}
 	*own = slices.Delete(*own, at, at+1)
 	return nil

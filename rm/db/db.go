@@ -4,7 +4,6 @@ package db
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 
@@ -55,7 +54,7 @@ func Open(userFile, systemFile string) *DB {
 func (d *DB) In(scope Scope) (*DB, error) {
 	at := slices.IndexFunc(d.layers, func(l *layer) bool { return l.scope == scope })
 	if at < 0 {
-		return nil, fmt.Errorf("there is no scope %q here; use user or system: %w", scope, pcsc.ErrInvalidValue)
+		return nil, refuse(pcsc.ErrInvalidValue, "there is no scope %q here; use user or system", scope)
 	}
 	if at == 0 {
 		return d, nil
@@ -89,7 +88,7 @@ func (l *layer) read() (Resources, error) {
 func (d *DB) update(change func(own *Resources, all Resources) error) error {
 	top := d.layers[0]
 	if top.file.Path == "" {
-		return fmt.Errorf("the %s scope has no file: %w", d.scope, pcsc.ErrUnsupportedFeature)
+		return refuse(pcsc.ErrUnsupportedFeature, "the %s scope has no file", d.scope)
 	}
 	beneath, err := read(d.layers[1:])
 	if err != nil {

@@ -99,28 +99,28 @@ func (c CardType) in(scope Scope) CardType {
 }
 
 func (r Reader) check() error {
-	return errors.Join(pcscutil.CheckName(r.Name), pcscutil.CheckName(r.Device))
+	return errors.Join(checkName(r.Name), checkName(r.Device))
 }
 
 func (g Group) check() error {
 	if strings.HasPrefix(g.Name, "SCard$") {
-		return fmt.Errorf("groups named SCard$… are built in; choose another name: %w", pcsc.ErrInvalidValue)
+		return refuse(pcsc.ErrInvalidValue, "groups named SCard$… are built in; choose another name")
 	}
-	return pcscutil.CheckName(g.Name)
+	return checkName(g.Name)
 }
 
 func (m Member) check() error {
-	return errors.Join(pcscutil.CheckName(m.Reader), Group{Name: m.Group}.check())
+	return errors.Join(checkName(m.Reader), Group{Name: m.Group}.check())
 }
 
 func (c CardType) check() error {
 	switch {
 	case len(c.ATR) < 2 || len(c.ATR) > pcscutil.MaxATR:
-		return fmt.Errorf("an ATR has 2 to %d bytes, not %d: %w", pcscutil.MaxATR, len(c.ATR), pcsc.ErrInvalidValue)
+		return refuse(pcsc.ErrInvalidValue, "an ATR has 2 to %d bytes, not %d", pcscutil.MaxATR, len(c.ATR))
 	case len(c.Mask) != 0 && len(c.Mask) != len(c.ATR):
-		return fmt.Errorf("the mask has %d bytes and the ATR %d; make them as long: %w", len(c.Mask), len(c.ATR), pcsc.ErrInvalidValue)
+		return refuse(pcsc.ErrInvalidValue, "the mask has %d bytes and the ATR %d; make them as long", len(c.Mask), len(c.ATR))
 	}
-	return pcscutil.CheckName(c.Name)
+	return checkName(c.Name)
 }
 
 func index[T entry[T]](entries []T, like T) int {

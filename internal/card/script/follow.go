@@ -52,6 +52,34 @@ func Exchange(send func([]byte) ([]byte, error), steps []Step, follow bool) (who
 	}
 }
 
+// Answer is like [Exchange], but also sends the steps that complete the first one's response, as a
+// log's own GET RESPONSEs do, and joins the parts. taken is the number of steps that it has sent.
+func Answer(send func([]byte) ([]byte, error), steps []Step, follow bool) (whole []byte, exchanges, taken int, err error) {
+	for {
+		response, count, err := Exchange(send, steps[taken:], follow)
+		exchanges, taken = exchanges+count, taken+1
+		if err != nil || taken == len(steps) || !completes(steps[taken].APDU, steps[taken-1].APDU, response) {
+			return append(whole, response...), exchanges, taken, err
+		}
+		whole = append(whole, response[:len(response)-2]...)
+	}
+}
+
+// completes reports whether next is the command that the response's status asks for.
+func completes(next, command, response []byte) bool {
+	end := len(response) - 2
+	if end < 0 || !isAPDU(command) || len(next) < headerSize {
+		return false
+	}
+	return response[end] == sw1MoreData && IsGetResponse(next) ||
+		response[end] == sw1WrongLe && bytes.Equal(next, withLe(command, response[end+1]))
+}
+
+// IsGetResponse reports whether the command fetches more of the last response.
+func IsGetResponse(command []byte) bool {
+	return len(command) >= headerSize && command[1] == insGetResponse
+}
+
 // withLe returns the command with another Le. It returns nil for a command that has no Le, and for
 // one with a PIN or a key, since sending that twice could cost two tries.
 func withLe(apdu []byte, le byte) []byte {

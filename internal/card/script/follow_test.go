@@ -53,3 +53,26 @@ func TestFollowingAlwaysEnds(t *testing.T) {
 	assert.Len(t, sent, maxExchanges)
 	assert.Equal(t, "6101", response)
 }
+
+func TestAnAnswerTakesInTheStepsThatCompleteIt(t *testing.T) {
+	for name, c := range map[string]struct {
+		script, answers, whole string
+		taken                  int
+	}{
+		"its own GET RESPONSEs":    {"00CA000000 00C0000001 00C0000001 00B0000000", "AA6101 BB6101 CC9000", "AABBCC9000", 3},
+		"too few of them":          {"00CA000000 00C0000001 00B0000000", "AA6101 BB6101 CC9000", "AABBCC9000", 2},
+		"too many of them":         {"00CA000000 00C0000001 00C0000001", "AA6101 BB9000", "AABB9000", 2},
+		"one that has a wrong Le":  {"00CA000000 00C0000000 00C0000001", "AA6101 6C01 BB9000", "AABB9000", 3},
+		"its own correction of Le": {"00B0000000 00B0000001", "6C01 AA9000", "AA9000", 2},
+	} {
+		steps, err := Parse("", []byte(strings.ReplaceAll(c.script, " ", "\n")))
+		require.NoError(t, err, name)
+		answers, sent := strings.Fields(c.answers), 0
+		whole, exchanges, taken, err := Answer(func([]byte) ([]byte, error) {
+			sent++
+			return hex.DecodeString(answers[sent-1])
+		}, steps, true)
+		require.NoError(t, err, name)
+		assert.Equal(t, []any{c.whole, len(answers), c.taken}, []any{fmt.Sprintf("%X", whole), exchanges, taken}, name)
+	}
+}

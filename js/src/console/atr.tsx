@@ -1,11 +1,15 @@
 import { useState } from "preact/hooks";
 import { ask } from "./connection.ts";
-import type { Card } from "./messages.ts";
-import { Empty, fieldsOf, Hex, Problem, Table, useRequests } from "./parts.tsx";
+import type { Card, Reader } from "./messages.ts";
+import { Empty, Hex, Problem, Table, useRequests } from "./parts.tsx";
 
-function Explanation({ card }: { card: Card }) {
+function Explanation({ source, card }: { source: string; card: Card }) {
   return (
     <>
+      <p>
+        <b>{source}:</b> <Hex of={card.atr.atr} />
+        <span class="quiet state">{card.atr.summary}</span>
+      </p>
       {[card.problem ?? [], card.atr.warnings ?? []].flat().map((warning) => (
         <p key={warning} class="bad">
           {warning}
@@ -36,16 +40,21 @@ function Explanation({ card }: { card: Card }) {
   );
 }
 
-/** Explains the ATR that the user has pasted, or else that of the card in the chosen reader. */
-export function AnswerToReset({ card }: { card: Card | undefined }) {
-  const [pasted, setPasted] = useState<Card>();
-  const { problem, run } = useRequests();
+/** Explains the ATR that the user has pasted or, while the field is empty, that of the card in the chosen reader. */
+export function AnswerToReset({ reader }: { reader: Reader | undefined }) {
+  const [text, setText] = useState("");
+  const [pasted, setPasted] = useState<{ text: string; card: Card }>();
+  const { problem, run } = useRequests(text);
   function explain(event: SubmitEvent) {
-    const text = fieldsOf(event)("atr");
-    setPasted(undefined);
-    run(async () => setPasted(await ask("atr", { text })));
+    event.preventDefault();
+    run(async () => setPasted({ text, card: await ask("atr", { text }) }));
   }
-  const shown = pasted ?? card;
+  function explanation() {
+    if (pasted?.text === text) return <Explanation source="Pasted" card={pasted.card} />;
+    if (text) return !problem && <Empty>Choose Explain, or empty the field to see the card in the reader.</Empty>;
+    if (reader?.card && !reader.card.mute) return <Explanation source={`In ${reader.label}`} card={reader.card} />;
+    return <Empty>A card's answer to reset is explained here, byte by byte.</Empty>;
+  }
   return (
     <>
       <form class="row top" onSubmit={explain}>
@@ -56,24 +65,14 @@ export function AnswerToReset({ card }: { card: Card | undefined }) {
           aria-label="Another ATR, in hex or as a tool prints it"
           placeholder="Paste another ATR"
           spellcheck={false}
-          onInput={() => setPasted(undefined)}
+          onInput={({ currentTarget }) => setText(currentTarget.value.trim())}
         />
         <button id="explain" type="submit">
           Explain
         </button>
       </form>
       <Problem text={problem} />
-      {pasted && (
-        <p>
-          <b>Pasted:</b> <Hex of={pasted.atr.atr} />
-          <span class="quiet state">{pasted.atr.summary}</span>
-        </p>
-      )}
-      {shown && !shown.mute ? (
-        <Explanation card={shown} />
-      ) : (
-        <Empty>A card's answer to reset is explained here, byte by byte.</Empty>
-      )}
+      {explanation()}
     </>
   );
 }

@@ -1,9 +1,10 @@
-import type { Certificate, DataObject, Exchange, Outcome } from "./messages.ts";
+import type { Certificate, DataObject, Exchange, Outcome, Reader } from "./messages.ts";
 import { duration, Hex } from "./parts.tsx";
 
 export interface Entry extends Outcome {
   id: number;
   reader: string;
+  insertion: number | undefined;
 }
 
 /** Data longer than this many bytes is shown collapsed. */
@@ -73,13 +74,14 @@ function CertificateSummary({ subject, issuer, notBefore, notAfter, problem }: C
 const isSuccess = (status: string): boolean => /^(9000|61..|9100|91AF)$/.test(status);
 
 function ExchangeEntry({ exchange, reader }: { exchange: Exchange; reader: string }) {
-  const { command, data, status, meaning, tree, certificates, steps, nanoseconds, restarted } = exchange;
+  const { command, data, status, meaning, tree, certificates, earlier, steps, nanoseconds, restarted } = exchange;
   return (
     <>
       <div class="command">
         <Bytes of={command} />
       </div>
       {restarted && <p class="quiet">The card had been reset or replaced, so it started afresh.</p>}
+      {earlier && <p class="quiet">This includes the {earlier} bytes that came before.</p>}
       {data && <Bytes of={data} />}
       {certificates?.map((certificate, place) => (
         <CertificateSummary key={place} {...certificate} />
@@ -98,7 +100,9 @@ function ExchangeEntry({ exchange, reader }: { exchange: Exchange; reader: strin
   );
 }
 
-export function History({ entries }: { entries: Entry[] }) {
+export function History({ entries, readers }: { entries: Entry[]; readers: Reader[] }) {
+  const sourceOf = ({ reader, insertion }: Entry) =>
+    readers.some(({ card }) => card?.insertion === insertion) ? reader : `An earlier card in ${reader}`;
   const last = entries[0]?.exchange;
   return (
     <>
@@ -106,13 +110,14 @@ export function History({ entries }: { entries: Entry[] }) {
         {last && `Answer ${entries[0]?.id}: ${last.meaning}`}
       </p>
       <ol id="history" class="log" aria-label="History, newest first">
-        {entries.map(({ id, reader, exchange, atr }) => (
-          <li key={id}>
-            {exchange ? (
-              <ExchangeEntry exchange={exchange} reader={reader} />
+        {entries.map((entry) => (
+          <li key={entry.id}>
+            {entry.exchange ? (
+              <ExchangeEntry exchange={entry.exchange} reader={sourceOf(entry)} />
             ) : (
               <p>
-                <b>Reset.</b> The ATR is <Hex of={atr ?? ""} />
+                <b>Reset.</b> The ATR is <Hex of={entry.atr ?? ""} />
+                <span class="quiet state">{sourceOf(entry)}</span>
               </p>
             )}
           </li>

@@ -8,6 +8,7 @@ import { Problem } from "./parts.tsx";
 import { PermissionsPanel } from "./permissions.tsx";
 import { ReaderList } from "./readers.tsx";
 import { Records } from "./records.tsx";
+import { ignoreRepeats } from "./repeats.ts";
 import { ResourcesPanel } from "./resources/panel.tsx";
 import { Simulator } from "./simulator.tsx";
 import { Tabs } from "./tabs.tsx";
@@ -40,8 +41,8 @@ function Console() {
           <CardHeader reader={reader} />
           <Tabs
             panels={{
-              Workbench: <Workbench reader={reader} />,
-              ATR: <AnswerToReset card={reader?.card} />,
+              Workbench: <Workbench reader={reader} readers={readers ?? []} />,
+              ATR: <AnswerToReset reader={reader} />,
               Memory: <Memory reader={reader} />,
               NFC: <Records reader={reader} />,
               Trace: <Trace />,
@@ -55,4 +56,5 @@ function Console() {
   );
 }
 
+ignoreRepeats();
 render(<Console />, document.body);

@@ -3,7 +3,8 @@ import { ask } from "./connection.ts";
 import type { Reader, Sector } from "./messages.ts";
 import { Empty, Hex, Problem, Table, useRequests } from "./parts.tsx";
 
-const FACTORY_KEYS = "A0 A1 A2 A3 A4 A5\nB0 B1 B2 B3 B4 B5\nFF FF FF FF FF FF";
+/** The keys of new cards, and the public key of the sectors that hold an NDEF message. */
+const DEFAULT_KEYS = "A0 A1 A2 A3 A4 A5\nB0 B1 B2 B3 B4 B5\nFF FF FF FF FF FF\nD3 F7 D3 F7 D3 F7";
 
 const asText = (hex: string): string =>
   hex.replace(/../g, (byte) => (byte >= "20" && byte < "7F" ? String.fromCharCode(Number.parseInt(byte, 16)) : "·"));
@@ -46,24 +47,24 @@ function SectorMap({ title, keyA, keyB, note, blocks }: Sector) {
 }
 
 export function Memory({ reader }: { reader: Reader | undefined }) {
-  const [keys, setKeys] = useState(FACTORY_KEYS);
-  const [map, setMap] = useState<{ of: string; sectors: Sector[] }>();
-  const { busy, problem, run } = useRequests();
+  const [keys, setKeys] = useState(DEFAULT_KEYS);
+  const [map, setMap] = useState<{ of: number; sectors: Sector[] }>();
+  const { busy, problem, run, dismiss } = useRequests(reader?.card?.insertion);
   if (!reader?.card?.hasMap)
     return <Empty>Put a MIFARE Classic or Ultralight card on the reader to map its memory.</Empty>;
-  const thisCard = `${reader.card.eventCount} ${reader.name}`;
+  const thisCard = reader.card.insertion;
   function read(event: Event) {
     event.preventDefault();
     run(async () => setMap({ of: thisCard, sectors: await ask("memory", { reader: reader?.name, text: keys }) }));
   }
   return (
     <>
-      <form class="row wrap keys" onSubmit={read}>
+      <form class="row wrap keys" onSubmit={read} onInput={dismiss}>
         <label hidden={!reader.card.atr.card?.match(/Classic|Mini/)}>
           Keys to try, one a line
           <textarea
             id="keys"
-            rows={3}
+            rows={4}
             spellcheck={false}
             autocomplete="off"
             value={keys}

@@ -6,7 +6,8 @@ export interface Client {
 }
 
 export interface Card {
-  eventCount: number;
+  /** Tells this card from every other that the page has been told of, in any reader. */
+  insertion: number;
   mute: boolean;
   atr: {
     atr: string;
@@ -53,16 +54,20 @@ export interface Resources {
   cardTypes: CardType[];
   /** The form to show for each text that holds control characters or the like. */
   labels: Record<string, string>;
+  /** Why a card type, by its name, may match no card. */
+  warnings: Record<string, string>;
   problem?: string;
 }
 
 /** An edit of the resource database. */
 export interface Change extends Partial<Omit<CardType, "scope">> {
-  action: `${"introduce" | "forget"} ${"reader" | "group" | "member" | "card"}`;
+  action: `${"introduce" | "forget"} ${"reader" | "group" | "member" | "card"}` | "restore card";
   name: string;
   device?: string;
   group?: string;
-  /** The card type that this one replaces, as it was when the edit began. */
+  /** The own names of the attached readers, none of which can be an alias. */
+  attached?: string[];
+  /** The card type to restore, or the one that this one replaces, as it was when the edit began. */
   old?: CardType | undefined;
 }
 
@@ -115,6 +120,8 @@ export interface Exchange {
   meaning: string;
   tree?: DataObject[];
   certificates?: Certificate[];
+  /** How many bytes of `data` came with earlier commands. */
+  earlier?: number;
   steps: number;
   nanoseconds: number;
   restarted: boolean;

@@ -52,15 +52,19 @@ export function fieldsOf(event: SubmitEvent): (name: string) => string {
   return (name) => String(fields.get(name) ?? "").trim();
 }
 
-/** Runs requests, and tracks whether one is in progress and why the last one failed. */
-export function useRequests() {
+/**
+ * Runs requests, and tracks whether one is in progress and why the last one failed. A failure is reported only for as
+ * long as `subject`, such as the card, is the one that the request was about.
+ */
+export function useRequests(subject?: unknown) {
   const [busy, setBusy] = useState(0);
-  const [problem, setProblem] = useState<string>();
+  const [failure, setFailure] = useState<{ text: string; subject: unknown }>();
+  const dismiss = () => setFailure(undefined);
   async function run(work: () => Promise<unknown>): Promise<void> {
     setBusy((count) => count + 1);
-    setProblem(undefined);
-    await work().catch((error) => setProblem(messageOf(error)));
+    dismiss();
+    await work().catch((error) => setFailure({ text: messageOf(error), subject }));
     setBusy((count) => count - 1);
   }
-  return { busy: busy > 0, problem, run };
+  return { busy: busy > 0, problem: failure?.subject === subject ? failure?.text : undefined, run, dismiss };
 }

@@ -45,11 +45,11 @@ function TagContents({ uid, records, problem }: Tag) {
 }
 
 export function Records({ reader }: { reader: Reader | undefined }) {
-  const [shown, setShown] = useState<{ of: string; tag: Tag }>();
-  const { busy, problem, run } = useRequests();
+  const [shown, setShown] = useState<{ of: number; tag: Tag }>();
+  const { busy, problem, run } = useRequests(reader?.card?.insertion);
   if (!reader?.card || reader.card.mute || !CONTACTLESS_ATR.test(reader.card.atr.atr))
     return <Empty>Put an NFC tag on a contactless reader to see its records.</Empty>;
-  const thisCard = `${reader.card.eventCount} ${reader.name}`;
+  const thisCard = reader.card.insertion;
   const read = () => run(async () => setShown({ of: thisCard, tag: await ask("records", { reader: reader.name }) }));
   return (
     <>

@@ -16,16 +16,22 @@ const EXAMPLES = {
   "DESFire version": "90 60 00 00 00",
 };
 
-export function Workbench({ reader }: { reader: Reader | undefined }) {
+export function Workbench({ reader, readers }: { reader: Reader | undefined; readers: Reader[] }) {
   const [entries, setEntries] = useState<Entry[]>([]);
-  const { busy, problem, run } = useRequests();
+  // A failure stays when its card leaves, since it may say how far a script got. Another card or reader clears it.
+  const last = useRef({ reader: "", insertion: 0 }).current;
+  last.reader = reader?.name ?? last.reader;
+  last.insertion = reader?.card?.insertion ?? last.insertion;
+  const { busy, problem, run, dismiss } = useRequests(`${last.insertion} ${last.reader}`);
+  const [replaced, setReplaced] = useState(false);
   const field = useRef<HTMLTextAreaElement>(null);
   const follow = useRef<HTMLInputElement>(null);
   // The history of typed commands is kept only in memory, because a command may hold a PIN.
   const typed = useRef({ lines: [] as string[], at: 0, draft: "", entries: 0, shift: false }).current;
 
   function record(outcomes: Outcome[]) {
-    const added = outcomes.map((outcome) => ({ id: ++typed.entries, reader: reader?.label ?? "", ...outcome }));
+    const source = { reader: reader?.label ?? "", insertion: reader?.card?.insertion };
+    const added = outcomes.map((outcome) => ({ id: ++typed.entries, ...source, ...outcome }));
     setEntries((older) => [...added.toReversed(), ...older].slice(0, Math.max(KEPT, added.length)));
   }
 
@@ -35,7 +41,18 @@ export function Workbench({ reader }: { reader: Reader | undefined }) {
 
   function setText(text: string) {
     if (field.current) field.current.value = text;
+    onEdit();
+  }
+
+  function onEdit() {
     fitRows();
+    dismiss();
+    setReplaced(false);
+  }
+
+  function remember(text: string) {
+    if (typed.lines.at(-1) !== text) typed.lines.push(text);
+    typed.at = typed.lines.length;
   }
 
   const onCard = (work: (name: string) => Promise<unknown>) =>
@@ -53,8 +70,7 @@ export function Workbench({ reader }: { reader: Reader | undefined }) {
       const { outcomes, problem } = await ask("transmit", { reader: name, text, on: follow.current?.checked });
       record(outcomes);
       if (problem) throw new Error(problem);
-      if (typed.lines.at(-1) !== text) typed.lines.push(text);
-      typed.at = typed.lines.length;
+      remember(text);
       if (input.value === text) setText("");
     });
   }
@@ -81,7 +97,11 @@ export function Workbench({ reader }: { reader: Reader | undefined }) {
   }
 
   function fill(text: string) {
+    const old = field.current?.value ?? "";
+    const isOwn = old.trim() !== "" && !Object.values(EXAMPLES).includes(old);
+    if (isOwn) remember(old);
     setText(text);
+    setReplaced(isOwn || replaced);
     field.current?.focus();
   }
 
@@ -98,7 +118,7 @@ export function Workbench({ reader }: { reader: Reader | undefined }) {
           spellcheck={false}
           onKeyDown={onKey}
           onBeforeInput={sendOnEnter}
-          onInput={fitRows}
+          onInput={onEdit}
         />
         <button type="submit" class="primary">
           Send
@@ -111,6 +131,11 @@ export function Workbench({ reader }: { reader: Reader | undefined }) {
           </button>
         ))}
       </fieldset>
+      {replaced && (
+        <p class="quiet" role="status">
+          Press ↑ to get back what you had written.
+        </p>
+      )}
       <div class="row wrap">
         <label>
           <input id="follow" ref={follow} type="checkbox" defaultChecked /> Follow 61xx and 6Cxx
@@ -132,7 +157,7 @@ export function Workbench({ reader }: { reader: Reader | undefined }) {
         </button>
       </div>
       <Problem text={problem} />
-      <History entries={entries} />
+      <History entries={entries} readers={readers} />
     </>
   );
 }

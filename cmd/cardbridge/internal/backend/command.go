@@ -15,13 +15,17 @@ import (
 // readers, because only one process can hold them.
 func (o Options) OpenForCommand(warn func(error)) (*Backend, error) {
 	if daemon := o.findDaemon(warn); daemon != nil {
-		return &Backend{ResourceManager: daemon, Daemon: daemon, Description: "those of the running cardbridge", closers: []io.Closer{daemon}}, nil
+		return daemonBackend(daemon), nil
 	}
 	b, err := o.Open(warn)
 	if err == nil {
 		b.Follow("", func(bool) {})
 	}
 	return b, err
+}
+
+func daemonBackend(daemon *viadaemon.Client) *Backend {
+	return &Backend{ResourceManager: daemon, Daemon: daemon, Description: "those of the running cardbridge", closers: []io.Closer{daemon}}
 }
 
 // findDaemon returns nil if the command is to open the readers by itself.

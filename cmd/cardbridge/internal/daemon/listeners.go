@@ -46,21 +46,27 @@ func (d *Daemon) listenForPrograms() (err error) {
 	return nil
 }
 
-// commandServer lets the user's commands use the daemon's USB readers. It is nil on other backends,
-// because a command reaches the system's readers by itself, and must never get simulated ones unasked.
+// commandServer lets the user's commands use the daemon's USB or simulated readers. It is nil on other
+// backends, because a command reaches the system's readers by itself, and any user can supply a virtual card.
 func (d *Daemon) commandServer() func(context.Context, net.Conn) {
-	if d.readers.OnDemand == nil {
-		return nil
-	}
-	return viadaemon.Server{
+	server := viadaemon.Server{
 		Backend:           sharing.Of(d.watched).As(client.Identity{Kind: client.Command}),
 		ModuleEnvironment: Modules{Readers: d.readers, Monitor: d.monitor, Log: d.config.Log}.serveSocket,
-		Problems:          d.readers.OnDemand.Problems,
-		Offer: func() viadaemon.Offer {
+	}
+	switch {
+	case d.readers.OnDemand != nil:
+		server.Problems = d.readers.OnDemand.Problems
+		server.Offer = func() viadaemon.Offer {
 			attached, _ := d.readers.Manager.Readers()
 			return viadaemon.Offer{DrivesUSB: !d.readers.UsesSystem(), HoldsReaders: len(attached) > 0}
-		},
-	}.Serve
+		}
+	case d.readers.Simulated != nil:
+		server.Problems = func() []error { return nil }
+		server.Offer = func() viadaemon.Offer { return viadaemon.Offer{Simulates: true} }
+	default:
+		return nil
+	}
+	return server.Serve
 }
 
 // listenForExtension opens the socket that the browsers' relays and the other commands use.

@@ -39,7 +39,7 @@ type Modules struct {
 // Providers returns all the providers of keys, in the order in which they are asked.
 func (m Modules) Providers() []provider.Provider {
 	providers := []provider.Provider{piv.Provider{}}
-	if m.Readers.Manager != nil && runtime.GOOS != "linux" && len(m.Named) == 0 {
+	if (m.Readers.Manager != nil || m.Readers.Daemon != nil) && runtime.GOOS != "linux" && len(m.Named) == 0 {
 		return providers // OpenSC would find the real cards, where the user has asked for simulated ones
 	}
 	providers = append(providers, pkcs11.New(m.Config()))
@@ -56,7 +56,7 @@ func (m Modules) Config() pkcs11.Config {
 	if m.Home != "" {
 		config.SecondPINs = pkcs11.OpenSecondPINs(m.Home)
 	}
-	if m.Readers.Daemon != nil {
+	if m.Readers.Daemon != nil && runtime.GOOS == "linux" {
 		config.Environment = m.Readers.Daemon.ModuleEnvironment
 	} else if m.Readers.Manager != nil && runtime.GOOS == "linux" {
 		config.Environment = m.serveSocket

@@ -22,14 +22,16 @@ type Editor struct {
 type view struct {
 	db.Resources
 	// Labels has the form to show for each text that holds control characters or the like.
-	Labels  map[string]string `json:"labels"`
-	Problem string            `json:"problem,omitempty"`
+	Labels map[string]string `json:"labels"`
+	// Warnings has each card type's [Warning], if it has one.
+	Warnings map[string]string `json:"warnings"`
+	Problem  string            `json:"problem,omitempty"`
 }
 
 // Describe returns all the entries.
 func (e Editor) Describe() any {
 	all, err := e.DB.Read()
-	v := view{Resources: all, Labels: map[string]string{}}
+	v := view{Resources: all, Labels: map[string]string{}, Warnings: map[string]string{}}
 	if err != nil {
 		v.Problem = err.Error()
 	}
@@ -48,6 +50,10 @@ func (e Editor) Describe() any {
 	}
 	for _, card := range all.CardTypes {
 		label(card.Name, card.Provider)
+		warning := Warning(card)
+		if warning != "" {
+			v.Warnings[card.Name] = warning
+		}
 	}
 	return v
 }
@@ -86,7 +92,9 @@ type change struct {
 	TypedCard
 	Device string `json:"device"`
 	Group  string `json:"group"`
-	// Old is the card type that the user saw when the edit began.
+	// Attached has the own names of the readers that the page lists.
+	Attached []string `json:"attached"`
+	// Old is the card type that the user saw when the edit began, or before forgetting it.
 	Old *db.CardType `json:"old"`
 }
 
@@ -106,7 +114,7 @@ func (e Editor) Change(request json.RawMessage) error {
 func (e Editor) apply(c change) error {
 	switch c.Action {
 	case "introduce reader":
-		return e.DB.IntroduceReader(c.Name, c.Device)
+		return IntroduceReader(e.DB, c.Name, c.Device, c.Attached)
 	case "forget reader":
 		return e.DB.ForgetReader(c.Name)
 	case "introduce group":
@@ -131,6 +139,11 @@ func (e Editor) apply(c change) error {
 			return e.DB.ReplaceCardType(*c.Old, card)
 		}
 		return e.DB.IntroduceCardType(card)
+	case "restore card":
+		if c.Old == nil {
+			return errors.New("there is no card type to restore")
+		}
+		return e.DB.IntroduceCardType(*c.Old)
 	case "forget card":
 		return e.DB.ForgetCardType(c.Name)
 	}

@@ -91,3 +91,46 @@ func TestANameWithControlCharactersHasALabel(t *testing.T) {
 	require.NoError(t, other.IntroduceReaderGroup("a\u202eb"))
 	assert.Equal(t, map[string]string{"a\u202eb": `a\u202eb`}, e.Describe().(view).Labels)
 }
+
+func TestMistakesAreRefusedInPlainWords(t *testing.T) {
+	e, other, _ := newEditor(t)
+	require.NoError(t, other.IntroduceReader("Desk", "Unplugged"))
+	require.NoError(t, other.IntroduceReaderGroup("Front"))
+	for change, want := range map[string]string{
+		`"introduce reader","name":"B","device":"A","attached":["A","B"]`:  `"B" is another reader's own name; choose a different one$`,
+		`"introduce reader","name":"b","device":"A","attached":["A","B "]`: `another reader's own name`,
+		`"introduce reader","name":"Unplugged","device":"A"`:               `another reader's own name`,
+		`"introduce reader","name":"Desk","device":"A"`:                    `or choose another name$`,
+		`"introduce group","name":"Front"`:                                 `or choose another name$`,
+		`"introduce group","name":""`:                                      `bytes of text$`,
+		`"introduce group","name":"SCard$Mine"`:                            `choose another name$`,
+		`"forget card","name":"Badge"`:                                     `has not been introduced$`,
+		`"introduce card","name":"Badge","atr":"00 A4 04 00"`:              `^ATR: an ATR starts with 3B or 3F, and this starts with 00`,
+		`"introduce card","name":"Badge","atr":"3B00","mask":"FF"`:         `make them as long$`,
+	} {
+		err := e.edit(`{"action":%s}`, change)
+		require.Error(t, err, change)
+		assert.Regexp(t, want, err.Error())
+	}
+}
+
+func TestAnATRThatIsCutShortIsWarnedOf(t *testing.T) {
+	e, _, _ := newEditor(t)
+	require.NoError(t, e.edit(`{"action":"introduce card","name":"Short","atr":"3B8F8001"}`))
+	require.NoError(t, e.edit(`{"action":"introduce card","name":"Whole","atr":"3B021450"}`))
+	require.NoError(t, e.edit(`{"action":"introduce card","name":"Masked","atr":"00000000","mask":"00000000"}`))
+	warnings := e.Describe().(view).Warnings
+	assert.Len(t, warnings, 1)
+	assert.Contains(t, warnings["Short"], "may match no card")
+}
+
+func TestAForgottenCardTypeIsRestoredAsItWas(t *testing.T) {
+	e, other, _ := newEditor(t)
+	require.NoError(t, other.IntroduceCardType(db.CardType{Name: "Odd", ATR: db.Bytes{0, 0xA4}, Mask: db.Bytes{0xFF, 0xF0}, Provider: "p"}))
+	before := e.Describe().(view).CardTypes
+	seen, err := json.Marshal(before[0])
+	require.NoError(t, err)
+	require.NoError(t, e.edit(`{"action":"forget card","name":"Odd"}`))
+	require.NoError(t, e.edit(`{"action":"restore card","old":%s}`, seen))
+	assert.Equal(t, before, e.Describe().(view).CardTypes)
+}

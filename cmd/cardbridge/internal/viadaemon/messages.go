@@ -16,6 +16,8 @@ import (
 type Offer struct {
 	DrivesUSB    bool
 	HoldsReaders bool
+	// Simulates is set if the daemon's readers are simulated. DrivesUSB is then not set.
+	Simulates bool
 }
 
 type operation string

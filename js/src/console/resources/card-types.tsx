@@ -1,11 +1,11 @@
 import { useRef, useState } from "preact/hooks";
-import type { CardType } from "../messages.ts";
-import { fieldsOf, Hex, Problem, spaced, Table } from "../parts.tsx";
+import type { CardType, Change } from "../messages.ts";
+import { fieldsOf, Hex, spaced, Table } from "../parts.tsx";
 import { ForgetButton, labelOf, type SectionProps, SystemEntry, useEdits } from "./editing.tsx";
 
 /** `atr` is that of the card in the chosen reader. */
 export function CardTypes({ resources, atr }: SectionProps & { atr: string | undefined }) {
-  const { problem, edit } = useEdits();
+  const { outcome, edit, forget, dismiss } = useEdits();
   const [old, setOld] = useState<CardType>();
   const form = useRef<HTMLFormElement>(null);
   const input = (name: string) => form.current?.elements.namedItem(name) as HTMLInputElement | HTMLTextAreaElement;
@@ -13,10 +13,12 @@ export function CardTypes({ resources, atr }: SectionProps & { atr: string | und
   function clear() {
     form.current?.reset();
     setOld(undefined);
+    dismiss();
   }
 
   function beginEdit(card: CardType) {
     setOld(card);
+    dismiss();
     input("name").value = card.name;
     input("atr").value = spaced(card.atr);
     input("mask").value = spaced(card.mask ?? "");
@@ -40,11 +42,15 @@ export function CardTypes({ resources, atr }: SectionProps & { atr: string | und
 
   function row(card: CardType) {
     const name = labelOf(resources, card.name);
+    const undo: Change[] = [{ action: "restore card", name: card.name, old: card }];
     return (
       <tr key={card.name}>
         <th scope="row">{name}</th>
         <td class="content">
           <Hex of={card.atr} />
+          {Object.hasOwn(resources.warnings, card.name) && (
+            <span class="bad state">{resources.warnings[card.name]}</span>
+          )}
           {card.mask && (
             <span class="quiet state">
               Mask <Hex of={card.mask} />
@@ -65,7 +71,10 @@ export function CardTypes({ resources, atr }: SectionProps & { atr: string | und
               <button type="button" name="edit" aria-label={`Edit ${name}`} onClick={() => beginEdit(card)}>
                 Edit
               </button>
-              <ForgetButton what={name} forget={() => edit({ action: "forget card", name: card.name })} />
+              <ForgetButton
+                what={name}
+                forget={() => forget({ action: "forget card", name: card.name }, { label: name, undo })}
+              />
             </>
           )}
         </td>
@@ -81,7 +90,7 @@ export function CardTypes({ resources, atr }: SectionProps & { atr: string | und
           {resources.cardTypes.map(row)}
         </Table>
       )}
-      <form class="fields" ref={form} onSubmit={save}>
+      <form class="fields" ref={form} onSubmit={save} onInput={dismiss}>
         <label>
           Name of the type
           <input name="name" required autocomplete="off" />
@@ -109,6 +118,7 @@ export function CardTypes({ resources, atr }: SectionProps & { atr: string | und
             disabled={!atr}
             onClick={() => {
               input("atr").value = spaced(atr ?? "");
+              dismiss();
             }}
           >
             Use this card's ATR
@@ -121,7 +131,7 @@ export function CardTypes({ resources, atr }: SectionProps & { atr: string | und
           )}
         </div>
       </form>
-      <Problem text={problem} />
+      {outcome}
     </section>
   );
 }

@@ -1,8 +1,11 @@
 // What the sections of the Resources tab share.
 
+import { useRef, useState } from "preact/hooks";
 import { ask } from "../connection.ts";
 import type { Change, Reader, Resources } from "../messages.ts";
-import { useRequests } from "../parts.tsx";
+import { Problem, useRequests } from "../parts.tsx";
+
+const UNDOS_SHOWN = 3;
 
 export interface SectionProps {
   resources: Resources;
@@ -17,12 +20,68 @@ export const labelOf = (resources: Resources | undefined, text: string): string 
 export const listOf = (resources: Resources | undefined, texts: string[]): string =>
   texts.map((text) => labelOf(resources, text)).join(", ");
 
-/** Sends edits, and keeps the reason why the last one failed. `then` runs after one that succeeds. */
-export function useEdits() {
-  const { problem, run } = useRequests();
-  const edit = (change: Change, then?: () => void) => run(() => ask("database", { change }).then(then));
-  return { problem, edit };
+/** An entry that was forgotten, with the edits that bring it back. */
+interface Forgotten {
+  label: string;
+  undo: Change[];
 }
+
+/** Sends a section's edits. `outcome` shows why the last one failed, and offers to bring back what was forgotten. */
+export function useEdits() {
+  const { problem, run, dismiss } = useRequests();
+  const [forgotten, setForgotten] = useState<Forgotten[]>([]);
+  const underWay = useRef(new Set<string>()).current;
+
+  /** Ignores edits that are already under way. `then` runs after they have all succeeded. */
+  async function editAll(changes: Change[], then?: () => void) {
+    const key = JSON.stringify(changes);
+    if (underWay.has(key)) return;
+    underWay.add(key);
+    await run(async () => {
+      for (const change of changes) await ask("database", { change });
+      then?.();
+    });
+    underWay.delete(key);
+  }
+  const edit = (change: Change, then?: () => void) => editAll([change], then);
+  const forget = (change: Change, entry: Forgotten) => edit(change, () => setForgotten((older) => [...older, entry]));
+
+  function restore(entry: Forgotten) {
+    keepFocus();
+    editAll(entry.undo, () => setForgotten((all) => all.filter((other) => other !== entry)));
+  }
+
+  const outcome = (
+    <>
+      <Problem text={problem} />
+      <div aria-live="polite">
+        {forgotten.slice(-UNDOS_SHOWN).map((entry, place) => (
+          <p key={place} class="forgotten">
+            Forgot <bdi>{entry.label}</bdi>.{" "}
+            <button
+              type="button"
+              name="undo"
+              aria-label={`Undo forgetting ${entry.label}`}
+              onClick={() => restore(entry)}
+            >
+              Undo
+            </button>
+          </p>
+        ))}
+      </div>
+    </>
+  );
+  return { outcome, edit, forget, dismiss };
+}
+
+/** Returns the edits that put back the user's memberships that `matches` picks. */
+export const rejoin = (resources: Resources, matches: (member: Resources["members"][number]) => boolean): Change[] =>
+  resources.members
+    .filter((member) => member.scope === "user" && matches(member))
+    .map(({ reader, group }) => ({ action: "introduce member", name: reader, group }));
+
+/** Moves the focus from a button that is about to be removed. */
+const keepFocus = () => document.getElementById("tab-Resources")?.focus({ preventScroll: true });
 
 export const resetForm = (event: SubmitEvent) => () => (event.target as HTMLFormElement).reset();
 
@@ -30,7 +89,7 @@ export const SystemEntry = () => <span class="quiet">Set for all users</span>;
 
 export function ForgetButton({ what, forget }: { what: string; forget: () => void }) {
   function onClick() {
-    document.getElementById("tab-Resources")?.focus({ preventScroll: true }); // The button is about to be removed.
+    keepFocus();
     forget();
   }
   return (

@@ -1,12 +1,28 @@
-import { fieldsOf, Problem, Table } from "../parts.tsx";
-import { ForgetButton, labelOf, listOf, resetForm, type SectionProps, SystemEntry, useEdits } from "./editing.tsx";
+import { fieldsOf, Table } from "../parts.tsx";
+import {
+  ForgetButton,
+  labelOf,
+  listOf,
+  rejoin,
+  resetForm,
+  type SectionProps,
+  SystemEntry,
+  useEdits,
+} from "./editing.tsx";
 
 export function Groups({ resources }: SectionProps) {
-  const { problem, edit } = useEdits();
+  const { outcome, edit, forget, dismiss } = useEdits();
   const add = (event: SubmitEvent) =>
     edit({ action: "introduce group", name: fieldsOf(event)("name") }, resetForm(event));
   const membersOf = (name: string) =>
     resources.members.filter(({ group }) => group === name).map(({ reader }) => reader);
+  function forgetGroup(name: string) {
+    const members = rejoin(resources, ({ group }) => group === name);
+    forget(
+      { action: "forget group", name },
+      { label: labelOf(resources, name), undo: [{ action: "introduce group", name }, ...members] },
+    );
+  }
   return (
     <section id="groups">
       <h3>Groups of readers</h3>
@@ -22,21 +38,21 @@ export function Groups({ resources }: SectionProps) {
                 {scope === "system" ? (
                   <SystemEntry />
                 ) : (
-                  <ForgetButton what={labelOf(resources, name)} forget={() => edit({ action: "forget group", name })} />
+                  <ForgetButton what={labelOf(resources, name)} forget={() => forgetGroup(name)} />
                 )}
               </td>
             </tr>
           ))}
         </Table>
       )}
-      <form class="fields" onSubmit={add}>
+      <form class="fields" onSubmit={add} onInput={dismiss}>
         <label>
           New group
           <input name="name" required autocomplete="off" />
         </label>
         <button type="submit">Add group</button>
       </form>
-      <Problem text={problem} />
+      {outcome}
     </section>
   );
 }

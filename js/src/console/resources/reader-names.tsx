@@ -1,8 +1,8 @@
-import { fieldsOf, Problem, Table } from "../parts.tsx";
-import { ForgetButton, labelOf, resetForm, type SectionProps, SystemEntry, useEdits } from "./editing.tsx";
+import { fieldsOf, Table } from "../parts.tsx";
+import { ForgetButton, labelOf, rejoin, resetForm, type SectionProps, SystemEntry, useEdits } from "./editing.tsx";
 
 export function ReaderNames({ resources, readers }: SectionProps) {
-  const { problem, edit } = useEdits();
+  const { outcome, edit, forget, dismiss } = useEdits();
   const attached = (device: string) => readers.find(({ name }) => name === device);
   const show = (text: string) => attached(text)?.label ?? labelOf(resources, text);
   // An attached reader is listed under its own name too, so that it can be put in a group without an alias.
@@ -15,7 +15,18 @@ export function ReaderNames({ resources, readers }: SectionProps) {
     const field = fieldsOf(event);
     // A reader's own name may start or end with a space, which the field's text has lost.
     const device = readers.find(({ name }) => name.trim() === field("device"))?.name ?? field("device");
-    edit({ action: "introduce reader", name: field("name"), device }, resetForm(event));
+    edit(
+      { action: "introduce reader", name: field("name"), device, attached: readers.map(({ name }) => name) },
+      resetForm(event),
+    );
+  }
+
+  function forgetName(name: string, device: string) {
+    const members = rejoin(resources, ({ reader }) => reader === name);
+    forget(
+      { action: "forget reader", name },
+      { label: show(name), undo: [{ action: "introduce reader", name, device }, ...members] },
+    );
   }
 
   function groupBoxes(name: string, device: string) {
@@ -51,15 +62,13 @@ export function ReaderNames({ resources, readers }: SectionProps) {
               <td>{groupBoxes(name, device)}</td>
               <td class="whole">
                 {scope === "system" && <SystemEntry />}
-                {scope === "user" && (
-                  <ForgetButton what={show(name)} forget={() => edit({ action: "forget reader", name })} />
-                )}
+                {scope === "user" && <ForgetButton what={show(name)} forget={() => forgetName(name, device)} />}
               </td>
             </tr>
           ))}
         </Table>
       )}
-      <form class="fields" onSubmit={add}>
+      <form class="fields" onSubmit={add} onInput={dismiss}>
         <label>
           Reader
           <input name="device" list="attached" placeholder="Pick one, or type its name" required autocomplete="off" />
@@ -75,7 +84,7 @@ export function ReaderNames({ resources, readers }: SectionProps) {
         </label>
         <button type="submit">Add name</button>
       </form>
-      <Problem text={problem} />
+      {outcome}
     </section>
   );
 }
