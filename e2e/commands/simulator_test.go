@@ -20,7 +20,7 @@ func TestCommandsBesideADaemonWithSimulatedReaders(t *testing.T) {
 		rig.SimReader + "\n  card present": {"readers"},
 		"63C3\n":                           {"send", "--reader", rig.SimReader, "00200080"},
 		rig.SimReader:                      {"certificates"},
-		"Hello":                            {"nfc", "read", "--reader", "Prox"},
+		"Hello":                            {"nfc", "read", "--reader", "(00000001) 00 00"},
 	} {
 		stdout, stderr, status := run(arguments...)
 		assert.Zero(t, status, stderr)

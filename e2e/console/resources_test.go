@@ -85,7 +85,7 @@ func TestConsoleAdministersNamesGroupsAndCardTypes(t *testing.T) {
 	page.Eval(`document.querySelector("#groups [name=forget]").click()`)
 	page.AwaitText("#groups .forgotten", "Forgot Front")
 	assert.Contains(t, a.Cardbridge("db"), "Visitor", "the second click hit the next row")
-	checkWideAndNarrow(page, "console-undo")
+	page.CheckAccessible("console-undo")
 	undo := func(section string) {
 		page.Eval(`const button = document.querySelector(given[0]); button.click(); await until(() => !button.isConnected);`, section+" [name=undo]")
 	}

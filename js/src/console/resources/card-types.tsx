@@ -42,7 +42,7 @@ export function CardTypes({ resources, atr }: SectionProps & { atr: string | und
 
   function row(card: CardType) {
     const name = labelOf(resources, card.name);
-    const undo: Change[] = [{ action: "restore card", name: card.name, old: card }];
+    const undo: Change = { action: "restore card", name: card.name, old: card };
     return (
       <tr key={card.name}>
         <th scope="row">{name}</th>

@@ -23,7 +23,8 @@ export const listOf = (resources: Resources | undefined, texts: string[]): strin
 /** An entry that was forgotten, with the edits that bring it back. */
 interface Forgotten {
   label: string;
-  undo: Change[];
+  undo: Change;
+  members?: Change[];
 }
 
 /** Sends a section's edits. `outcome` shows why the last one failed, and offers to bring back what was forgotten. */
@@ -32,23 +33,24 @@ export function useEdits() {
   const [forgotten, setForgotten] = useState<Forgotten[]>([]);
   const underWay = useRef(new Set<string>()).current;
 
-  /** Ignores edits that are already under way. `then` runs after they have all succeeded. */
-  async function editAll(changes: Change[], then?: () => void) {
-    const key = JSON.stringify(changes);
+  /** Ignores an edit that is already under way. `then` runs after one that succeeds. */
+  async function edit(change: Change, then?: () => unknown) {
+    const key = JSON.stringify(change);
     if (underWay.has(key)) return;
     underWay.add(key);
-    await run(async () => {
-      for (const change of changes) await ask("database", { change });
-      then?.();
-    });
+    await run(() => ask("database", { change }).then(then));
     underWay.delete(key);
   }
-  const edit = (change: Change, then?: () => void) => editAll([change], then);
   const forget = (change: Change, entry: Forgotten) => edit(change, () => setForgotten((older) => [...older, entry]));
 
   function restore(entry: Forgotten) {
     keepFocus();
-    editAll(entry.undo, () => setForgotten((all) => all.filter((other) => other !== entry)));
+    // A membership fails if its other half is forgotten too. The entry and its other memberships are back even then.
+    edit(entry.undo, () =>
+      Promise.all((entry.members ?? []).map((change) => ask("database", { change }))).finally(() =>
+        setForgotten((all) => all.filter((other) => other !== entry)),
+      ),
+    );
   }
 
   const outcome = (

@@ -20,7 +20,7 @@ export function Groups({ resources }: SectionProps) {
     const members = rejoin(resources, ({ group }) => group === name);
     forget(
       { action: "forget group", name },
-      { label: labelOf(resources, name), undo: [{ action: "introduce group", name }, ...members] },
+      { label: labelOf(resources, name), undo: { action: "introduce group", name }, members },
     );
   }
   return (

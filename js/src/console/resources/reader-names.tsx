@@ -25,7 +25,7 @@ export function ReaderNames({ resources, readers }: SectionProps) {
     const members = rejoin(resources, ({ reader }) => reader === name);
     forget(
       { action: "forget reader", name },
-      { label: show(name), undo: [{ action: "introduce reader", name, device }, ...members] },
+      { label: show(name), undo: { action: "introduce reader", name, device }, members },
     );
   }
 
