@@ -34,7 +34,8 @@ type Extension struct {
 	// Files are its built scripts and pages.
 	Files   fs.FS
 	Version string
-	// IsolatedApps are the ids, or origins, of the isolated web apps that may connect.
+	// IsolatedApps are the ids, or origins, of the only isolated web apps that may connect. If it
+	// is empty, all may. Each still needs consent.
 	IsolatedApps []string
 	// UpdateURL is the address of the update manifest. Only CRX and UpdateManifest use it.
 	UpdateURL string
@@ -52,7 +53,17 @@ func (e Extension) Write(folder, browserName string) error {
 		}
 		families = []family{b.family}
 	}
-	if len(e.IsolatedApps) > 0 && families[0] != chromium {
+	if err := e.checkIsolatedApps(families[0]); err != nil {
+		return err
+	}
+	if err := checkOurs(folder); err != nil {
+		return err
+	}
+	return e.write(folder, families...)
+}
+
+func (e Extension) checkIsolatedApps(f family) error {
+	if len(e.IsolatedApps) > 0 && f != chromium {
 		return errors.New("only the Chromium family has isolated web apps; leave out --isolated-app")
 	}
 	for _, app := range e.IsolatedApps {
@@ -60,10 +71,7 @@ func (e Extension) Write(folder, browserName string) error {
 			return fmt.Errorf("%q is not an isolated web app's id, which has 56 or 58 of a-z and 2-7; see chrome://web-app-internals", app)
 		}
 	}
-	if err := checkOurs(folder); err != nil {
-		return err
-	}
-	return e.write(folder, families...)
+	return nil
 }
 
 // isolatedApp matches a Signed Web Bundle ID. It has 58 base32 digits for an ECDSA key, and 56
@@ -77,17 +85,17 @@ func isolatedAppID(text string) string {
 	return ""
 }
 
-// externallyConnectable returns the manifest's list of who may connect to the extension. It
-// always names the extension's own id, because without the key every other extension could
-// connect.
+// externallyConnectable returns the manifest's list of who may connect to the extension. Isolated
+// web apps get no content script, so they must. No other extension may.
 func (e Extension) externallyConnectable() object {
-	callers := object{"ids": []string{chromiumID}}
 	var matches []string
 	for _, app := range e.IsolatedApps {
 		matches = append(matches, "isolated-app://"+isolatedAppID(app)+"/*")
-		callers["matches"] = matches
 	}
-	return callers
+	if matches == nil {
+		matches = []string{"isolated-app://*/*"}
+	}
+	return object{"ids": []string{}, "matches": matches}
 }
 
 func (e Extension) write(folder string, families ...family) error {

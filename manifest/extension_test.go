@@ -12,9 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestOnlyTheNamedIsolatedAppsMayConnect(t *testing.T) {
+func TestEveryIsolatedAppMayConnectUnlessSomeAreNamed(t *testing.T) {
 	id, longer := strings.Repeat("a2", 28), strings.Repeat("b7", 29)
-	assert.Equal(t, object{"ids": []string{chromiumID}}, Extension{}.externallyConnectable())
+	assert.Equal(t, object{"ids": []string{}, "matches": []string{"isolated-app://*/*"}}, Extension{}.externallyConnectable())
 	assert.Equal(t, []string{"isolated-app://" + id + "/*", "isolated-app://" + longer + "/*"},
 		Extension{IsolatedApps: []string{strings.ToUpper(id), " isolated-app://" + longer + "/"}}.externallyConnectable()["matches"])
 

@@ -3,7 +3,6 @@ package manifest
 import (
 	"archive/zip"
 	"bytes"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -34,14 +33,11 @@ func (e Extension) StoreZip(store string) ([]byte, error) {
 // packedManifest returns the manifest for a store or a CRX. There the signature decides Chromium's
 // id, and the stores refuse a manifest that has a key of its own.
 func (e Extension) packedManifest(f family) (object, error) {
-	if len(e.IsolatedApps) > 0 {
-		return nil, errors.New("isolated web apps know only the id of the unpacked extension; leave out --isolated-app, or write a folder with --out DIR")
+	if err := e.checkIsolatedApps(f); err != nil {
+		return nil, err
 	}
 	m := e.manifest([]family{f})
-	if f == chromium {
-		delete(m, "key")
-		m["externally_connectable"] = object{"ids": []string{}} // no other extension may connect
-	}
+	delete(m, "key")
 	return m, nil
 }
 

@@ -43,7 +43,7 @@ func TestEachStoresZipHasOnlyWhatThatStoreAccepts(t *testing.T) {
 		background, _ := json.Marshal(m["background"])
 		assert.JSONEq(t, want.background, string(background), store)
 		if store != "firefox" {
-			assert.Equal(t, object{"ids": []any{}}, m["externally_connectable"], "without it, any extension could connect")
+			assert.Equal(t, object{"ids": []any{}, "matches": []any{"isolated-app://*/*"}}, m["externally_connectable"], "without it, any extension could connect")
 		}
 
 		whole, _ := json.Marshal(m)

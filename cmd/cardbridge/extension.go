@@ -46,7 +46,7 @@ func extensionCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&f.out, "out", "", "the folder, `DIR`, to write into; with --store, the zip file")
 	cmd.Flags().StringVar(&f.browser, "browser", "", browserUsage)
-	cmd.Flags().StringArrayVar(&f.IsolatedApps, "isolated-app", nil, "let the isolated web app with this `ID` connect (repeatable)")
+	cmd.Flags().StringArrayVar(&f.IsolatedApps, "isolated-app", nil, "let only the isolated web app with this `ID` connect (repeatable; default: all)")
 	cmd.Flags().StringVar(&f.store, "store", "", "write a zip for a store: `NAME` is chrome, edge or firefox")
 	cmd.Flags().StringVar(&f.crx, "crx", "", "write a signed CRX to this `FILE`")
 	cmd.Flags().StringVar(&f.key, "key", "", "the PEM `FILE` with the RSA key that signs the CRX")

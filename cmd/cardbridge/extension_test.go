@@ -33,7 +33,7 @@ func TestExtensionWritesEachFormAndNothingAfterAMistake(t *testing.T) {
 		"--store chrome --out key.pem": "--out FILE.zip",
 		"--store safari --out a.zip":   "chrome, edge or firefox",
 		"--store edge --browser edge --out a.zip":      "leave out --browser",
-		"--store edge --out a.zip --isolated-app a":    "leave out --isolated-app",
+		"--store edge --out a.zip --isolated-app a":    "not an isolated web app's id",
 		"--store edge --out key.pem/a.zip":             "cannot write",
 		"--key key.pem --out folder":                   "--crx FILE --key KEY.pem",
 		"--crx a.crx":                                  "openssl genrsa",

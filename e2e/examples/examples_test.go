@@ -70,7 +70,7 @@ func TestExampleWorker(t *testing.T) {
 func TestExampleIsolatedApp(t *testing.T) {
 	a, origin := rig.NewAccount(t), rig.NewAppOrigin()
 	a.Serve("--sim", "generic")
-	browser := a.ChromiumForApps(origin)
+	browser := a.ChromiumForApps()
 	app := browser.InstallApp(origin, serveExample(t, "isolated-app"))
 	app.Eval(`document.querySelector("button").click()`)
 	prompt := a.NextPrompt(browser)

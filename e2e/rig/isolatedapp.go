@@ -39,11 +39,11 @@ func (b *Tab) InstallApp(origin, server string) *Tab {
 	return app
 }
 
-// ChromiumForApps starts Chromium with a copy of the extension that lets the app at origin connect.
-func (a *Account) ChromiumForApps(origin string) *Tab {
+// ChromiumForApps starts Chromium with the extension, which `cardbridge extension` writes with these flags.
+func (a *Account) ChromiumForApps(flags ...string) *Tab {
 	profile, folder := filepath.Join(a.Home, "profile"), filepath.Join(a.Home, "for apps")
 	a.Cardbridge("install", "--user-data-dir", profile)
-	a.Cardbridge("extension", "--out", folder, "--isolated-app", strings.TrimPrefix(origin, "isolated-app://"))
+	a.Cardbridge(append([]string{"extension", "--out", folder}, flags...)...)
 	browser := StartChromium(a.T, IsolatedApps(), chromedp.UserDataDir(profile), chromedp.Env(a.Environment...),
 		chromedp.Flag("disable-extensions", false), chromedp.Flag("load-extension", folder))
 	AwaitWorker(browser)

@@ -6,13 +6,15 @@ import { isPageOrWorker, whyNotAllowed } from "../polyfill/allowed.ts";
 import { ASK, announce, emit, FALLBACK } from "../polyfill/events.ts";
 import { install } from "../polyfill/install.ts";
 import type { Reason, RouteReport } from "../polyfill/report.ts";
-import { canReachExtension, isolatedAppRoute } from "./isolated-app.ts";
+import { addExtensionIds, canReachExtension, isolatedAppRoute } from "./isolated-app.ts";
 
 export type { Reason, RouteReport };
 
 export interface Options {
   /** The address that `cardbridge serve` prints. The default is http://127.0.0.1:27816. */
   host?: string | URL;
+  /** For an isolated web app: the ids that a store or an administrator's key gives the extension. */
+  extensionIds?: readonly string[];
 }
 
 if (isPageOrWorker()) {
@@ -26,12 +28,13 @@ function socketAt(host: unknown): string {
   return `${address.protocol.replace("http", "ws")}//${address.host}/ws`;
 }
 
-/** Sets the address that the WebSocket connects to. Call it before the first `establishContext()`. */
+/** Says where the page finds cardbridge. Call it before the first `establishContext()`. */
 export function configure(options: Options): void {
   if (typeof options !== "object" || !options) throw new TypeError("configure() takes an object, such as { host }.");
-  const { host, ...others } = options;
+  const { host, extensionIds, ...others } = options;
   const [unknown] = Object.keys(others);
-  if (unknown) throw new TypeError(`configure() has no option "${unknown}"; its only one is "host".`);
+  if (unknown) throw new TypeError(`configure() has no option "${unknown}"; it has "host" and "extensionIds".`);
+  if (extensionIds !== undefined) addExtensionIds(extensionIds);
   if (host === undefined) return;
   const endpoint = socketAt(host);
   if (isPageOrWorker()) announce(FALLBACK, endpoint);

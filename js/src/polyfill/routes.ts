@@ -40,7 +40,7 @@ export const firstToAnswer =
         if (at !== index) return;
         if (!unanswered) return onClose(why);
         // If every route fails, report the extension's error, which is the most useful to a user who has it.
-        if (!cause || candidate.name === "extension") cause = why;
+        if (!cause || (candidate.name === "extension" && cause.reason !== "host-not-installed")) cause = why;
         const next = candidates[index + 1];
         if (!next) return onClose(cause);
         channel.close();

@@ -4,8 +4,10 @@ export type { Reason, RouteReport };
 export interface Options {
     /** The address that `cardbridge serve` prints. The default is http://127.0.0.1:27816. */
     host?: string | URL;
+    /** For an isolated web app: the ids that a store or an administrator's key gives the extension. */
+    extensionIds?: readonly string[];
 }
-/** Sets the address that the WebSocket connects to. Call it before the first `establishContext()`. */
+/** Says where the page finds cardbridge. Call it before the first `establishContext()`. */
 export declare function configure(options: Options): void;
 /**
  * Reports how this page can reach the readers now, or why it cannot. It never rejects, and cardbridge shows no prompt
