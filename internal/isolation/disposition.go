@@ -1,9 +1,11 @@
 package isolation
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
+	"cardbridge/internal/client"
 	"cardbridge/internal/fairqueue"
 	"cardbridge/internal/pcscutil"
 	"cardbridge/pcsc"
@@ -51,6 +53,9 @@ func (c *connection) Disconnect(ctx context.Context, disposition pcsc.Dispositio
 
 // Reconnect is never called for a site, because the Web Smart Card API has no such call.
 func (c *connection) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferred pcsc.Protocol, initialization pcsc.Disposition) (protocol pcsc.Protocol, err error) {
+	if c.kind == client.Tags && resets(initialization) {
+		return c.protocol, c.wakeTag(ctx)
+	}
 	err = c.dispose(ctx, initialization, func() (err error) {
 		protocol, err = c.Card.Reconnect(ctx, mode, preferred, initialization)
 		return err
@@ -64,6 +69,21 @@ func (c *connection) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferr
 		return 0, err
 	}
 	return protocol, nil
+}
+
+// wakeTag resets a tag that has fallen silent. Nobody chose that reset, so it is refused where a
+// command would be, and a site that is only connected does not hear of it.
+func (c *connection) wakeTag(ctx context.Context) error {
+	return c.inTurn(ctx, func() error {
+		if err := cmp.Or(c.standingFailure(), c.reader.checkBystander(c)); err != nil {
+			return err
+		}
+		if err := c.reset(ctx); err != nil {
+			return err
+		}
+		c.reader.recordHandover(c)
+		return nil
+	})
 }
 
 // dispose runs a call that applies a disposition.

@@ -14,6 +14,7 @@ const tornNTAG213 = "E1101200 0103A00C FF7FFFFF"
 func TestAWriteRepairsATornOne(t *testing.T) {
 	for name, torn := range map[string]func() sim.Card{
 		"the lock control TLV":   func() sim.Card { return newPageImage(4, 45, tornNTAG213) },
+		"zeros in its place":     func() sim.Card { return newPageImage(4, 45, "E1101200 0103A00C 00000000 010D5504 6578") },
 		"after a sound one":      func() sim.Card { return newPageImage(4, 45, "E1101200 0103A00C 345AF011") },
 		"the first page":         func() sim.Card { return newPageImage(4, 135, "E1103E00 FFFFFFFF 04657861") },
 		"the length":             func() sim.Card { return newPageImage(4, 45, "E1101200 0103A00C 3403FFFF FF") },
@@ -52,6 +53,11 @@ func TestARepairNeedsOverwriteAndRestoresTheFactorysLockControl(t *testing.T) {
 	write(t, image, shortURL)
 	assert.Equal(t, unhex("E1101200 0103A00C 340311"), image.memory[12:23])
 	assert.Equal(t, make([]byte, 20), image.memory[160:])
+}
+
+func TestTheRestOfATornMessageCostsNoRoom(t *testing.T) {
+	image := newPageImage(4, 45, "E1101200 0103A00C 00000000 65406578")
+	assert.Equal(t, messageOf(137, 0), read(t, write(t, image, messageOf(137, 0))))
 }
 
 func TestAnotherApplicationsDataAreNeitherRepairedNorFormatted(t *testing.T) {

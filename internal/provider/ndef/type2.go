@@ -120,7 +120,15 @@ func (t *type2) open() (err error) {
 	if t.declaredEnd() > reachablePages {
 		t.unreachable = (t.declaredEnd() - end) * pageSize
 	}
-	return t.find()
+	err = t.find()
+	if (errors.Is(err, ErrMalformed) || err == nil && !t.found) && len(t.addresses) > 0 && t.lostSecondPage() {
+		// What follows is the rest of the old message, which only looks like TLVs.
+		t.start = len(factoryLockTLV(t.blocks[firstDataPage]))
+		if err != nil {
+			return errTorn
+		}
+	}
+	return err
 }
 
 // declaredEnd returns the page after the data area, according to the capability container.
@@ -149,9 +157,7 @@ func (t *type2) read() ([]byte, error) {
 }
 
 func (t *type2) write(message []byte, overwrite bool) error {
-	err := t.open()
-	repairs := isRepairable(err, overwrite)
-	if err != nil && !repairs {
+	if err := t.open(); err != nil && !isRepairable(err, overwrite) {
 		return err
 	}
 	if t.blank {
@@ -169,9 +175,7 @@ func (t *type2) write(message []byte, overwrite bool) error {
 	if err != nil {
 		return err
 	}
-	if repairs {
-		t.restoreLockTLV(planned)
-	}
+	t.restoreLockTLV(planned)
 	if err := t.checkWritable(planned.blocks()); err != nil {
 		return err
 	}

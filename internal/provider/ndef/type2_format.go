@@ -71,12 +71,26 @@ func (t *type2) format(message []byte) error {
 	return t.open()
 }
 
-// restoreLockTLV adds to a repair the last byte of the factory's lock control TLV, which shares a
-// page with the message's length and so is torn with it.
-func (t *type2) restoreLockTLV(planned update) {
+// factoryLockTLV returns the factory's lock control TLV that starts with the page, or nil.
+func factoryLockTLV(page []byte) []byte {
+	const size = 5
 	for _, factory := range factoryLockTLVs {
-		if page := planned[firstDataPage+1]; page != nil && bytes.HasPrefix(factory, t.blocks[firstDataPage]) && t.byNXP {
-			page[0] = factory[pageSize]
+		if bytes.Equal(factory[:pageSize], page) {
+			return factory[:size]
 		}
+	}
+	return nil
+}
+
+// lostSecondPage reports whether the page with the message's length was erased, and then not written.
+func (t *type2) lostSecondPage() bool {
+	page := t.blocks[firstDataPage+1]
+	return factoryLockTLV(t.blocks[firstDataPage]) != nil && page != nil && (allAre(page, 0) || page[0] == 0xFF)
+}
+
+// restoreLockTLV adds to a write the last byte of the factory's lock control TLV, if that was lost.
+func (t *type2) restoreLockTLV(planned update) {
+	if page := planned[firstDataPage+1]; page != nil && t.byNXP && t.lostSecondPage() {
+		page[0] = factoryLockTLV(t.blocks[firstDataPage])[pageSize]
 	}
 }

@@ -130,7 +130,7 @@ func TestBadType2Images(t *testing.T) {
 }
 
 func FuzzType2(f *testing.F) {
-	for _, contents := range []string{"", withReservedBytes, "E1101200 0103A00C34 0303D00000FE", "E110FF00 FD0100 03FF0100"} {
+	for _, contents := range []string{"", withReservedBytes, "E1101200 0103A00C34 0303D00000FE", "E110FF00 FD0100 03FF0100", tornNTAG213, newUltralightC, "E1100000 0103A00C"} {
 		f.Add(unhex(contents), false, uint8(20))
 		f.Add(unhex(contents), true, uint8(130))
 	}
