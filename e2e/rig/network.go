@@ -4,6 +4,7 @@ package rig
 
 import (
 	"net"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -28,10 +29,14 @@ type networkLink struct {
 	silent atomic.Bool
 }
 
-// NewNetwork listens until the test ends.
+// NewNetwork listens until the test ends. The server is a TCP address, or the path of a Unix socket.
 func NewNetwork(t testing.TB, server string) *Network {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
+	kind := "tcp"
+	if filepath.IsAbs(server) {
+		kind = "unix"
+	}
 	n := &Network{Address: listener.Addr().String()}
 	t.Cleanup(func() {
 		_ = listener.Close()
@@ -39,7 +44,7 @@ func NewNetwork(t testing.TB, server string) *Network {
 	})
 	go func() {
 		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
-			far, err := net.Dial("tcp", server)
+			far, err := net.Dial(kind, server)
 			if err != nil {
 				_ = client.Close()
 				continue

@@ -23,7 +23,7 @@ export async function forwardReaders(
   channel: WebSocket | MessagePort | RTCDataChannel,
   { signal, secret, include }: ForwardOptions = {},
 ): Promise<void> {
-  if (typeof channel?.addEventListener !== "function" || !("send" in channel || "postMessage" in channel)) {
+  if (typeof channel?.addEventListener !== "function" || !("send" in channel || "start" in channel)) {
     throw new TypeError("forwardReaders() takes a WebSocket, a MessagePort or an RTCDataChannel.");
   }
   if ("ordered" in channel && (!channel.ordered || (channel.maxRetransmits ?? channel.maxPacketLifeTime) !== null)) {

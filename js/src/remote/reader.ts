@@ -46,6 +46,12 @@ export class ForwardedReader {
   /** Drops the commands that are waiting, and resets the card if the remote machine has used it. */
   async stop(): Promise<void> {
     this.#stopping.abort();
+    const released = this.#release();
+    // A connect() cannot be aborted, and may wait for a prompt or for another program. Only a reset is worth that wait.
+    if (this.#used !== undefined || this.queued === 0) await released;
+  }
+
+  async #release(): Promise<void> {
     // A page that is closing gets no later turn, so the reset is not put off if nothing is in its way.
     if (this.queued > 0) await this.#last;
     const used = this.#used;

@@ -61,7 +61,8 @@ export class Session {
     const windows = /\bWindows\b/.test(navigator.userAgent);
     const open = () => this.#send({ op: "hello", version: VERSION, secret: this.#options.secret, windows });
     listen(this.#channel, { open, message: (data) => this.#receive(data), close: () => this.end() }, signal);
-    this.#watch().catch((error) => this.#fail(error));
+    // A channel that has closed already is no cause for a prompt.
+    if (!signal.aborted) this.#watch().catch((error) => this.#fail(error));
     await ended;
     await Promise.all(this.#stopping);
     if (this.#failure) throw this.#failure.error;
