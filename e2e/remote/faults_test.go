@@ -93,7 +93,7 @@ func TestFaults(t *testing.T) {
 			answered := make([][]int, len(programs))
 			var working sync.WaitGroup
 			for i, p := range programs {
-				p.try("GetStatusChange", 0, p.reader, 0) // it has a context from here on
+				p.must("GetStatusChange", 0, p.reader, 0) // it has a context from here on
 				own := rand.New(rand.NewPCG(random.Uint64(), 0))
 				working.Go(func() { answered[i] = f.work(p, own) })
 			}

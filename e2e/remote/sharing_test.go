@@ -237,7 +237,7 @@ func (d *desk) checkFIDOIsRefused() {
 func (d *desk) swapCard() {
 	d.pull()
 	for !strings.Contains(d.far.must("GetStatusChange", 0, rig.VPCDReader, 0), "[]") { // an empty reader has no ATR
-		d.far.try("GetStatusChange", 100, rig.VPCDReader, pcsc.StatePresent|pcsc.StateInUse)
+		_ = d.far.try("GetStatusChange", 100, rig.VPCDReader, pcsc.StatePresent|pcsc.StateInUse) // it may time out
 	}
 	d.card = testcard.New(testcard.BothProtocols)
 	d.pull = rig.InsertOverVPCD(d, d.card)
