@@ -184,14 +184,15 @@ func TestAScanFollowsReadersAndLeavesContactCardsAlone(t *testing.T) {
 	})
 }
 
-func TestACardThatIsBlocklistedOrInUseGetsNoCommand(t *testing.T) {
-	const selectFile = "AKQAAAI/AA=="
+func TestABlocklistedCardGetsNoCommandAndGivesNoSerialNumber(t *testing.T) {
 	withTags(t, func(r *tagRig) {
-		p, raw := r.greet(allowed), r.greet(allowed)
+		p := r.greet(allowed)
 		refused := func(why string) {
 			r.sent()
 			scan := p.scan()
-			assert.Contains(r, p.readings(scan)[0].Error, "[cardbridge:tag-unsupported]", why)
+			got := p.readings(scan)[0]
+			assert.Contains(r, got.Error, "[cardbridge:tag-unsupported]", why)
+			assert.Empty(r, got.Serial, why)
 			assert.Empty(r, r.sent(), why)
 			p.succeed("nfcStop", `"scan":%q,`, scan)
 		}
@@ -199,19 +200,6 @@ func TestACardThatIsBlocklistedOrInUseGetsNoCommand(t *testing.T) {
 		refused("a YubiKey")
 		r.reader.Insert(sim.FuncCard{ATR: fromHex("3B8D80018073C021C057597562694B65FF7F")})
 		refused("a YubiKey on an ACR122U")
-
-		r.reader.Insert(sim.NewDESFire())
-		_, connection := raw.connect("shared")
-		refused("another client is connected")
-		raw.succeed("transmit", useMembers, connection, selectFile)
-		raw.succeed("disconnect", useMembers, connection, "")
-		refused("another client has left state")
-
-		p.post("nfcWrite", writeMembers)
-		p.assertWaiting()
-		assert.Empty(r, r.sent())
-		r.reader.Insert(sim.NewUltralight())
-		assert.Empty(r, p.receive().Error, "the write takes the next tag")
 	})
 }
 
@@ -223,7 +211,9 @@ func TestAOneTimePasswordIsKeptBackWhateverTheATR(t *testing.T) {
 			p := r.greet(allowed)
 			message := base64.StdEncoding.EncodeToString(append([]byte{0xD1, 1, byte(1 + len(address)), 'U', 4}, address...))
 			p.succeed("nfcWrite", `"data":%q,"overwrite":true,`, message)
-			assert.Equal(r, kept, p.readings(p.scan())[0].Data != message, address)
+			got := p.readings(p.scan())[0]
+			assert.Equal(r, kept, got.Data != message, address)
+			assert.Equal(r, kept, got.Serial == "", address)
 		})
 	}
 }

@@ -58,7 +58,9 @@ func (a *rawAccess) resolveReader(ctx context.Context, c *pageContext, name stri
 
 func (a *rawAccess) admitReader(ctx context.Context, reader string) (*permissions.Pass, error) {
 	pass, err := a.visit.Request(ctx, reader)
-	if err != nil {
+	if errors.Is(err, permissions.ErrCardLeft) {
+		return nil, lostAccess(err)
+	} else if err != nil {
 		return nil, refusal(ctx, err)
 	} else if !pass.Once() {
 		return pass, nil

@@ -119,7 +119,7 @@ func (a *rawAccess) getStatusChange(ctx context.Context, c *pageContext, r *requ
 		return reply{}, err
 	}
 	for i, state := range states {
-		r.States[i].State, r.States[i].ATR = state.Event, state.ATR
+		r.States[i].State, r.States[i].ATR, r.States[i].Device = state.Event, state.ATR, state.Device
 	}
 	return reply{States: r.States}, nil
 }

@@ -52,6 +52,8 @@ type readerState struct {
 	Reader string     `json:"reader"`
 	State  pcsc.State `json:"state"`
 	ATR    []byte     `json:"atr,omitempty"`
+	// Device is the reader's own name, in a reply about a second name of it.
+	Device string `json:"device,omitempty"`
 }
 
 // reply has the members of every answer. A reply with an error and no ID is fatal: the host

@@ -1,6 +1,7 @@
 package permissions
 
 import (
+	"errors"
 	"fmt"
 	"time"
 )
@@ -29,6 +30,9 @@ func (v *Visit) recordAnswer(p *prompt, answer Decision, details *AnswerDetails)
 	case !p.answered: // the prompt was withdrawn
 		v.countUnanswered(p.asker)
 		return nil, nil
+	case errors.Is(details.NotShown, ErrCardLeft): // the question has lapsed, and was not refused
+		v.countUnanswered(p.asker)
+		return ErrCardLeft, nil
 	case details.NotShown != nil && p.confirms:
 		v.logRefusal(fmt.Sprintf("no prompt could be opened (%v); install the extension, or set BROWSER", details.NotShown))
 		return errNoPrompt, nil

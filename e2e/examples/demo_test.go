@@ -60,6 +60,8 @@ func TestDemo(t *testing.T) {
 	page.Do(chromedp.SetValue("#key", "signature"), chromedp.Click("#move"))
 	page.AwaitText("#certificate", "Test card: signature[^]*RSA-2048")
 	sign("123456", "Signature verified[^]*256 bytes")
+	page.Do(chromedp.SendKeys("#message", "!"))
+	page.AwaitText("#result", "^$")
 	trace := page.Eval(`return document.querySelector("#trace").textContent`)
 	assert.Contains(t, trace, "00 20 00 80 08 ••")
 	assert.NotContains(t, trace, "31 32 33 34 35 36")
@@ -88,5 +90,7 @@ func TestDemo(t *testing.T) {
 	prompt.Answer("block")
 	page.BringToFront()
 	page.Eval(`await until(async () => (await outcome(navigator.smartCard.establishContext())) === "NotAllowedError")`)
+	page.AwaitText("#no-certificate", "Start the demo again")
+	assert.Equal(t, `["",0]`, page.Eval(`return [document.querySelector("#result").innerText, document.querySelectorAll(".inserted, #read:enabled").length]`))
 	assert.NotContains(t, demo.Text(), "ERROR")
 }

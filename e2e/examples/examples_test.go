@@ -32,7 +32,7 @@ func openExample(t *testing.T, name string, arguments ...string) *rig.Tab {
 
 func TestExampleUID(t *testing.T) {
 	page := openExample(t, "uid", "--sim", "prox-du:mifare-1k")
-	page.AwaitText("output", "^UID 20226E03$")
+	page.AwaitText("li", "^20226E03$")
 }
 
 func TestExamplePIVSign(t *testing.T) {

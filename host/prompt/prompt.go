@@ -49,21 +49,22 @@ func New(address string, assets fs.FS) *Prompter {
 }
 
 // Ask opens a prompt in the user's browser and waits for the answer. Use it as
-// [permissions.Config.Ask]. Closing the prompt counts as a refusal.
+// [permissions.Config.Ask]. Closing the prompt counts as a refusal. A prompt about a reader
+// that holds a contact card ends with [permissions.ErrCardLeft] when that card is removed.
 func (p *Prompter) Ask(ctx context.Context, question permissions.Question) (permissions.Decision, error) {
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
 	c := &consent{question: question, asking: permissions.AskingOf(ctx)}
 	c.dialog = p.newDialog(c.asking, c.view(), c.take)
 	defer c.dialog.Close("")
-	p.followReaders(ctx, c)
+	p.followReaders(ctx, c, func() { stop(permissions.ErrCardLeft) })
 	if ctx.Err() != nil {
-		return "", ctx.Err()
+		return "", context.Cause(ctx)
 	}
 	c.dialog.show()
 	answer, err := c.dialog.Next(ctx)
 	if err != nil {
-		return "", err
+		return "", context.Cause(ctx)
 	}
 	if c.asking.Details.NotShown != nil {
 		return "", c.asking.Details.NotShown

@@ -23,20 +23,27 @@ func (p *Prompter) ShowReaders(status, backend pcsc.ResourceManager) {
 }
 
 // followReaders keeps the prompt's readers current until ctx ends. It returns once they are known.
-func (p *Prompter) followReaders(ctx context.Context, c *consent) {
+// It calls cardLeft once the card that the prompt is about has left. A prompt for a contactless
+// reader is about the taps to come, and so it stays.
+func (p *Prompter) followReaders(ctx context.Context, c *consent, cardLeft func()) {
 	if p.status == nil || c.question.Kind != permissions.Raw {
 		return
 	}
 	listed := make(chan struct{})
 	markListed := sync.OnceFunc(func() { close(listed) })
+	hadContactCard := false
 	go readerinfo.Watch(ctx, p.status, func(readers []readerinfo.Reader, _ error) {
 		defer markListed()
 		readers = slices.DeleteFunc(slices.Clone(readers), func(r readerinfo.Reader) bool { return !c.asking.Offers(r.RealName) })
 		if name := c.question.Reader; name != "" {
 			at := slices.IndexFunc(readers, func(r readerinfo.Reader) bool { return r.RealName == name })
+			if hadContactCard && (at < 0 || readers[at].Card == readerinfo.None) {
+				cardLeft()
+			}
 			if at < 0 {
 				return
 			}
+			hadContactCard = hadContactCard || readers[at].Card == readerinfo.Present && !readers[at].Contactless
 			readers = readers[at : at+1]
 		}
 		c.mu.Lock()

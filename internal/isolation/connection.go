@@ -31,6 +31,10 @@ type connection struct {
 
 	// The reader's mu guards the rest.
 	admittedTo uint64 // the generation of the card that it was last let use
+	usedCard   uint64 // the generation of the card that it last sent anything
+	// mayHaveUnseenPeer says that a connection for tags found the card in use where not all programs can
+	// be seen, and has not reset it since.
+	mayHaveUnseenPeer bool
 	// handoverDue says that it was opened on a card that held state, and so expects none of its own.
 	handoverDue  bool
 	transactions int // how many it has begun and not ended
@@ -81,7 +85,7 @@ func (c *connection) Transmit(ctx context.Context, protocol pcsc.Protocol, comma
 		return nil, err
 	}
 	err = c.inTurn(ctx, func() (err error) {
-		if err := cmp.Or(c.standingFailure(), c.reader.checkBystander(c)); err != nil {
+		if err := cmp.Or(c.standingFailure(), c.reader.checkBystander(c, command)); err != nil {
 			return err
 		}
 		if err := c.knownNews(ctx); err != nil {
@@ -120,6 +124,7 @@ func (c *connection) send(ctx context.Context, protocol pcsc.Protocol, command [
 	if c.leavesState(command) {
 		c.reader.recordState(c.owner)
 	}
+	c.reader.recordUse(c, secrets.Authenticates(command))
 	response, err := c.Card.Transmit(ctx, protocol, command)
 	if err == nil && c.consent != nil {
 		c.consent.Filter.Answered(response)
@@ -220,6 +225,7 @@ func (c *connection) toReader(ctx context.Context, data []byte, send func() ([]b
 				return nil
 			}
 			c.reader.recordState(c.owner)
+			c.reader.recordUse(c, true) // It may be for a PIN pad.
 			answer, err = send()
 			c.reader.recordAnswer(c.owner, e, answer)
 			// A card that was put in meanwhile may have got the data.

@@ -75,7 +75,7 @@ func (c *connection) Reconnect(ctx context.Context, mode pcsc.ShareMode, preferr
 // command would be, and a site that is only connected does not hear of it.
 func (c *connection) wakeTag(ctx context.Context) error {
 	return c.inTurn(ctx, func() error {
-		if err := cmp.Or(c.standingFailure(), c.reader.checkBystander(c)); err != nil {
+		if err := cmp.Or(c.standingFailure(), c.reader.checkBystander(c, nil)); err != nil {
 			return err
 		}
 		if err := c.reset(ctx); err != nil {

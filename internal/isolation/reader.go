@@ -26,8 +26,9 @@ type reader struct {
 	contactless bool
 	clock       uint64 // counts the commands that left state
 	owners      map[owner]*ownership
-	pinOwner    *owner    // the site that verified a PIN, if nobody else has used the card since
-	lastUse     time.Time // when a command last left state, or its owner last disconnected
+	connections map[*connection]struct{} // of every kind of client
+	pinOwner    *owner                   // the site that verified a PIN, if nobody else has used the card since
+	lastUse     time.Time                // when a command last left state, or its owner last disconnected
 	lastAnswer  lastAnswer
 	reset       resetRun
 	// What the sites' filter has yet to be told.
@@ -37,8 +38,9 @@ type reader struct {
 // ownership is one owner's part in a card. It exists while the owner has state or,
 // if it is a site, connections.
 type ownership struct {
-	lastCommand uint64 // the clock at its last command that left state; zero if it has no state
-	connections map[*connection]struct{}
+	lastCommand   uint64 // the clock at its last command that left state; zero if it has no state
+	authenticated bool   // its state includes a PIN or a key's authentication
+	connections   map[*connection]struct{}
 
 	revoked   bool
 	resetter  pcsc.ResourceManager
@@ -77,6 +79,7 @@ func (r *reader) join(c *connection) {
 func (r *reader) leave(c *connection) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	delete(r.connections, c)
 	if part := r.owners[c.owner]; part != nil {
 		delete(part.connections, c)
 	}
@@ -141,6 +144,16 @@ func (r *reader) recordState(o owner) {
 	}
 }
 
+// recordUse notes that c is about to send the card something. Any state must have been recorded.
+func (r *reader) recordUse(c *connection, authenticates bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	c.usedCard = r.generation
+	if part := r.owners[c.owner]; part != nil && authenticates {
+		part.authenticated = true
+	}
+}
+
 // assumeState notes that o may have sent commands unseen. No module can log in to a storage card.
 func (r *reader) assumeState(o owner) {
 	r.mu.Lock()
@@ -176,7 +189,7 @@ func (r *reader) forget(clock uint64) {
 		if part.lastCommand == 0 || part.lastCommand > clock {
 			continue
 		}
-		part.lastCommand = 0
+		part.lastCommand, part.authenticated = 0, false
 		for c := range part.connections {
 			c.news = resetToReport
 		}
@@ -216,6 +229,6 @@ func (r *reader) recordHandover(c *connection) (lostState bool) {
 			other.handoverDue = false
 		}
 	}
-	c.news = noReset
+	c.news, c.mayHaveUnseenPeer = noReset, false
 	return lostState
 }

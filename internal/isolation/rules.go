@@ -47,8 +47,7 @@ func (r *reader) needsHandover(c *connection) bool {
 		// A command finds the card as it would with no daemon.
 		return r.holdsState(func(o owner) bool { return o.kind == client.Site })
 	case client.Tags:
-		// A storage card's state is no more than a key's authentication.
-		return c.isOpening() && r.storage && r.holdsForeignState(c) && !r.hasConnectedSite()
+		return c.isOpening() && (r.holdsForeignState(c) || c.mayHaveUnseenPeer) && !r.isBusyForTags(c)
 	case client.Reset:
 		return r.revokedState() != nil
 	}
@@ -57,13 +56,39 @@ func (r *reader) needsHandover(c *connection) bool {
 
 // checkBystander refuses a command of a client for which nobody chose the card, if another client
 // is in the middle of something there.
-func (r *reader) checkBystander(c *connection) error {
+func (r *reader) checkBystander(c *connection, command []byte) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if c.kind == client.Tags && r.holdsForeignState(c) || c.who.Uninvited && r.holdsLogin(c.who.Page, r.hasConnectedSite()) {
+	if c.kind == client.Tags && !(r.contactless && readsUID(command)) && (r.holdsForeignState(c) || c.mayHaveUnseenPeer || r.isBusyForTags(c)) {
+		return pcsc.ErrSharingViolation
+	}
+	if c.who.Uninvited && r.holdsLogin(c.who.Page, r.hasConnectedSite()) {
 		return pcsc.ErrSharingViolation
 	}
 	return nil
+}
+
+// isBusyForTags reports whether another client would lose something if the card were reset and read
+// as a tag. One that is merely connected would not. The caller must hold mu.
+func (r *reader) isBusyForTags(c *connection) bool {
+	hasConsole := false
+	for other := range r.connections {
+		switch {
+		case other.kind == client.Console:
+			hasConsole = true // It stays connected for as long as its page is open.
+		case other.kind != client.Tags && other.usedCard == r.generation,
+			other.kind == client.Site && r.holdsState(func(o owner) bool { return o == other.owner }):
+			return true
+		}
+	}
+	if c.mayHaveUnseenPeer && !hasConsole {
+		return true
+	}
+	// A storage card's state is no more than a key's authentication.
+	mayLast := !r.storage && (len(r.connections) > 1 || time.Since(r.lastUse) < loginGrace)
+	return mayLast && r.holdsState(func(o owner) bool {
+		return o.kind != client.Tags && (o.kind != client.Console || r.owners[o].authenticated)
+	})
 }
 
 // MayHoldLogin reports whether reading the card in a reader for page could end another client's login.

@@ -48,7 +48,7 @@ func (t *Tracker) reader(name string) *reader {
 		t.readers = map[string]*reader{}
 	}
 	if t.readers[name] == nil {
-		t.readers[name] = &reader{name: name, generation: 1, owners: map[owner]*ownership{}}
+		t.readers[name] = &reader{name: name, generation: 1, owners: map[owner]*ownership{}, connections: map[*connection]struct{}{}}
 	}
 	return t.readers[name]
 }
@@ -78,6 +78,11 @@ func (c *Connector) Connect(ctx context.Context, name string, mode pcsc.ShareMod
 		conn.reader = conn.tracker.reader(name)
 		conn.reader.join(conn)
 	}
+	if conn.kind == client.Tags && conn.tracker.othersUnseen.Load() {
+		// Once this connection is made, the card counts as in use whoever else is there.
+		state, err := readerState(ctx, c.Context, name)
+		conn.mayHaveUnseenPeer = err != nil || state.Event.Has(pcsc.StateInUse|pcsc.StateExclusive)
+	}
 	if conn.Card, conn.protocol, err = c.Context.Connect(ctx, name, mode, preferred); err != nil {
 		return nil, 0, err
 	}
@@ -100,6 +105,7 @@ func (c *Connector) finish(ctx context.Context, name string) error {
 		}
 		conn.reader = conn.tracker.reader(cmp.Or(state.Device, name))
 	}
+	conn.locked(func() { conn.reader.connections[conn] = struct{}{} })
 	return conn.open(ctx)
 }
 

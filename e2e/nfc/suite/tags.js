@@ -137,6 +137,7 @@ test("a card without NDEF gives readingerror, and cannot be changed", async () =
   const ndef = await startScan();
   const [event] = await Promise.all([nextEvent(ndef), changeTag("badge")]);
   equal([event.type, event.constructor.name], ["readingerror", "Event"]);
+  equal(/^04(:[0-9a-f]{2}){6}$/.test(event.serialNumber), true);
   await rejects(write("text"), "NotSupportedError");
   await rejects(ndef.makeReadOnly(), "NotSupportedError");
 });

@@ -11,27 +11,37 @@ import (
 )
 
 const (
-	// patience is how long a card may be in use before it is passed over. Some systems and
-	// programs look at every new card for a moment.
-	patience = 2 * time.Second
+	// turnTimeout bounds one attempt's wait for another client's transaction.
+	turnTimeout = 2 * time.Second
+	// patience is how long a card may be busy before a page is told. Windows looks at every new
+	// card for about three seconds.
+	patience = 4 * time.Second
+	// These bound the wait before a busy card is tried again.
+	shortestRetry, longestRetry = 250 * time.Millisecond, time.Minute
 	// transferTimeout bounds the commands of one read or write.
 	transferTimeout = time.Minute
 )
 
-// withTag calls use within a transaction on the tap's card, if no other client is connected to
-// it. ctx can end the wait for the card, but not use. page is nil for a read, which all scans share.
+// withTag calls use within a transaction on the tap's card. Isolation refuses the commands that
+// would disturb another client. ctx can end the wait for the card, but not use. page is nil for a
+// read, which all scans share.
 func (s *Service) withTag(ctx context.Context, t *tap, page *client.Page, use func(context.Context, ndef.Tag) error) error {
 	if isBlocklistedATR(t.atr) {
 		return errUnsupported
+	} else if t.life.Err() != nil {
+		return errGone
 	}
-	waiting, stopWaiting := context.WithTimeout(ctx, patience)
+	waiting, stopWaiting := context.WithTimeout(ctx, turnTimeout)
 	defer stopWaiting()
 	c, err := s.backend.As(client.Identity{Kind: client.Tags, Page: page}).EstablishContext(waiting)
 	if err != nil {
 		return errGone
 	}
 	defer func() { _ = c.Release() }()
-	card, protocol, err := t.connect(waiting, c)
+	if _, here := t.state(c); !here {
+		return errGone
+	}
+	card, protocol, err := c.Connect(waiting, t.reader, pcsc.ShareShared, pcsc.ProtocolT0|pcsc.ProtocolT1)
 	if err != nil {
 		return t.explain(waiting, c, err)
 	}
@@ -53,22 +63,23 @@ func (s *Service) withTag(ctx context.Context, t *tap, page *client.Page, use fu
 	return use(held, tag)
 }
 
-// connect waits until nobody is connected to the card. The reader's state also shows programs
-// that use the system's PC/SC, of which we know nothing else.
-func (t *tap) connect(ctx context.Context, c pcsc.Context) (pcsc.Card, pcsc.Protocol, error) {
-	for {
-		state, here := t.state(c)
-		if !here {
-			return nil, 0, errGone
-		}
-		if !state.Event.Has(pcsc.StateInUse | pcsc.StateExclusive) {
-			return c.Connect(ctx, t.reader, pcsc.ShareShared, pcsc.ProtocolT0|pcsc.ProtocolT1)
-		}
-		state.Current = state.Event &^ pcsc.StateChanged
-		if err := c.GetStatusChange(ctx, []pcsc.ReaderState{state}, pcsc.Infinite); err != nil {
-			return nil, 0, err
+// awaitRelease waits until the last other client has disconnected, or ctx has ended.
+func (s *Service) awaitRelease(ctx context.Context, t *tap) {
+	if c, err := s.backend.EstablishContext(ctx); err == nil {
+		defer func() { _ = c.Release() }()
+		for wasInUse := false; ; wasInUse = true {
+			state, here := t.state(c)
+			inUse := state.Event.Has(pcsc.StateInUse | pcsc.StateExclusive)
+			if wasInUse && !inUse {
+				return
+			}
+			state.Current = state.Event &^ pcsc.StateChanged
+			if !here || !inUse || c.GetStatusChange(ctx, []pcsc.ReaderState{state}, pcsc.Infinite) != nil {
+				break
+			}
 		}
 	}
+	<-ctx.Done()
 }
 
 // state returns the reader's state, and whether it still holds the tap's card.

@@ -20,6 +20,7 @@ var (
 	errReadOnly    = &Failure{"tag-read-only", "the tag is read-only; use another"}
 	errTooSmall    = &Failure{"tag-too-small", "the message does not fit on the tag; shorten it, or use a larger tag"}
 	errHasRecords  = &Failure{"tag-has-records", "the tag already has records, and overwrite is false"}
+	errBusy        = &Failure{"tag-busy", "another site or program is using the card; close it, or tap the card again"}
 	// ErrLost says that a transfer broke off, which may have left the tag empty.
 	ErrLost = &Failure{"tag-lost", "the tag left or stopped answering; hold it to the reader for longer"}
 
@@ -30,7 +31,6 @@ var (
 func isInUse(err error) bool { return errors.Is(err, pcsc.ErrSharingViolation) }
 
 // asFailure never passes on the text of err, which may name a reader or quote a card's answer.
-// A card that is in use looks like any other that is no tag, so that a page cannot watch its use.
 func asFailure(err error) *Failure {
 	if failure, ok := errors.AsType[*Failure](err); ok {
 		return failure
@@ -38,13 +38,15 @@ func asFailure(err error) *Failure {
 	switch {
 	case errors.Is(err, ndef.ErrNoKeySlot):
 		return errNoKeySlot
+	case isInUse(err):
+		return errBusy
 	case errors.Is(err, ndef.ErrReadOnly):
 		return errReadOnly
 	case errors.Is(err, ndef.ErrTooLarge):
 		return errTooSmall
 	case errors.Is(err, ndef.ErrHasRecords):
 		return errHasRecords
-	case errors.Is(err, ndef.ErrNotNDEF), errors.Is(err, ndef.ErrMalformed), errors.Is(err, ndef.ErrUnsupported), isInUse(err):
+	case errors.Is(err, ndef.ErrNotNDEF), errors.Is(err, ndef.ErrMalformed), errors.Is(err, ndef.ErrUnsupported):
 		return errUnsupported
 	}
 	return ErrLost

@@ -2,11 +2,9 @@ package nfc
 
 import (
 	"context"
-	"errors"
 	"sync"
 
 	"cardbridge/internal/notify"
-	"cardbridge/internal/provider/ndef"
 )
 
 // These bound a scan's queue. A full one still fits into a native message of 1 MiB.
@@ -15,8 +13,9 @@ const (
 	maxQueuedBytes = 512 << 10
 )
 
-// Reading is the outcome of one tap.
+// Reading is the outcome of one tap, or the news that its card is busy.
 type Reading struct {
+	// Serial also comes with an error, if the card gave one. Only one reading of a tap has it.
 	Serial []byte `json:"serial,omitzero"`
 	// Data is a well-formed NDEF message, or empty for a tag that has none.
 	Data  []byte `json:"data,omitzero"`
@@ -50,7 +49,7 @@ func (s *Service) Scan(ctx context.Context, covers func(reader string) bool) (*S
 	s.scans[scan] = struct{}{}
 	for _, known := range s.watch.slots {
 		if known.tap != nil {
-			s.queueRead(known.tap, scan, false)
+			s.requestRead(known.tap, scan, false)
 		}
 	}
 	return scan, nil
@@ -100,48 +99,4 @@ func (scan *Scan) add(reading Reading) {
 		scan.queue = append(scan.queue, overflow)
 	}
 	scan.added.Raise()
-}
-
-// queueRead reads the tag for scan, and for all others that ask before the read begins.
-// sawArrival says that the tag came during the scan. The caller must hold mu.
-func (s *Service) queueRead(t *tap, scan *Scan, sawArrival bool) {
-	if !scan.covers(t.reader) {
-		return
-	}
-	if t.audience == nil {
-		t.audience = map[*Scan]bool{}
-		s.queue(t.reader, func() { s.read(t) })
-	}
-	t.audience[scan] = sawArrival
-}
-
-func (s *Service) read(t *tap) {
-	s.mu.Lock()
-	audience := t.audience
-	t.audience = nil
-	s.mu.Unlock()
-	if len(audience) == 0 {
-		return
-	}
-	var reading Reading
-	err := s.withTag(t.life, t, nil, func(ctx context.Context, tag ndef.Tag) error {
-		message, err := tag.Read(ctx)
-		if err == nil && len(message) > 0 {
-			if _, err := ndef.Parse(message); err != nil || holdsOneTimePassword(message) {
-				return errUnsupported
-			}
-		}
-		// The copies are never nil, so that the page gets both members even if they are empty.
-		reading = Reading{Serial: append([]byte{}, tag.UID()...), Data: append([]byte{}, message...)}
-		return err
-	})
-	if err != nil {
-		reading = Reading{Error: asFailure(err).Error()}
-	}
-	for scan, sawArrival := range audience {
-		// A tag that had just left when a scan began is none of that scan's taps.
-		if sawArrival || !errors.Is(err, errGone) {
-			scan.add(reading)
-		}
-	}
 }

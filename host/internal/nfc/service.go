@@ -53,9 +53,12 @@ type tap struct {
 	atr    []byte
 	life   context.Context // ends when the card leaves
 	end    context.CancelFunc
-	// audience holds the scans that the next read is for. It is nil unless a read is queued.
-	// The service's mu guards it.
-	audience map[*Scan]bool
+
+	// The service's mu guards the rest.
+	audience    map[*Scan]request // the scans that the next read is for
+	queued      bool              // that read is in the reader's queue
+	stopWaiting func()            // ends the wait for a busy card
+	serial      []byte            // as the last read that got so far found it
 }
 
 // New returns a service.
@@ -136,7 +139,7 @@ func (s *Service) update(life context.Context, w *watch, states []pcsc.ReaderSta
 	}
 	for name, known := range w.slots {
 		if _, stays := current[name]; !stays {
-			known.endTap()
+			s.endTap(known)
 			delete(w.slots, name)
 		}
 	}
@@ -153,11 +156,13 @@ func (s *Service) update(life context.Context, w *watch, states []pcsc.ReaderSta
 // that has come and gone, since the last look. The caller must hold mu.
 func (s *Service) updateSlot(life context.Context, known *slot, state pcsc.ReaderState) {
 	events, present := int(state.Event.Count()-known.count), state.Event.Has(pcsc.StatePresent)
+	// A count that falls is that of a reader that has been plugged in again since the last look.
+	replugged := int16(events) < 0
 	known.count = state.Event.Count()
 	if events != 0 || !present {
-		known.endTap()
+		s.endTap(known)
 	}
-	if missedCard := events > 2 || events == 2 && !present; missedCard && known.contactless {
+	if missedCard := events > 2 || events == 2 && !present; missedCard && !replugged && known.contactless {
 		for scan := range s.scans {
 			if scan.covers(state.Reader) {
 				scan.add(Reading{Error: ErrLost.Error()})
@@ -170,18 +175,21 @@ func (s *Service) updateSlot(life context.Context, known *slot, state pcsc.Reade
 	if known.contactless = readerinfo.IsContactless(state.ATR); !known.contactless {
 		return
 	}
-	t := &tap{reader: state.Reader, count: known.count, atr: state.ATR}
+	t := &tap{reader: state.Reader, count: known.count, atr: state.ATR, audience: map[*Scan]request{}, stopWaiting: func() {}}
 	t.life, t.end = context.WithCancel(life)
 	known.tap = t
 	for scan := range s.scans {
-		s.queueRead(t, scan, true)
+		s.requestRead(t, scan, true)
 	}
 	s.tapped.Raise()
 }
 
-func (known *slot) endTap() {
+// endTap also settles the scans that were waiting for a busy card, ahead of the next tap. The
+// caller must hold mu.
+func (s *Service) endTap(known *slot) {
 	if known.tap != nil {
 		known.tap.end()
+		s.queueRead(known.tap)
 		known.tap = nil
 	}
 }

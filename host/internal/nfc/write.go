@@ -1,18 +1,20 @@
 package nfc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"cardbridge/internal/client"
 	"cardbridge/internal/provider/ndef"
 )
 
 // Change calls change with the tag that is on a reader, or else with the next one. It passes
-// over a card that another client is using, and the readers for which covers is false. A card
-// that is no tag fails the call only if no other reader holds one.
+// over the readers for which covers is false. A card that is no tag, or that stays busy, fails
+// the call only if no other reader holds a tag.
 //
 // Once change has begun, the end of ctx does not stop it, because that would leave the tag empty.
 func (s *Service) Change(ctx context.Context, page *client.Page, covers func(reader string) bool, change func(context.Context, ndef.Tag) error) error {
@@ -21,12 +23,16 @@ func (s *Service) Change(ctx context.Context, page *client.Page, covers func(rea
 		return err
 	}
 	defer leave()
-	for tried := []*tap(nil); ctx.Err() == nil; {
+	// busySince has the taps that were tried last. The time is zero for one that is not worth another try.
+	for busySince := map[*tap]time.Time{}; ctx.Err() == nil; {
 		tapped := s.tapped.Next()
-		taps := s.taps()
-		var unsupported error
-		for _, t := range taps {
-			if slices.Contains(tried, t) || !covers(t.reader) {
+		tried := map[*tap]time.Time{}
+		var failure error
+		var retry <-chan time.Time
+		for _, t := range s.taps() {
+			since, known := busySince[t]
+			tried[t] = time.Time{}
+			if known && since.IsZero() || !covers(t.reader) {
 				continue
 			}
 			begun, err := s.changeTag(ctx, t, page, change)
@@ -35,18 +41,25 @@ func (s *Service) Change(ctx context.Context, page *client.Page, covers func(rea
 				return nil
 			case !begun && ctx.Err() != nil:
 				return context.Cause(ctx)
-			case !begun && (errors.Is(err, errGone) || isInUse(err)):
+			case !begun && errors.Is(err, errGone):
+			case !begun && isInUse(err):
+				tried[t], retry = cmp.Or(since, time.Now()), time.After(shortestRetry)
+				if time.Since(tried[t]) >= patience {
+					failure = errBusy
+				}
 			case asFailure(err) == errUnsupported:
-				unsupported = errUnsupported
+				failure = errUnsupported
 			default:
 				return asFailure(err)
 			}
 		}
-		if tried = taps; unsupported != nil {
-			return unsupported
+		if failure != nil {
+			return failure
 		}
+		busySince = tried
 		select {
 		case <-tapped:
+		case <-retry:
 		case <-ctx.Done():
 		}
 	}
@@ -76,7 +89,7 @@ func (s *Service) changeTag(ctx context.Context, t *tap, page *client.Page, chan
 				return ctx.Err()
 			}
 			err := change(held, tag)
-			begun = !isInUse(err) // A card with another's state refuses the very first command.
+			begun = !isInUse(err) // A card with another's state refuses the first command after the UID.
 			return err
 		})
 	})

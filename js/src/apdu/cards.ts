@@ -4,7 +4,7 @@ import type { Bytes } from "./bytes.ts";
 import { eventsBetween } from "./events.ts";
 import { resourceManager } from "./manager.ts";
 import { checkMembers } from "./members.ts";
-import { isBuiltIn, watchReaders } from "./readers.ts";
+import { isBuiltIn, oncePerReader, watchReaders } from "./readers.ts";
 
 export interface CardEvent {
   type: "inserted" | "removed";
@@ -87,7 +87,8 @@ export async function* watchCards(options: WatchCardsOptions = {}): AsyncGenerat
   async function fillQueue(): Promise<void> {
     let known = new Map<string, SmartCardReaderStateOut>();
     for await (const states of watchAcrossRestarts(stop, onError)) {
-      const now = new Map(states.flatMap((state) => (isWanted(state.readerName) ? [[state.readerName, state]] : [])));
+      const wanted = oncePerReader(states.filter(({ readerName }) => isWanted(readerName)));
+      const now = new Map(wanted.map((state) => [state.readerName, state]));
       for (const reader of new Set([...known.keys(), ...now.keys()])) {
         queue.push(...eventsBetween(reader, known.get(reader), now.get(reader)));
       }

@@ -1,5 +1,7 @@
 // Following readers as they come and go.
 
+import { OWN_NAME } from "../polyfill/own-name.ts";
+
 const PNP = "\\\\?PnP?\\Notification";
 
 /**
@@ -14,6 +16,18 @@ const RELIST_MS = 2000;
  */
 export const isBuiltIn = (readerName: string): boolean =>
   /^(Windows Hello|Microsoft Virtual Smart Card|Microsoft UICC)\b/i.test(readerName);
+
+/** Keeps one state for each reader: that of its own name if it is among them, and else that of its first other name. */
+export function oncePerReader(states: SmartCardReaderStateOut[]): SmartCardReaderStateOut[] {
+  const seen = new Set(states.map(({ readerName }) => readerName));
+  return states.filter((state) => {
+    const ownName: string | undefined = Reflect.get(state, OWN_NAME);
+    if (ownName === undefined) return true;
+    const isFirst = !seen.has(ownName);
+    seen.add(ownName);
+    return isFirst;
+  });
+}
 
 /** Yields every reader's state, now and after each change, until the signal aborts. The context is free at each yield. */
 export async function* watchReaders(

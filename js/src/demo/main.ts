@@ -123,11 +123,17 @@ function signMessage(event: Event): void {
 function showStopped(error: unknown): void {
   readerList.replaceChildren(element("li", "bad", messageOf(error)));
   byId("prox-readers", HTMLElement).replaceChildren();
-  moveButton.disabled = true;
+  byId("picture", HTMLElement).classList.remove("inserted");
+  for (const id of ["result", "signed-in", "tag", "records"]) byId(id, HTMLElement).replaceChildren();
+  for (const control of document.querySelectorAll<HTMLButtonElement>("button, input, select")) control.disabled = true;
   showCertificate([], "Start the demo again, and open the address that it prints.");
 }
 
 keyChoice.addEventListener("change", loadCertificate);
+// A result is for what was in the field when it was asked for.
+for (const [field, outcome] of Object.entries({ message: "result", block: "tag", "nfc-text": "records" })) {
+  byId(field, HTMLInputElement).addEventListener("input", () => byId(outcome, HTMLElement).replaceChildren());
+}
 byId("form", HTMLFormElement).addEventListener("submit", signMessage);
 moveButton.addEventListener("click", () => moveCard("piv", !readerWithCard).catch(showStopped));
 // A page that comes back from the back/forward cache has lost its contexts.

@@ -17,6 +17,7 @@ export interface ReaderInfo {
 export function describeCard({ card, cardName, contactless }: ReaderInfo): string {
   const t = translator(messages);
   if (card === "unchecked") return "";
+  if (card === "none" && contactless) return `${t("contactless")} · ${t("noCard")}`;
   if (card !== "present") return t(card === "mute" ? "muteCard" : "noCard");
   return cardName ? t("namedCard", { name: cardName }) : t(contactless ? "contactlessCard" : "card");
 }

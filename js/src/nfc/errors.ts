@@ -7,6 +7,7 @@ const NAMES_BY_CODE = new Map([
   ["tag-has-records", "NotAllowedError"],
   ["tag-read-only", "NetworkError"],
   ["tag-too-small", "NetworkError"],
+  ["tag-busy", "NetworkError"],
   ["tag-lost", "NetworkError"],
   ["revoked", "NotAllowedError"],
   ["expired", "NotAllowedError"],

@@ -25,10 +25,15 @@ function stop(): void {
   running = undefined;
 }
 
-function fireError(targets: EventTarget[], cause: string): void {
+function fireError(targets: EventTarget[], cause: string, serialNumber = ""): void {
   // The event has no member for the cause. Chromium logs it too.
   console.info(`NFC: ${cause}`);
-  for (const target of targets) target.dispatchEvent(new Event("readingerror"));
+  for (const target of targets) {
+    const event = new Event("readingerror");
+    // This is not in the specification. It lets a page take badges that hold no NDEF message.
+    if (serialNumber) Object.defineProperty(event, "serialNumber", { value: serialNumber, enumerable: true });
+    target.dispatchEvent(event);
+  }
 }
 
 /** Ends every scan, as Chromium does when it loses its NFC service. The page may then call scan() again. */
@@ -45,12 +50,13 @@ const toSerialNumber = (uid: ArrayBuffer): string =>
 function dispatch({ serial, data, error }: Reading): void {
   const bytes = new Uint8Array(decodeBytes(data));
   const records = bytes.length > 0 ? decodeMessage(bytes) : [];
+  const serialNumber = toSerialNumber(decodeBytes(serial));
   if (error || !records) {
-    fireError([...activated], error ?? "The tag's message is malformed.");
+    fireError([...activated], error ?? "The tag's message is malformed.", serialNumber);
     return;
   }
   for (const target of [...activated]) {
-    if (activated.has(target)) target.dispatchEvent(readingEvent(toSerialNumber(decodeBytes(serial)), records));
+    if (activated.has(target)) target.dispatchEvent(readingEvent(serialNumber, records));
   }
 }
 

@@ -57,7 +57,7 @@ declare class NDEFReadingEvent extends Event {
 
 declare class NDEFReader extends EventTarget {
   onreading: ((this: NDEFReader, event: NDEFReadingEvent) => unknown) | null;
-  onreadingerror: ((this: NDEFReader, event: Event) => unknown) | null;
+  onreadingerror: ((this: NDEFReader, event: Event & { readonly serialNumber?: string }) => unknown) | null;
   scan(options?: NDEFScanOptions): Promise<void>;
   write(message: NDEFMessageSource, options?: NDEFWriteOptions): Promise<void>;
   makeReadOnly(options?: NDEFMakeReadOnlyOptions): Promise<void>;

@@ -1,6 +1,6 @@
 // pickCard(): a dialog that waits for a card. It needs only the standard API.
 
-import { isBuiltIn, watchReaders } from "../apdu/readers.ts";
+import { isBuiltIn, oncePerReader, watchReaders } from "../apdu/readers.ts";
 import type { Context } from "../standard-types.ts";
 import { Dialog, type ReaderStatus } from "./dialog.ts";
 import { checkContext, fits, type Pattern, type PickCardOptions, readOptions } from "./options.ts";
@@ -33,7 +33,7 @@ export async function pickCard(context: Context, options: PickCardOptions = {}):
   try {
     let choosing = false;
     for await (const states of watchReaders(context, stop)) {
-      const readers = states.map((state) => {
+      const readers = oncePerReader(states).map((state) => {
         const verdict = classify(state, patterns);
         // A site whose filter fits a built-in card has asked for that card.
         const isAskedFor = patterns !== undefined && verdict === "fits";

@@ -1,6 +1,7 @@
 // Converts reader states between the API's dictionaries and PC/SC's DWORD.
 
 import { type Converter, optional, required, toDictionary, toText, toUnsignedLong } from "./convert.ts";
+import { OWN_NAME } from "./own-name.ts";
 import { decodeBytes, type WireState } from "./wire.ts";
 
 // These are in alphabetical order, as WebIDL requires of a dictionary's members.
@@ -36,9 +37,12 @@ export const toWireState: Converter<WireState> = (value) => {
   return { reader: readerName, state: state >>> 0 };
 };
 
-export const fromWireState = ({ reader, state, atr }: WireState): SmartCardReaderStateOut => ({
-  answerToReset: decodeBytes(atr),
-  eventCount: state >>> 16,
-  eventState: mapBits(bitsOut, (bit) => (state & bit) !== 0),
-  readerName: reader,
-});
+export function fromWireState({ reader, state, atr, device }: WireState): SmartCardReaderStateOut {
+  const out = {
+    answerToReset: decodeBytes(atr),
+    eventCount: state >>> 16,
+    eventState: mapBits(bitsOut, (bit) => (state & bit) !== 0),
+    readerName: reader,
+  };
+  return device ? Object.defineProperty(out, OWN_NAME, { value: device }) : out;
+}

@@ -24,6 +24,8 @@ export interface WireState {
   reader: string;
   state: number;
   atr?: string;
+  /** The reader's own name, if `reader` is a second name of it. */
+  device?: string;
 }
 
 export interface Request {

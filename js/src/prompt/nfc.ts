@@ -21,7 +21,7 @@ export function drawNfc(parent: HTMLElement, send: (answer: Answer) => void, vie
   parent.append(
     element("h1", "", t(locks ? "lockTag" : "useTags")),
     facts,
-    element("p", "", t(locks ? "lockWarning" : "tagWarning")),
+    element("p", "", locks ? t("lockWarning") : `${t("tagWarning")} ${t("otherCards")}`),
     Object.assign(element("p", "quiet", t(locks ? "whichTag" : "untilSiteLeft")), { id: "notes" }),
     ...(view.private ? [Object.assign(element("p", "quiet", t("private")), { id: "private" })] : []),
     buttons.element,

@@ -11,7 +11,10 @@ const t = translator(messages);
 const LATER = "";
 
 function preselect(readers: ReaderInfo[]): ReaderInfo | undefined {
-  const candidates = readers.length === 1 ? readers : readers.filter(({ card }) => card === "present");
+  const withCard = readers.filter(({ card }) => card === "present");
+  // A contact card can go in before the answer, but a tap would be over before a second prompt was answered.
+  const likely = withCard.length > 0 ? withCard : readers.filter(({ contactless }) => contactless);
+  const candidates = readers.length === 1 ? readers : likely;
   return candidates.length === 1 ? candidates[0] : undefined;
 }
 
