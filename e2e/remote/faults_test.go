@@ -88,12 +88,14 @@ func TestFaults(t *testing.T) {
 		total := 0
 		for step := range *faultSteps {
 			d.remote.SetRoundTrip(time.Duration(random.IntN(10)) * time.Millisecond)
+			for _, p := range programs {
+				p.must("GetStatusChange", 0, p.reader, 0) // it has a context from here on
+			}
 			f.marks.Store(0)
 			f.left.Store(2 + random.Int32N(40))
 			answered := make([][]int, len(programs))
 			var working sync.WaitGroup
 			for i, p := range programs {
-				p.must("GetStatusChange", 0, p.reader, 0) // it has a context from here on
 				own := rand.New(rand.NewPCG(random.Uint64(), 0))
 				working.Go(func() { answered[i] = f.work(p, own) })
 			}
