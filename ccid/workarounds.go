@@ -7,8 +7,8 @@ import (
 	"cardbridge/pcsc"
 )
 
-// A workaround is one row of the table below. docs/usb-workarounds.md lists each row by its name,
-// and package readercases has a modelled reader that fails without it.
+// A workaround is one row of the table below. Package readercases has a modelled reader that fails
+// without it. We have seen none of these readers. workarounds_other.go lists the defects that have no row.
 type workaround struct {
 	name string
 	// evidence says where the defect is on record. "libccid" is its source at commit 5de6a96, and
@@ -75,6 +75,8 @@ var (
 
 var workarounds = []workaround{
 	{
+		// Fourteen devices, such as REINER SCT's cyberJack RFID standard and the OMNIKEY 5321 CLi: they are not
+		// made for a generic driver, and libccid leaves them to their makers.
 		name:     "needs its maker's driver",
 		evidence: "libccid, readers/supported_readers.txt, the disabled section",
 		devices: []deviceMatch{
@@ -86,6 +88,7 @@ var workarounds = []workaround{
 		},
 	},
 	{
+		// Sixteen older readers, such as the SCM SCR 331 before firmware 5.16: faulty firmware.
 		name:     "faulty firmware",
 		evidence: "libccid, ccid_usb.c, Bogus_firmwares",
 		devices: []deviceMatch{
@@ -100,6 +103,8 @@ var workarounds = []workaround{
 		},
 	},
 	{
+		// Gemalto Prox-DU and Prox-SU: they can freeze when both interfaces are used at once, and the contactless
+		// one takes only T=1.
 		name:     "Prox interfaces",
 		evidence: "Gemalto's guide to the Prox-DU and Prox-SU",
 		devices:  []deviceMatch{prox},
@@ -113,30 +118,35 @@ var workarounds = []workaround{
 
 	// Speed and protocol.
 	{
+		// Alcor AU9540 and AU9560: they offer speeds that they cannot hold.
 		name:     "Alcor speed",
 		evidence: "libccid, ccid.c, ALCORMICRO_AU9540",
 		devices:  []deviceMatch{id(0x058F, 0x9540)},
 		apply:    func(d *descriptor) { d.rateLimit = 200_000 },
 	},
 	{
+		// O2Micro OZ776: they cannot change the protocol or the speed.
 		name:     "no PPS",
 		evidence: "libccid, ccid.c and ifdhandler.c, OZ776",
 		devices:  []deviceMatch{id(0x0B97, 0x7762, 0x7772)},
 		apply:    func(d *descriptor) { d.noPPS = true },
 	},
 	{
+		// GemCore POS Pro, and SIM Pro before 2.00: the later slots have only four speeds.
 		name:     "slower SAM slots",
 		evidence: "libccid, ccid_usb.c, GEMCOREPOSPRO",
 		devices:  []deviceMatch{id(0x08E6, 0x3479), simPro1},
 		apply:    func(d *descriptor) { d.laterSlotRates = []int64{10_753, 21_505, 43_011, 125_000} },
 	},
 	{
+		// SafeNet eToken 5110, firmware 0.12 and 0.13: it fails when it is told the reader's block size.
 		name:     "no IFSD request",
 		evidence: "libccid, ccid.c, SAFENET_ETOKEN_5100",
 		devices:  []deviceMatch{id(0x0529, 0x0620).firmware(0x0012, 0x0013)},
 		apply:    func(d *descriptor) { d.features |= autoIFSD },
 	},
 	{
+		// GemPC 433, Cherry XX33: they start in a mode for payment cards.
 		name:     "EMV mode",
 		evidence: "libccid, commands.c, GEMPC433",
 		devices:  []deviceMatch{id(0x08E6, 0x4433), id(0x046A, 0x0005)},
@@ -145,18 +155,22 @@ var workarounds = []workaround{
 
 	// Commands and answers.
 	{
+		// Five ids of HID, Cherry and Fujitsu; Diebold Nixdorf PN7362; Cherry KC 1000 with firmware 1.00: they
+		// declare short APDUs, and chain.
 		name:     "undeclared chaining",
 		evidence: "libccid, ccid.c, HID_AVIATOR, DIEBOLDNIXDORF_PN7362AU and CHERRY_KC1000SC",
 		devices:  append([]deviceMatch{id(0x2F7C, 0x6007), kc1000.firmware(0x0100, 0x0100)}, omnikeyChip...),
 		apply:    func(d *descriptor) { d.level = extendedAPDULevel },
 	},
 	{
+		// Kobil TriBank: it declares extended APDUs, and cuts answers after 298 bytes.
 		name:     "no extended APDUs",
 		evidence: "libccid, commit 6c0bbe8",
 		devices:  []deviceMatch{id(0x0D46, 0x3010)},
 		apply:    func(d *descriptor) { d.level, d.longestAnswer = shortAPDULevel, 298 },
 	},
 	{
+		// SCM readers, under many names: they declare 263-byte messages, and take 271.
 		name:     "263-byte messages",
 		evidence: "libccid, commands.c, CmdXfrBlockTPDU_T0; OpenSC's issue 1009",
 		// SCM's firmware is sold under many ids, so the declared size is what identifies it.
@@ -164,12 +178,14 @@ var workarounds = []workaround{
 		apply:   func(d *descriptor) { d.longestCommand = longestShortAPDU },
 	},
 	{
+		// Older ACS ACR122U: a message of over 64 bytes is answered with the previous sequence number.
 		name:     "stale sequence number",
 		evidence: "acsccid, ccid_usb.c, ACS_ACR122U",
 		devices:  []deviceMatch{acr122U},
 		apply:    func(d *descriptor) { d.staleSequenceOver = 64 },
 	},
 	{
+		// Thales eToken Fusion NFC: it makes a key for minutes without asking for time.
 		name:     "never asks for time",
 		evidence: "libccid, commit e919724",
 		devices:  []deviceMatch{id(0x08E6, 0x34D2)},
@@ -178,12 +194,14 @@ var workarounds = []workaround{
 
 	// Whether a card is there.
 	{
+		// GemCore SIM Pro before 2.00: the second slot cannot tell whether it holds a card.
 		name:     "no card switch",
 		evidence: "libccid, commit 08a4801",
 		devices:  []deviceMatch{simPro1},
 		apply:    func(d *descriptor) { d.presence = laterSlotsByPowerUp },
 	},
 	{
+		// ACR122U, firmware 2.00 to 2.04: only its events tell whether a card is there.
 		name:     "wrong slot status",
 		evidence: "acsccid, ifdhandler.c, ACS_ACR122U",
 		devices:  []deviceMatch{acr122U.firmware(0x0200, 0x0204)},
@@ -192,24 +210,30 @@ var workarounds = []workaround{
 
 	// PIN pads.
 	{
+		// Seven ids of HID, Cherry, Fujitsu, C3PO and Bit4id: they declare a PIN pad that they lack.
 		name:     "no PIN pad",
 		evidence: "libccid, ccid.c, HID_AVIATOR, C3PO_LTC31_v2 and BIT4ID_MINILECTOR",
 		devices:  append([]deviceMatch{id(0x0783, 0x0006), id(0x25DD, 0x3111)}, omnikeyChip...),
 		apply:    func(d *descriptor) { d.pinSupport = 0 },
 	},
 	{
+		// Four keyboards of HP and Fujitsu: their PIN pad also passes the PIN to the computer.
 		name:     "leaks the PIN",
 		evidence: "libccid, ccid.c, HPSMARTCARDKEYBOARD",
 		devices:  []deviceMatch{id(0x03F0, 0x0036, 0x1024), id(0x04F2, 0x1469), id(0x0BF8, 0x1017)},
 		apply:    func(d *descriptor) { d.pinSupport = 0 },
 	},
 	{
+		// Gemalto PIN pads: they want all three message indices when a PIN is changed. Later Gemalto PIN pads: only
+		// a vendor command tells their PIN lengths and validation conditions.
 		name:     "Gemalto PIN pads",
 		evidence: "libccid, ccid.c, set_gemalto_firmware_features; commands.c, has_gemalto_modify_pin_bug",
 		devices:  []deviceMatch{id(0x08E6)},
 		apply:    func(d *descriptor) { d.pad.allIndices, d.pad.describesItself = true, true },
 	},
 	{
+		// GemPC Pinpad, Covadis Vega Alpha: they take one message and one validation condition. GemPC Pinpad,
+		// Covadis Vega Alpha: the host has to load the display's texts.
 		name:     "GemPC Pinpad",
 		evidence: "libccid, ccid.c and commands.c, GEMPCPINPAD and VEGAALPHA",
 		devices:  []deviceMatch{gemPCPad, vegaAlpha},
@@ -218,36 +242,42 @@ var workarounds = []workaround{
 		},
 	},
 	{
+		// Dell keyboards: they take no message, and refuse while Enter is still down.
 		name:     "Dell keyboards",
 		evidence: "libccid, commands.c, DELLSCRK",
 		devices:  []deviceMatch{id(0x413C, 0x2100, 0x2101)},
 		apply:    func(d *descriptor) { d.pad.verifyMessages, d.pad.keyReleaseTime = always(0), 250*time.Millisecond },
 	},
 	{
+		// The older Dell keyboard: it swaps the shortest and the longest PIN length.
 		name:     "swapped PIN lengths",
 		evidence: "libccid, commands.c, DELLSK",
 		devices:  []deviceMatch{id(0x413C, 0x2100)},
 		apply:    func(d *descriptor) { d.pad.swapsLengths = true },
 	},
 	{
+		// SCM SPR532, Cherry ST-2000: they want no message, and all three indices.
 		name:     "no display",
 		evidence: "libccid, commands.c, SPR532 and CHERRYST2000",
 		devices:  []deviceMatch{spr532, st2000},
 		apply:    func(d *descriptor) { d.pad.modifyMessages, d.pad.allIndices = always(0), true },
 	},
 	{
+		// SCM SPR532: it appends an unpadded PIN only after a vendor command.
 		name:     "unpadded PINs",
 		evidence: "libccid, commands.c, SPR532",
 		devices:  []deviceMatch{spr532},
 		apply:    func(d *descriptor) { d.pad.needsUnpaddedMode = true },
 	},
 	{
+		// Cherry XX44 keyboard: it changes a PIN rightly only with three messages.
 		name:     "three messages",
 		evidence: "libccid, commands.c, CHERRYXX44",
 		devices:  []deviceMatch{id(0x046A, 0x0010)},
 		apply:    func(d *descriptor) { d.pad.modifyMessages = always(3) },
 	},
 	{
+		// Cherry KC 1000: it refuses to change a PIN with no message.
 		name:     "at least one message",
 		evidence: "libccid, commands.c, CHERRY_KC1000SC",
 		devices:  []deviceMatch{kc1000},

@@ -3,9 +3,6 @@ package ccid_test
 import (
 	"context"
 	"fmt"
-	"os"
-	"regexp"
-	"strings"
 	"testing"
 	"time"
 
@@ -49,21 +46,6 @@ func TestEachModelledReaderWorksAndNeedsItsWorkaround(t *testing.T) {
 		assert.True(t, needed[name], "no modelled reader needs %q", name)
 		assert.NotEmpty(t, evidence, name)
 	}
-}
-
-func TestTheManualListsEveryRowAndCountsRightly(t *testing.T) {
-	list, err := os.ReadFile("../docs/usb-workarounds.md")
-	require.NoError(t, err)
-	for name := range ccid.Workarounds() {
-		assert.Contains(t, string(list), "`"+name+"`")
-	}
-	var counts []any
-	for _, section := range strings.Split(string(list), "\n## ")[1:4] {
-		counts = append(counts, len(regexp.MustCompile(`(?m)^\| `).FindAllString(section, -1))-1)
-	}
-	guide, err := os.ReadFile("../docs/usb.md")
-	require.NoError(t, err)
-	assert.Regexp(t, fmt.Sprintf(`%d have a row.* %d are covered by a rule.* %d are left out`, counts...), string(guide))
 }
 
 func TestADeviceThatMustNotBeDrivenIsLeftUnclaimedWithAReason(t *testing.T) {

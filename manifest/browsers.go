@@ -127,7 +127,7 @@ func firefoxFork(name string) *vendor {
 }
 
 // browsers lists where each browser keeps its files. To support another, add a row here and one
-// in docs/browsers.md.
+// in docs/administrators.md.
 var browsers = []browser{
 	{
 		"chrome", "Google Chrome", googleChrome,

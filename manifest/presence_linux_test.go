@@ -100,7 +100,7 @@ func TestASandboxedFirefoxGetsOneZipToPick(t *testing.T) {
 }
 
 func TestTheDocsNameEveryBrowser(t *testing.T) {
-	page, err := os.ReadFile("../docs/browsers.md")
+	page, err := os.ReadFile("../docs/administrators.md")
 	require.NoError(t, err)
 	for _, b := range browsers {
 		assert.Contains(t, string(page), "`"+b.name+"`")

@@ -1,6 +1,7 @@
 package permissions
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/xml"
 	"reflect"
@@ -125,7 +126,8 @@ func TestTheADMLHasEveryTextThatTheTemplateUses(t *testing.T) {
 }
 
 func TestThePoliciesInTheManualHaveNoMistakes(t *testing.T) {
-	examples := regexp.MustCompile("(?s)```jsonc?\n(.*?)```").FindAllSubmatch(readFile(t, "../docs/policy.md"), -1)
+	_, aboutThePolicy, _ := bytes.Cut(readFile(t, "../docs/administrators.md"), []byte("\n## The policy\n"))
+	examples := regexp.MustCompile("(?s)```jsonc?\n(.*?)```").FindAllSubmatch(aboutThePolicy, -1)
 	require.NotEmpty(t, examples)
 	for _, example := range examples {
 		_, err := parsePolicy(&policyText{json: example[1]})

@@ -25,7 +25,7 @@ func (m *machine) calls(do func()) int {
 	return after - before
 }
 
-// The counts in this file are in docs/system-pcsc.md.
+// The counts in this file are in docs/resource-manager.md.
 func TestWinSCardCallsForCommands(t *testing.T) {
 	inBubble(t, standin.Windows, func(m *machine) {
 		m.insert()

@@ -35,7 +35,7 @@ function source(programUrl: string | undefined): HTMLElement {
   return element("p", "", t("getFrom"), " ", link);
 }
 
-/** The file names are those that `make dist` gives (see docs/packages.md). */
+/** The file names are those that `make dist` gives (see docs/releasing.md). */
 function installation({ os, arch, programUrl }: Computer): HTMLElement[] {
   const { version } = chrome.runtime.getManifest();
   const isArm = /^(arm|aarch)/.test(arch);

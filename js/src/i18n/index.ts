@@ -1,5 +1,5 @@
 // Text in the browser's language. The catalogue is split into one file for each page, so that a page carries only
-// its own messages. docs/languages.md says how to correct one.
+// its own messages. CONTRIBUTING.md says how to correct one.
 
 const LANGUAGES = [
   "en",
