@@ -2,11 +2,8 @@ package host_test
 
 import (
 	"context"
-	"crypto/ecdsa"
-	"crypto/elliptic"
 	"crypto/x509"
 	"encoding/json"
-	"math/big"
 	"math/rand/v2"
 	"sync"
 	"time"
@@ -81,7 +78,7 @@ func (m *oddModule) Sign(ctx context.Context, _ provider.Login, _ provider.Batch
 
 func newOddModule(r *isolationRig, card *witnessCard, random *rand.Rand) *oddModule {
 	m := &oddModule{isolationRig: r, card: card, random: random}
-	certificate := &x509.Certificate{PublicKey: &ecdsa.PublicKey{Curve: elliptic.P256(), X: new(big.Int), Y: new(big.Int)}, NotAfter: time.Now().Add(time.Hour)}
+	certificate := &x509.Certificate{PublicKey: newP256(r.T).Public(), NotAfter: time.Now().Add(time.Hour)}
 	m.key = provider.Key{Certificate: certificate, Algorithms: []provider.Algorithm{"ES256"}, PIN: provider.PINState{TriesLeft: -1}, Signer: m}
 	return m
 }
