@@ -59,7 +59,8 @@ func (r *reader) needsHandover(c *connection) bool {
 func (r *reader) checkBystander(c *connection, command []byte) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if c.kind == client.Tags && !(r.contactless && readsUID(command)) && (r.holdsForeignState(c) || c.mayHaveUnseenPeer || r.isBusyForTags(c)) {
+	onlyForReader := r.contactless && readsUID(command)
+	if c.kind == client.Tags && !onlyForReader && (r.holdsForeignState(c) || c.mayHaveUnseenPeer || r.isBusyForTags(c)) {
 		return pcsc.ErrSharingViolation
 	}
 	if c.who.Uninvited && r.holdsLogin(c.who.Page, r.hasConnectedSite()) {
