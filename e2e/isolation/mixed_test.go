@@ -31,8 +31,8 @@ import (
 
 const signInSite = "https://sign-in.example"
 
-func (r *pivRig) startSignIn(origin string) (*rig.WirePage, *rig.WirePrompt) {
-	page := rig.DialWire(r.T, r.host.URL, origin)
+func (r *pivRig) startSignIn() (*rig.WirePage, *rig.WirePrompt) {
+	page := rig.DialWire(r.T, r.host.URL, signInSite)
 	page.Post("signIn", rig.Members{"challenge": strings.Repeat("c", 44)})
 	return page, r.NextWirePrompt()
 }
@@ -76,7 +76,7 @@ func TestNoSiteSignsWithThePINThatWasTypedIntoOurPrompt(t *testing.T) {
 		r := newPIVRig(t, newCardForCACKey(t), onlyCACKey(t, flag)...)
 		r.grantIdentity()
 		r.program() // so that the card keeps its power
-		page, prompt := r.startSignIn(signInSite)
+		page, prompt := r.startSignIn()
 		require.Contains(t, prompt.Await("choose").Certificates[0].Token, "Test card", "CACKey names a token after its holder")
 		raw, _, _ := r.site(secondSite)
 		require.Equal(t, "9000", raw(pivSelect))
@@ -91,7 +91,7 @@ func TestACardIsLockedWhenTheDaemonIsKilledAfterAModulesLogin(t *testing.T) {
 	rig.StartPCSCD(t)
 	r := newPIVRig(t, newCardForCACKey(t), onlyCACKey(t, "--backend=system")...)
 	r.grantIdentity()
-	_, prompt := r.startSignIn(signInSite)
+	_, prompt := r.startSignIn()
 	prompt.Await("choose")
 	_, card := r.program()
 	killed := make(chan struct{})
@@ -136,7 +136,7 @@ func TestASiteWithNoConsentEndsNoLogin(t *testing.T) {
 		check := func(holder pivClient) {
 			require.Equal(t, "9000", holder(pivSelect, pivVerify))
 			r.card.Take()
-			stranger, prompt := r.startSignIn(signInSite)
+			stranger, prompt := r.startSignIn()
 			prompt.Await("consent")
 			_ = stranger.Conn.CloseNow()
 			assert.Empty(t, r.card.Take())
@@ -151,7 +151,7 @@ func TestASiteWithNoConsentEndsNoLogin(t *testing.T) {
 
 func TestAnIdleCardIsReadForAStrangerOnTheRecord(t *testing.T) {
 	withPIVOnBothBackends(t, func(t *testing.T, r *pivRig) {
-		page, prompt := r.startSignIn(signInSite)
+		page, prompt := r.startSignIn()
 		prompt.Await("choose")
 		assert.Regexp(t, signInSite+" +card-read", r.Cardbridge("permissions", "log"))
 		prompt.Confirm("123456")
@@ -229,7 +229,7 @@ func TestThePINIsClearedFromTheDaemonsMemory(t *testing.T) {
 		})(pivSelect, fmt.Sprintf("0024008010313233343536FFFF%X", pin)))
 		r := newPIVRig(t, card, flag)
 		r.grantIdentity()
-		page, prompt := r.startSignIn(signInSite)
+		page, prompt := r.startSignIn()
 		prompt.Confirm(pin)
 		require.Empty(t, page.Receive().Error)
 		// What remains is the buffer into which net/http has read the form.

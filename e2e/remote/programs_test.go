@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -100,6 +101,11 @@ func (m *farMachine) checkPIVPrograms() {
 // checkSSH has sshd serve one connection on its standard input, so that it needs no port and no root.
 func (m *farMachine) checkSSH() {
 	require.NoError(m, os.MkdirAll("/run/sshd", 0o755)) // /run is the tests' own
+	if os.Geteuid() == 0 {
+		// As root, sshd would refuse an account whose password is locked. The mounts are the tests' own too.
+		m.write("shadow", "root:*:1::::::\n")
+		require.NoError(m, syscall.Mount(filepath.Join(m.home, "shadow"), "/etc/shadow", "", syscall.MS_BIND, ""))
+	}
 	m.write("askpass", "#!/bin/sh\necho 123456\n")
 	m.write("sshd.conf", fmt.Sprintf("HostKey %[1]s/host\nAuthorizedKeysFile %[1]s/authorized\nStrictModes no\nAuthenticationMethods publickey\n", m.home))
 	assert.Regexp(m, `(?s)Server accepts key: PIV AUTH pubkey.*logged in`, m.run(`
