@@ -11,7 +11,8 @@ const ndef = new NDEFReader();
 let showTimer;
 let count = 0;
 let lastUid;
-let scanStarted = 0;
+/** It is undefined once that scan has reported a badge. */
+let scanStarted;
 
 function show(text) {
   clearTimeout(showTimer);
@@ -33,9 +34,9 @@ function checkIn(uid) {
 function onBadge(serialNumber) {
   const uid = serialNumber.replaceAll(":", "").toUpperCase();
   // A scan that starts again reports the badge that is still lying on the reader.
-  const wasLeftThere = uid === lastUid && performance.now() - scanStarted < RETRY_MS;
+  const wasLeftThere = uid === lastUid && scanStarted !== undefined && performance.now() - scanStarted < RETRY_MS;
   if (!wasLeftThere) checkIn(uid);
-  [lastUid, scanStarted] = [uid, 0];
+  [lastUid, scanStarted] = [uid, undefined];
   showBriefly(`UID ${uid}`);
 }
 

@@ -5,8 +5,8 @@ import { OWN_NAME } from "../polyfill/own-name.ts";
 const PNP = "\\\\?PnP?\\Notification";
 
 /**
- * How often the readers are listed again where the pseudo-reader has no count. The API cannot list readers and wait in
- * one step, so such a wait may miss a reader that was plugged in between the two calls.
+ * How often the readers are listed again. The API cannot list readers and wait in one step, so a wait may miss a
+ * reader that was plugged in between the two calls.
  */
 const RELIST_MS = 2000;
 
@@ -29,21 +29,27 @@ export function oncePerReader(states: SmartCardReaderStateOut[]): SmartCardReade
   });
 }
 
-/** Yields every reader's state, now and after each change, until the signal aborts. The context is free at each yield. */
+/**
+ * Yields every reader's state, now and after each change, until the signal aborts. The context is free at each yield.
+ * `byCount` spends a call at each change on the pseudo-reader's count, and then needs no timer if there is one.
+ */
 export async function* watchReaders(
   context: SmartCardContext,
   signal: AbortSignal,
+  { byCount = false } = {},
 ): AsyncGenerator<SmartCardReaderStateOut[]> {
   let known = new Map<string, SmartCardReaderStateOut>();
   while (!signal.aborted) {
     const started = performance.now();
     try {
-      const currentCount = await countReaderChanges(context);
+      const currentCount = byCount ? await countReaderChanges(context) : 0;
       const names = await context.listReaders();
       const states = names.flatMap((name) => known.get(name) ?? []);
       if (states.length === names.length && !signal.aborted) yield states;
       const currentStates = names.map((name) => toStateIn(name, known.get(name)));
-      currentStates.push({ readerName: PNP, currentState: {}, currentCount });
+      currentStates.push(
+        currentCount ? { readerName: PNP, currentState: {}, currentCount } : toStateIn(PNP, known.get(PNP)),
+      );
       const options = currentCount ? { signal } : { signal, timeout: RELIST_MS };
       const changed = await context.getStatusChange(currentStates, options);
       known = new Map(changed.filter(({ eventState }) => !eventState.unknown).map((now) => [now.readerName, now]));

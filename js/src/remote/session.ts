@@ -136,7 +136,7 @@ export class Session {
   /** The hello does not wait for this, since the user may take long over the prompt. */
   async #watch(): Promise<void> {
     const context = await navigator.smartCard.establishContext();
-    for await (const states of watchReaders(context, this.#ending.signal)) {
+    for await (const states of watchReaders(context, this.#ending.signal, { byCount: true })) {
       this.#states = states;
       this.refresh();
     }
