@@ -9,4 +9,7 @@ import (
 	"cardbridge/e2e/rig"
 )
 
-func TestMain(m *testing.M) { rig.Main(m) }
+func TestMain(m *testing.M) {
+	rig.LeaveModules = true // browsers here see the deb's files laid over /usr/share
+	rig.Main(m)
+}

@@ -143,8 +143,14 @@ func hide(folder string) error {
 // P11KitPackages is where packages register their modules. It has only OpenSC at first, and tests may write to it.
 const P11KitPackages = "/usr/share/p11-kit/modules"
 
+// LeaveModules can be set before [Main]. Linux lays no overlay over a folder that has one of our mounts below it.
+var LeaveModules bool
+
 // hideModules leaves OpenSC as the only PKCS#11 module that the program can find by itself.
 func hideModules() error {
+	if LeaveModules {
+		return nil
+	}
 	err := hide(P11KitPackages)
 	if _, missing := os.Stat(P11KitPackages); err == nil && missing == nil {
 		err = os.WriteFile(filepath.Join(P11KitPackages, "opensc-pkcs11.module"), []byte("module: opensc-pkcs11.so\n"), 0o644)

@@ -1,9 +1,11 @@
 package pivsim
 
 import (
+	"encoding/base64"
 	"io"
 	"math/big"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
@@ -21,6 +23,9 @@ func Revoke(serial *big.Int) { statuses.Store(serial.String(), ocsp.Revoked) }
 func AnswerOCSP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", "application/ocsp-response")
 	body, _ := io.ReadAll(io.LimitReader(r.Body, 4096)) // A request that is cut short does not parse.
+	if r.Method == http.MethodGet {                     // RFC 6960, A.1
+		body, _ = base64.StdEncoding.DecodeString(strings.TrimPrefix(r.URL.Path, "/"))
+	}
 	_, _ = w.Write(ocspResponse(body))
 }
 
@@ -33,7 +38,8 @@ func ocspResponse(der []byte) []byte {
 	if err != nil {
 		return ocsp.InternalErrorErrorResponse
 	}
-	now := time.Now()
+	// CreateResponse rounds producedAt down like this, and NSS refuses a thisUpdate that is later.
+	now := time.Now().Truncate(time.Minute)
 	answer := ocsp.Response{Status: ocsp.Unknown, SerialNumber: request.SerialNumber, IssuerHash: request.HashAlgorithm, ThisUpdate: now, RevokedAt: now}
 	status, isIssued := statuses.Load(request.SerialNumber.String())
 	if isIssued {
