@@ -1,6 +1,7 @@
 package host
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 )
@@ -10,7 +11,8 @@ var errTooDeep = errors.New("nested too deeply")
 // decode parses a request. Like encoding/json, it carries on after a member of the wrong type,
 // so that the error can be sent with the request's id.
 func decode(message []byte, r *request) error {
-	if nesting(message) > maxNesting {
+	// Counting is far quicker than following the nesting, and settles it for every ordinary message.
+	if bytes.Count(message, []byte("{"))+bytes.Count(message, []byte("[")) > maxNesting && nesting(message) > maxNesting {
 		return errTooDeep
 	}
 	return json.Unmarshal(message, r)

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"cardbridge/host/internal/visitor"
 	"cardbridge/internal/client"
@@ -33,7 +34,10 @@ type page struct {
 	greeted bool
 	lastID  uint64
 
-	calls   sync.WaitGroup
+	calls    sync.WaitGroup
+	spare    chan func() // reaches the goroutine that has stayed, if hasSpare
+	hasSpare atomic.Bool
+
 	writing sync.Mutex // taken before the locks of the kinds of access
 
 	running sync.Map // the context.CancelFunc of each request in progress, by its id
@@ -67,6 +71,7 @@ func (h *Host) newPage(v visitor.Visitor, visit *permissions.Visit, quota *pageQ
 	if v.Private {
 		p.log = h.config.Log.With("site", "a private window")
 	}
+	p.spare = make(chan func())
 	p.admit = sync.OnceFunc(func() {
 		quota.admit()
 		if v.Admitted != nil {
@@ -179,7 +184,7 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 	life := ctx
 	ctx, cancel := context.WithCancel(life)
 	p.running.Store(r.ID, cancel)
-	p.calls.Go(func() {
+	p.inBackground(life, func() {
 		defer cancel()
 		work := &p.host.work
 		if c.repeatable {
@@ -207,6 +212,29 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 		p.send(answer, finish)
 	})
 	return nil
+}
+
+// inBackground runs a call in a goroutine of its own. One goroutine stays for the next call, which
+// then need not grow a new stack.
+func (p *page) inBackground(life context.Context, call func()) {
+	select {
+	case p.spare <- call:
+		return
+	default:
+	}
+	p.calls.Go(func() {
+		for call != nil {
+			call()
+			call = nil
+			if p.hasSpare.CompareAndSwap(false, true) {
+				select {
+				case call = <-p.spare:
+				case <-life.Done():
+				}
+				p.hasSpare.Store(false)
+			}
+		}
+	})
 }
 
 func (p *page) accept(r *request) (call, error) {

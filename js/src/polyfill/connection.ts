@@ -30,11 +30,13 @@ async function disconnect(connection: ConnectionSlots, value: unknown = "leave")
 
 async function transmit(connection: ConnectionSlots, sendBuffer: unknown, options: unknown): Promise<ArrayBuffer> {
   const bytes = toBufferSource(sendBuffer);
-  const { protocol = connection.activeProtocol } = toTransmitOptions(options);
+  const protocol =
+    (options === undefined ? undefined : toTransmitOptions(options).protocol) ?? connection.activeProtocol;
   checkUsable(connection);
   const data = encodeAttached(bytes());
   if (!protocol) throw invalidState("The connection has no active protocol; name one in the options.");
-  return decodeBytes((await run(connection, { op: "transmit", protocol, data })).data);
+  const request = { op: "transmit", protocol, data, connection: connection.id };
+  return decodeBytes((await connection.context.run(request)).data);
 }
 
 async function status(connection: ConnectionSlots): Promise<SmartCardConnectionStatus> {

@@ -51,7 +51,7 @@ export class Link {
    */
   async call(request: Request, signal?: AbortSignal, onFailure?: (reply: object) => void): Promise<Reply> {
     const id = ++this.#lastId;
-    const message = JSON.stringify({ id, ...request });
+    const message = `{"id":${id},${JSON.stringify(request).slice(1)}`;
     if (this.failure) throw toException(this.failure);
     if (isTooLong(message)) throw toException(TOO_LONG);
     // Listen on a dependent signal, because the page's own listeners cannot stop or fake its event.
