@@ -103,10 +103,11 @@ func (m Module) serves(card *provider.Card) bool {
 	return m.Cards != nil && m.Cards.MatchString(fmt.Sprintf("%X", card.ATR))
 }
 
-// patience is how long a module's findings wait for those of a module that is preferred to it.
+// patience is how long a module waits for those that are preferred to it.
 const patience = 2 * time.Second
 
-// listAll runs the modules at the same time, and reports them in order unless one is slow.
+// listAll runs the modules in order, unless one is slow. Two that read a card at once can change its
+// selection under each other.
 func (m *modules) listAll(ctx context.Context, search provider.Search, due []Module, add func(provider.Findings)) {
 	var listings sync.WaitGroup
 	var adding sync.Mutex
@@ -117,11 +118,12 @@ func (m *modules) listAll(ctx context.Context, search provider.Search, due []Mod
 		previous = reported
 		listings.Go(func() {
 			defer close(reported)
-			found := (&source{m.config, module, search}).list(ctx)
 			select {
 			case <-before:
 			case <-time.After(patience):
+			case <-ctx.Done():
 			}
+			found := (&source{m.config, module, search}).list(ctx)
 			adding.Lock()
 			defer adding.Unlock()
 			add(found)
