@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"cardbridge/e2e/rig"
 	"cardbridge/verify"
@@ -31,7 +32,10 @@ func TestCasesInGo(t *testing.T) {
 
 func runCases(t *testing.T, goVerifier string) {
 	t.Parallel()
-	report := rig.Succeed(t, rig.Command([]string{"GO_VERIFIER=" + goVerifier}, "node", "--test", "--test-reporter=tap", "e2e/verify/cases.test.js"))
+	// All the cases together can take longer than rig.Patience on a busy machine, so only go test's timeout bounds them.
+	output, err := rig.Command([]string{"GO_VERIFIER=" + goVerifier}, "node", "--test", "--test-reporter=tap", "e2e/verify/cases.test.js").CombinedOutput()
+	report := string(output)
+	require.NoError(t, err, report)
 	assert.Regexp(t, `# pass [4-9]\d\n# fail 0\n# cancelled 0\n# skipped 0\n`, report)
 }
 
