@@ -19,8 +19,11 @@ type flow struct {
 	visit   *permissions.Visit
 	request Request
 	granted bool
-	dialog  Dialog
-	result  Result
+	// descriptions and summary are made once, because a batch gets a new view after every signature.
+	descriptions []string
+	summary      string
+	dialog       Dialog
+	result       Result
 	// stoppedBy is the answer that has ended a batch while the card was signing.
 	stoppedBy string
 
@@ -45,6 +48,8 @@ func (f *flow) readers(invited bool) pcsc.ResourceManager {
 func (f *flow) run(ctx context.Context) (answer permissions.Decision, err error) {
 	ctx, stop := context.WithCancel(ctx)
 	f.stopLook, f.due = func() {}, make(chan struct{}, 1)
+	f.descriptions = f.request.descriptions()
+	f.summary = summarize(f.descriptions)
 	takes := f.service.config.TakesReaders
 	f.started = f.invited || takes == nil || !takes()
 	f.dialog = f.service.config.Open(ctx, f.view())

@@ -102,9 +102,8 @@ func (r Request) descriptions() (all []string) {
 	return all
 }
 
-// description returns one text for all items. That of a batch begins with their number.
-func (r Request) description() string {
-	all := r.descriptions()
+// summarize returns one text for all descriptions. That of a batch begins with their number.
+func summarize(all []string) string {
 	if len(all) < 2 {
 		return strings.Join(all, "")
 	}

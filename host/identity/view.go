@@ -149,7 +149,7 @@ func problemWith(key provider.Key) *Failure {
 // view describes the flow as it is now. The caller must hold mu.
 func (f *flow) view() view {
 	v := view{
-		Kind: "identity", Op: f.request.viewOp(), Origin: f.request.Origin, Private: f.visit.Private(), Description: f.request.description(), Batch: f.describeBatch(),
+		Kind: "identity", Op: f.request.viewOp(), Origin: f.request.Origin, Private: f.visit.Private(), Description: f.summary, Batch: f.describeBatch(),
 		Certificates: []certificateView{}, LeftOut: f.leftOut(), Attempts: f.attempts,
 		NoCard: f.complete && !f.hasCard(), More: f.complete && (f.found.More || len(f.passedOver) > 0),
 	}
@@ -182,7 +182,7 @@ func (f *flow) describeBatch() *batchView {
 	}
 	v := &batchView{Count: len(items), Signed: f.signed, PINForEach: f.visit.Rules().PINForEachSignature}
 	if !f.working {
-		v.Items = f.request.descriptions()
+		v.Items = f.descriptions
 	}
 	return v
 }
