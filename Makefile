@@ -6,12 +6,10 @@ TARGETS = linux/amd64 linux/arm64 windows/amd64 windows/arm64 darwin/amd64 darwi
 # The tools are built with `go build`, because `go tool` would ignore the flag.
 lint dist: export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 
-# The race detector compiles lowlatency's fast path out, so that package is also tested without it.
 # The e2e subjects come last and three at a time: they often wait, but more would starve the browsers.
 # QEMU starts first, because it would otherwise run alone at the end.
 test: needs
 	go test -race -count=1 -tags e2e $$(go list -tags e2e ./... | grep -v '^cardbridge/e2e')
-	go test -count=1 ./internal/sys/lowlatency
 	go test -race -count=1 -timeout 15m -p 3 -tags e2e ./e2e/usb ./e2e/...
 	@[ -e ../shared/data/ccid-readers.jsonl ] || \
 		echo "Left out TestEveryRealDescriptorExchangesAPDUs: its data, ../shared/data/ccid-readers.jsonl, is not in the repository."

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 
 	"cardbridge/host/internal/visitor"
 	"cardbridge/internal/client"
@@ -34,9 +33,7 @@ type page struct {
 	greeted bool
 	lastID  uint64
 
-	calls    sync.WaitGroup
-	spare    chan func() // reaches the goroutine that has stayed, if hasSpare
-	hasSpare atomic.Bool
+	calls sync.WaitGroup
 
 	writing sync.Mutex // taken before the locks of the kinds of access
 
@@ -71,7 +68,6 @@ func (h *Host) newPage(v visitor.Visitor, visit *permissions.Visit, quota *pageQ
 	if v.Private {
 		p.log = h.config.Log.With("site", "a private window")
 	}
-	p.spare = make(chan func())
 	p.admit = sync.OnceFunc(func() {
 		quota.admit()
 		if v.Admitted != nil {
@@ -184,7 +180,7 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 	life := ctx
 	ctx, cancel := context.WithCancel(life)
 	p.running.Store(r.ID, cancel)
-	p.inBackground(life, func() {
+	p.calls.Go(func() {
 		defer cancel()
 		work := &p.host.work
 		if c.repeatable {
@@ -212,29 +208,6 @@ func (p *page) start(ctx context.Context, r *request, size int) error {
 		p.send(answer, finish)
 	})
 	return nil
-}
-
-// inBackground runs a call in a goroutine of its own. One goroutine stays for the next call, which
-// then need not grow a new stack.
-func (p *page) inBackground(life context.Context, call func()) {
-	select {
-	case p.spare <- call:
-		return
-	default:
-	}
-	p.calls.Go(func() {
-		for call != nil {
-			call()
-			call = nil
-			if p.hasSpare.CompareAndSwap(false, true) {
-				select {
-				case call = <-p.spare:
-				case <-life.Done():
-				}
-				p.hasSpare.Store(false)
-			}
-		}
-	})
 }
 
 func (p *page) accept(r *request) (call, error) {

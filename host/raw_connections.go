@@ -56,7 +56,7 @@ func (a *rawAccess) transmit(ctx context.Context, c *connection, r *request) (re
 	}
 	response, err := c.Transmit(ctx, protocol, r.Data)
 	c.auditPIN(secrets.PINOutcome(r.Data, response))
-	return reply{Data: response, onlyData: len(response) > 0}, err
+	return reply{Data: response}, err
 }
 
 func (a *rawAccess) status(ctx context.Context, c *connection, _ *request) (reply, error) {

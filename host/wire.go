@@ -2,11 +2,9 @@ package host
 
 import (
 	"bytes"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strconv"
 
 	"cardbridge/host/identity"
 	"cardbridge/host/internal/nfc"
@@ -82,16 +80,9 @@ type reply struct {
 
 	Scan     string        `json:"scan,omitempty"`
 	Readings []nfc.Reading `json:"readings,omitempty"`
-
-	// onlyData marks a card's response, for which encoding/json would look at every member in vain.
-	onlyData bool
 }
 
 func encode(answer reply) []byte {
-	if answer.onlyData {
-		message := strconv.AppendUint(append(make([]byte, 0, 48+2*len(answer.Data)), `{"id":`...), answer.ID, 10)
-		return append(base64.StdEncoding.AppendEncode(append(message, `,"data":"`...), answer.Data), "\"}\n"...)
-	}
 	var message bytes.Buffer
 	encoder := json.NewEncoder(&message)
 	// With HTML escaping, a reply that echoes a request could grow past native messaging's

@@ -18,7 +18,6 @@ import (
 	"cardbridge/host/internal/work"
 	"cardbridge/host/prompt"
 	"cardbridge/internal/sys/localsocket"
-	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/internal/sys/store"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
@@ -173,7 +172,7 @@ func (d *Daemon) Serve(ctx context.Context) {
 		// A daemon that is stopping must not send its banner. A relay that gets no banner
 		// tries again, but one that gets it expects to be served.
 		if ctx.Err() == nil && !d.work.Closed() {
-			d.handle(ctx, lowlatency.Conn(conn))
+			d.handle(ctx, conn)
 		}
 	})
 }

@@ -16,7 +16,6 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/permissions"
 )
 
@@ -49,7 +48,6 @@ func (r Relay) Run(ctx context.Context, in io.Reader, out io.Writer) error {
 		explain(first, out, err)
 		return err
 	}
-	conn = lowlatency.Conn(conn)
 	defer conn.Close()
 	_ = conn.SetDeadline(time.Time{})
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()

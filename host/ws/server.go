@@ -20,7 +20,6 @@ import (
 	"cardbridge/host"
 	"cardbridge/internal/ratelimit"
 	"cardbridge/internal/sys/loopback"
-	"cardbridge/internal/sys/lowlatency"
 )
 
 const (
@@ -70,7 +69,6 @@ func (s *server) serve(ctx context.Context, listener net.Listener) error {
 	if s.Pages != nil {
 		routes.Handle("/", s.Pages)
 	}
-	listener = lowlatency.Listener{Listener: listener}
 	if s.Certificate != nil {
 		listener = sniffingListener{listener, &tls.Config{Certificates: []tls.Certificate{*s.Certificate}}}
 	}

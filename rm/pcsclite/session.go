@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"cardbridge/internal/sys/localsocket"
-	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/pcsc"
 	"cardbridge/rm"
 	"cardbridge/rm/db"
@@ -46,7 +45,7 @@ type session struct {
 
 func (s *Server) serveClient(ctx context.Context, conn net.Conn) {
 	life, end := context.WithCancelCause(ctx)
-	client := &session{server: s, conn: lowlatency.Conn(conn), life: life, program: localsocket.PeerProgram(conn), minor: oldestMinor, cards: map[uint32]*card{}, exclusive: map[pcsc.Card]bool{}}
+	client := &session{server: s, conn: conn, life: life, program: localsocket.PeerProgram(conn), minor: oldestMinor, cards: map[uint32]*card{}, exclusive: map[pcsc.Card]bool{}}
 	requests := make(chan *request)
 	var reading sync.WaitGroup
 	reading.Go(func() {

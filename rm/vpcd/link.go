@@ -9,7 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/pcsc"
 )
 
@@ -31,7 +30,7 @@ type link struct {
 
 // newLink calls onGone, and then closes gone, when the card leaves.
 func newLink(conn net.Conn, onGone func()) *link {
-	l := &link{conn: lowlatency.Conn(conn), answers: make(chan []byte, 1), gone: make(chan struct{})}
+	l := &link{conn: conn, answers: make(chan []byte, 1), gone: make(chan struct{})}
 	go func() {
 		l.receive()
 		l.hangUp()

@@ -10,7 +10,6 @@ import (
 	"cardbridge/host/prompt"
 	"cardbridge/host/ws"
 	"cardbridge/internal/sharing"
-	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/js"
 	"cardbridge/permissions"
 )
@@ -65,7 +64,7 @@ func (d *Daemon) followBackend() (restore func()) {
 		defer mu.Unlock()
 		undo()
 		if undo = func() {}; !system && !restored {
-			undo = lowlatency.OneProcessor()
+			undo = useOneProcessor()
 		}
 	})
 	return func() {

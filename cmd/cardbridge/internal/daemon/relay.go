@@ -6,7 +6,6 @@ import (
 
 	"cardbridge/cmd/cardbridge/internal/storage"
 	"cardbridge/host/native"
-	"cardbridge/internal/sys/lowlatency"
 	"cardbridge/permissions"
 )
 
@@ -22,9 +21,9 @@ func RunRelay(ctx context.Context, release string) error {
 		return err
 	}
 	daemon := []string{program, "serve", "--listen", "127.0.0.1:0", "--idle-exit", "30s"}
-	lowlatency.OneProcessor() // The setting stays until the program ends.
+	useOneProcessor() // The setting stays until the program ends.
 	relay := native.Relay{Home: home, Release: release, Daemon: daemon, Policy: readPolicy}
-	return relay.Run(ctx, lowlatency.Pipe(os.Stdin), lowlatency.Pipe(os.Stdout))
+	return relay.Run(ctx, os.Stdin, os.Stdout)
 }
 
 func readPolicy() (permissions.Policy, error) {
