@@ -38,14 +38,22 @@ func main() {
 }
 
 func rootCommand() *cobra.Command {
+	var wantsVersion bool
 	root := &cobra.Command{
 		Use:           "cardbridge",
 		Short:         "Smart cards for web pages: navigator.smartCard in today's browsers",
-		Version:       version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if !wantsVersion {
+				return cmd.Help()
+			}
+			printVersion(cmd, nil)
+			return nil
+		},
 	}
-	root.SetVersionTemplate("cardbridge {{.Version}}\n")
+	// Cobra's own flag would need a template for these words, and templates make the program much larger.
+	root.Flags().BoolVarP(&wantsVersion, "version", "v", false, "print the version")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
@@ -55,7 +63,11 @@ func rootCommand() *cobra.Command {
 		Use:   "version",
 		Short: "Print the version",
 		Args:  cobra.NoArgs,
-		Run:   func(cmd *cobra.Command, _ []string) { fmt.Fprintln(cmd.OutOrStdout(), "cardbridge", version) },
+		Run:   printVersion,
 	})
 	return root
+}
+
+func printVersion(cmd *cobra.Command, _ []string) {
+	fmt.Fprintln(cmd.OutOrStdout(), "cardbridge", version)
 }

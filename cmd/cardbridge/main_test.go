@@ -41,9 +41,11 @@ func TestVersionMatchesPackageJSON(t *testing.T) {
 	require.NoError(t, err)
 	var npm struct{ Version string }
 	require.NoError(t, json.Unmarshal(text, &npm))
-	out, err := execute(t, "version")
-	require.NoError(t, err)
-	assert.Equal(t, "cardbridge "+npm.Version+"\n", out)
+	for _, argument := range []string{"version", "--version", "-v"} {
+		out, err := execute(t, argument)
+		require.NoError(t, err)
+		assert.Equal(t, "cardbridge "+npm.Version+"\n", out, argument)
+	}
 }
 
 func TestSendPrintsOneLineForEachAPDU(t *testing.T) {

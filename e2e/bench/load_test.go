@@ -26,7 +26,7 @@ func BenchmarkIdleDaemon(b *testing.B) {
 			page := rig.DialWire(b, host.URL, origin)
 			timedTransmits(page, page.Connect(rig.VPCDReader), 1000)()
 			page.PostWait(rig.VPCDReader, pcsc.StatePresent)
-			time.Sleep(15 * time.Second) // until the idle timers of the card and the HTTP server have fired
+			time.Sleep(25 * time.Second) // until the idle timers of the card, the HTTP server and the daemon have fired
 			wakeUps := func() int {
 				return rig.StatusSum(b, fmt.Sprintf("/proc/%d/task/*/status", host.Cmd.Process.Pid), "voluntary_ctxt_switches")
 			}

@@ -1,9 +1,9 @@
 package prompt
 
 import (
+	"bytes"
 	_ "embed"
 	"encoding/json"
-	"html/template"
 	"io/fs"
 	"net/http"
 	"time"
@@ -13,11 +13,11 @@ import (
 
 const promptPath = "/prompt/"
 
-var (
-	//go:embed page.tmpl
-	pageSource string
-	page       = template.Must(template.New("").Parse(pageSource))
-)
+// page is not a template, because a program that can execute templates keeps every exported
+// method of every type, and that costs an idle daemon megabytes of memory.
+//
+//go:embed page.html
+var page []byte
 
 func (p *Prompter) newRoutes(assets fs.FS) http.Handler {
 	routes := http.NewServeMux()
@@ -82,17 +82,16 @@ func (p *Prompter) wait(w http.ResponseWriter, r *http.Request) {
 
 // respond gives the script its message alone, and a browser the page with the message in it.
 func respond(w http.ResponseWriter, r *http.Request, m message) {
-	asJSON := r.Header.Get("Accept") == "application/json"
-	if w.Header().Set("Content-Type", "text/html; charset=utf-8"); asJSON {
+	// Marshal escapes angle brackets, so no text in the message can end the page's script element.
+	body, _ := json.Marshal(m) // a message has nothing that can fail to encode
+	if r.Header.Get("Accept") == "application/json" {
 		w.Header().Set("Content-Type", "application/json")
+	} else {
+		w.Header().Set("Content-Type", "text/html; charset=utf-8")
+		body = bytes.Replace(page, []byte(`"MESSAGE"`), body, 1)
 	}
 	if m.Outcome == over {
 		w.WriteHeader(http.StatusGone)
 	}
-	// These fail only if the window has closed.
-	if asJSON {
-		_ = json.NewEncoder(w).Encode(m)
-	} else {
-		_ = page.Execute(w, m)
-	}
+	_, _ = w.Write(body) // this fails only if the window has closed
 }

@@ -13,6 +13,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -128,6 +129,8 @@ func (d *Daemon) Serve(ctx context.Context) (err error) {
 	var others sync.WaitGroup
 	// A stalled home folder must not keep the daemon from stopping, so Serve does not wait for this.
 	go d.authority.Watch(ctx)
+	// The runtime would keep some megabytes of garbage for as long as the daemon is idle.
+	others.Go(func() { whenQuiet(ctx, &d.monitor.Changed, debug.FreeOSMemory) })
 	others.Go(func() { gaveWay = d.followUpdates(ctx) })
 	others.Go(func() {
 		defer stop()
