@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"runtime"
 	"testing"
 	"time"
 
@@ -43,6 +44,9 @@ func TestAnEditByHandEndsAPassWithNoCheck(t *testing.T) {
 			return errors.Join(os.Mkdir(filepath.Dir(c.PolicyFile), 0o700), os.WriteFile(c.PolicyFile, []byte(`{"blockOthers":true}`), 0o600))
 		},
 	} {
+		if name == "home moved away" && runtime.GOOS == "darwin" {
+			continue // There only the file itself is watched.
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			a, pass := watched(t)
