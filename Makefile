@@ -1,4 +1,4 @@
-.PHONY: test lint fuzz bench js dist needs
+.PHONY: test test-windows lint fuzz bench js dist needs
 
 TARGETS = linux/amd64 linux/arm64 windows/amd64 windows/arm64 darwin/amd64 darwin/arm64
 
@@ -13,6 +13,9 @@ test: needs
 	go test -race -count=1 -timeout 15m -p 3 -tags e2e ./e2e/usb ./e2e/...
 	@[ -e ../shared/data/ccid-readers.jsonl ] || \
 		echo "Left out TestEveryRealDescriptorExchangesAPDUs: its data, ../shared/data/ccid-readers.jsonl, is not in the repository."
+
+test-windows: needs
+	@scripts/test-windows
 
 lint: needs
 	@unformatted=$$(gofmt -l $$(git ls-files -co --exclude-standard '*.go')); \

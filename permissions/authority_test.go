@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -231,7 +232,7 @@ func TestADamagedOrNewerFileGrantsNothingAndIsKept(t *testing.T) {
 			require.NoError(u, u.answer(v, "", Always), "it holds this time")
 			v.End()
 			assert.Equal(u, "asked", u.standing(siteA, ""))
-			assert.Contains(u, u.log.String(), path)
+			assert.Contains(u, u.log.String(), strings.ReplaceAll(path, `\`, `\\`)) // the log quotes its messages
 			kept, _ := os.ReadFile(path)
 			assert.Equal(u, text, string(kept))
 		})

@@ -73,6 +73,9 @@ func TestAPolicyThatCannotBeReadBlocksAndNamesTheLine(t *testing.T) {
 			assert.Equal(u, "refused", u.standing(siteA, ""))
 		})
 	}
+}
+
+func TestAPolicyThatIsABrokenLinkBlocks(t *testing.T) {
 	withUser(t, func(u *user) {
 		require.NoError(u, os.Symlink("nowhere", u.config.PolicyFile))
 		assert.Equal(u, "refused", u.standing(siteA, ""))

@@ -2,22 +2,18 @@ package permissions
 
 import (
 	"context"
-	"os"
 	"path/filepath"
 	"testing"
 	"time"
+
+	"cardbridge/internal/testing/teststore"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
-// preventSaving makes writes of the grants fail while reads still work, as on a full disk. It
-// works for root too.
 func (u *user) preventSaving() (mend func()) {
-	lock := filepath.Join(u.config.Folder, "grants.json.lock")
-	require.NoError(u, os.RemoveAll(lock))
-	require.NoError(u, os.Symlink(filepath.Join(u.config.Folder, "absent", "lock"), lock))
-	return func() { require.NoError(u, os.Remove(lock)) }
+	return teststore.PreventSaving(u.T, filepath.Join(u.config.Folder, "grants.json"))
 }
 
 // answerWith has the user give the same answer to every prompt. The channel gets each prompt's

@@ -42,12 +42,12 @@ jobs:
     runs-on: ${{ matrix.system }}
     timeout-minutes: 30
     steps:
-      - run: git config --global core.autocrlf false
       - uses: actions/checkout@v5
       - uses: actions/setup-go@v6
         with:
           go-version-file: go.mod
-      - run: go test ./...
+      # The tests of host save files thousands of times, and only Linux has /dev/shm for them.
+      - run: go test -timeout 20m ./...
 
   windows-installer:
     needs: linux

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -57,6 +58,10 @@ func TestSendPrintsOneLineForEachAPDU(t *testing.T) {
 
 func TestMistakesNameTheirRemedy(t *testing.T) {
 	isolate(t)
+	socketRemedy := "--backend usb, sim or vpcd"
+	if runtime.GOOS != "linux" {
+		socketRemedy = "for Linux only"
+	}
 	for line, want := range map[string]string{
 		"send --sim generic:piv":                                  "at least one APDU",
 		"send --sim generic:piv 00200080 00G4":                    "APDU 2: column 3",
@@ -75,7 +80,7 @@ func TestMistakesNameTheirRemedy(t *testing.T) {
 		"permissions grant":                                                "name one site",
 		"permissions grant example.com":                                    "like https://example.com",
 		"permissions revoke https://example.com":                           "no such grant",
-		"serve --listen 127.0.0.1:0 --backend system --pcsc-socket unused": "--backend usb, sim or vpcd",
+		"serve --listen 127.0.0.1:0 --backend system --pcsc-socket unused": socketRemedy,
 		"serve --listen 127.0.0.1:0 --sim generic --pcsc-any-user":         "needs --pcsc-socket",
 		"db --scope mine":                                                  "use user or system",
 		"db introduce alias a":                                             "reader, group, member or card",

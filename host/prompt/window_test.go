@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/internal/card/readerinfo"
+	"cardbridge/internal/testing/teststore"
 	"cardbridge/pcsc"
 	"cardbridge/permissions"
 	"cardbridge/rm"
@@ -195,7 +196,7 @@ func TestABlockThatIsNotSavedIsSaidOnAConfirmationToo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := &window{T: t, answers: make(chan string, 1), messages: make(chan message, 10)}
 		prompter, folder := New("http://127.0.0.1:1", fstest.MapFS{}), t.TempDir()
-		require.NoError(t, os.Symlink(filepath.Join(folder, "absent", "lock"), filepath.Join(folder, "grants.json.lock")))
+		teststore.PreventSaving(t, filepath.Join(folder, "grants.json"))
 		visit := permissions.New(permissions.Config{Folder: folder}).Visit("https://a.example")
 		visit.UseBrowser(permissions.Browser{OpenWindow: func(token string) error {
 			go prompter.ServeWindow(t.Context(), token, w.read, func(m any) { w.messages <- m.(message) })
