@@ -1,7 +1,3 @@
-// Package ccid drives USB smart card readers and tokens, after USB CCID 1.1, USB
-// ICCD 1.0 and ISO/IEC 7816-3. It reaches them through a small [Device] interface.
-//
-// The driver never resends a command that the card may already have run.
 package ccid
 
 import (

@@ -1,9 +1,3 @@
-// Package rm is a PC/SC Part 5 resource manager. Drivers attach readers to a
-// [Manager] and report what happens to them; nothing is polled.
-//
-// Locks are taken in this order: the turn in a slot's queue, the slot's io, Manager.mu, the slot's
-// mu. Only the first two are held during a driver call, so a stuck reader stalls only its own
-// users.
 package rm
 
 import (

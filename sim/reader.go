@@ -1,5 +1,3 @@
-// Package sim has simulated readers and cards. They attach to the real resource
-// manager like any other driver.
 package sim
 
 import (

@@ -18,11 +18,32 @@ import (
 	"cardbridge/iso7816"
 )
 
+const atrHelp = `Explain a card's answer to reset, or those in a list or a tool's output.
+
+With - it reads one ATR from each line of standard input, and skips blank lines
+and # comments. It goes on after a bad line, and then exits with 1. It also
+finds the ATRs in the output of certutil -scinfo, reg query, pcscd, opensc-tool,
+pcsc_scan and cardbridge readers, in a .reg file, and in the logs that send
+reads.
+
+--json prints one object for each ATR:
+  atr, historicalBytes  upper-case hex
+  protocols             the T numbers offered, without 15; [0] with no TD1
+  checksum              valid, invalid or absent
+  convention            direct or inverse
+  fi, di                TA1's factors or the defaults, unless reserved
+  summary, parts        one line in words; each field's name, bytes and meaning
+  card                  the PC/SC Part 3 name of a contactless storage card
+  names                 from pcsc-tools' smartcard_list.txt, first in ~/.cache
+  warnings              how the ATR breaks ISO 7816-3
+  error                 why it could not be decoded; then there is only atr too`
+
 func atrCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "atr HEX|-",
 		Short: "Explain a card's answer to reset, or those in a list or a tool's output",
+		Long:  atrHelp,
 		Example: `  cardbridge atr 3B 95 13 81 01 80 73 FF 01 00 0B
   cardbridge atr --json - < atrs.txt
   certutil -scinfo | cardbridge atr`,

@@ -20,6 +20,15 @@ import (
 	"cardbridge/pcsc"
 )
 
+const certificatesHelp = `List the certificates with which you can sign in and sign.
+
+It needs no PIN. It also names each certificate, card and module that was left
+out, and says why and what to do. It exits with 1 if a module of --pkcs11 fails,
+or if there is no certificate and a card or module has failed or is busy.
+
+--json has one entry for each use of a key. An entry that --all adds has no use,
+but a reason such as weak-key, an explanation and perhaps a detail.`
+
 func certificatesCommand() *cobra.Command {
 	var asJSON, all bool
 	var options backend.Options
@@ -27,6 +36,7 @@ func certificatesCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "certificates",
 		Short:   "List the certificates with which you can sign in and sign",
+		Long:    certificatesHelp,
 		Example: "  cardbridge certificates\n  cardbridge certificates --sim generic:piv",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

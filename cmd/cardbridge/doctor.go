@@ -17,12 +17,37 @@ import (
 	"cardbridge/rm/db"
 )
 
+const doctorHelp = `Check everything from reader to browser, and say how to mend it.
+
+It changes nothing, and exits with 1 if a check fails. A warning marks something
+that you may have intended. The checks are:
+  pcsc          the system's library and service, and polkit
+  usb           on Linux, each reader's permissions, and who holds it
+  reader        the readers and their cards
+  module        each PKCS#11 module, and OpenSC's settings
+  card          the certificates of each idle card on the system's PC/SC
+  driver        from macOS 14, whether Apple's CCID driver is in use
+  daemon, port  the running cardbridge, and who has port 27816
+  holder        who holds a card through a running cardbridge
+  browser       each browser's sandbox, policies and host manifest
+  extension     whether its profiles have the extension, switched on and allowed
+  policy, files the policy, and cardbridge's own files
+Policies that a browser fetches from a cloud console cannot be seen.
+
+--json prints release, system, ok and checks. Each check has name, status (ok,
+warning or failure), message and perhaps fix, a command for sh or PowerShell.
+
+The output is meant for a bug report. It leaves out your name and home folder,
+sites, ATRs, serial numbers, and the names on certificates and tokens. A site
+that holds a card is named only on standard error.`
+
 func doctorCommand() *cobra.Command {
 	var asJSON bool
 	var browsers manifest.Installation
 	cmd := &cobra.Command{
 		Use:   "doctor",
 		Short: "Check everything from reader to browser, and say how to mend it",
+		Long:  doctorHelp,
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			modules, err := usersModules(io.Discard) // the report says all that the log would

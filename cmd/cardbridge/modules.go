@@ -21,11 +21,34 @@ import (
 	"cardbridge/pcsc/system"
 )
 
+const modulesHelp = `List the PKCS#11 modules that were found or added, and how each is.
+
+--json prints a list with path, source, state, explanation, and perhaps product
+and detail. The source is one of:
+  policy      named in the administrator's policy
+  added       by modules add, which takes up to 32
+  usual-path  found where OpenSC or an issuer's software installs it
+  p11-kit     registered there; "disable-in: cardbridge" switches it off
+
+The state is one of:
+  works            it starts and lists its tokens
+  loads            it was not started, because a program is connected to a card
+  missing          the file is gone, is no module, or lacks a library
+  wrong-processor  it is 32-bit, or for another processor
+  failed           it crashed, hung or reported an error
+  passed-over      p11-kit has it, but it is a key store, a TPM, a proxy,
+                   remote or for other programs; modules add has it used
+  forbidden        the policy has switched it off
+
+It exits with 1 if modules.json or opensc.conf is damaged. Such a file is left
+as it is, and not used.`
+
 func modulesCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "modules",
 		Short: "List the PKCS#11 modules that were found or added, and how each is",
+		Long:  modulesHelp,
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			modules, _ := usersModules(cmd.ErrOrStderr()) // the installed ones need no home

@@ -20,6 +20,15 @@ import (
 	"cardbridge/pcsc"
 )
 
+const nfcReadHelp = `Print the UID and the records of the tag on a reader.
+
+It does not wait for a tap. For a contactless card that is no NDEF tag, it fails
+and gives the UID in its error.
+
+--json prints uid and records. Each record has recordType and its payload in
+hex, and where they apply text, lang, mediaType, id and a smart poster's
+records.`
+
 const exampleTag = "generic:ntag213"
 
 func nfcCommand() *cobra.Command {
@@ -39,6 +48,7 @@ func nfcReadCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "read",
 		Short:   "Print the UID and the records of the tag on a reader",
+		Long:    nfcReadHelp,
 		Example: "  cardbridge nfc read --sim " + exampleTag,
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -20,11 +20,29 @@ import (
 	"cardbridge/rm/db"
 )
 
+const readersHelp = `List the readers and their cards.
+
+It also asks your running daemons who uses each card. A native program is named
+only if it goes through a daemon. A change of clients alone does not make
+--watch print again.
+
+--json prints a list of the readers, each with:
+  name, atr, eventCount
+  state               empty, present, mute or unavailable
+  sharing             shared or exclusive, while a program is connected
+  card                the name of a contactless storage card
+  cardTypes, aliases  from the resource database
+  clients             each with kind (site, console or program), name,
+                      role (holding, exclusive, waiting or connected), and
+                      inTheWay once another has waited ten seconds for it
+It leaves out a reader that only a daemon can see.`
+
 func readersCommand() *cobra.Command {
 	var asJSON, watch bool
 	cmd := &cobra.Command{
 		Use:   "readers",
 		Short: "List the readers and their cards",
+		Long:  readersHelp,
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			ctx := cmd.Context()

@@ -17,18 +17,39 @@ import (
 	"cardbridge/pcsc"
 )
 
+const sendHelp = `Send APDUs or a script to a card, in one transaction.
+
+Each argument is one APDU. Hex may have spaces, colons, commas, dashes, 0x and a
+trailing h. Piped output has one line for each response, in hex. An error status
+from the card does not make the command fail.
+
+A script is a file, standard input or an argument of several lines, in UTF-8 or
+in UTF-16 with a byte order mark. It has the format of scriptor:
+  - One APDU on a line. A \ at the end continues it, and a ; ends it.
+  - "reset" resets the card and keeps the transaction. "exit" ends the script.
+    Each needs a line of its own.
+  - # and // start a comment.
+The whole script is checked first. If it has a mistake, or could be read in two
+ways, nothing is sent.
+
+It may also be a log of opensc-tool, OpenSC, GlobalPlatformPro, pcsc-spy, pcscd,
+scriptor, gscriptor or send itself. Then only the log's commands are sent, and
+the resets of scriptor and gscriptor. Give one tool's log, for one card. A log
+holds every PIN that was sent, so replaying it costs another card a try.
+
+With --follow, 61xx is followed by at most 300 GET RESPONSEs. Their class is 00
+on the command's logical channel, or A0 or FF if the command's was; after 6E00
+or 6D00 it is the command's own. After 6Cxx a command is repeated once, unless
+it has no Le or carries a PIN or a key. If the script's next command does that
+work, send leaves it to the script.`
+
 func sendCommand() *cobra.Command {
 	var card cardFlags
 	var follow bool
 	cmd := &cobra.Command{
 		Use:   "send APDU... | FILE | -",
 		Short: "Send APDUs or a script to a card, in one transaction",
-		Long: `Send APDUs or a script to a card, in one transaction.
-
-A script is a file or standard input in the format of scriptor: one APDU a line,
-"reset", "exit", comments after # or //, and \ to continue on the next line.
-It may also be a log of opensc-tool, OpenSC, GlobalPlatformPro, pcsc-spy, pcscd,
-scriptor or gscriptor. Then only the log's commands are sent.`,
+		Long:  sendHelp,
 		Example: `  cardbridge send --sim generic:piv "00 A4 04 00 05 A0 00 00 03 08 00"
   cardbridge send --follow select.apdu`,
 		RunE: func(cmd *cobra.Command, arguments []string) error {

@@ -267,7 +267,7 @@ func TestRandomCallsGetPCSCDsAnswers(t *testing.T) {
 	}
 }
 
-// Each row is in docs/resource-manager.md.
+// Package pcsclite's comment gives the reason for each.
 func TestDeliberateDifferencesFromPCSCD(t *testing.T) { onEachSocket(t, checkDeliberateDifferences) }
 
 func checkDeliberateDifferences(t *testing.T, w *servicePair) {

@@ -47,7 +47,7 @@ func (w *servicePair) connect(client int, mode pcsc.ShareMode, preferred pcsc.Pr
 	require.Zero(w, w.same(client, "Connect", rig.VPCDReader, mode, preferred))
 }
 
-// differ checks a difference that docs/resource-manager.md lists, and returns our outputs.
+// differ checks a difference that package pcsclite's comment lists, and returns our outputs.
 func (w *servicePair) differ(pcscd, ours pcsc.Code, client int, name string, arguments ...any) string {
 	w.Helper()
 	answers := w.each(client, name, arguments...)

@@ -25,7 +25,7 @@ func (m *machine) calls(do func()) int {
 	return after - before
 }
 
-// The counts in this file are in docs/resource-manager.md.
+// Over Remote Desktop each WinSCard call is a round trip, so this file holds their number.
 func TestWinSCardCallsForCommands(t *testing.T) {
 	inBubble(t, standin.Windows, func(m *machine) {
 		m.insert()

@@ -1,9 +1,3 @@
-// Package system implements the interfaces of package pcsc on the operating system's PC/SC. It
-// works around the platforms' faults: every wait can be cancelled, and the clients of one [Manager]
-// are served in order.
-//
-// On Linux it switches libpcsclite's own retries off for the whole process, as
-// PCSCLITE_NO_BLOCKING does.
 package system
 
 import (

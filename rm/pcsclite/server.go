@@ -1,5 +1,3 @@
-// Package pcsclite lets programs that use libpcsclite use our resource manager:
-// it speaks pcscd's socket protocol, versions 4.4 to 4.6.
 package pcsclite
 
 import (

@@ -1,5 +1,18 @@
-// The specification's steps to create a message or a record from what a page passes. Where Chromium takes other
-// steps, these follow Chromium, because that is what pages are written for.
+// The specification's steps to create a message or a record from what a page passes. Where Chromium
+// takes other steps, these and codec.ts follow Chromium, because that is what pages are written
+// for:
+//
+//   - A URL stays as given, with its scheme in lower case, and a media type loses its parameters.
+//   - An external type's domain must be ASCII. The whole type is written in lower case, and its
+//     name may also hold ":" and "!".
+//   - A local type may repeat, and is read anywhere. Its toRecords() gives the nested records, or
+//     null.
+//   - A smart poster keeps its order, may hold an absolute-url, and has a :s of exactly 4 bytes.
+//     One that is read is not checked.
+//   - A record that was made from a buffer gives null from toRecords(), and one made from a message
+//     has empty data.
+//   - UTF-16 text is read with the encoding "utf-16", and another well-known type, such as a
+//     handover record, is left out.
 
 import { optional, required, toBufferSource, toDictionary, toSequence, toText } from "../polyfill/convert.ts";
 import { BLANK, type Content, isExternalType, isLocalType, utf8 } from "./content.ts";
