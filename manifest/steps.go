@@ -5,6 +5,8 @@ import (
 	"io"
 	"regexp"
 	"strings"
+
+	"cardbridge/internal/text/escape"
 )
 
 func printSteps(out io.Writer, steps []string) {
@@ -21,11 +23,8 @@ var plainWord = regexp.MustCompile(`^[\w/.-]+$`)
 
 // shellWord quotes one word of a command that the user will paste into a shell.
 func (m *machine) shellWord(word string) string {
-	switch {
-	case plainWord.MatchString(word):
-		return word
-	case m.system == windows:
+	if m.system == windows && !plainWord.MatchString(word) {
 		return `"` + word + `"`
 	}
-	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+	return escape.ShellWord(word)
 }

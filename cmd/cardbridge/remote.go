@@ -13,6 +13,7 @@ import (
 
 	"cardbridge/cmd/cardbridge/internal/daemon"
 	"cardbridge/cmd/cardbridge/internal/remotehost"
+	"cardbridge/internal/text/escape"
 )
 
 // exitStatus is that of a command that this program has run, and becomes its own.
@@ -57,7 +58,7 @@ func runRemote(cmd *cobra.Command, config remotehost.Config, command []string) e
 	fmt.Fprintln(cmd.OutOrStdout(), host.Address)
 	fmt.Fprintln(config.Notes, "Open that address in the browser that has the card, through the proxy or tunnel that you use for this machine. Keep its secret to yourself.")
 	if len(command) == 0 {
-		fmt.Fprintf(config.Notes, "Programs find the readers with: export PCSCLITE_CSOCK_NAME=%s\n", remotehost.ShellWord(host.Socket))
+		fmt.Fprintf(config.Notes, "Programs find the readers with: export PCSCLITE_CSOCK_NAME=%s\n", escape.ShellWord(host.Socket))
 		host.Serve(cmd.Context())
 		return nil
 	}

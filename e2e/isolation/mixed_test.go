@@ -179,8 +179,7 @@ func TestABusyCardsKeysKeepTheirUses(t *testing.T) {
 		page.Post("getSigningCertificate", nil)
 		prompt := r.NextWirePrompt()
 		for len(prompt.View.LeftOut) == 0 { // the built-in provider has given up, and OpenSC may not have
-			prompt.View.State = ""
-			prompt.Await("searching")
+			prompt.Next()
 		}
 		require.NoError(t, card.EndTransaction(rig.Bounded(t), pcsc.LeaveCard))
 		offered := prompt.Await("choose").Certificates

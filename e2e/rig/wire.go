@@ -34,6 +34,8 @@ type WireReply struct {
 	Readers             []string
 	Data                []byte
 	Token               json.RawMessage
+	Scan                string
+	Readings            []struct{ Serial, Error string }
 }
 
 // DialWire connects to a host as a page of origin, and says hello.

@@ -23,10 +23,10 @@ type WirePrompt struct {
 
 // PromptView is the part of an identity prompt that tests look at.
 type PromptView struct {
-	State        string
-	Certificates []struct{ ID, Subject, Token, Problem string }
-	LeftOut      []struct{ Reason, Holder string }
-	Attempts     int
+	State, Problem string
+	Certificates   []struct{ ID, Subject, Token, Problem string }
+	LeftOut        []struct{ Reason, Holder string }
+	Attempts       int
 }
 
 // NextWirePrompt opens the next served prompt.
@@ -44,11 +44,27 @@ func (a *Account) NextWirePrompt() *WirePrompt {
 func (p *WirePrompt) Await(state string) PromptView {
 	p.t.Helper()
 	for p.View.State != state {
-		var message struct{ View PromptView }
-		require.NoError(p.t, p.views.Decode(&message), "waiting for %q after %+v", state, p.View)
-		p.View = message.View
+		p.Next()
 	}
 	return p.View
+}
+
+// Next waits until the prompt changes.
+func (p *WirePrompt) Next() {
+	p.t.Helper()
+	var message struct{ View PromptView }
+	require.NoError(p.t, p.views.Decode(&message), "after %+v", p.View)
+	p.View = message.View
+}
+
+// AwaitEnd waits until the prompt is over, and returns why its answer was not saved, if it was not.
+func (p *WirePrompt) AwaitEnd() (unsaved string) {
+	p.t.Helper()
+	var message struct{ Outcome, Unsaved string }
+	for message.Outcome == "" {
+		require.NoError(p.t, p.views.Decode(&message))
+	}
+	return message.Unsaved
 }
 
 // Answer presses a button that needs nothing else.

@@ -25,6 +25,14 @@ func UTF8(s string) string {
 	return rewrite(s, func(rune) bool { return false })
 }
 
+// ShellWord quotes one word of a command that the user will paste into a POSIX shell, if it needs that.
+func ShellWord(word string) string {
+	if word != "" && strings.Trim(word, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-") == "" {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+}
+
 func rewrite(s string, spellOut func(rune) bool) string {
 	var out strings.Builder
 	for len(s) > 0 {

@@ -176,11 +176,3 @@ func (h *Host) close() {
 		_ = os.RemoveAll(h.ownFolder)
 	}
 }
-
-// ShellWord quotes a path for a shell, if it needs that.
-func ShellWord(path string) string {
-	if strings.Trim(path, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-") == "" {
-		return path
-	}
-	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
-}

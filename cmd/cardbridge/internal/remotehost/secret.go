@@ -10,6 +10,7 @@ import (
 	"strings"
 	"unicode"
 
+	"cardbridge/internal/text/escape"
 	"cardbridge/internal/text/textfile"
 )
 
@@ -46,7 +47,7 @@ func readSecret(path string, notes io.Writer) (string, error) {
 		return "", fmt.Errorf("%s must hold one word of %d to %d ASCII characters, saved as UTF-8; name a file that does not exist to have one made", path, minSecret, maxSecret)
 	}
 	if info, err := file.Stat(); err == nil && info.Mode().Perm()&0o077 != 0 {
-		fmt.Fprintf(notes, "cardbridge: other users may be able to read the secret, and so be sent your PIN; run: chmod 600 %s\n", ShellWord(path))
+		fmt.Fprintf(notes, "cardbridge: other users may be able to read the secret, and so be sent your PIN; run: chmod 600 %s\n", escape.ShellWord(path))
 	}
 	return secret, nil
 }
