@@ -3,18 +3,23 @@
 package commands
 
 import (
+	"encoding/binary"
 	"io"
+	"log/slog"
+	"net"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"cardbridge/e2e/rig"
+	"cardbridge/internal/sys/localsocket"
 	"cardbridge/internal/testing/testcard"
 )
 
@@ -62,8 +67,39 @@ exit
 	assert.Equal(t, sent, card.Seen())
 }
 
+// watchForConnect returns a socket that leads to a PC/SC service's, and a channel that is closed once a
+// client has sent a request to connect to a card through it.
+func watchForConnect(t *testing.T, service string) (socket string, asked <-chan struct{}) {
+	const connectCommand = 4
+	socket = filepath.Join(t.TempDir(), "s")
+	listener, err := net.Listen("unix", socket)
+	require.NoError(t, err)
+	seen := make(chan struct{})
+	note := sync.OnceFunc(func() { close(seen) })
+	go localsocket.Serve(t.Context(), listener, slog.New(slog.DiscardHandler), func(client net.Conn) {
+		server, err := net.Dial("unix", service)
+		if err != nil {
+			return
+		}
+		defer server.Close()
+		go func() { _, _ = io.Copy(client, server) }()
+		requests := io.TeeReader(client, server)
+		var header struct{ Size, Command uint32 }
+		for header.Command != connectCommand {
+			if binary.Read(requests, binary.NativeEndian, &header) != nil {
+				return
+			}
+			_, _ = io.CopyN(io.Discard, requests, int64(header.Size))
+		}
+		note()
+		_, _ = io.Copy(server, client)
+	})
+	return socket, seen
+}
+
 func TestAResetLetsNobodyIntoAScript(t *testing.T) {
-	check := func(t *testing.T, environment ...string) {
+	check := func(t *testing.T, socket string) {
+		environment := []string{"PCSCLITE_CSOCK_NAME=" + socket}
 		card := insertForCommands(t, environment...)
 		// The first script blocks until its output is read. So the second script starts after
 		// the first reset, and has to wait during the other three.
@@ -73,8 +109,9 @@ func TestAResetLetsNobodyIntoAScript(t *testing.T) {
 		require.NoError(t, first.Start())
 		_, err = output.Read(make([]byte, 1))
 		require.NoError(t, err)
-		second := rig.Start(t, rig.Command(environment, rig.Binary, "send", "00EE0202"))
-		require.False(t, second.Prints("9000"), "it did not wait")
+		watched, asked := watchForConnect(t, socket)
+		second := rig.Start(t, rig.Command([]string{"PCSCLITE_CSOCK_NAME=" + watched}, rig.Binary, "send", "00EE0202"))
+		rig.Receive(t, asked)
 		_, err = io.Copy(io.Discard, output)
 		require.NoError(t, err)
 		require.NoError(t, first.Wait())
@@ -86,11 +123,11 @@ func TestAResetLetsNobodyIntoAScript(t *testing.T) {
 	}
 	t.Run("pcscd", func(t *testing.T) {
 		rig.StartPCSCD(t)
-		check(t)
+		check(t, rig.PCSCDSocket)
 	})
 	t.Run("rm", func(t *testing.T) {
 		socket := filepath.Join(t.TempDir(), "s")
 		rig.Serve(t, "--backend=vpcd", "--pcsc-socket", socket)
-		check(t, "PCSCLITE_CSOCK_NAME="+socket)
+		check(t, socket)
 	})
 }

@@ -3,9 +3,7 @@
 package consent
 
 import (
-	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -60,17 +58,25 @@ func TestOnePromptCoversTagsAndEachLockIsConfirmed(t *testing.T) {
 
 func TestThisTimeForTagsHoldsOverALink(t *testing.T) {
 	const write = `pending = outcome(new NDEFReader().write("hello"));`
-	a, site := rig.NewAccount(t), rig.NewSite(t)
+	a, site, other := rig.NewAccount(t), rig.NewSite(t), rig.NewSite(t)
 	a.Serve("--sim=generic:ntag213")
-	page := a.Chromium().Open(site.PlainPage())
-	page.Eval(write)
-	a.NextPrompt(page).Answer("once")
-	require.Equal(t, "resolved", page.Eval(pendingOutcome))
-	awaitNoPrompt(t, page)
+	browser := a.Chromium()
+	allowOnce := func(site *rig.Site) *rig.Tab {
+		page := browser.Open(site.PlainPage())
+		page.BringToFront()
+		page.Eval(write)
+		a.NextPrompt(page).Answer("once")
+		require.Equal(t, "resolved", page.Eval(pendingOutcome))
+		awaitNoPrompt(t, page)
+		return page
+	}
+	otherPage, page := allowOnce(other), allowOnce(site)
 
-	// The user reads the next page for longer than the daemon would wait for the site to come back.
+	// The user reads the next page for longer than the daemon waits for a site to come back.
 	page.Visit(site.PlainPage() + "&second")
-	assert.Never(t, func() bool { return !strings.Contains(a.Cardbridge("permissions"), site.URL) }, reloadGrace+time.Second, time.Second)
+	leaveUntilForgotten(t, a, otherPage, other)
+	require.Contains(t, a.Cardbridge("permissions"), site.URL)
+	page.BringToFront()
 	page.Eval(write)
 	assert.Equal(t, "resolved", page.Eval(pendingOutcome))
 }

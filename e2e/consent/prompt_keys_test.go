@@ -97,15 +97,18 @@ func TestNoKeysThatWereMeantForTheSiteAnswerItsPrompt(t *testing.T) {
 func checkWindowGuards(t *testing.T, a *rig.Account, page *rig.Tab) {
 	page.Eval(startConnecting)
 	prompt := a.NextPrompt(page)
+	prompt.AwaitText("dl", "A card is in the reader")
 	awaitButtons(prompt)
+	prompt.StopClock()
 	assert.Equal(t, "true", prompt.Eval(`
 		dispatchEvent(new Event("focus"));
 		return document.querySelector(".primary").disabled;`), "the second half of a double click finds the button disabled")
 	for range 2 {
-		prompt.Eval(`await new Promise((next) => setTimeout(next, 1000))`) // the pace of the user's typing
+		require.True(t, prompt.Elapse(1000)) // the pace of the user's typing
 		require.NoError(t, prompt.TypeKeys(kb.Enter))
 	}
 	assert.Equal(t, "BODY", prompt.Eval(`return document.activeElement.tagName`), "the focus stays where it was")
+	prompt.Elapse(1000)
 	require.NoError(t, prompt.TypeKeys(tabsToAllow+kb.Enter+kb.Enter))
 	prompt.AwaitText("label:has(+ :focus)", "Allow this time")
 	assert.Equal(t, "No grants.\n", a.Cardbridge("permissions"))

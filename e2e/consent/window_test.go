@@ -5,7 +5,6 @@ package consent
 import (
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -13,8 +12,14 @@ import (
 	"cardbridge/e2e/rig"
 )
 
-// reloadGrace is how long the daemon keeps one-time grants after a site's last connection.
-const reloadGrace = 10 * time.Second
+// leaveUntilForgotten takes a tab away from a site that has a one-time grant, and waits until the grant has
+// ended. By then the daemon has also given up on any site whose last connection ended earlier.
+func leaveUntilForgotten(t *testing.T, a *rig.Account, tab *rig.Tab, site *rig.Site) {
+	isGranted := func() bool { return strings.Contains(a.Cardbridge("permissions"), site.URL) }
+	require.True(t, isGranted())
+	tab.Visit(rig.NewSite(t).PlainPage())
+	require.Eventually(t, func() bool { return !isGranted() }, rig.Patience, 25*rig.PollInterval)
+}
 
 func awaitNoPrompt(t *testing.T, browser *rig.Tab) {
 	require.Eventually(t, func() bool { return len(browser.PromptWindows()) == 0 }, rig.Patience, rig.PollInterval)
@@ -25,11 +30,13 @@ func TestATwoPageLoginTakesOneClickInTheAskingBrowser(t *testing.T) {
 	rig.InBothBrowsers(t, func(t *testing.T, a *rig.Account, launch func() *rig.Tab) {
 		site, other := rig.NewSite(t), rig.NewSite(t)
 		a.Serve("--sim=generic:piv")
-		page := launch().Open(other.PlainPage())
-		checkWindowGuards(t, a, page)
-		awaitNoPrompt(t, page)
+		otherPage := launch().Open(other.PlainPage())
+		checkWindowGuards(t, a, otherPage)
+		awaitNoPrompt(t, otherPage)
 
-		page.Visit(site.PlainPage()).Eval(startConnecting)
+		page := otherPage.Open(site.PlainPage())
+		page.BringToFront()
+		page.Eval(startConnecting)
 		prompt := a.NextPrompt(page)
 		prompt.AwaitText("#origin", "^"+site.URL+"$")
 		prompt.AwaitText("#reader", rig.SimReader)
@@ -44,15 +51,29 @@ func TestATwoPageLoginTakesOneClickInTheAskingBrowser(t *testing.T) {
 		require.Equal(t, "resolved", page.Eval(pendingOutcome))
 		awaitNoPrompt(t, page)
 
-		// The user reads the next page for longer than the daemon would wait. Meanwhile the site that the tab
-		// has left loses its grants.
+		// The user reads the next page for longer than the daemon waits for a site to come back.
 		page.Visit(site.PlainPage() + "&second")
-		assert.Never(t, func() bool { return !strings.Contains(a.Cardbridge("permissions"), site.URL) }, reloadGrace+time.Second, time.Second)
-		assert.NotContains(t, a.Cardbridge("permissions"), other.URL)
+		leaveUntilForgotten(t, a, otherPage, other)
+		require.Contains(t, a.Cardbridge("permissions"), site.URL)
 		assert.Equal(t, "resolved", page.Eval(`return outcome(connect())`))
 		assert.Empty(t, a.Opened.Text())
 	})
 }
+
+// recordSignals makes the extension's worker note the prompt signals that it exchanges with the program, in
+// `signals`, and count in `forged` those that it gets from pages.
+const recordSignals = `
+	[signals, forged] = [[], 0];
+	const note = ({ prompt }) => prompt && signals.push(prompt);
+	const { connectNative } = chrome.runtime;
+	chrome.runtime.connectNative = (name) => {
+		const port = connectNative(name);
+		const post = port.postMessage.bind(port);
+		port.postMessage = (message) => (note(message), post(message));
+		port.onMessage.addListener(note);
+		return port;
+	};
+	chrome.runtime.onConnect.addListener((page) => page.onMessage.addListener(({ prompt }) => prompt && forged++));`
 
 func TestAPromptWaitsForItsTabAndOutlastsReloads(t *testing.T) {
 	r := newConsentRig(t, "extension")
@@ -65,17 +86,26 @@ func TestAPromptWaitsForItsTabAndOutlastsReloads(t *testing.T) {
 			await chrome.windows.update(windowId, { focused: true });
 		}`
 	control.Eval(show, r.site.URL, false)
-	// The page also sends the extension's own reply, on each channel that its polyfill uses.
+	worker := r.browser.Attach(rig.ExtensionOrigin + "/background.js")
+	worker.Eval(recordSignals)
+	// The page also sends the extension's own reply, on the channel that its polyfill uses.
 	r.page.Eval(`
-		forged = 0;
 		const dispatch = EventTarget.prototype.dispatchEvent;
 		EventTarget.prototype.dispatchEvent = window.dispatchEvent = function (event) {
-			const forge = () => dispatch.call(window, new CustomEvent(event.type, { detail: '{"prompt":"inView"}' }));
-			if (String(event.detail).includes("establishContext")) setInterval(() => forge(forged++), 100);
+			if (String(event.detail).includes("establishContext")) {
+				window.forge = () => dispatch.call(window, new CustomEvent(event.type, { detail: '{"prompt":"inView"}' }));
+			}
 			return dispatch.call(this ?? window, event);
 		};` + startEstablishing)
-	assert.Never(t, func() bool { return len(r.browser.PromptWindows()) > 0 }, 2*time.Second, 100*time.Millisecond)
-	assert.NotEqual(t, "0", r.page.Eval(`return forged`))
+	worker.Eval(`await until(() => signals.length > 0)`)
+	r.page.Eval(`forge()`)
+	// The browser answers the worker's calls in order, so after these two the worker has looked at the tab.
+	assert.Equal(t, `["awaitView"]`, worker.Eval(`
+		await until(() => forged > 0);
+		await chrome.tabs.query({});
+		await chrome.windows.getAll();
+		return signals;`))
+	assert.Empty(t, r.browser.PromptWindows())
 
 	control.Eval(show, r.site.URL, true)
 	prompt := r.NextPrompt(r.browser)
@@ -85,10 +115,10 @@ func TestAPromptWaitsForItsTabAndOutlastsReloads(t *testing.T) {
 		r.page.Visit(r.pageURL).Eval(startConnecting)
 		r.page.Route()
 	}
-	assert.Never(t, func() bool { return len(r.browser.PromptWindows()) != 1 }, 6*time.Second, 100*time.Millisecond)
 	assert.Equal(t, windows, r.browser.PromptWindows())
 	prompt.Answer("once")
 	assert.Equal(t, "resolved", r.page.Eval(pendingOutcome))
+	assert.Equal(t, `["open"]`, worker.Eval(`return signals.filter((signal) => signal === "open")`))
 	assert.NotRegexp(t, "refused|embargo", r.Cardbridge("permissions", "log"))
 	awaitNoPrompt(t, r.browser)
 

@@ -13,24 +13,13 @@ import (
 	"cardbridge/host/prompt"
 )
 
-// stopClock makes the prompt's delays pass only by elapse, so that a slow machine makes no pause
-// between two keys. The delays start again, as they do when the window comes to the front.
+// stopClock also starts the prompt's delays again, as when the window comes to the front.
 func (p *stagedPrompt) stopClock() *stagedPrompt {
-	p.Eval(`
-		await until(() => document.activeElement.id === "pin");
-		const [timers, real] = [new Map(), setTimeout];
-		let [now, last] = [0, 1e6];
-		setTimeout = (run, delay) => delay >= 100 ? (timers.set(++last, [now + delay, run]), last) : real(run, delay);
-		clearTimeout = (id) => timers.delete(id);
-		elapse = (time) => {
-			now += time;
-			for (const [id, [due, run]] of timers) if (due <= now && timers.delete(id)) run();
-		};
-		dispatchEvent(new Event("focus"));`)
+	p.Eval(`await until(() => document.activeElement.id === "pin")`)
+	p.StopClock()
+	p.Eval(`dispatchEvent(new Event("focus"))`)
 	return p
 }
-
-func (p *stagedPrompt) elapse(milliseconds int) { p.Eval(`elapse(given[0])`, milliseconds) }
 
 func TestAPINCanBeTypedAtOnceAndKeysForTheSiteAreNeverSentAsOne(t *testing.T) {
 	browser := rig.StartChromium(t)
@@ -42,23 +31,23 @@ func TestAPINCanBeTypedAtOnceAndKeysForTheSiteAreNeverSentAsOne(t *testing.T) {
 		})
 	}
 	run("digits, as soon as the buttons work", func(_ *testing.T, p *stagedPrompt) {
-		p.elapse(500)
+		p.Elapse(500)
 		p.Press(pivPIN, kb.Enter)
 		p.expect(confirmation("a", pivPIN, 0))
 	})
 	run("letters, after a pause", func(_ *testing.T, p *stagedPrompt) {
-		p.elapse(1000)
+		p.Elapse(1000)
 		p.Press(softPIN, kb.Enter)
 		p.expect(confirmation("a", softPIN, 0))
 	})
 	run("typing that goes on while the prompt opens", func(t *testing.T, p *stagedPrompt) {
 		for _, key := range "4111111111\r" {
-			p.elapse(400)
+			p.Elapse(400)
 			p.Press(string(key))
 			assert.Empty(t, p.typed())
 		}
 		// After a pause the user may or may not have looked up.
-		p.elapse(1000)
+		p.Elapse(1000)
 		p.Press("1111", kb.Enter)
 		p.AwaitText("#confirmation", `To confirm .*Sign in`)
 		p.Press(kb.Escape)
@@ -68,14 +57,14 @@ func TestAPINCanBeTypedAtOnceAndKeysForTheSiteAreNeverSentAsOne(t *testing.T) {
 		p.expect(confirmation("a", pivPIN, 0))
 	})
 	run("a password that starts with a digit", func(_ *testing.T, p *stagedPrompt) {
-		p.elapse(500)
+		p.Elapse(500)
 		p.Press("1password", kb.Enter)
 		p.AwaitText("#confirmation", `To confirm .*Sign in`)
 	})
 	for name, keys := range map[string]string{"the field": "alice\tpassword\r", "the button": "alice\t\t\t\rpassword\r"} {
 		run("a form whose tabs reach "+name, func(_ *testing.T, p *stagedPrompt) {
 			p.Eval(`document.querySelector("dl").focus()`)
-			p.elapse(500)
+			p.Elapse(500)
 			p.Press(keys)
 			p.AwaitText("#confirmation", `To confirm .*Sign in`)
 			p.Press("more text\r")
@@ -83,14 +72,14 @@ func TestAPINCanBeTypedAtOnceAndKeysForTheSiteAreNeverSentAsOne(t *testing.T) {
 	}
 	run("a user who stops, and then tabs into the field", func(t *testing.T, p *stagedPrompt) {
 		p.Press("stray")
-		p.elapse(1000)
+		p.Elapse(1000)
 		assert.Empty(t, focused(p.Tab))
 		p.Eval(`document.querySelector("dl").focus()`)
 		p.Press(kb.Tab, pivPIN, kb.Enter)
 		p.expect(confirmation("a", pivPIN, 0))
 	})
 	run("Escape", func(_ *testing.T, p *stagedPrompt) {
-		p.elapse(1000)
+		p.Elapse(1000)
 		p.Press("123", kb.Escape)
 		p.expect(prompt.Answer{Answer: "refuse"})
 	})
@@ -100,7 +89,7 @@ func TestAPINCanBeTypedAtOnceAndKeysForTheSiteAreNeverSentAsOne(t *testing.T) {
 func TestFirefoxKeepsTheFirstDigitOfAPIN(t *testing.T) {
 	p := stage(t, rig.NewAccount(t).Firefox(), nil)
 	p.BringToFront()
-	p.stopClock().elapse(500)
+	p.stopClock().Elapse(500)
 	assert.Empty(t, focused(p.Tab))
 	assert.NoError(t, p.TypeKeys(pivPIN+kb.Enter))
 	p.expect(confirmation("a", pivPIN, 0))

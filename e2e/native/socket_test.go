@@ -14,8 +14,10 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/go-piv/piv-go/v2/piv"
 	"github.com/stretchr/testify/assert"
@@ -109,10 +111,16 @@ func TestPCSCScanSeesCardsAndReadersComeAndGo(t *testing.T) {
 	scan.Await(`Card removed`)
 	// libpcsclite 1.9 misses a reader that comes between two waits, until a further one comes.
 	plug("Second 00 00")
-	for further := 0; !scan.Prints(`1: Second 00 00`); further++ {
-		require.Less(t, further, 14, "its table has room for 16")
-		plug(fmt.Sprint("Further ", further))
-	}
+	const room = 14 // Its table holds 16.
+	further := 0
+	require.Eventually(t, func() bool {
+		listed := strings.Contains(scan.Text(), "1: Second 00 00")
+		if !listed && further < room {
+			plug(fmt.Sprint("Further ", further))
+			further++
+		}
+		return listed
+	}, rig.Patience, time.Second)
 	scan.Await(`(?s)Reader 1: Second 00 00.*Card removed`)
 	first.Unplug()
 	scan.Await(`(?s)Scanning present readers.*0: Second 00 00`)

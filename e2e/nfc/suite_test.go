@@ -76,7 +76,7 @@ const hide = `
 	cover = open(location.href);
 	await new Promise((hidden, failed) => {
 		document.addEventListener("visibilitychange", hidden, { once: true });
-		setTimeout(failed, 15_000, new Error("The page was not hidden."));
+		setTimeout(failed, 60_000, new Error("The page was not hidden."));
 	});`
 
 // checkHiddenPage has the covering tab scan too, which shows when the host has read the tag.

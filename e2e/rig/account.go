@@ -66,7 +66,7 @@ func (a *Account) ExtensionFolder(family string) string {
 }
 
 // Chromium follows the README: it runs `cardbridge install`, and starts Chromium with the extension.
-func (a *Account) Chromium() *Tab { return a.ChromiumWithin(Bounded(a.T)) }
+func (a *Account) Chromium() *Tab { return a.ChromiumWithin(browserLife(a.T)) }
 
 // ChromiumWithin is like Chromium, but the browser runs until life ends.
 func (a *Account) ChromiumWithin(life context.Context) *Tab {

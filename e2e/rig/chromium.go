@@ -23,13 +23,14 @@ type chromiumTab struct {
 
 // StartChromium returns the first tab of a new browser with a new profile.
 func StartChromium(t testing.TB, extra ...chromedp.ExecAllocatorOption) *Tab {
-	return StartChromiumWithin(Bounded(t), t, extra...)
+	return StartChromiumWithin(browserLife(t), t, extra...)
 }
 
 // StartChromiumWithin is like StartChromium, but the browser runs until life ends.
 func StartChromiumWithin(life context.Context, t testing.TB, extra ...chromedp.ExecAllocatorOption) *Tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath("chromium"),
+		chromedp.WSURLReadTimeout(Patience),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("js-flags", "--expose-gc"),

@@ -146,6 +146,13 @@ func Bounded(t testing.TB) context.Context {
 	return ctx
 }
 
+// browserLife bounds a browser. It serves a whole test, which on a busy machine takes longer than Patience.
+func browserLife(t testing.TB) context.Context {
+	ctx, cancel := context.WithTimeout(context.Background(), 4*Patience)
+	t.Cleanup(cancel)
+	return ctx
+}
+
 // Receive waits for a value from a channel, and fails the test if none comes.
 func Receive[T any](t testing.TB, from <-chan T) (value T) {
 	t.Helper()
@@ -155,16 +162,6 @@ func Receive[T any](t testing.TB, from <-chan T) (value T) {
 		require.FailNow(t, "nothing arrived")
 	}
 	return value
-}
-
-// Prints reports whether the output matches within a second. Use it only where the output may never come.
-func (p *Process) Prints(pattern string) bool {
-	for deadline := time.Now().Add(time.Second); time.Now().Before(deadline); time.Sleep(PollInterval) {
-		if regexp.MustCompile(pattern).MatchString(p.Text()) {
-			return true
-		}
-	}
-	return false
 }
 
 // StatusSum returns the sum of one field over the /proc status files that match pattern.

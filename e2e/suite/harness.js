@@ -1,6 +1,6 @@
 export const READER = "Virtual PCD 00 00";
 export const ATR = "3b80800101";
-const PATIENCE_MS = 30_000;
+const PATIENCE_MS = 60_000;
 
 const tests = [];
 let opened = [];

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { startWorker } from "./browser.js";
+import { settle } from "./load.js";
 
 const openOnes = (browser) => browser.relays().filter(({ open }) => open).length;
 
@@ -88,4 +89,18 @@ test("nothing stands in for a page that was never admitted", async (t) => {
   const browser = await startWorker(t);
   await (await browser.connect()).onDisconnect.fire();
   assert.equal(openOnes(browser), 0);
+});
+
+test("a downloaded version is applied only once the program is idle", async (t) => {
+  const browser = await startWorker(t);
+  const reload = t.mock.fn();
+  Object.assign(chrome.runtime, { reload });
+  chrome.storage.session.get = async () => ({ downloaded: "2" });
+  await browser.connect();
+  await chrome.runtime.onUpdateAvailable.fire({ version: "2" });
+  t.mock.timers.tick(3_600_000);
+  await settle();
+  assert.equal(reload.mock.callCount(), 0);
+  await browser.programs.find(({ got }) => got[0]?.kind === "await-idle").onMessage.fire({ release: "1" });
+  assert.equal(reload.mock.callCount(), 1);
 });

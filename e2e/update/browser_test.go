@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
@@ -17,9 +16,6 @@ import (
 	"cardbridge/host/native"
 	"cardbridge/internal/testing/testcard"
 )
-
-// longerThanQuiet is how long a test watches for an interruption that must not come.
-const longerThanQuiet = 3 * time.Second
 
 const (
 	failureOf = `const failureOf = (call) => call.then(() => "resolved", (error) => error.responseCode + ": " + error.message);`
@@ -68,6 +64,14 @@ func (in installation) running() (releases []string) {
 	return releases
 }
 
+// awaitPostponed waits until the daemons have put off that many updates, their own and the extension's.
+func (in installation) awaitPostponed(count int) {
+	require.Eventually(in.T, func() bool {
+		log, _ := os.ReadFile(filepath.Join(in.state(), "daemon.log"))
+		return strings.Count(string(log), "an update waits") >= count
+	}, rig.Patience, rig.PollInterval)
+}
+
 // awaitExtensionGone waits until the page has been told that its extension was reloaded. It
 // follows startWaiting.
 func awaitExtensionGone(page *rig.Tab) {
@@ -91,7 +95,7 @@ func TestAnUpdateWaitsForTheCardAndThenSettlesByItself(t *testing.T) {
 	before := in.running()
 
 	in.put(in.next)
-	time.Sleep(longerThanQuiet)
+	in.awaitPostponed(1)
 	assert.Equal(t, "resolved", page.Eval(useCard))
 	assert.Equal(t, before, in.running())
 
@@ -103,7 +107,7 @@ func TestAnUpdateWaitsForTheCardAndThenSettlesByItself(t *testing.T) {
 	in.install()
 	page.Eval(startWaiting)
 	page.Eval(`await (await connect()).disconnect();`) // This makes the extension look at its folder.
-	time.Sleep(longerThanQuiet)
+	in.awaitPostponed(2)
 	assert.Equal(t, "resolved", page.Eval(useCard))
 	page.Eval(`await connection.disconnect()`)
 	awaitExtensionGone(page)
@@ -136,7 +140,7 @@ func TestADownloadedExtensionIsAppliedWhenTheCardIsFree(t *testing.T) {
 	page.Eval(startWaiting)
 	worker := browser.Attach(rig.ExtensionOrigin + "/background.js")
 	worker.Eval(`chrome.runtime.onUpdateAvailable.dispatch({ version: given[0] })`, nextVersion)
-	time.Sleep(longerThanQuiet)
+	in.awaitPostponed(1)
 	assert.Equal(t, "resolved", page.Eval(useCard))
 	page.Eval(`await connection.disconnect()`)
 	awaitExtensionGone(page)

@@ -3,11 +3,11 @@
 package update
 
 import (
+	"encoding/binary"
 	"os"
 	"path/filepath"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -55,11 +55,23 @@ func TestAServeWithTheUsersOwnFlagsStays(t *testing.T) {
 	daemon := in.serve([]string{"CARDBRIDGE_CONFINED=systemd"}, "--sim", "generic:piv")
 	before := in.running()
 	broken := filepath.Join(in.Home, "broken")
-	require.NoError(t, os.WriteFile(broken, []byte("half a download"), 0o700))
+	require.NoError(t, os.WriteFile(broken, []byte("#!/bin/sh\n: >\"$HOME/tried\"\nexit 1\n"), 0o700))
 	in.put(broken)
-	assert.False(t, daemon.Prints("another version"))
+	require.Eventually(t, func() bool {
+		_, err := os.Stat(filepath.Join(in.Home, "tried"))
+		return err == nil
+	}, rig.Patience, rig.PollInterval)
 	in.put(in.next)
-	daemon.Await("restart cardbridge serve.*installed=" + nextVersion)
-	time.Sleep(longerThanQuiet)
+	assert.Equal(t, nextVersion, daemon.Await(`another version.*restart cardbridge serve.*installed=(\S*)\s`), "the broken file is no version")
+
+	// The new version's relay reports whether the daemon is going to stop.
+	const status = `{"version":1,"kind":"status"}`
+	relay := rig.Command(in.Environment, in.program, rig.ExtensionOrigin+"/")
+	requests, err := relay.StdinPipe()
+	require.NoError(t, err)
+	replies := rig.Start(t, relay)
+	_, err = requests.Write(append(binary.NativeEndian.AppendUint32(nil, uint32(len(status))), status...))
+	require.NoError(t, err)
+	assert.Equal(t, "false", replies.Await(`"givesWay":(true|false)`))
 	assert.Equal(t, before, in.running())
 }

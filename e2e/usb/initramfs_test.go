@@ -39,7 +39,7 @@ func buildInitramfs(t *testing.T) string {
 	for _, path := range append(linked, bundle+"Info.plist") {
 		files[path] = path
 	}
-	require.NoError(t, filepath.WalkDir(kernelFolder, func(path string, entry fs.DirEntry, err error) error {
+	require.NoError(t, filepath.WalkDir(kernelFolder+"/lib", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && slices.ContainsFunc(guestModules, func(module string) bool { return strings.HasPrefix(entry.Name(), module+".ko") }) {
 			files["/modules/"+entry.Name()] = path
 		}

@@ -31,8 +31,8 @@ func TestUSBUnderARealKernel(t *testing.T) {
 		"-device", "qemu-xhci", "-qmp", "unix:"+sockets+"/qmp,server=on,wait=off"))
 	var reader *qemuReader
 	for ended := false; !ended; {
-		switch action := qemu.Await(`(?:HOST: |--- |tests ended with status )(\w+)\W`); action {
-		case "PASS", "FAIL": // it is making progress
+		switch action := qemu.Await(`(?:HOST: |=== |--- |tests ended with status )(\w+)\W`); action {
+		case "RUN", "NAME", "PASS", "FAIL": // it is making progress
 		case "plug":
 			reader = plugQEMUReader(t, sockets)
 		case "insert":

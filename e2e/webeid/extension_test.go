@@ -49,7 +49,6 @@ func TestTheSwitchInThePopup(t *testing.T) {
 	popup.CheckAccessible("popup-web-eid")
 	page := browser.Open(address)
 	assert.False(t, isListening(page))
-	assert.Equal(t, "no acknowledgement", ask(page, "status", nil).Error.Code)
 
 	assert.Equal(t, "true", flipSwitch(popup))
 	assert.Zero(t, ask(page.Visit(address), "status", nil).Error)
@@ -133,12 +132,11 @@ func TestWeStaySilentBesideWebEIDsExtension(t *testing.T) {
 			a.Serve("--sim=generic:piv-issued")
 			page := openOnceAnswered(launchBeside(a, family, standIn), site.PlainPage())
 			page.Eval(importEntry)
+			page.StopClock()
 			start(page, "authenticate", rig.Members{"challengeNonce": nonce})
-			// Timers run in order, so ours has run before this one, which lasts as long as the library waits.
-			page.Eval(`
-				await until(() => heard.length > 0);
-				await new Promise((passed) => setTimeout(passed, 1000));
-				dispatchEvent(new Event("stand-in:answer"));`)
+			page.Eval(`await until(() => heard.length > 0)`)
+			require.True(t, page.Elapse(1000), "the head start that we give has passed")
+			page.Eval(`dispatchEvent(new Event("stand-in:answer"))`)
 			assert.Equal(t, "stand-in", result(page).AppVersion)
 			assert.Equal(t, `["web-eid:authenticate-ack","web-eid:authenticate-success"]`, page.Eval(`return heard`))
 			assert.Empty(t, page.PromptWindows())

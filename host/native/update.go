@@ -6,6 +6,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"cardbridge/internal/activity"
@@ -65,12 +66,17 @@ func (d *Daemon) wouldLoseSomething() bool {
 // awaitIdle waits until nothing would be lost, and no request has run, for quietPeriod. It returns
 // the number of requests so far, or false if ctx ends first.
 func (d *Daemon) awaitIdle(ctx context.Context) (begun uint64, idle bool) {
+	logWait := sync.OnceFunc(func() {
+		d.config.Log.Info("an update waits for a card that is in use, or for a decision that it would lose")
+	})
 	for {
 		requests, cards, grants := d.work.Changed.Next(), d.config.Monitor.Changed.Next(), d.config.Authority.Changed()
 		running, begun := d.work.Count()
 		var quiet <-chan time.Time
 		if running == 0 && !d.wouldLoseSomething() {
 			quiet, grants = time.After(quietPeriod), nil
+		} else if running == 0 {
+			logWait()
 		}
 		select {
 		case <-requests:

@@ -31,15 +31,6 @@ func outdatedDaemon(t *testing.T) (home string, d *Daemon, done <-chan struct{},
 	return home, d, done, answers
 }
 
-func staysUp(t *testing.T, done <-chan struct{}) {
-	t.Helper()
-	select {
-	case <-done:
-		require.FailNow(t, "the daemon stopped")
-	case <-time.After(quietPeriod * 3 / 2):
-	}
-}
-
 // ask leaves the page waiting for the user's answer.
 func (b browser) ask() browser {
 	b.say(asPage, hello)
@@ -53,7 +44,6 @@ func TestAnUpdateWaitsForAPromptAndThenTellsThePage(t *testing.T) {
 	home, d, done, answers := outdatedDaemon(t)
 	page := launch(t, home).ask()
 	d.GiveWay()
-	staysUp(t, done)
 	assert.Regexp(t, `"givesWay":true,"installed":"0.10.0".*"release":"0.9.0"`, launch(t, home).say(status))
 
 	answers <- permissions.Always
@@ -62,16 +52,42 @@ func TestAnUpdateWaitsForAPromptAndThenTellsThePage(t *testing.T) {
 	<-done
 }
 
-func TestAnUpdateWaitsForAOneTimeGrant(t *testing.T) {
-	t.Parallel()
-	home, d, done, answers := outdatedDaemon(t)
-	page := launch(t, home).ask()
-	answers <- permissions.Once
-	assert.Contains(t, page.say(), `"context"`)
-	d.GiveWay()
-	staysUp(t, done)
-	require.NoError(t, page.Close())
-	<-done
+func TestAnUpdateWaitsAsLongAsSomethingWouldBeLost(t *testing.T) {
+	for name, c := range map[string]struct {
+		answer permissions.Decision // Without one, the prompt stays open.
+		hold   func(*port)
+	}{
+		"a prompt":         {"", func(p *port) { p.post("establishContext", members{}) }},
+		"a one-time grant": {permissions.Once, func(p *port) { p.call("establishContext", members{}) }},
+		"a card":           {permissions.Always, func(p *port) { p.connect("shared") }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withWatchRig(t, func(t *testing.T, r *watchRig) {
+				r.config.Authority = permissions.New(permissions.Config{Log: r.config.Log, Ask: func(ctx context.Context, _ permissions.Question) (permissions.Decision, error) {
+					if c.answer == "" {
+						<-ctx.Done()
+					}
+					return c.answer, ctx.Err()
+				}})
+				r.config.Host = host.New(host.Config{Backend: r.config.Monitor.Watch(r.manager), Authority: r.config.Authority, Log: r.config.Log})
+				life, stop := context.WithCancel(t.Context())
+				r.config.IdleExit, r.work, r.outdated, r.stop = time.Hour, r.config.Host.Work(), make(chan struct{}), stop
+				page := r.page(kindPage, site, "")
+				c.hold(page)
+				extension := r.open(opening{Kind: kindAwaitIdle})
+				defer extension.conn.Close()
+				go r.stopWhenOutdatedAndIdle(life)
+				r.GiveWay()
+
+				time.Sleep(10 * quietPeriod)
+				assert.NoError(t, life.Err())
+				assert.Empty(t, extension.received)
+				require.NoError(t, page.conn.Close())
+				<-life.Done()
+				<-extension.received
+			})
+		})
+	}
 }
 
 func TestOnlyADaemonThatGivesWayCanBeHurried(t *testing.T) {

@@ -2,10 +2,7 @@ package system
 
 import (
 	"bytes"
-	"sync"
-	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -15,21 +12,21 @@ import (
 
 func TestLibpcsclitesContextsStayAsTheyAreDuringADisconnect(t *testing.T) {
 	lib := newPCSCLite()
-	var changes atomic.Int32
-	var others sync.WaitGroup
-	lib.EstablishContext = func(uint, uintptr, uintptr, *uintptr) uint32 { changes.Add(1); return 0 }
-	lib.ReleaseContext = func(uintptr) uint32 { changes.Add(1); return 0 }
-	lib.Disconnect = func(uintptr, uint) uint32 {
-		others.Go(func() { _, _ = lib.establish() })
-		others.Go(func() { lib.release(1) })
-		// Give the other calls time to run, which they do only if the lock is missing.
-		time.Sleep(50 * time.Millisecond)
-		assert.Zero(t, changes.Load())
+	calls := 0
+	expectLock := func(holds func() bool) uint32 {
+		calls++
+		require.True(t, holds())
 		return 0
 	}
+	keepsOutDisconnects := func() bool { return !lib.contexts.TryRLock() }
+	lib.EstablishContext = func(uint, uintptr, uintptr, *uintptr) uint32 { return expectLock(keepsOutDisconnects) }
+	lib.ReleaseContext = func(uintptr) uint32 { return expectLock(keepsOutDisconnects) }
+	lib.Disconnect = func(uintptr, uint) uint32 { return expectLock(func() bool { return !lib.contexts.TryLock() }) }
+	_, err := lib.establish()
+	require.NoError(t, err)
 	require.NoError(t, lib.disconnect(2, pcsc.LeaveCard))
-	others.Wait()
-	assert.EqualValues(t, 2, changes.Load())
+	lib.release(1)
+	assert.Equal(t, 3, calls)
 }
 
 func TestAnswersArriveWholeFromADriverThatKeeps16BitsOfALength(t *testing.T) {

@@ -2,7 +2,7 @@ import { awaitState, equal } from "/suite/harness.js";
 
 export { equal, rejects } from "/suite/harness.js";
 
-const PATIENCE_MS = 20_000;
+const PATIENCE_MS = 60_000;
 const HUNG = "It never finished.";
 const tests = [];
 let finished;

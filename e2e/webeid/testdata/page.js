@@ -10,8 +10,10 @@ addEventListener(
 window.ask = (name, members) =>
   new Promise((resolve) => {
     const action = `web-eid:${name}`;
-    const unheard = setTimeout(resolve, 1000, { error: { code: "no acknowledgement" } });
+    let unheard;
     addEventListener("message", ({ data }) => {
+      // The second begins when the request arrives. Timers run in order, so a slow machine cannot use it up.
+      if (data?.action === action) unheard ??= setTimeout(resolve, 1000, { error: { code: "no acknowledgement" } });
       if (data?.action === `${action}-ack`) clearTimeout(unheard);
       if (data?.action === `${action}-success` || data?.action === `${action}-failure`) resolve(data);
     });
