@@ -60,6 +60,15 @@ func TestTheRestOfATornMessageCostsNoRoom(t *testing.T) {
 	assert.Equal(t, messageOf(137, 0), read(t, write(t, image, messageOf(137, 0))))
 }
 
+func TestTheRestOfATornMessageReservesNothing(t *testing.T) {
+	for _, maker := range []byte{4, 5} {
+		for _, lookalike := range []string{"FF010300 0000", "00000000 02031410 04"} {
+			image := newPageImage(maker, 45, "E1101200 0103A00C"+lookalike)
+			assert.Equal(t, messageOf(137, 0), read(t, write(t, image, messageOf(137, 0))), lookalike)
+		}
+	}
+}
+
 func TestAnotherApplicationsDataAreNeitherRepairedNorFormatted(t *testing.T) {
 	for _, contents := range []string{"E1100600 48656C6C 6F", "E1100600 FDFFFFFF", "E1100600 0103A00C 48656C6C 6F"} {
 		refuses(t, newPageImage(4, 16, contents), shortURL, true, ErrMalformed)

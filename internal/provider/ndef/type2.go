@@ -121,9 +121,14 @@ func (t *type2) open() (err error) {
 		t.unreachable = (t.declaredEnd() - end) * pageSize
 	}
 	err = t.find()
-	if (errors.Is(err, ErrMalformed) || err == nil && !t.found) && len(t.addresses) > 0 && t.lostSecondPage() {
-		// What follows is the rest of the old message, which only looks like TLVs.
-		t.start = len(factoryLockTLV(t.blocks[firstDataPage]))
+	if (errors.Is(err, ErrMalformed) || err == nil && !t.found) && end > firstDataPage && t.lostSecondPage() {
+		// What follows is the rest of the old message, which only looks like TLVs. So none of it
+		// reserves any bytes.
+		lock := factoryLockTLV(t.blocks[firstDataPage])
+		t.start, t.addresses, t.locks = len(lock), addressRange(firstDataPage*pageSize, end*pageSize), nil
+		if t.byNXP { // A write will restore this TLV.
+			t.reserve(tlvLockControl, lock[2:], t.start)
+		}
 		if err != nil {
 			return errTorn
 		}
