@@ -29,10 +29,14 @@ type rig struct {
 }
 
 func start(t *testing.T) *rig {
+	return startWrapped(t, func(ctx context.Context, call func(context.Context)) { call(ctx) })
+}
+
+func startWrapped(t *testing.T, wrap wrapper) *rig {
 	r := &rig{manager: rm.New(), reader: sim.NewReader(readerName)}
 	require.NoError(t, r.reader.Plug(r.manager))
 	server := Server{
-		Backend:  r.manager,
+		Backend:  wrappedManager{r.manager, wrap},
 		Problems: func() []error { return nil },
 		Offer:    func() Offer { return Offer{DrivesUSB: true} },
 		ModuleEnvironment: func(context.Context) ([]string, func(), error) {
@@ -64,8 +68,9 @@ func connect(t *testing.T, manager pcsc.ResourceManager) pcsc.Card {
 }
 
 func TestBehaviour(t *testing.T) {
-	r := start(t)
-	pcsctest.Run(t, pcsctest.Rig{Manager: r.client, Outsider: r.manager, Reader: readerName, Insert: func(card pcsctest.Card) func() {
+	q := &queueing{queued: make(chan struct{})}
+	r := startWrapped(t, q.inDaemon)
+	pcsctest.Run(t, pcsctest.Rig{Manager: wrappedManager{r.client, q.inCommand}, Outsider: r.manager, Reader: readerName, Insert: func(card pcsctest.Card) func() {
 		r.reader.Insert(card)
 		return r.reader.Remove
 	}})
