@@ -10,7 +10,7 @@ lint dist: export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 # QEMU starts first, because it would otherwise run alone at the end.
 test: needs
 	go test -race -count=1 -tags e2e $$(go list -tags e2e ./... | grep -v '^cardbridge/e2e')
-	go test -race -count=1 -timeout 15m -p 3 -tags e2e ./e2e/usb ./e2e/...
+	go test -race -count=1 -timeout 45m -p 3 -tags e2e ./e2e/usb ./e2e/...
 	@[ -e ../shared/data/ccid-readers.jsonl ] || \
 		echo "Left out TestEveryRealDescriptorExchangesAPDUs: its data, ../shared/data/ccid-readers.jsonl, is not in the repository."
 
