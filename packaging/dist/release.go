@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
@@ -163,15 +162,4 @@ func (r *release) packTarget(t target) error {
 	}
 	name := fmt.Sprintf("cardbridge-%s-%s-%s", r.version, t.system, t.arch)
 	return r.archive(name+suffix, fileSet{}.add(name+"/", files), name+"/"+t.programName())
-}
-
-func documentsFor(t target) (fileSet, error) {
-	pages, _ := filepath.Glob("docs/*.md") // only a bad pattern fails
-	pictures, _ := filepath.Glob("docs/*.png")
-	documents, err := readFiles(".", slices.Concat([]string{"README.md", "CONTRIBUTING.md", "SECURITY.md", "LICENSE"}, pages, pictures)...)
-	if err != nil {
-		return nil, err
-	}
-	documents[thirdPartyLicences], err = linkedLicences(t)
-	return documents, err
 }

@@ -1,0 +1,37 @@
+package main
+
+import (
+	"os"
+	"path"
+	"regexp"
+)
+
+// relativeLink matches the file of a Markdown link that has no scheme.
+var relativeLink = regexp.MustCompile(`\]\(([^):#\s]+)[#)]`)
+
+// documentsFor returns the manual and the licences that go with a program.
+func documentsFor(t target) (fileSet, error) {
+	documents := fileSet{}
+	err := documents.addLinked("README.md")
+	if err == nil {
+		documents[thirdPartyLicences], err = linkedLicences(t)
+	}
+	return documents, err
+}
+
+// addLinked adds a file of the checkout. For a page it also adds all that its links lead to, so that
+// they work in a package too.
+func (files fileSet) addLinked(name string) (err error) {
+	if _, added := files[name]; added {
+		return nil
+	}
+	if files[name], err = os.ReadFile(name); err != nil || path.Ext(name) != ".md" {
+		return err
+	}
+	for _, link := range relativeLink.FindAllSubmatch(files[name], -1) {
+		if err := files.addLinked(path.Join(path.Dir(name), string(link[1]))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
