@@ -67,7 +67,7 @@ func TestASiblingCannotLockOutASiteWithANarrowGrant(t *testing.T) {
 		}
 		conn, _, err := websocket.Dial(rig.Bounded(t), host.URL+"/ws", &websocket.DialOptions{HTTPHeader: map[string][]string{"Origin": {"https://other.a.example"}}})
 		require.NoError(t, err)
-		defer conn.CloseNow()
+		defer func() { _ = conn.CloseNow() }()
 		var refusal rig.WireReply
 		require.NoError(t, wsjson.Read(rig.Bounded(t), conn, &refusal))
 		require.Equal(t, "SCARD_E_SERVER_TOO_BUSY", refusal.Error.Code, "the sibling has used up the strangers' share")
