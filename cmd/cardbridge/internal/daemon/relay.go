@@ -21,7 +21,6 @@ func RunRelay(ctx context.Context, release string) error {
 		return err
 	}
 	daemon := []string{program, "serve", "--listen", "127.0.0.1:0", "--idle-exit", "30s"}
-	useOneProcessor() // The setting stays until the program ends.
 	relay := native.Relay{Home: home, Release: release, Daemon: daemon, Policy: readPolicy}
 	return relay.Run(ctx, os.Stdin, os.Stdout)
 }
