@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -93,11 +94,15 @@ func TestRemoteEndsWithItsCommandsStatus(t *testing.T) {
 }
 
 func TestRemoteLeavesSignalsToItsCommand(t *testing.T) {
-	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGHUP} {
+	// If the tests run under nohup, a child would ignore SIGHUP too, unless this process handles it.
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
+	defer signal.Stop(hangUps)
+	for _, sent := range []syscall.Signal{syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGHUP} {
 		p := startRemote(t, "--", "sh", "-c", `trap 'test -S "$PCSCLITE_CSOCK_NAME" && exit 9' INT QUIT TERM HUP; echo ready; while sleep 0.01; do :; done`)
 		p.line()
-		require.NoError(t, p.Process.Signal(signal))
-		assert.Equal(t, 9, p.status(), signal)
+		require.NoError(t, p.Process.Signal(sent))
+		assert.Equal(t, 9, p.status(), sent)
 	}
 	assert.Zero(t, startRemoteBy(t, "nohup", "--", "sh", "-c", "kill -HUP $$").status(), "nohup holds for the command")
 }
