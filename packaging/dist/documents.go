@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"path"
+	"path/filepath"
 	"regexp"
 )
 
@@ -11,12 +12,22 @@ var relativeLink = regexp.MustCompile(`\]\(([^):#\s]+)[#)]`)
 
 // documentsFor returns the manual and the licences that go with a program.
 func documentsFor(t target) (fileSet, error) {
-	documents := fileSet{}
-	err := documents.addLinked("README.md")
+	documents, err := readManual()
 	if err == nil {
 		documents[thirdPartyLicences], err = linkedLicences(t)
 	}
 	return documents, err
+}
+
+func readManual() (fileSet, error) {
+	pages, _ := filepath.Glob("docs/*.md") // only a bad pattern fails
+	files := fileSet{}
+	for _, page := range append(pages, "README.md") {
+		if err := files.addLinked(filepath.ToSlash(page)); err != nil {
+			return nil, err
+		}
+	}
+	return files, nil
 }
 
 // addLinked adds a file of the checkout. For a page it also adds all that its links lead to, so that

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -10,10 +9,9 @@ import (
 
 func TestAPackageHasTheWholeManualAndWhatItLinksTo(t *testing.T) {
 	t.Chdir("../..")
-	documents := fileSet{}
-	require.NoError(t, documents.addLinked("README.md"))
-	pages, _ := filepath.Glob("docs/*.md")
-	for _, name := range append(pages, "LICENSE", "SECURITY.md", "docs/demo.png", "sim/doc.go", "examples/login/server.js") {
-		assert.NotEmpty(t, documents[filepath.ToSlash(name)], name)
+	documents, err := readManual()
+	require.NoError(t, err)
+	for _, name := range []string{"docs/web.md", "LICENSE", "SECURITY.md", "docs/demo.png", "sim/doc.go", "examples/login/server.js"} {
+		assert.NotEmpty(t, documents[name], name)
 	}
 }
