@@ -145,7 +145,7 @@ func (s *Service) update(life context.Context, w *watch, states []pcsc.ReaderSta
 	}
 	for name, state := range current {
 		if w.slots[name] == nil {
-			w.slots[name] = &slot{count: state.Event.Count(), contactless: readerinfo.Describe(state).Contactless}
+			w.slots[name] = &slot{count: state.Event.Count(), contactless: readerinfo.SeemsContactless(state)}
 		}
 		state.Reader = name
 		s.updateSlot(life, w.slots[name], state)

@@ -48,17 +48,26 @@ func IsContactless(atr []byte) bool {
 	return len(atr) >= 4 && atr[0] == 0x3B && atr[1]&0xF0 == 0x80 && atr[2] == 0x80 && atr[3] == 0x01
 }
 
+// SeemsContactless judges a reader by its card's ATR if it has one, and otherwise by its name.
+// Unlike [Describe], it does not load the list of cards.
+func SeemsContactless(state pcsc.ReaderState) bool {
+	if state.Event.Has(pcsc.StatePresent) && !state.Event.Has(pcsc.StateUnavailable) && !state.Event.Has(pcsc.StateMute) {
+		return IsContactless(state.ATR)
+	}
+	return contactlessName.MatchString(state.Reader)
+}
+
 // Describe describes one reader.
 func Describe(state pcsc.ReaderState) Reader {
 	name := state.Reader
-	r := Reader{Name: escape.Text(name), RealName: name, Card: None, Contactless: contactlessName.MatchString(name)}
+	r := Reader{Name: escape.Text(name), RealName: name, Card: None, Contactless: SeemsContactless(state)}
 	switch {
 	case state.Event.Has(pcsc.StateUnavailable):
 		r.Card = Unchecked
 	case state.Event.Has(pcsc.StateMute):
 		r.Card = Mute
 	case state.Event.Has(pcsc.StatePresent):
-		r.Card, r.CardName, r.Contactless = Present, cardName(state.ATR), IsContactless(state.ATR)
+		r.Card, r.CardName = Present, cardName(state.ATR)
 	}
 	return r
 }
