@@ -51,7 +51,7 @@ func IsContactless(atr []byte) bool {
 // SeemsContactless judges a reader by its card's ATR if it has one, and otherwise by its name.
 // Unlike [Describe], it does not load the list of cards.
 func SeemsContactless(state pcsc.ReaderState) bool {
-	if state.Event.Has(pcsc.StatePresent) && !state.Event.Has(pcsc.StateUnavailable) && !state.Event.Has(pcsc.StateMute) {
+	if cardIn(state) == Present {
 		return IsContactless(state.ATR)
 	}
 	return contactlessName.MatchString(state.Reader)
@@ -60,16 +60,23 @@ func SeemsContactless(state pcsc.ReaderState) bool {
 // Describe describes one reader.
 func Describe(state pcsc.ReaderState) Reader {
 	name := state.Reader
-	r := Reader{Name: escape.Text(name), RealName: name, Card: None, Contactless: SeemsContactless(state)}
-	switch {
-	case state.Event.Has(pcsc.StateUnavailable):
-		r.Card = Unchecked
-	case state.Event.Has(pcsc.StateMute):
-		r.Card = Mute
-	case state.Event.Has(pcsc.StatePresent):
-		r.Card, r.CardName = Present, cardName(state.ATR)
+	r := Reader{Name: escape.Text(name), RealName: name, Card: cardIn(state), Contactless: SeemsContactless(state)}
+	if r.Card == Present {
+		r.CardName = cardName(state.ATR)
 	}
 	return r
+}
+
+func cardIn(state pcsc.ReaderState) string {
+	switch {
+	case state.Event.Has(pcsc.StateUnavailable):
+		return Unchecked
+	case state.Event.Has(pcsc.StateMute):
+		return Mute
+	case state.Event.Has(pcsc.StatePresent):
+		return Present
+	}
+	return None
 }
 
 // cardName gives no name where the list of ATRs has several, since the wrong one would mislead.
