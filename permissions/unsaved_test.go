@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
-	"cardbridge/internal/testing/teststore"
-
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"cardbridge/internal/testing/teststore"
 )
 
 func (u *user) preventSaving() (mend func()) {

@@ -31,10 +31,16 @@ import (
 
 const signInSite = "https://sign-in.example"
 
+var challenge = strings.Repeat("c", 44)
+
+func postSignIn(t testing.TB, host *rig.Server, origin string) *rig.WirePage {
+	page := rig.DialWire(t, host.URL, origin)
+	page.Post("signIn", rig.Members{"challenge": challenge})
+	return page
+}
+
 func (r *pivRig) startSignIn() (*rig.WirePage, *rig.WirePrompt) {
-	page := rig.DialWire(r.T, r.host.URL, signInSite)
-	page.Post("signIn", rig.Members{"challenge": strings.Repeat("c", 44)})
-	return page, r.NextWirePrompt()
+	return postSignIn(r.T, r.host, signInSite), r.NextWirePrompt()
 }
 
 func (r *pivRig) grantIdentity() {

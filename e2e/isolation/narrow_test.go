@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
@@ -43,7 +42,7 @@ func TestASigningKeyThatCanLogOnSignsNoDigest(t *testing.T) {
 		given := page.Receive()
 		require.Empty(t, given.Error)
 
-		digest := provider.Algorithm("RS256").SignInDigest("https://bank.example", strings.Repeat("c", 44))
+		digest := provider.Algorithm("RS256").SignInDigest("https://bank.example", challenge)
 		page.Post("sign", rig.Members{"certificate": given.Data, "algorithm": "RS256", "data": digest})
 		prompt := r.NextWirePrompt()
 		for prompt.View.Problem == "" && len(prompt.View.Certificates) == 0 {
@@ -102,13 +101,8 @@ func TestAnEmbargoThatIsDatedAYearAheadHasLapsed(t *testing.T) {
 		grants := `{"version":1,"grants":[` + embargo(firstSite, 9*time.Minute) + "," + embargo(signInSite, 365*24*time.Hour) + "]}"
 		require.NoError(t, os.WriteFile(filepath.Join(folder, "grants.json"), []byte(grants), 0o600))
 		host := a.Serve(flag)
-		signIn := func(origin string) *rig.WirePage {
-			page := rig.DialWire(t, host.URL, origin)
-			page.Post("signIn", rig.Members{"challenge": strings.Repeat("c", 44)})
-			return page
-		}
-		assert.Contains(t, signIn(firstSite).Receive().Error.Message, "[cardbridge:embargo]")
-		page := signIn(signInSite)
+		assert.Contains(t, postSignIn(t, host, firstSite).Receive().Error.Message, "[cardbridge:embargo]")
+		page := postSignIn(t, host, signInSite)
 		a.NextWirePrompt().Answer("block")
 		assert.Contains(t, page.Receive().Error.Message, "[cardbridge:blocked]")
 	})
